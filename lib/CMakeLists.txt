@@ -1,0 +1,4 @@
+# Each part may use only those above it.
+add_subdirectory(base)
+add_subdirectory(cli)
+add_subdirectory(config)

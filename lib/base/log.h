@@ -1,0 +1,21 @@
+/* Structured logs: one JSON object a line, on standard error. Thread-safe. */
+#pragma once
+
+#include "base/json.h"
+
+typedef enum {
+    USF_LOG_DEBUG,
+    USF_LOG_INFO,
+    USF_LOG_WARNING,
+    USF_LOG_ERROR,
+} usf_log_level;
+
+/* Names the program in every line. Call it before any thread starts. */
+void usf_log_open(const char *program);
+void usf_log_set_level(usf_log_level least);
+bool usf_log_wants(usf_log_level level);
+
+/* Takes the reference to `fields`, an object or NULL. */
+void usf_log(usf_log_level level, const char *event, json_t *fields);
+/* Logs the error's code, message and hint. */
+void usf_log_error(usf_log_level level, const char *event, const usf_error *err);

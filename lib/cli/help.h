@@ -1,0 +1,12 @@
+/* The texts of --help, made from the command table. */
+#pragma once
+
+#include "cli/cli.h"
+
+/* The options that every command has. */
+extern const usf_option usf_common_options[];
+
+/* Lists the commands whose first word is `group`, or all if it is NULL. */
+void usf_help_program(const usf_program *program, const char *group);
+void usf_help_command(const usf_program *program, const usf_command *command);
+bool usf_command_in_group(const usf_command *command, const char *group);
