@@ -1,0 +1,32 @@
+/* Orders, manifests and reports: SignedData with its content attached, as other people's tools
+ * make it (DER, BER, PEM or S/MIME; with or without signed attributes or certificates). */
+#pragma once
+
+#include "pki/cert.h"
+
+#define USF_SIGNED_MAX_SIZE USF_MIB
+
+/* Not thread-safe. */
+typedef struct usf_signed usf_signed;
+void usf_signed_free(usf_signed *document);
+USF_DEFINE_OWNED(usf_signed, usf_signed_free)
+
+/* USF_MALFORMED, "malformed-signed-data", also for one with no content. */
+usf_status usf_signed_parse(usf_view bytes, usf_signed **out, usf_error *err);
+/* The certificates that it carries. */
+const usf_certs *usf_signed_certificates(const usf_signed *document);
+/* Whether one of its signers is named, by issuer and serial number or by key id, as this one. */
+bool usf_signed_names(const usf_signed *document, usf_cert *cert);
+/* How it names its first signer, for messages. */
+usf_cert_text usf_signed_signer_text(const usf_signed *document);
+/* Unverified: only for finding out whose certificate to verify it with. */
+usf_view usf_signed_peek(const usf_signed *document);
+
+/* Checks this signer's signature over the exact content, which it then lends. The certificate is
+ * the caller's to validate. USF_REJECTED with "wrong-signer", "bad-signature", "weak-signature". */
+usf_status usf_signed_verify(usf_signed *document, usf_cert *signer, usf_view *content,
+                             usf_error *err);
+
+/* Appends it as DER, carrying those of `certificates` that it lacked. */
+usf_status usf_signed_encode(usf_signed *document, const usf_certs *certificates, usf_buf *out,
+                             usf_error *err);

@@ -1,0 +1,25 @@
+/* Public keys, and the signatures that we make with the matching private keys. */
+#pragma once
+
+#include "base/digest.h"
+
+#include <openssl/evp.h>
+
+USF_DEFINE_OWNED(EVP_PKEY, EVP_PKEY_free)
+
+typedef enum {
+    USF_KEY_P256,
+    USF_KEY_P384,
+    USF_KEY_RSA,
+} usf_key_type;
+
+/* USF_REJECTED, with the reason, for other types and curves, explicit curve parameters, and RSA
+ * below 2,048 bits. */
+usf_status usf_public_key_type(const EVP_PKEY *key, usf_key_type *out, usf_error *err);
+
+/* "ecdsa-p256-sha256", "ecdsa-p384-sha256" or "rsa-pss-sha256". */
+const char *usf_signature_algorithm(usf_key_type type);
+
+/* Checks a signature as usf_key_sign makes them. USF_REJECTED, "bad-signature". */
+usf_status usf_signature_verify(EVP_PKEY *key, const usf_digest *digest, usf_view signature,
+                                usf_error *err);

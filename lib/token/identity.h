@@ -1,0 +1,22 @@
+/* A private key in a token, with its certificate chain. Never changed once made. */
+#pragma once
+
+#include "pki/cert.h"
+#include "token/key.h"
+
+typedef struct {
+    usf_key_ref *key;
+    usf_key_type type;
+    usf_certs chain; /* The leaf first, then its intermediates in order; no root. */
+} usf_identity;
+
+void usf_identity_cleanup(usf_identity *identity);
+
+/* Reads the keys `key` (a URI) and `certificate` (a file, in any order) of a configuration's
+ * section, whose other keys are the caller's to check. Borrows a session. */
+usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose purpose,
+                             usf_identity *out, usf_error *err);
+
+/* Borrows a session, and signs as usf_key_sign does. */
+usf_status usf_identity_sign(const usf_identity *identity, const usf_digest *digest, usf_buf *out,
+                             usf_error *err);

@@ -1,0 +1,68 @@
+/* Keys in a token. No function here yields a private or secret key's value. */
+#pragma once
+
+#include "pki/key.h"
+#include "token/token.h"
+
+/* Each purpose is one template: sensitive, not modifiable, and only the uses that it needs. */
+typedef enum {
+    /* Long-lived, and not extractable. */
+    USF_KEY_FOR_SIGNING,   /* Private: envelopes, checkpoints, TLS. */
+    USF_KEY_FOR_RECEIVING, /* Private: unwraps (RSA) or derives (EC). A vehicle's, or for import. */
+    USF_KEY_FOR_STORAGE,   /* AES: wraps and unwraps stored keys. */
+    USF_KEY_FOR_MAC,       /* AES: CMAC. Also an unlock key in a vehicle. */
+    /* Session objects that can be wrapped. */
+    USF_KEY_FOR_CONTENT, /* Encrypts. */
+    USF_KEY_FOR_MASTER,  /* Wraps. */
+    USF_KEY_FOR_TRANSIT, /* Has no use but to be wrapped. */
+    /* Session objects that cannot. */
+    USF_KEY_FOR_ENCRYPTING,
+    USF_KEY_FOR_DECRYPTING,
+    USF_KEY_FOR_UNWRAPPING,
+} usf_key_purpose;
+
+/* A long-lived key. It is found once, and again after a recovery. Thread-safe. */
+typedef struct usf_key_ref usf_key_ref;
+void usf_key_ref_free(usf_key_ref *ref);
+USF_DEFINE_OWNED(usf_key_ref, usf_key_ref_free)
+
+/* Finds the one key that the RFC 7512 URI names, and refuses it if its attributes go beyond its
+ * purpose. For a private key, `public_key` (from its certificate; may be NULL) picks among
+ * several, and is proved to match. Borrows a session.
+ * "key-not-found", "ambiguous-key", "unsafe-key", "key-mismatch". */
+usf_status usf_token_find(usf_token *token, const char *uri, usf_key_purpose purpose,
+                          EVP_PKEY *public_key, usf_key_ref **out, usf_error *err);
+const char *usf_key_ref_label(const usf_key_ref *ref);
+usf_token *usf_key_ref_token(const usf_key_ref *ref);
+
+/* A key within a borrowed session. Free it first; that destroys a session object. */
+typedef struct usf_key usf_key;
+void usf_key_free(usf_key *key);
+USF_DEFINE_OWNED(usf_key, usf_key_free)
+
+usf_status usf_key_use(usf_session *session, usf_key_ref *ref, usf_key **out, usf_error *err);
+/* A fresh AES session object of 128 or 256 bits. */
+usf_status usf_key_generate(usf_session *session, usf_key_purpose purpose, size_t bits,
+                            usf_key **out, usf_error *err);
+
+/* Appends a signature of a SHA-256 digest: ECDSA in DER, or RSA-PSS (MGF1-SHA-256, 32 of salt). */
+usf_status usf_key_sign(usf_key *key, const usf_digest *digest, usf_buf *out, usf_error *err);
+
+#define USF_MAC_SIZE 16
+usf_status usf_key_cmac(usf_key *key, usf_view message, uint8_t out[USF_MAC_SIZE], usf_error *err);
+
+/* RFC 3394. Wrapping appends. Unwrapping makes an AES session object, or fails with
+ * USF_REJECTED, "unwrap-failed". */
+usf_status usf_key_wrap(usf_key *wrapping_key, usf_key *key, usf_buf *out, usf_error *err);
+usf_status usf_key_unwrap(usf_key *unwrapping_key, usf_view wrapped, usf_key_purpose purpose,
+                          usf_key **out, usf_error *err);
+
+/* AES-GCM with a random IV of the token's length (12 or 16). Encrypting appends
+ * IV | ciphertext | tag; decrypting appends plaintext, or fails with USF_REJECTED,
+ * "decryption-failed". */
+#define USF_GCM_TAG_SIZE 16
+size_t usf_key_iv_size(const usf_key *key);
+usf_status usf_key_encrypt(usf_key *key, usf_view aad, usf_view plaintext, usf_buf *out,
+                           usf_error *err);
+usf_status usf_key_decrypt(usf_key *key, usf_view aad, size_t iv_size, usf_view sealed,
+                           usf_buf *out, usf_error *err);
