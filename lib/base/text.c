@@ -1,6 +1,7 @@
 #include "base/text.h"
 
-#include <iconv.h>
+#include "base/decoder.h"
+
 #include <string.h>
 
 void usf_text_copy(char *out, size_t size, const char *text)
@@ -85,32 +86,16 @@ const char *usf_text_encoding(usf_view bytes, size_t *mark_len)
     return NULL;
 }
 
-static usf_status convert(const char *encoding, usf_view bytes, usf_buf *out, usf_error *err)
-{
-    size_t room = 2 * bytes.len;
-    uint8_t *space = NULL;
-    USF_TRY(usf_buf_extend(out, room, &space, err));
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)converter == -1)
-        return usf_fail_errno(err, USF_INTERNAL, "internal", "cannot convert from %s", encoding);
-    char *from = (char *)bytes.data;
-    char *to = (char *)space;
-    size_t left = bytes.len;
-    iconv(converter, &from, &left, &to, &room);
-    iconv_close(converter);
-    usf_buf_truncate(out, out->len - room);
-    if (left)
-        return usf_fail(err, USF_MALFORMED, "malformed-text", "not valid %s at byte %zu", encoding,
-                        bytes.len - left);
-    return USF_OK;
-}
-
 usf_status usf_text_decode(usf_view bytes, usf_buf *out, usf_error *err)
 {
     size_t mark_len = 0;
     const char *encoding = usf_text_encoding(bytes, &mark_len);
     usf_view rest = usf_view_slice(bytes, mark_len, SIZE_MAX);
-    return encoding ? convert(encoding, rest, out, err) : usf_buf_append(out, rest, err);
+    USF_OWNED(usf_decoder) *decoder = NULL;
+    USF_TRY(usf_decoder_new(encoding, usf_buf_sink(out), &decoder, err));
+    usf_sink sink = usf_decoder_sink(decoder);
+    USF_TRY(sink.write(sink.context, rest, err));
+    return usf_decoder_finish(decoder, err);
 }
 
 bool usf_text_has_word(const char *words, const char *word)
