@@ -2,3 +2,4 @@
 add_subdirectory(base)
 add_subdirectory(cli)
 add_subdirectory(config)
+add_subdirectory(pki)

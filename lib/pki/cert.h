@@ -10,6 +10,8 @@
 
 #define USF_CERT_MAX_SIZE (64 * USF_KIB)
 #define USF_CERT_FILE_MAX_SIZE (16 * USF_MIB)
+/* In a file that is read into a list; a file that is visited may hold any number. */
+#define USF_CERT_FILE_MAX_COUNT 2000
 
 typedef X509 usf_cert;
 USF_DEFINE_OWNED(usf_cert, X509_free)
@@ -20,6 +22,7 @@ void usf_certs_cleanup(usf_certs *certs);
 /* These take references of their own, and skip a certificate that is there already. */
 usf_status usf_certs_add(usf_certs *certs, usf_cert *cert, usf_error *err);
 usf_status usf_certs_add_all(usf_certs *certs, const usf_certs *more, usf_error *err);
+bool usf_certs_contain(const usf_certs *certs, const usf_cert *cert);
 
 /* Exactly one DER certificate. OpenSSL 3.0 parses one more slowly than it verifies a signature,
  * so recent ones come from a small process-wide cache. */
@@ -48,6 +51,8 @@ typedef struct {
     char text[256];
 } usf_cert_text;
 
+usf_cert_text usf_x509_name_text(const X509_NAME *name);
+usf_cert_text usf_x509_serial_text(const ASN1_INTEGER *serial);
 usf_cert_text usf_cert_subject(const usf_cert *cert); /* RFC 4514. */
 usf_cert_text usf_cert_issuer(const usf_cert *cert);
 usf_cert_text usf_cert_serial(const usf_cert *cert); /* Lower-case hex. */

@@ -23,3 +23,10 @@ const char *usf_signature_algorithm(usf_key_type type);
 /* Checks a signature as usf_key_sign makes them. USF_REJECTED, "bad-signature". */
 usf_status usf_signature_verify(EVP_PKEY *key, const usf_digest *digest, usf_view signature,
                                 usf_error *err);
+
+/* For other people's keys, whose signatures we only verify: RSA of 2,048 bits or more, a named
+ * curve of 256 bits or more, or EdDSA. USF_REJECTED, "weak-key" or "unsupported-key". */
+usf_status usf_public_key_check(const EVP_PKEY *key, usf_error *err);
+
+/* USF_REJECTED, "weak-signature", unless the NID is that of SHA-256 or a stronger digest. */
+usf_status usf_digest_check(int nid, usf_error *err);

@@ -5,6 +5,8 @@
 
 /* A certificate or CRL may begin this far in the future. Expiry has no tolerance. */
 #define USF_CLOCK_TOLERANCE_S 300
+/* The most certificates in a path, with the leaf and the anchor. */
+#define USF_PATH_MAX_LENGTH 10
 
 /* Never changed once made; thread-safe. */
 typedef struct usf_trust usf_trust;

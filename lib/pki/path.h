@@ -1,0 +1,35 @@
+/* The checks on one candidate path. Private to lib/pki. */
+#pragma once
+
+#include "pki/trust.h"
+
+/* The CRLs of a set of anchors, with what is known of who signed each. Thread-safe. */
+typedef struct usf_revocations usf_revocations;
+void usf_revocations_free(usf_revocations *revocations);
+usf_status usf_revocations_new(const usf_crls *crls, usf_revocations **out, usf_error *err);
+
+/* Whether the CA may sign CRLs, and signed this one. */
+bool usf_crl_is_from(usf_crl *crl, usf_cert *ca);
+/* The newest CRL that the CA signed, borrowed; NULL if there is none. */
+usf_crl *usf_revocations_find(usf_revocations *revocations, usf_cert *ca);
+/* Fails if the issuer's newest CRL lists the certificate. */
+usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
+                                 usf_error *err);
+/* Fails unless the CA has a fresh CRL; then lowers `valid_until` to its next update. */
+usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *ca,
+                                   usf_time *valid_until, usf_error *err);
+
+/* Borrowed certificates, each issued by the next: the leaf first and the anchor last. */
+typedef struct {
+    usf_cert *certs[USF_PATH_MAX_LENGTH];
+    size_t count;
+} usf_candidate;
+
+/* Keys, signatures and the constraints of RFC 5280: all but time, purpose and revocation. */
+usf_status usf_path_check_links(const usf_candidate *path, usf_error *err);
+/* Lowers `valid_until` to the first expiry. */
+usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time *valid_until,
+                                usf_error *err);
+usf_status usf_path_check_purpose(usf_cert *leaf, usf_cert_purpose purpose, usf_error *err);
+/* Of a certificate's or a CRL's signature algorithm. USF_REJECTED, "weak-signature". */
+usf_status usf_path_check_algorithm(const X509_ALGOR *algorithm, usf_error *err);

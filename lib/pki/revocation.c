@@ -1,0 +1,115 @@
+/* OpenSSL's own CRL checks are all or nothing for a path, and ignore a stale CRL. Ours enforce
+ * whatever is loaded, and leave freshness to the policy. */
+#include "pki/der.h"
+#include "pki/path.h"
+
+#include <openssl/err.h>
+#include <openssl/x509v3.h>
+
+struct usf_revocations {
+    usf_crls crls;
+    pthread_mutex_t mutex;
+    EVP_PKEY **signers; /* For each CRL, the key that it verified under, once that is known. */
+};
+
+void usf_revocations_free(usf_revocations *revocations)
+{
+    if (!revocations)
+        return;
+    for (size_t i = 0; revocations->signers && i < revocations->crls.count; i++)
+        EVP_PKEY_free(revocations->signers[i]);
+    free(revocations->signers);
+    usf_crls_cleanup(&revocations->crls);
+    pthread_mutex_destroy(&revocations->mutex);
+    free(revocations);
+}
+
+USF_DEFINE_OWNED(usf_revocations, usf_revocations_free)
+
+usf_status usf_revocations_new(const usf_crls *crls, usf_revocations **out, usf_error *err)
+{
+    USF_OWNED(usf_revocations) *self = NULL;
+    USF_TRY(usf_new(&self, 1, err));
+    pthread_mutex_init(&self->mutex, NULL);
+    USF_TRY(usf_crls_add_all(&self->crls, crls, err));
+    USF_TRY(usf_new(&self->signers, self->crls.count, err));
+    *out = USF_TAKE(self);
+    return USF_OK;
+}
+
+static bool may_be_from(const usf_crl *crl, usf_cert *ca)
+{
+    return X509_NAME_cmp(X509_CRL_get_issuer(crl), X509_get_subject_name(ca)) == 0 &&
+           (X509_get_key_usage(ca) & KU_CRL_SIGN) && X509_get0_pubkey(ca);
+}
+
+bool usf_crl_is_from(usf_crl *crl, usf_cert *ca)
+{
+    bool verified = may_be_from(crl, ca) && X509_CRL_verify(crl, X509_get0_pubkey(ca)) == 1;
+    ERR_clear_error();
+    return verified;
+}
+
+/* A large CRL takes milliseconds to verify, so that is done once. */
+static bool is_from(usf_revocations *self, size_t index, usf_cert *ca)
+{
+    if (!may_be_from(self->crls.items[index], ca))
+        return false;
+    EVP_PKEY *key = X509_get0_pubkey(ca);
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    if (self->signers[index] && EVP_PKEY_eq(self->signers[index], key) == 1)
+        return true;
+    if (!usf_crl_is_from(self->crls.items[index], ca))
+        return false;
+    if (!self->signers[index] && EVP_PKEY_up_ref(key))
+        self->signers[index] = key;
+    return true;
+}
+
+usf_crl *usf_revocations_find(usf_revocations *revocations, usf_cert *ca)
+{
+    usf_crl *newest = NULL;
+    for (size_t i = 0; i < revocations->crls.count; i++) {
+        usf_crl *crl = revocations->crls.items[i];
+        if (is_from(revocations, i, ca) && (!newest || usf_crl_compare_age(crl, newest) > 0))
+            newest = crl;
+    }
+    return newest;
+}
+
+usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
+                                 usf_error *err)
+{
+    usf_crl *crl = usf_revocations_find(revocations, issuer);
+    X509_REVOKED *entry = NULL;
+    if (!crl || !X509_CRL_get0_by_serial(crl, &entry, X509_get0_serialNumber(cert)))
+        return USF_OK;
+    usf_time when = 0;
+    usf_der_time(X509_REVOKED_get0_revocationDate(entry), &when);
+    bool ca = usf_cert_is_ca(cert);
+    return usf_fail(err, USF_REJECTED, ca ? "ca-revoked" : "certificate-revoked",
+                    "%s \"%s\" (serial %s) was revoked by \"%s\" on %s", ca ? "CA" : "certificate",
+                    usf_cert_subject(cert).text, usf_cert_serial(cert).text,
+                    usf_cert_subject(issuer).text, usf_time_format(when).text);
+}
+
+usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *ca,
+                                   usf_time *valid_until, usf_error *err)
+{
+    usf_crl *crl = usf_revocations_find(revocations, ca);
+    usf_time now = usf_time_now();
+    if (!crl || usf_crl_this_update(crl) > now + USF_CLOCK_TOLERANCE_S) {
+        usf_error_set(err, USF_REJECTED, "crl-missing", "CA \"%s\" must have a CRL, and has none%s",
+                      usf_cert_subject(ca).text, crl ? " that is valid yet" : "");
+    } else if (usf_crl_next_update(crl) < now) {
+        usf_error_set(err, USF_REJECTED, "crl-expired",
+                      "the CRL of CA \"%s\" was due for an update at %s, and it is now %s",
+                      usf_cert_subject(ca).text, usf_time_format(usf_crl_next_update(crl)).text,
+                      usf_time_format(now).text);
+    } else {
+        if (usf_crl_next_update(crl) < *valid_until)
+            *valid_until = usf_crl_next_update(crl);
+        return USF_OK;
+    }
+    return usf_hint(err, "get the CA's current CRL, then: unisuf-vcm crl add FILE");
+}
