@@ -12,6 +12,45 @@ typedef struct usf_token usf_token;
 void usf_token_close(usf_token *token);
 USF_DEFINE_OWNED(usf_token, usf_token_close)
 
+/* Who chooses the IV of AES-GCM. */
+typedef enum {
+    USF_IV_FROM_CALLER,
+    USF_IV_FROM_TOKEN, /* It writes 12 bytes over the zeros that we pass. */
+    USF_IV_APPENDED,   /* It puts 16 bytes after the tag. */
+} usf_iv_source;
+
+/* docs/tokens.md explains each. A zero stands for the default. */
+typedef struct {
+    const char *module;
+    const char *module_parameters;
+    const char *uri;
+    const char *pin_file;
+    const usf_secret *pin; /* Instead of `pin_file`. */
+    int64_t sessions;
+    int64_t timeout_ms;
+    int64_t reload_after;
+    usf_iv_source gcm_iv;
+    unsigned long key_wrap_mechanism;
+    unsigned long padded_wrap_mechanism;
+    bool unwrap_needs_length;
+    bool read_write_only;
+} usf_token_settings;
+
+/* The keys of a `token` section that tell one make of HSM from another. */
+#define USF_TOKEN_TUNING_KEYS                                                                      \
+    "sessions timeout reload_after gcm_iv key_wrap_mechanism padded_wrap_mechanism "               \
+    "unwrap_needs_length read_write_only"
+
+/* Reads and checks a `token` section. The result borrows from the configuration. */
+usf_status usf_token_settings_read(usf_node section, usf_token_settings *out, usf_error *err);
+/* Reads USF_TOKEN_TUNING_KEYS alone, from a section whose other keys are the caller's. */
+usf_status usf_token_tuning_read(usf_node section, usf_token_settings *out, usf_error *err);
+/* Checks a token's URI without loading a module. USF_MALFORMED, "invalid-uri". */
+usf_status usf_token_uri_check(const char *uri, usf_error *err);
+
+/* Copies the settings, and fails as usf_token_open_configured does. */
+usf_status usf_token_open(const usf_token_settings *settings, usf_token **out, usf_error *err);
+
 /* Opens the token that a configuration's `token` section describes (module, uri, pin_file,
  * sessions and the settings for HSMs), and logs in. Without a `pin_file` it asks the terminal.
  * USF_UNAVAILABLE, "token-not-found"; USF_UNAUTHENTICATED, "wrong-pin" or "pin-locked". */
@@ -22,8 +61,12 @@ usf_status usf_token_open_configured(usf_node section, usf_token **out, usf_erro
  * objects were destroyed for SoftHSM's leak to matter. */
 usf_status usf_token_maintain(usf_token *token, usf_error *err);
 
+/* What is known without calling the module, so it never blocks: USF_UNAVAILABLE while a call hangs,
+ * or the token is lost and not yet recovered. */
+usf_status usf_token_health(usf_token *token, usf_error *err);
+
 /* One thread's use of the token. Borrow one at a time, and never hold it across a network call:
- * a reload waits until all are back. */
+ * a reload, usf_token_open and usf_token_find wait until all are back. */
 typedef struct usf_session usf_session;
 /* A session on which a call failed half-way is closed instead. */
 void usf_session_return(usf_session *session);

@@ -1,0 +1,71 @@
+#include "token/internal.h"
+
+#include <errno.h>
+
+#define MAX_SESSIONS 256
+
+static usf_status read_mechanism(usf_node node, unsigned long *out, usf_error *err)
+{
+    if (!usf_node_present(node))
+        return USF_OK;
+    const char *text = NULL;
+    USF_TRY(usf_node_text(node, &text, err));
+    char *end = NULL;
+    errno = 0;
+    *out = strtoul(text, &end, 16);
+    if (text[0] != '0' || text[1] != 'x' || *end || errno || *out == 0 || *out > UINT32_MAX)
+        return usf_node_fail(node, err, "\"%s\" is not a mechanism's number, such as 0x80000170",
+                             text);
+    return USF_OK;
+}
+
+usf_status usf_token_tuning_read(usf_node section, usf_token_settings *out, usf_error *err)
+{
+    int gcm_iv = USF_IV_FROM_CALLER;
+    USF_TRY(
+        usf_node_choice(usf_node_get(section, "gcm_iv"), "caller token appended", &gcm_iv, err));
+    out->gcm_iv = (usf_iv_source)gcm_iv;
+    USF_TRY(usf_node_int(usf_node_get(section, "sessions"), 1, MAX_SESSIONS, &out->sessions, err));
+    USF_TRY(usf_node_duration(usf_node_get(section, "timeout"), &out->timeout_ms, err));
+    USF_TRY(
+        usf_node_int(usf_node_get(section, "reload_after"), 1, INT64_MAX, &out->reload_after, err));
+    USF_TRY(
+        read_mechanism(usf_node_get(section, "key_wrap_mechanism"), &out->key_wrap_mechanism, err));
+    USF_TRY(read_mechanism(usf_node_get(section, "padded_wrap_mechanism"),
+                           &out->padded_wrap_mechanism, err));
+    USF_TRY(usf_node_bool(usf_node_get(section, "unwrap_needs_length"), &out->unwrap_needs_length,
+                          err));
+    return usf_node_bool(usf_node_get(section, "read_write_only"), &out->read_write_only, err);
+}
+
+usf_status usf_token_settings_read(usf_node section, usf_token_settings *out, usf_error *err)
+{
+    *out = (usf_token_settings){0};
+    USF_TRY(usf_node_require(section, err));
+    USF_TRY(usf_node_keys(section, "module module_parameters uri pin_file " USF_TOKEN_TUNING_KEYS,
+                          err));
+    usf_node uri = usf_node_get(section, "uri");
+    usf_node parameters = usf_node_get(section, "module_parameters");
+    usf_node pin_file = usf_node_get(section, "pin_file");
+    USF_TRY(usf_node_path(usf_node_get(section, "module"), &out->module, err));
+    USF_TRY(usf_node_text(uri, &out->uri, err));
+    USF_TRY(usf_node_within(uri, usf_token_uri_check(out->uri, err), err));
+    if (usf_node_present(parameters))
+        USF_TRY(usf_node_text(parameters, &out->module_parameters, err));
+    if (usf_node_present(pin_file))
+        USF_TRY(usf_node_path(pin_file, &out->pin_file, err));
+    return usf_token_tuning_read(section, out, err);
+}
+
+usf_status usf_token_uri_check(const char *uri, usf_error *err)
+{
+    USF_OWNED(P11KitUri) *parsed = NULL;
+    return usf_uri_parse(uri, USF_URI_FOR_TOKEN, &parsed, err);
+}
+
+usf_status usf_token_open_configured(usf_node section, usf_token **out, usf_error *err)
+{
+    usf_token_settings settings;
+    USF_TRY(usf_token_settings_read(section, &settings, err));
+    return usf_token_open(&settings, out, err);
+}

@@ -1,0 +1,127 @@
+#include "token/transfer.h"
+
+#include "token/object.h"
+
+/* From PKCS#11 3.0, and from NSS; p11-kit's header has neither. */
+#define MECHANISM_AES_KEY_WRAP_KWP 0x210bUL
+#define ATTRIBUTE_NSS_DB 0xd5a0db00UL
+
+/* Where a token has KWP, its KEY_WRAP_PAD is something else than RFC 5649. */
+static CK_MECHANISM mechanism_for(const usf_session *session, CK_KEY_TYPE type)
+{
+    const usf_token *token = session->token;
+    if (type == CKK_AES)
+        return (CK_MECHANISM){token->settings.key_wrap_mechanism};
+    if (token->settings.padded_wrap_mechanism)
+        return (CK_MECHANISM){token->settings.padded_wrap_mechanism};
+    CK_MECHANISM_INFO info;
+    CK_RV result =
+        session->call->C_GetMechanismInfo(token->slot, MECHANISM_AES_KEY_WRAP_KWP, &info);
+    return (CK_MECHANISM){result == CKR_OK ? MECHANISM_AES_KEY_WRAP_KWP : CKM_AES_KEY_WRAP_PAD};
+}
+
+static usf_shape shape_of(usf_algorithm algorithm, usf_key_purpose purpose)
+{
+    CK_KEY_TYPE type = usf_algorithm_type(algorithm);
+    return (usf_shape){type == CKK_AES ? CKO_SECRET_KEY : CKO_PRIVATE_KEY, type,
+                       usf_purpose_uses(purpose, type)};
+}
+
+static usf_status wrap(usf_key *wrapping_key, usf_key *key, usf_buf *out, usf_error *err)
+{
+    return usf_key_wrap_with(wrapping_key, mechanism_for(key->session, key->type), key, out, err);
+}
+
+static usf_status unwrap(usf_key *unwrapping_key, const usf_parcel *parcel, usf_shape shape,
+                         usf_key **out, usf_error *err)
+{
+    usf_session *session = unwrapping_key->session;
+    usf_template template = {0};
+    usf_point point;
+    if (shape.type == CKK_EC && usf_token_is_nss(session->token)) {
+        USF_TRY(usf_point_of_key(parcel->public_key, &point, err));
+        usf_template_bytes(&template, ATTRIBUTE_NSS_DB, (usf_view){point.bytes, point.len});
+    }
+    return usf_object_unwrap(unwrapping_key, mechanism_for(session, shape.type), parcel->wrapped,
+                             shape, &template, out, err);
+}
+
+usf_status usf_parcel_generate(usf_key *wrapping_key, usf_algorithm algorithm, usf_buf *out,
+                               EVP_PKEY **public_key, usf_error *err)
+{
+    usf_session *session = wrapping_key->session;
+    usf_shape shape = shape_of(algorithm, USF_KEY_FOR_TRANSIT);
+    USF_OWNED(usf_key) *key = NULL;
+    USF_OWNED(usf_key) *public_half = NULL;
+    if (shape.type == CKK_AES) {
+        USF_TRY(usf_object_generate_secret(session, shape, 256, &key, err));
+    } else {
+        USF_TRY(usf_object_generate_pair(session, shape, algorithm, &key, &public_half, err));
+        USF_TRY(usf_public_read(public_half, public_key, err));
+    }
+    return wrap(wrapping_key, key, out, err);
+}
+
+usf_status usf_parcel_open(usf_key *unwrapping_key, const usf_parcel *parcel,
+                           usf_key_purpose purpose, usf_key **out, usf_error *err)
+{
+    return unwrap(unwrapping_key, parcel, shape_of(parcel->algorithm, purpose), out, err);
+}
+
+usf_status usf_parcel_rewrap(usf_key *unwrapping_key, const usf_parcel *parcel,
+                             usf_key *wrapping_key, usf_buf *out, usf_error *err)
+{
+    USF_OWNED(usf_key) *key = NULL;
+    USF_TRY(usf_parcel_open(unwrapping_key, parcel, USF_KEY_FOR_TRANSIT, &key, err));
+    return wrap(wrapping_key, key, out, err);
+}
+
+/* NSS gives an unwrapped private key every use of its type, whatever the template says. A copy
+ * takes the attributes that it is given, but for the first two: the class and the type. */
+static usf_status install_by_copy(usf_key *unwrapping_key, const usf_parcel *parcel,
+                                  usf_shape shape, usf_error *err)
+{
+    USF_OWNED(usf_key) *key = NULL;
+    USF_TRY(unwrap(unwrapping_key, parcel, (usf_shape){shape.class, shape.type}, &key, err));
+    usf_template template = {0};
+    usf_template_finish(&template, key->session, shape);
+    CK_OBJECT_HANDLE copy;
+    return usf_call(key->session, err, C_CopyObject, key->handle, template.items + 2,
+                    template.count - 2, &copy);
+}
+
+usf_status usf_parcel_install(usf_key *unwrapping_key, const usf_parcel *parcel, const char *label,
+                              const usf_id *id, usf_key_purpose purpose, usf_error *err)
+{
+    usf_session *session = unwrapping_key->session;
+    usf_shape shape = shape_of(parcel->algorithm, purpose);
+    shape.label = label;
+    shape.id = usf_view_array(id->bytes);
+    USF_TRY(usf_label_claim(session, label, err));
+    /* The public half goes first, so that a private key is never there without it. */
+    USF_OWNED(usf_key) *public_half = NULL;
+    if (parcel->public_key) {
+        usf_shape public_shape = shape;
+        public_shape.uses = purpose == USF_KEY_FOR_SIGNING ? USF_MAY_VERIFY : 0;
+        USF_TRY(usf_public_create(session, public_shape, parcel->public_key, &public_half, err));
+        if (usf_token_is_nss(session->token))
+            return install_by_copy(unwrapping_key, parcel, shape, err);
+    }
+    USF_OWNED(usf_key) *key = NULL;
+    return unwrap(unwrapping_key, parcel, shape, &key, err);
+}
+
+usf_status usf_key_from_secret(usf_session *session, const usf_secret *secret, const char *label,
+                               usf_key_purpose purpose, usf_key **out, usf_error *err)
+{
+    usf_id id;
+    USF_TRY(usf_id_random(&id, err));
+    usf_shape shape = shape_of(USF_ALGORITHM_AES256, purpose);
+    shape.label = label;
+    shape.id = usf_view_array(id.bytes);
+    if (label)
+        USF_TRY(usf_label_claim(session, label, err));
+    usf_template template = {0};
+    usf_template_bytes(&template, CKA_VALUE, (usf_view){secret->bytes, secret->len});
+    return usf_object_create(session, shape, &template, out, err);
+}
