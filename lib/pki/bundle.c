@@ -5,43 +5,10 @@
 #include "pki/cert.h"
 #include "pki/der.h"
 #include "pki/pem.h"
+#include "pki/signed_data.h"
 
-#include <openssl/asn1t.h>
 #include <openssl/err.h>
 #include <string.h>
-
-/* SignedData with its certificates and CRLs left as bytes, so that each goes through the same
- * reader as one that came alone. */
-typedef struct {
-    ASN1_TYPE *version, *digests, *content, *signers;
-    STACK_OF(ASN1_TYPE) *certificates, *crls;
-} bag;
-
-typedef struct {
-    ASN1_OBJECT *type;
-    bag *bag;
-} pkcs7;
-
-/* clang-format off */
-ASN1_SEQUENCE(bag) = {
-    ASN1_SIMPLE(bag, version, ASN1_ANY),
-    ASN1_SIMPLE(bag, digests, ASN1_ANY),
-    ASN1_SIMPLE(bag, content, ASN1_ANY),
-    ASN1_IMP_SET_OF_OPT(bag, certificates, ASN1_ANY, 0),
-    ASN1_IMP_SET_OF_OPT(bag, crls, ASN1_ANY, 1),
-    ASN1_SIMPLE(bag, signers, ASN1_ANY),
-} static_ASN1_SEQUENCE_END(bag)
-
-ASN1_SEQUENCE(pkcs7) = {
-    ASN1_SIMPLE(pkcs7, type, ASN1_OBJECT),
-    ASN1_EXP(pkcs7, bag, bag, 0),
-} static_ASN1_SEQUENCE_END(pkcs7)
-
-static void pkcs7_cleanup(pkcs7 **owned)
-/* clang-format on */
-{
-    ASN1_item_free((ASN1_VALUE *)*owned, ASN1_ITEM_rptr(pkcs7));
-}
 
 USF_DEFINE_OWNED(ASN1_TYPE, ASN1_TYPE_free)
 
@@ -56,20 +23,15 @@ static usf_status yield(reader *self, usf_view der, usf_error *err)
     return self->visitor->visit(self->visitor->context, der, err);
 }
 
-static usf_view sequence_bytes(const ASN1_TYPE *value)
-{
-    return usf_der_view(value && value->type == V_ASN1_SEQUENCE ? value->value.sequence : NULL);
-}
-
 static usf_status read_pkcs7(reader *self, usf_view der, usf_error *err)
 {
-    USF_OWNED(pkcs7) *bundle = usf_der_decode(der, ASN1_ITEM_rptr(pkcs7));
+    USF_OWNED(usf_content_info) *bundle = usf_der_decode(der, ASN1_ITEM_rptr(usf_content_info));
     if (!bundle || OBJ_obj2nid(bundle->type) != NID_pkcs7_signed)
         return usf_fail(err, USF_MALFORMED, self->visitor->code, "the PKCS #7 bundle is damaged");
     STACK_OF(ASN1_TYPE) *members =
-        self->visitor->wants_crls ? bundle->bag->crls : bundle->bag->certificates;
+        self->visitor->wants_crls ? bundle->data->crls : bundle->data->certificates;
     for (int i = 0; i < sk_ASN1_TYPE_num(members); i++)
-        USF_TRY(usf_within(yield(self, sequence_bytes(sk_ASN1_TYPE_value(members, i)), err), err,
+        USF_TRY(usf_within(yield(self, usf_der_sequence(sk_ASN1_TYPE_value(members, i)), err), err,
                            "%s %d of the PKCS #7 bundle", self->visitor->noun, i + 1));
     return USF_OK;
 }
@@ -90,7 +52,7 @@ static usf_view first_value(usf_view bytes)
     USF_OWNED(ASN1_TYPE) *value = d2i_ASN1_TYPE(NULL, &at, (long)bytes.len);
     if (!value)
         ERR_clear_error();
-    return usf_view_slice(bytes, 0, sequence_bytes(value).len);
+    return usf_view_slice(bytes, 0, usf_der_sequence(value).len);
 }
 
 static usf_status read_der(reader *self, usf_view bytes, usf_error *err)

@@ -2,6 +2,7 @@
 
 #include <limits.h>
 #include <openssl/err.h>
+#include <string.h>
 #include <time.h>
 
 usf_status usf_der_encode(const void *value, const ASN1_ITEM *type, usf_buf *out, usf_error *err)
@@ -26,6 +27,36 @@ void *usf_der_decode(usf_view bytes, const ASN1_ITEM *type)
     ASN1_item_free(value, type);
     ERR_clear_error();
     return NULL;
+}
+
+void *usf_der_decode_strict(usf_view bytes, const ASN1_ITEM *type)
+{
+    void *value = usf_der_decode(bytes, type);
+    USF_OWNED(usf_buf) again = {0};
+    usf_error ignored;
+    if (value && usf_der_encode(value, type, &again, &ignored) == USF_OK &&
+        usf_view_equal(usf_buf_view(&again), bytes))
+        return value;
+    ASN1_item_free(value, type);
+    return NULL;
+}
+
+bool usf_der_set(ASN1_STRING *string, usf_view bytes)
+{
+    return string && bytes.len < INT_MAX && ASN1_STRING_set(string, bytes.data, (int)bytes.len);
+}
+
+bool usf_der_get(const ASN1_STRING *string, void *out, size_t len)
+{
+    usf_view bytes = usf_der_view(string);
+    if (bytes.len == len)
+        memcpy(out, bytes.data, len);
+    return bytes.len == len;
+}
+
+usf_view usf_der_sequence(const ASN1_TYPE *value)
+{
+    return usf_der_view(value && value->type == V_ASN1_SEQUENCE ? value->value.sequence : NULL);
 }
 
 usf_view usf_der_view(const ASN1_STRING *string)
