@@ -81,3 +81,7 @@ void usf_envelope_cleanup(usf_envelope *envelope);
  * "wrong-material", "bad-signature", "wrong-signer", "wrong-round", or a code of trust.h. */
 usf_status usf_envelope_open(usf_view der, const usf_expectation *expected, usf_envelope *out,
                              usf_error *err);
+
+/* Reads what an envelope says, and verifies nothing: for showing it. `out->chain` gets the
+ * signer's certificate if the envelope carries it. */
+usf_status usf_envelope_peek(usf_view der, usf_envelope *out, usf_error *err);

@@ -3,6 +3,10 @@
 
 #include "format/documents.h"
 
+#define USF_FLEET_MAX_ROWS 50000000
+/* The header must lie within this many bytes of the start. */
+#define USF_FLEET_HEAD_SIZE (64 * USF_KIB)
+
 typedef struct {
     /* Gets each bad row's message, which begins with FILE:LINE. May be NULL. */
     void (*bad_row)(void *context, const usf_error *problem);
@@ -13,7 +17,8 @@ typedef struct {
 } usf_fleet_visitor;
 
 /* Checks the whole file before it yields any vehicle. A vehicle's rows need not be neighbours.
- * Time is linear and memory flat: large files are sorted through temporary files.
+ * A repeated row counts once. Vehicles come in the order of their VINs. Memory is flat: large
+ * files are sorted through temporary files.
  * USF_MALFORMED, "malformed-fleet-list"; USF_REJECTED, "invalid-fleet-list", which gives the
  * number of bad rows and repeats the first. */
 usf_status usf_fleet_read(const char *path, const usf_fleet_visitor *visitor, usf_error *err);

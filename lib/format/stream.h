@@ -3,6 +3,7 @@
 
 #include "token/key.h"
 
+#define USF_STREAM_MAGIC "USUF"
 #define USF_STREAM_HEADER_SIZE 24
 #define USF_STREAM_SEGMENT_SIZE 15360
 
@@ -33,3 +34,18 @@ usf_status usf_stream_seal(usf_key *key, const usf_id *key_id, usf_view plaintex
 /* Appends the plaintext of a whole stream. USF_REJECTED, "decryption-failed". */
 usf_status usf_stream_open(usf_key *key, const usf_id *key_id, usf_view stream, usf_buf *out,
                            usf_error *err);
+
+/* Where the segments of a stream lie. */
+typedef struct {
+    uint64_t count;
+    size_t sealed_size; /* Of each but the last, with its IV and tag. */
+    size_t last_sealed_size;
+    uint64_t plaintext_size; /* Of all. */
+} usf_stream_layout;
+
+/* `stream_size` includes the header. USF_MALFORMED, "malformed-stream", if no stream has it. */
+usf_status usf_stream_measure(const usf_stream_header *header, uint64_t stream_size,
+                              usf_stream_layout *out, usf_error *err);
+/* Appends one segment's plaintext. USF_REJECTED, "decryption-failed". */
+usf_status usf_stream_open_segment(usf_key *key, const usf_stream_header *header, uint64_t index,
+                                   bool last, usf_view sealed, usf_buf *out, usf_error *err);

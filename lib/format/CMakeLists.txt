@@ -1,0 +1,5 @@
+unisuf_library(format
+  SOURCES algorithm.c claims.c documents.c encased.c envelope_read.c envelope_write.c fleet.c
+          inspect.c instructions.c keys.c package.c record.c sheet.c signed.c ska.c sorter.c
+          stream.c
+  USES usf_pki usf_token ${CSV_LIBRARY})

@@ -1,0 +1,14 @@
+/* Signed attributes and signature algorithms, as envelopes have them. Private to lib/format. */
+#pragma once
+
+#include "format/envelope.h"
+#include "pki/signed_data.h"
+
+/* USF_MALFORMED, "malformed-envelope"; USF_REJECTED, "wrong-material", for an unknown type. */
+usf_status usf_claims_decode(const usf_attributes *attributes, usf_claims *out, usf_error *err);
+
+/* Sets the signer's digest and signature algorithms to ours for this type of key. */
+usf_status usf_algorithm_set(usf_signer_info *signer, usf_key_type type, usf_error *err);
+bool usf_algorithm_is_sha256(const X509_ALGOR *algorithm);
+/* Whether the signer's algorithms are those that this type of key signs with. */
+bool usf_algorithm_fits(const usf_signer_info *signer, usf_key_type type);

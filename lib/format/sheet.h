@@ -1,0 +1,38 @@
+/* The rows of a CSV file, with their line numbers, on libcsv. Private to lib/format. */
+#pragma once
+
+#include "base/bytes.h"
+
+#include <csv.h>
+
+#define USF_SHEET_MAX_ROW_SIZE (256 * USF_KIB)
+
+typedef struct {
+    size_t line; /* Where it begins. */
+    /* Without the spaces around them, and with '?' for a NUL. Empty ones at the end are dropped. */
+    USF_LIST(const char *) cells;
+} usf_row;
+
+/* Set the first three members, and zero the rest. */
+typedef struct {
+    char separator;
+    /* Gets each row that is not empty. The cells are lent for the call. */
+    usf_status (*visit)(void *context, const usf_row *row, usf_error *err);
+    void *context;
+
+    struct csv_parser parser;
+    bool started;
+    size_t lines_ended;
+    uint8_t previous;
+    usf_row row;
+    size_t row_size;
+    bool row_ended;
+    usf_buf text; /* The row's cells, each with its NUL. */
+    usf_error failure;
+} usf_sheet;
+
+void usf_sheet_cleanup(usf_sheet *sheet);
+/* Takes text in pieces that may end anywhere. After a failure, `row.line` is its place. */
+usf_sink usf_sheet_sink(usf_sheet *sheet);
+/* Yields a last row that has no line end. Fails if a quote is still open. */
+usf_status usf_sheet_finish(usf_sheet *sheet, usf_error *err);

@@ -1,0 +1,3 @@
+add_library(test-scratch STATIC scratch.c)
+target_include_directories(test-scratch PUBLIC . ..)
+target_link_libraries(test-scratch PUBLIC usf_base PkgConfig::cmocka)

@@ -1,0 +1,3 @@
+add_library(test-authority STATIC authority.c)
+target_include_directories(test-authority PUBLIC .)
+target_link_libraries(test-authority PUBLIC test-scratch usf_pki)
