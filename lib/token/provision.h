@@ -31,6 +31,12 @@ usf_status usf_token_initialise(const usf_token_settings *settings, const usf_se
 usf_status usf_token_generate(usf_token *token, const char *label, usf_key_purpose purpose,
                               usf_algorithm algorithm, EVP_PKEY **public_key, usf_error *err);
 
+/* Takes over a private key that another tool made or imported with wider uses: copies it, inside
+ * the token, under a new label with the template of a purpose. The original stays as it is.
+ * "key-not-found", "ambiguous-key", "key-exists". */
+usf_status usf_token_adopt(usf_token *token, const char *original, const char *label,
+                           usf_key_purpose purpose, usf_error *err);
+
 usf_status usf_token_has_key(usf_token *token, const char *label, bool *out, usf_error *err);
 /* USF_NOT_FOUND, "key-not-found". */
 usf_status usf_token_public_key(usf_token *token, const char *label, EVP_PKEY **out,
