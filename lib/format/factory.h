@@ -1,0 +1,55 @@
+/* The factory key file: ECU keys on their way to or from a programming station.
+ *
+ * It is a run of DER values: its version, any number of batches, and a digest of all that. Each
+ * batch has a transport key of its own, wrapped to the recipient, so batches can be made anywhere
+ * and both ends take constant memory. The digest reveals damage; it does not say who made the file.
+ * Nothing here is thread-safe. */
+#pragma once
+
+#include "base/file.h"
+#include "format/keys.h"
+
+#define USF_FACTORY_BATCH_MAX_KEYS 10000
+#define USF_FACTORY_BATCH_MAX_SIZE (4 * USF_MIB)
+
+/* The policy of a transport key, for usf_key_manifest_make. */
+#define USF_CATEGORY_FACTORY "factory"
+#define USF_FACTORY_POLICY ((usf_key_policy){{USF_CATEGORY_FACTORY}, USF_USAGE_UNWRAP, {"station"}})
+
+typedef struct {
+    usf_vin vin;
+    usf_name ecu;
+    usf_name category;
+    usf_id key_id;
+    usf_wrapped_key wrapped; /* Under the batch's transport key. */
+} usf_factory_key;
+
+typedef struct {
+    usf_key_manifest transport;
+    USF_LIST(usf_factory_key) keys; /* From 1 to USF_FACTORY_BATCH_MAX_KEYS. */
+} usf_factory_batch;
+
+void usf_factory_batch_cleanup(usf_factory_batch *batch);
+/* One batch, as it goes between services. Writing appends. USF_MALFORMED, "malformed-key-file". */
+usf_status usf_factory_batch_write(const usf_factory_batch *batch, usf_buf *out, usf_error *err);
+usf_status usf_factory_batch_read(usf_view der, usf_factory_batch *out, usf_error *err);
+
+typedef struct usf_factory_writer usf_factory_writer;
+void usf_factory_writer_free(usf_factory_writer *writer);
+USF_DEFINE_OWNED(usf_factory_writer, usf_factory_writer_free)
+
+/* The sink is borrowed. Readers refuse a file that was not ended. */
+usf_status usf_factory_begin(usf_sink sink, usf_factory_writer **out, usf_error *err);
+usf_status usf_factory_add(usf_factory_writer *writer, const usf_factory_batch *batch,
+                           usf_error *err);
+usf_status usf_factory_end(usf_factory_writer *writer, usf_error *err);
+
+/* Whether a file that begins with these bytes is a factory key file of our version. */
+bool usf_factory_begins(usf_view bytes);
+
+/* Checks the digest of a regular file, and then lends each batch in turn. The error names the
+ * path: USF_MALFORMED, "malformed-key-file"; USF_REJECTED, "damaged-key-file". */
+typedef usf_status usf_factory_visitor(void *context, const usf_factory_batch *batch,
+                                       usf_error *err);
+usf_status usf_factory_read(const char *path, usf_factory_visitor *visit, void *context,
+                            usf_error *err);
