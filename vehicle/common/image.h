@@ -1,0 +1,23 @@
+/* Checks an image against its supplier's signed manifest, in constant memory. The security agent
+ * and the ECU each do this for themselves. */
+#pragma once
+
+#include "format/documents.h"
+
+/* For one who has no clock to trust: the chain must have been valid at some time. */
+#define AT_ANY_TIME ((usf_time)-1)
+
+typedef struct {
+    usf_manifest manifest;
+    usf_hasher *hasher; /* NULL until the manifest is verified. */
+    uint64_t received;
+} image_check;
+
+void image_check_cleanup(image_check *check);
+
+/* Verifies the manifest's signature, and its signer's chain as of `at`. */
+usf_status image_check_begin(image_check *check, usf_view signed_manifest,
+                             const usf_trust *suppliers, usf_time at, usf_error *err);
+/* USF_REJECTED, "wrong-image". Only the end says that the image is right. */
+usf_status image_check_add(image_check *check, usf_view bytes, usf_error *err);
+usf_status image_check_end(const image_check *check, usf_error *err);

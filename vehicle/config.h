@@ -1,0 +1,30 @@
+/* The vehicle's configuration. docs/man/unisuf-vehicle.1 describes the file. */
+#pragma once
+
+#include "cli/cli.h"
+#include "common/settings.h"
+
+typedef struct {
+    usf_name name;
+    const char *endpoint; /* HOST:PORT of its DoIP entity; NULL if it has none. */
+    uint16_t address;
+} vehicle_ecu;
+
+typedef struct {
+    usf_config *file; /* Owns the text and nodes below. */
+    usf_node root;
+    usf_vin vin;
+    const char *storage;
+    const char *gateway_url; /* May be NULL. */
+    int64_t gateway_timeout_ms;
+    int64_t ecu_timeout_ms;
+    int64_t round_lifetime_ms;
+    USF_LIST(vehicle_ecu) ecus;
+    usf_items parts; /* With the versions that the vehicle was built with. */
+} vehicle_config;
+
+void vehicle_config_cleanup(vehicle_config *config);
+/* Leaves the token, the keys and the anchors to the security agent. */
+usf_status vehicle_config_load(const usf_cli *cli, vehicle_config *out, usf_error *err);
+/* NULL if the vehicle has no such ECU. */
+const vehicle_ecu *vehicle_config_ecu(const vehicle_config *config, const usf_name *name);

@@ -1,0 +1,138 @@
+#include "gateway.h"
+
+#include "http/client.h"
+#include "token/openssl.h"
+
+#include <string.h>
+
+#define SIGNED_TYPE "application/cms"
+#define ANSWER_MAX_SIZE (256 * USF_KIB)
+#define FIRST_PAUSE_MS 100
+#define LONGEST_PAUSE_MS 2000
+
+struct gateway {
+    const vehicle_config *config;
+    EVP_PKEY *key;
+    usf_http_client *mutual; /* Talks only to a server that the Producer certified as a gateway. */
+    usf_http_client *public; /* Shows no identity, and takes only what is verified by digest. */
+};
+
+void gateway_close(gateway *self)
+{
+    if (!self)
+        return;
+    usf_http_client_free(self->public);
+    usf_http_client_free(self->mutual);
+    EVP_PKEY_free(self->key);
+    free(self);
+}
+
+usf_status gateway_open(const vehicle_config *config, const security *agent, gateway **out,
+                        usf_error *err)
+{
+    USF_OWNED(gateway) *self = NULL;
+    USF_TRY(usf_new(&self, 1, err));
+    self->config = config;
+    const usf_identity *identity = security_tls_identity(agent);
+    USF_TRY(usf_key_ref_pooled(identity->key, &self->key, err));
+    usf_http_peer mutual = {
+        .name = "the gateway",
+        .urls = {config->gateway_url},
+        .server_role = "gateway",
+        .trust = security_producer(agent),
+        .key = self->key,
+        .chain = &identity->chain,
+        .retry_ms = config->gateway_timeout_ms,
+    };
+    usf_http_peer public = {.name = "the repository", .retry_ms = config->gateway_timeout_ms};
+    USF_TRY(usf_http_client_new(&mutual, &self->mutual, err));
+    USF_TRY(usf_http_client_new(&public, &self->public, err));
+    *out = USF_TAKE(self);
+    return USF_OK;
+}
+
+static usf_status call(gateway *self, const char *method, const char *path, usf_view body,
+                       usf_buf *out, usf_error *err)
+{
+    USF_TRY(usf_node_require(usf_node_get(self->config->root, "gateway"), err));
+    usf_http_call request = {method, path, body.len ? SIGNED_TYPE : NULL, body,
+                             .timeout_ms = self->config->gateway_timeout_ms};
+    out->limit = ANSWER_MAX_SIZE;
+    return usf_within(usf_http_send(self->mutual, &request, out, err), err, "%s %s", method, path);
+}
+
+static usf_status post(gateway *self, const char *path, usf_view document, usf_error *err)
+{
+    USF_OWNED(usf_buf) ignored = {0};
+    return call(self, "POST", path, document, &ignored, err);
+}
+
+/* Leaves `out` empty while the order is queued. */
+static usf_status read_state(usf_view answer, usf_buf *out, usf_error *err)
+{
+    USF_OWNED(json_t) *order = NULL;
+    usf_status status = usf_json_parse(answer, &order, err);
+    const char *state = usf_json_peek(order, "state");
+    if (strcmp(state, "queued") == 0)
+        return USF_OK;
+    if (strcmp(state, "failed") == 0)
+        return usf_fail(err, USF_REJECTED, "order-failed",
+                        "the gateway says that the order failed (%s): %s",
+                        usf_json_peek(order, "code"), usf_json_peek(order, "detail"));
+    if (status == USF_OK && strcmp(state, "ready") == 0 &&
+        usf_json_bytes(order, "vuup_url", out, err) == USF_OK && out->len > 0)
+        return USF_OK;
+    return usf_fail(err, USF_REJECTED, "unsigned-answer",
+                    "the gateway's answer (state \"%s\") has no signed VUUP URL; only a signed "
+                    "package can say that the vehicle is up to date",
+                    state);
+}
+
+usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *nonce, usf_buf *out,
+                         usf_error *err)
+{
+    USF_TRY(post(self, "/v1/orders", signed_order, err));
+    USF_OWNED(char) *path = NULL;
+    USF_TRY(usf_format(&path, err, "/v1/orders/%s", usf_id_hex(nonce).text));
+    int64_t deadline_ms = usf_clock_ms() + self->config->gateway_timeout_ms;
+    for (int64_t pause_ms = FIRST_PAUSE_MS; usf_clock_ms() < deadline_ms;) {
+        USF_OWNED(usf_buf) answer = {0};
+        USF_TRY(call(self, "GET", path, (usf_view){0}, &answer, err));
+        USF_TRY(read_state(usf_buf_view(&answer), out, err));
+        if (out->len > 0)
+            return USF_OK;
+        usf_sleep_ms(pause_ms);
+        pause_ms = pause_ms < LONGEST_PAUSE_MS / 2 ? 2 * pause_ms : LONGEST_PAUSE_MS;
+    }
+    usf_error_set(err, USF_UNAVAILABLE, "order-pending",
+                  "the order is still queued, so it is not known whether there is an update");
+    return usf_hint(err, "run the update again; it asks about the same order");
+}
+
+static bool is_under(const char *base, const char *url)
+{
+    size_t len = base ? strlen(base) : 0;
+    return len > 0 && strncmp(url, base, len) == 0 && (base[len - 1] == '/' || url[len] == '/');
+}
+
+usf_status gateway_fetch(gateway *self, const char *url, uint64_t offset, usf_sink sink,
+                         usf_error *err)
+{
+    usf_http_client *client =
+        is_under(self->config->gateway_url, url) ? self->mutual : self->public;
+    for (;;) {
+        uint64_t before = offset;
+        usf_status status = usf_http_download(client, url, &offset, sink, err);
+        if (status != USF_UNAVAILABLE || offset == before ||
+            !usf_error_is(err, "service-unavailable"))
+            return status;
+    }
+}
+
+usf_status gateway_report(gateway *self, usf_view signed_report, bool *is_settled, usf_error *err)
+{
+    usf_status status = post(self, "/v1/reports", signed_report, err);
+    *is_settled = status == USF_OK || status == USF_CONFLICT || status == USF_EXPIRED ||
+                  status == USF_NOT_FOUND;
+    return status;
+}

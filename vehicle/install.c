@@ -1,0 +1,170 @@
+#include "install.h"
+
+#include "tester.h"
+
+#define HOLDER "cia"
+
+static bool same_release(const usf_item *a, const usf_item *b)
+{
+    return usf_name_is(&a->part, b->part.text) && a->version == b->version;
+}
+
+static usf_status check_against_list(const usf_install_steps *steps, const usf_items *list,
+                                     usf_error *err)
+{
+    bool same = steps->count == list->count;
+    for (size_t i = 0; same && i < list->count; i++)
+        same = usf_name_is(&steps->items[i].item.ecu, list->items[i].ecu.text) &&
+               same_release(&steps->items[i].item, &list->items[i]);
+    if (!same)
+        return usf_fail(err, USF_REJECTED, "wrong-steps",
+                        "the installation steps differ from the signed software list");
+    return USF_OK;
+}
+
+static usf_status open_instructions(vehicle *self, const usf_vuup *vuup, usf_install_steps *out,
+                                    usf_error *err)
+{
+    security *agent = self->security;
+    USF_OWNED(usf_buf) plaintext = {0};
+    USF_TRY(security_associate(agent, USF_MATERIAL_IKM, &vuup->ikm, err));
+    USF_TRY(security_unseal(agent, HOLDER, USF_MATERIAL_INSTALLATION_INSTRUCTIONS,
+                            &vuup->installation_instructions, &plaintext, err));
+    USF_OWNED(usf_installation) instructions = {0};
+    USF_TRY(usf_installation_read(usf_buf_view(&plaintext), &instructions, err));
+    USF_TRY(usf_install_read(usf_buf_view(&instructions.steps), out, err));
+
+    USF_OWNED(usf_envelope) envelope = {0};
+    USF_OWNED(usf_items) list = {0};
+    USF_TRY(security_verify(agent, USF_MATERIAL_SOFTWARE_LIST, &instructions.software_list,
+                            &envelope, err));
+    USF_TRY(usf_software_list_read(usf_buf_view(&envelope.content), &list, err));
+    USF_TRY(check_against_list(out, &list, err));
+
+    USF_TRY(security_associate(agent, USF_MATERIAL_MKM, &instructions.mkm, err));
+    return security_associate(agent, USF_MATERIAL_SKA, &instructions.ska, err);
+}
+
+static usf_status check_version(const vehicle_log *log, const usf_item *item, usf_error *err)
+{
+    const usf_item *ordered = usf_items_find(&log->order.ecus, item);
+    if (!ordered)
+        return usf_fail(err, USF_REJECTED, "not-ordered", "the order does not list this part");
+    if (item->version <= ordered->version)
+        return usf_fail(err, USF_REJECTED, "downgrade", "the ECU had version %lld when it ordered",
+                        (long long)ordered->version);
+    if (item->version < vehicle_log_highest(log, item))
+        return usf_fail(err, USF_REJECTED, "downgrade", "version %lld was installed before",
+                        (long long)vehicle_log_highest(log, item));
+    return USF_OK;
+}
+
+static usf_status decrypt(vehicle *self, const delivery *delivered, const usf_install_step *step,
+                          const software_reader *reader, usf_error *err)
+{
+    const usf_download *file = usf_downloads_find(&delivered->files, &step->item);
+    if (!file)
+        return usf_fail(err, USF_REJECTED, "wrong-steps",
+                        "the download instructions have no file for it");
+    USF_OWNED(usf_fd) stored = -1;
+    USF_OWNED(usf_encased) encased = {0};
+    USF_TRY(storage_open_download(self->storage, &file->sha256, &stored, err));
+    USF_TRY(usf_encased_locate(stored, &encased, err));
+    software what = {step, &encased, delivered->signed_at[file - delivered->files.items]};
+    return security_decrypt(self->security, HOLDER, &what, reader, err);
+}
+
+static usf_status check_step(vehicle *self, const delivery *delivered,
+                             const usf_install_steps *steps, size_t index, usf_error *err)
+{
+    const usf_install_step *step = &steps->items[index];
+    USF_TRY(check_version(&self->log, &step->item, err));
+    USF_TRY(security_check_keys(self->security, HOLDER, step, err));
+    for (const usf_install_step *earlier = steps->items; earlier < step; earlier++)
+        if (same_release(&earlier->item, &step->item) &&
+            usf_id_equal(&earlier->software_key, &step->software_key))
+            return USF_OK;
+    return decrypt(self, delivered, step, &(software_reader){0}, err);
+}
+
+usf_status install_prepare(vehicle *self, const delivery *delivered, usf_install_steps *out,
+                           usf_error *err)
+{
+    vehicle_go_offline(self);
+    USF_TRY(open_instructions(self, &delivered->vuup, out, err));
+    for (size_t i = 0; i < out->count; i++) {
+        const usf_item *item = &out->items[i].item;
+        USF_TRY(usf_within(check_step(self, delivered, out, i, err), err,
+                           "ECU \"%s\", %s version %lld", item->ecu.text, item->part.text,
+                           (long long)item->version));
+    }
+    return USF_OK;
+}
+
+static usf_status unlock(vehicle *self, tester *link, const usf_install_step *step, usf_error *err)
+{
+    uint8_t seed[UDS_SEED_SIZE], answer[USF_MAC_SIZE];
+    USF_TRY(tester_request_seed(link, seed, err));
+    USF_TRY(security_answer(self->security, HOLDER, step, usf_view_array(seed), answer, err));
+    return tester_send_key(link, usf_view_array(answer), err);
+}
+
+static usf_status send_image(void *link, usf_view bytes, usf_error *err)
+{
+    return tester_transfer(link, bytes, err);
+}
+
+/* The ECU gets the plaintext of encased software as it is, to check for itself. */
+static usf_status send_manifest(void *link, usf_view der, const usf_manifest *manifest,
+                                usf_error *err)
+{
+    uint8_t length[USF_ENCASED_LENGTH_SIZE];
+    usf_uint_write(length, der.len, sizeof length);
+    USF_TRY(tester_begin_download(link, sizeof length + der.len + (uint64_t)manifest->size, err));
+    USF_TRY(tester_transfer(link, usf_view_array(length), err));
+    return tester_transfer(link, der, err);
+}
+
+/* Connects anew, since a reset may end a connection. */
+static usf_status connect_and_ask(const vehicle *self, usf_item *running, tester **link,
+                                  usf_error *err)
+{
+    const vehicle_ecu *ecu = vehicle_config_ecu(&self->config, &running->ecu);
+    if (!ecu)
+        return usf_fail(err, USF_REJECTED, "no-ecu-address", "it is not in the configuration");
+    tester_cleanup(link);
+    USF_TRY(tester_connect(ecu, self->config.ecu_timeout_ms, link, err));
+    return tester_read_versions(*link, &(usf_items){running, 1}, err);
+}
+
+usf_status install_on_ecu(vehicle *self, const delivery *delivered, const usf_install_step *step,
+                          usf_error *err)
+{
+    if (!round_is_open(self))
+        return usf_fail(err, USF_EXPIRED, "round-expired", "the round has expired");
+    USF_OWNED(tester) *link = NULL;
+    usf_item running = step->item;
+    USF_TRY(connect_and_ask(self, &running, &link, err));
+    if (running.version < step->item.version) {
+        USF_TRY(unlock(self, link, step, err));
+        USF_TRY(decrypt(self, delivered, step, &(software_reader){send_manifest, send_image, link},
+                        err));
+        USF_TRY(tester_finish_download(link, err));
+        USF_TRY(connect_and_ask(self, &running, &link, err));
+    }
+    if (running.version != step->item.version)
+        return usf_fail(err, USF_REJECTED, "wrong-version", "the ECU runs version %lld",
+                        (long long)running.version);
+    return USF_OK;
+}
+
+usf_status install_to_file(vehicle *self, const delivery *delivered, const usf_install_step *step,
+                           const char *path, usf_error *err)
+{
+    USF_OWNED(usf_output) *output = NULL;
+    USF_TRY(usf_output_open(path, 0600, &output, err));
+    usf_sink sink = usf_output_sink(output);
+    USF_TRY(
+        decrypt(self, delivered, step, &(software_reader){NULL, sink.write, sink.context}, err));
+    return usf_output_commit(output, USF_REPLACE, err);
+}

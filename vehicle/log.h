@@ -1,0 +1,43 @@
+/* What the vehicle remembers across a power cut: its latest round, the highest version that it has
+ * installed of each part, and reports that it still owes. Saving replaces the file atomically. */
+#pragma once
+
+#include "format/report.h"
+
+/* In the order in which a round passes them. */
+typedef enum {
+    STAGE_NONE, /* No order yet, or one that was given up. */
+    STAGE_ORDERED,
+    STAGE_RECEIVED, /* The package is in local storage. */
+    STAGE_INSTALLING,
+    STAGE_COMPLETED,
+} round_stage;
+
+/* A vehicle that is never online keeps only its latest reports. */
+#define MAX_UNSENT_REPORTS 16
+
+typedef struct {
+    const char *path; /* Borrowed. */
+    usf_vin vin;
+    round_stage stage;
+    usf_buf signed_order;
+    usf_order order;     /* The content of `signed_order`. */
+    usf_results results; /* From STAGE_INSTALLING on. */
+    usf_items installed;
+    json_t *unsent_reports; /* Base64, the oldest first. */
+} vehicle_log;
+
+void vehicle_log_cleanup(vehicle_log *log);
+
+/* A missing file is an empty log. One that is damaged, newer or another vehicle's is an error. */
+usf_status vehicle_log_load(const char *path, const usf_vin *vin, vehicle_log *out, usf_error *err);
+/* Saves the log, at this stage. */
+usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err);
+
+/* These change the log in memory only. */
+usf_status vehicle_log_set_order(vehicle_log *log, usf_view signed_order, usf_error *err);
+usf_status vehicle_log_note_installed(vehicle_log *log, const usf_item *item, usf_error *err);
+usf_status vehicle_log_queue_report(vehicle_log *log, usf_view signed_report, usf_error *err);
+
+/* The highest version that was installed of this ECU's part, or 0. */
+int64_t vehicle_log_highest(const vehicle_log *log, const usf_item *item);

@@ -1,0 +1,12 @@
+#include "vehicle.h"
+
+int main(int argc, char **argv)
+{
+    const usf_program program = {
+        "unisuf-vehicle",
+        "The reference consumer: orders, verifies and installs a vehicle's updates",
+        (const usf_command *const[]){&init_command, &order_command, &open_command, &update_command,
+                                     NULL},
+    };
+    return usf_cli_main(&program, argc, argv);
+}

@@ -1,0 +1,32 @@
+/* Consumer Local Storage: a directory that one process uses at a time. It holds no key and no
+ * plaintext, and what is read from it is verified again.
+ *
+ *     log.json       see log.h
+ *     package.vuup   the open round's package
+ *     downloads/     encased software, whole or in part, named by digest
+ */
+#pragma once
+
+#include "base/file.h"
+#include "format/documents.h"
+
+typedef struct {
+    usf_fd lock;
+    char *log_path;
+    char *package_path;
+    char *downloads_path;
+} storage;
+
+void storage_free(storage *self);
+USF_DEFINE_OWNED(storage, storage_free)
+
+/* Creates the directory if need be. USF_UNAVAILABLE, "storage-busy". */
+usf_status storage_open(const char *directory, storage **out, usf_error *err);
+
+/* Opens a download for reading and appending. It is empty if it was not begun. */
+usf_status storage_open_download(const storage *self, const usf_digest *digest, usf_fd *out,
+                                 usf_error *err);
+/* Removes every download but those of `wanted`. */
+usf_status storage_prune(const storage *self, const usf_downloads *wanted, usf_error *err);
+/* Removes the package and every download. */
+usf_status storage_clear(const storage *self, usf_error *err);

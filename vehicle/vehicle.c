@@ -1,0 +1,132 @@
+#include "vehicle.h"
+
+#include "tester.h"
+
+void vehicle_cleanup(vehicle *self)
+{
+    vehicle_go_offline(self);
+    security_cleanup(&self->security);
+    vehicle_log_cleanup(&self->log);
+    storage_cleanup(&self->storage);
+    vehicle_config_cleanup(&self->config);
+}
+
+usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
+{
+    out->cli = cli;
+    USF_TRY(vehicle_config_load(cli, &out->config, err));
+    USF_TRY(storage_open(out->config.storage, &out->storage, err));
+    USF_TRY(vehicle_log_load(out->storage->log_path, &out->config.vin, &out->log, err));
+    USF_TRY(security_open(&out->config, &out->security, err));
+    if (out->log.stage != STAGE_INSTALLING || round_is_open(out))
+        return USF_OK;
+
+    usf_cli_progress(cli, "an interrupted installation has expired; what it did will be reported");
+    USF_OWNED(usf_buf) report = {0};
+    USF_TRY(round_report(out, &report, err));
+    return round_complete(out, usf_buf_view(&report), err);
+}
+
+usf_status vehicle_go_online(vehicle *self, usf_error *err)
+{
+    return self->gateway ? USF_OK
+                         : gateway_open(&self->config, self->security, &self->gateway, err);
+}
+
+void vehicle_go_offline(vehicle *self)
+{
+    gateway_cleanup(&self->gateway);
+}
+
+static usf_status ask_ecu(const vehicle *self, const vehicle_ecu *ecu, usf_items *parts,
+                          usf_error *err)
+{
+    USF_OWNED(tester) *link = NULL;
+    USF_TRY(tester_connect(ecu, self->config.ecu_timeout_ms, &link, err));
+    return tester_read_versions(link, parts, err);
+}
+
+static usf_status take_inventory(const vehicle *self, usf_items *out, usf_error *err)
+{
+    for (size_t i = 0; i < self->config.parts.count; i++) {
+        usf_item item = self->config.parts.items[i];
+        int64_t installed = vehicle_log_highest(&self->log, &item);
+        item.version = installed > item.version ? installed : item.version;
+        USF_TRY(usf_list_push(out, item, err));
+    }
+    for (size_t i = 0; i < self->config.ecus.count; i++) {
+        const vehicle_ecu *ecu = &self->config.ecus.items[i];
+        usf_error problem;
+        if (ecu->endpoint && ask_ecu(self, ecu, out, &problem) != USF_OK)
+            usf_cli_progress(self->cli, "ECU \"%s\": %s; ordering with its last known versions",
+                             ecu->name.text, problem.message);
+    }
+    return USF_OK;
+}
+
+usf_status round_order(vehicle *self, usf_error *err)
+{
+    USF_OWNED(usf_order) order = {.round.vin = self->config.vin};
+    USF_TRY(take_inventory(self, &order.ecus, err));
+    USF_TRY(security_suites(self->security, &order.accepts, err));
+    USF_TRY(usf_id_random(&order.round.nonce, err));
+    order.round.expires = usf_time_now() + self->config.round_lifetime_ms / 1000;
+
+    USF_OWNED(usf_buf) document = {0};
+    USF_OWNED(usf_buf) signed_order = {0};
+    USF_TRY(usf_order_write(&order, &document, err));
+    USF_TRY(security_sign(self->security, usf_buf_view(&document), &signed_order, err));
+    return vehicle_log_set_order(&self->log, usf_buf_view(&signed_order), err);
+}
+
+bool round_is_open(const vehicle *self)
+{
+    return self->log.stage != STAGE_NONE && self->log.stage != STAGE_COMPLETED &&
+           usf_time_now() < self->log.order.round.expires;
+}
+
+usf_status round_enter(vehicle *self, usf_error *err)
+{
+    const usf_round *round = &self->log.order.round;
+    if (round_is_open(self)) {
+        security_enter_round(self->security, &self->log.order);
+        return USF_OK;
+    }
+    if (self->log.stage == STAGE_NONE)
+        usf_error_set(err, USF_CONFLICT, "no-order", "vehicle %s has no open order",
+                      self->config.vin.text);
+    else if (self->log.stage == STAGE_COMPLETED)
+        usf_error_set(err, USF_CONFLICT, "round-completed",
+                      "the latest round, %s, is completed, and a package is taken only once",
+                      usf_id_hex(&round->nonce).text);
+    else
+        usf_error_set(err, USF_EXPIRED, "round-expired", "the latest round, %s, expired at %s",
+                      usf_id_hex(&round->nonce).text, usf_time_format(round->expires).text);
+    return usf_hint(err, "unisuf-vehicle order -o FILE, and have that order packed");
+}
+
+usf_status round_report(vehicle *self, usf_buf *out, usf_error *err)
+{
+    usf_report report = {self->config.vin, self->log.order.round.nonce, self->log.results};
+    USF_OWNED(usf_buf) document = {0};
+    USF_TRY(usf_report_write(&report, &document, err));
+    return security_sign(self->security, usf_buf_view(&document), out, err);
+}
+
+usf_status round_complete(vehicle *self, usf_view report, usf_error *err)
+{
+    if (report.len > 0)
+        USF_TRY(vehicle_log_queue_report(&self->log, report, err));
+    USF_TRY(vehicle_log_save(&self->log, STAGE_COMPLETED, err));
+    return storage_clear(self->storage, err);
+}
+
+usf_status round_check_not_installing(const vehicle *self, usf_error *err)
+{
+    if (self->log.stage != STAGE_INSTALLING)
+        return USF_OK;
+    usf_error_set(err, USF_CONFLICT, "round-in-progress",
+                  "the installation of round %s was interrupted",
+                  usf_id_hex(&self->log.order.round.nonce).text);
+    return usf_hint(err, "unisuf-vehicle update finishes it");
+}
