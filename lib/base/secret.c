@@ -38,6 +38,8 @@ static bool keep_one_line(usf_secret *secret)
     const char *encoding = usf_text_encoding((usf_view){secret->bytes, secret->len}, &at);
     bool wide = encoding && strcmp(encoding, "UTF-8") != 0;
     size_t low = wide && strcmp(encoding, "UTF-16BE") == 0;
+    if (wide && secret->len % 2 != 0)
+        return false;
     size_t len = 0;
     for (; at < secret->len; at += wide ? 2 : 1) {
         if (wide && (secret->bytes[at + 1 - low] || secret->bytes[at + low] >= 0x80))

@@ -9,6 +9,7 @@
 
 #define DIGITS "0123456789"
 #define MILLION 1000000
+#define START_OF_0000 INT64_C(-62167219200)
 #define END_OF_9999 INT64_C(253402300799)
 
 static int64_t read_clock_us(clockid_t clock)
@@ -33,8 +34,11 @@ usf_time_text usf_time_format(usf_time time)
     usf_time_text out = {"(out of range)"};
     struct tm parts;
     time_t seconds = (time_t)time;
-    if (time <= END_OF_9999 && gmtime_r(&seconds, &parts))
-        strftime(out.text, sizeof out.text, "%Y-%m-%dT%H:%M:%SZ", &parts);
+    if (time >= START_OF_0000 && time <= END_OF_9999 && gmtime_r(&seconds, &parts)) {
+        /* strftime does not pad the year. */
+        int len = snprintf(out.text, sizeof out.text, "%04d", parts.tm_year + 1900);
+        strftime(out.text + len, sizeof out.text - (size_t)len, "-%m-%dT%H:%M:%SZ", &parts);
+    }
     return out;
 }
 
@@ -105,7 +109,7 @@ usf_status usf_time_parse_us(const char *text, int64_t *out_us, usf_error *err)
     int64_t seconds = 0;
     int64_t fraction_us = 0;
     if (!take_date_and_time(&at, &seconds) || !take_fraction(&at, &fraction_us) ||
-        !take_offset(at, &seconds) || seconds > END_OF_9999)
+        !take_offset(at, &seconds) || seconds < START_OF_0000 || seconds > END_OF_9999)
         return usf_fail(err, USF_MALFORMED, "malformed-time",
                         "\"%.60s\" is not an RFC 3339 time such as 2027-01-05T12:00:00Z", text);
     *out_us = seconds * MILLION + fraction_us;
@@ -116,7 +120,7 @@ usf_status usf_time_parse(const char *text, usf_time *out, usf_error *err)
 {
     int64_t time_us = 0;
     USF_TRY(usf_time_parse_us(text, &time_us, err));
-    *out = time_us / MILLION;
+    *out = time_us / MILLION - (time_us % MILLION < 0);
     return USF_OK;
 }
 
