@@ -251,5 +251,14 @@ usf_status usf_signed_encode(usf_signed *document, const usf_certs *certificates
                            document->certificates.count - carried, 0};
         USF_TRY(usf_signed_data_carry(document->info->data, &added, err));
     }
-    return usf_der_encode(document->info, ASN1_ITEM_rptr(usf_content_info), out, err);
+    size_t start = out->len;
+    USF_TRY(usf_der_encode(document->info, ASN1_ITEM_rptr(usf_content_info), out, err));
+    /* Whoever gets it must be able to read it. */
+    if (out->len - start > USF_SIGNED_MAX_SIZE ||
+        sk_ASN1_TYPE_num(document->info->data->certificates) > USF_SIGNED_DATA_MAX_CERTIFICATES)
+        return usf_fail(err, USF_TOO_LARGE, "too-large",
+                        "with its signer's chain, the document is past the limit of %zu bytes and "
+                        "%d certificates",
+                        USF_SIGNED_MAX_SIZE, USF_SIGNED_DATA_MAX_CERTIFICATES);
+    return USF_OK;
 }
