@@ -1,6 +1,7 @@
 add_library(test-producer STATIC producer.c)
 target_link_libraries(test-producer PUBLIC test-authority usf_format)
 
-foreach(name envelope factory fleet report signed)
+foreach(name documents envelope factory fleet package report signed)
   unisuf_unit_test(format-${name} SOURCES ${name}.c USES test-producer)
 endforeach()
+unisuf_unit_test(format-stream SOURCES stream.c USES test-producer token-fixture)

@@ -1,0 +1,242 @@
+#include "authority.h"
+
+#include <openssl/core_names.h>
+
+static usf_error err;
+static party root;
+static party middle;
+static party leaf;
+static usf_path path; /* The last that was found. */
+
+static int set_up(__attribute__((unused)) void **state)
+{
+    root = issue_ca("CN=Root", NULL);
+    middle = issue_ca("CN=Middle", &root);
+    leaf = issue((cert_request){"CN=Leaf", &middle});
+    return 0;
+}
+
+/* What is left out is the fixture's. */
+typedef struct {
+    usf_cert *cert;
+    usf_cert_purpose purpose;
+    const usf_certs *untrusted;
+    const usf_certs *anchors;
+    const usf_crls *crls;
+    bool require_crl;
+    usf_time at;
+} scene;
+
+static usf_status verify(scene with)
+{
+    USF_OWNED(usf_trust) *trust = NULL;
+    assert_ok(usf_trust_new("test", with.anchors ? with.anchors : CERTS(root.cert), with.crls,
+                            with.require_crl, &trust, &err));
+    usf_trust_query query = {with.purpose, with.untrusted ? with.untrusted : CERTS(middle.cert),
+                             with.at};
+    usf_path_cleanup(&path);
+    return usf_trust_verify(trust, with.cert ? with.cert : leaf.cert, &query, &path, &err);
+}
+
+#define assert_valid(...) assert_ok(verify((scene){__VA_ARGS__}))
+#define assert_refused(code, text, ...)                                                            \
+    assert_fails(verify((scene){__VA_ARGS__}), USF_REJECTED, code, text)
+#define LEAF(...) issue((cert_request){"CN=Other", &middle, __VA_ARGS__}).cert
+#define CRL(...) issue_crl((crl_request){__VA_ARGS__})
+
+TEST(gives_one_verdict_for_a_chain_in_any_order)
+{
+    party foreign = issue_ca("CN=Foreign root", NULL);
+    party cross = issue((cert_request){"CN=Middle", &foreign, CA_EXTENSIONS, middle.key});
+    party expired =
+        issue((cert_request){"CN=Middle", &root, CA_EXTENSIONS, middle.key, .ends_in_s = -DAY_S});
+    party rekeyed = issue_ca("CN=Middle", &root);
+    usf_cert *all[] = {foreign.cert, cross.cert, expired.cert, rekeyed.cert,
+                       root.cert,    leaf.cert,  middle.cert};
+    for (size_t turn = 0; turn < 2 * USF_COUNT(all); turn++) {
+        usf_cert *order[USF_COUNT(all) + 1]; /* The first comes again. */
+        for (size_t i = 0; i < USF_COUNT(order); i++)
+            order[i] = all[(turn + (turn % 2 ? i : 2 * USF_COUNT(all) - i)) % USF_COUNT(all)];
+        usf_certs untrusted = {order, USF_COUNT(order)};
+        assert_valid(.untrusted = &untrusted);
+        assert_int_equal(path.chain.count, 2);
+        assert_ptr_equal(path.chain.items[1], middle.cert);
+        assert_valid(.untrusted = &untrusted, .anchors = CERTS(foreign.cert));
+        assert_refused("ca-revoked", "CN=Middle", .untrusted = &untrusted,
+                       .crls = CRLS(CRL(&root, &middle)));
+    }
+}
+
+TEST(takes_an_intermediate_or_the_leaf_itself_as_an_anchor)
+{
+    assert_valid(.anchors = CERTS(middle.cert));
+    assert_int_equal(path.chain.count, 1);
+    assert_valid(.anchors = CERTS(leaf.cert));
+    assert_int_equal(path.chain.count, 1);
+}
+
+TEST(names_the_issuer_that_is_missing)
+{
+    assert_refused("untrusted-certificate", "ends at \"CN=Middle\"", .untrusted = CERTS(root.cert));
+    assert_refused("untrusted-certificate", "ends at \"CN=Root\"",
+                   .untrusted = CERTS(middle.cert, root.cert),
+                   .anchors = CERTS(issue_ca("CN=Another", NULL).cert));
+    assert_refused("untrusted-certificate", "signature",
+                   .anchors = CERTS(issue_ca("CN=Root", NULL).cert));
+}
+
+TEST(holds_cas_to_their_constraints)
+{
+    const char *cases[][2] = {
+        {"basicConstraints=CA:FALSE", "invalid CA"},
+        {"basicConstraints=CA:TRUE\nkeyUsage=cRLSign", "CN=Middle"},
+        {CA_EXTENSIONS "nameConstraints=critical,permitted;DNS:example.org", "subtree"},
+        {CA_EXTENSIONS "policyConstraints=requireExplicitPolicy:0", "policy"},
+        {CA_EXTENSIONS "1.2.3=critical,DER:0500", "critical extension"}};
+    usf_cert *cert = LEAF("subjectAltName=DNS:example.com");
+    for (size_t i = 0; i < USF_COUNT(cases); i++) {
+        party ca = issue((cert_request){"CN=Middle", &root, cases[i][0], middle.key});
+        assert_refused("untrusted-certificate", cases[i][1], cert, .untrusted = CERTS(ca.cert));
+    }
+    party shallow =
+        issue((cert_request){"CN=Root", NULL, "basicConstraints=CA:TRUE,pathlen:0", root.key});
+    assert_refused("untrusted-certificate", "path length", .anchors = CERTS(shallow.cert));
+}
+
+TEST(bounds_a_long_chain_and_a_tangle)
+{
+    USF_OWNED(usf_certs) chain = {0};
+    party ca = root;
+    for (int i = 0; i < 30; i++) {
+        char subject[32];
+        snprintf(subject, sizeof subject, "CN=Level %d", i < USF_PATH_MAX_LENGTH ? i : 0);
+        ca = issue_ca(subject, &ca);
+        assert_ok(usf_certs_add(&chain, ca.cert, &err));
+        assert_int_equal(verify((scene){ca.cert, .untrusted = &chain}),
+                         i + 2 <= USF_PATH_MAX_LENGTH ? USF_OK : USF_REJECTED);
+    }
+}
+
+TEST(tolerates_a_clock_that_is_minutes_behind_and_no_expiry)
+{
+    assert_valid(LEAF(.begins_in_s = 120));
+    usf_cert *tomorrows = LEAF(.begins_in_s = DAY_S);
+    assert_refused("certificate-not-yet-valid", "Z, and it is now 2", tomorrows);
+    assert_non_null(strstr(err.message, usf_time_format(usf_cert_not_before(tomorrows)).text));
+
+    usf_cert *ending = LEAF(.ends_in_s = DAY_S);
+    assert_valid(ending);
+    assert_int_equal(path.valid_until, usf_cert_not_after(ending));
+    assert_valid(ending, .at = usf_cert_not_after(ending));
+    assert_refused("certificate-expired", "CN=Other", ending, .at = usf_cert_not_after(ending) + 1);
+    assert_refused("certificate-expired", "it is now", LEAF(.ends_in_s = -1));
+}
+
+TEST(holds_a_leaf_to_its_usages)
+{
+    const char *code = "wrong-certificate-purpose";
+    assert_valid(LEAF("extendedKeyUsage=codeSigning"), USF_FOR_CODE_SIGNING);
+    assert_valid(LEAF("keyUsage=digitalSignature"), USF_FOR_CODE_SIGNING);
+    assert_refused(code, "codeSigning", LEAF("extendedKeyUsage=serverAuth"), USF_FOR_CODE_SIGNING);
+    assert_refused(code, "digitalSignature", LEAF("keyUsage=keyAgreement"), USF_FOR_CODE_SIGNING);
+    assert_refused(code, "clientAuth", LEAF("extendedKeyUsage=serverAuth"), USF_FOR_TLS_CLIENT);
+    assert_refused(code, "serverAuth", LEAF("extendedKeyUsage=clientAuth"), USF_FOR_TLS_SERVER);
+    assert_valid(leaf.cert, USF_FOR_RECEIVING_KEYS);
+    assert_valid(LEAF("keyUsage=keyAgreement"), USF_FOR_RECEIVING_KEYS);
+    assert_refused(code, "keyAgreement", LEAF("keyUsage=keyEncipherment"), USF_FOR_RECEIVING_KEYS);
+    assert_valid(LEAF("keyUsage=keyEncipherment", make_key("RSA2048")), USF_FOR_RECEIVING_KEYS);
+}
+
+TEST(takes_compressed_points_and_refuses_odd_or_weak_keys)
+{
+    EVP_PKEY *key = make_key("P-256");
+    assert_true(EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_POINT_CONVERSION_FORMAT,
+                                               "compressed"));
+    usf_cert *compressed = LEAF(.key = key);
+    assert_int_equal(X509_get0_pubkey_bitstr(compressed)->length, 33);
+    assert_valid(compressed, USF_FOR_RECEIVING_KEYS);
+    assert_true(EVP_PKEY_set_utf8_string_param(key, OSSL_PKEY_PARAM_EC_ENCODING, "explicit"));
+    assert_refused("unsupported-key", "explicit curve parameters", LEAF(.key = key));
+    assert_refused("unsupported-key", "secp521r1", LEAF(.key = make_key("P-521")),
+                   USF_FOR_RECEIVING_KEYS);
+    assert_refused("weak-key", "1024 bits", LEAF(.key = make_key("RSA1024")));
+    assert_refused("weak-signature", "SHA-1", LEAF(.digest = EVP_sha1()));
+    party old_root =
+        issue((cert_request){"CN=Root", NULL, CA_EXTENSIONS, root.key, .digest = EVP_sha1()});
+    assert_valid(.anchors = CERTS(old_root.cert));
+}
+
+TEST(refuses_what_a_crl_lists_even_if_either_has_expired)
+{
+    assert_refused("certificate-revoked", "\"CN=Leaf\"", .crls = CRLS(CRL(&middle, &leaf)));
+    assert_refused("ca-revoked", "\"CN=Middle\"", .crls = CRLS(CRL(&root, &middle)));
+    assert_refused("ca-revoked", "\"CN=Middle\"", .crls = CRLS(CRL(&root, &middle)),
+                   .anchors = CERTS(middle.cert, root.cert));
+    party stolen = issue((cert_request){"CN=Stolen", &middle, .ends_in_s = -DAY_S});
+    assert_refused("certificate-revoked", "CN=Stolen", stolen.cert,
+                   .at = usf_time_now() - 9 * DAY_S,
+                   .crls = CRLS(CRL(&middle, &stolen, 1, -3 * DAY_S, -2 * DAY_S)));
+}
+
+TEST(enforces_the_newest_crl_that_the_ca_really_signed)
+{
+    usf_crl *older = CRL(&middle, NULL, 1);
+    usf_crl *newer = CRL(&middle, &leaf, 2, -DAY_S);
+    party impostor = issue_ca("CN=Middle", NULL);
+    usf_crl *forged = CRL(&impostor, NULL, 3);
+    assert_refused("certificate-revoked", "", .crls = CRLS(older, newer, forged));
+    assert_refused("certificate-revoked", "", .crls = CRLS(forged, newer, older));
+    assert_valid(.crls = CRLS(CRL(&impostor, &leaf), CRL(&root, &leaf)));
+    assert_true(usf_crl_compare_age(CRL(&middle), newer) > 0);
+}
+
+TEST(needs_a_fresh_crl_of_each_ca_only_if_told_to)
+{
+    usf_crl *of_root = CRL(&root, .due_in_s = DAY_S);
+    usf_crl *stale = CRL(&middle, NULL, 1, -2 * DAY_S, -DAY_S);
+    assert_valid(.crls = CRLS(stale));
+    assert_refused("crl-missing", "CN=Middle", .crls = CRLS(of_root), .require_crl = true);
+    assert_refused("crl-expired", "CN=Middle", .crls = CRLS(of_root, stale), .require_crl = true);
+    assert_valid(.crls = CRLS(of_root, CRL(&middle)), .require_crl = true);
+    assert_int_equal(path.valid_until, usf_crl_next_update(of_root));
+}
+
+TEST(finds_the_ca_of_a_crl_across_its_renewal)
+{
+    USF_OWNED(usf_trust) *trust = NULL;
+    assert_ok(usf_trust_new("test", CERTS(root.cert), NULL, true, &trust, &err));
+    party renewed = issue((cert_request){"CN=Middle", &root, CA_EXTENSIONS, middle.key});
+    usf_digest ids[3];
+    assert_ok(usf_trust_verify_crl(trust, CRL(&middle), CERTS(middle.cert), &ids[0], &err));
+    assert_ok(usf_trust_verify_crl(trust, CRL(&middle), CERTS(renewed.cert), &ids[1], &err));
+    assert_ok(usf_trust_verify_crl(trust, CRL(&root), NULL, &ids[2], &err));
+    assert_true(usf_digest_equal(&ids[0], &ids[1]) && !usf_digest_equal(&ids[0], &ids[2]));
+
+    party stranger = issue_ca("CN=Stranger", NULL);
+    usf_certs *offered = CERTS(stranger.cert, middle.cert, leaf.cert);
+    usf_crl *refused[] = {CRL(&stranger), CRL(&leaf), CRL(&root, .dated_in_s = DAY_S)};
+    for (size_t i = 0; i < USF_COUNT(refused); i++)
+        assert_fails(usf_trust_verify_crl(trust, refused[i], offered, ids, &err), USF_REJECTED,
+                     "untrusted-crl", usf_crl_issuer(refused[i]).text);
+    assert_fails(usf_trust_verify_crl(trust, CRL(&root, .digest = EVP_sha1()), NULL, ids, &err),
+                 USF_REJECTED, "weak-signature", "SHA-1");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(gives_one_verdict_for_a_chain_in_any_order),
+        cmocka_unit_test(takes_an_intermediate_or_the_leaf_itself_as_an_anchor),
+        cmocka_unit_test(names_the_issuer_that_is_missing),
+        cmocka_unit_test(holds_cas_to_their_constraints),
+        cmocka_unit_test(bounds_a_long_chain_and_a_tangle),
+        cmocka_unit_test(tolerates_a_clock_that_is_minutes_behind_and_no_expiry),
+        cmocka_unit_test(holds_a_leaf_to_its_usages),
+        cmocka_unit_test(takes_compressed_points_and_refuses_odd_or_weak_keys),
+        cmocka_unit_test(refuses_what_a_crl_lists_even_if_either_has_expired),
+        cmocka_unit_test(enforces_the_newest_crl_that_the_ca_really_signed),
+        cmocka_unit_test(needs_a_fresh_crl_of_each_ca_only_if_told_to),
+        cmocka_unit_test(finds_the_ca_of_a_crl_across_its_renewal),
+    };
+    return cmocka_run_group_tests(tests, set_up, NULL);
+}
