@@ -140,14 +140,14 @@ void usf_session_close(usf_session *session)
     session->handle = CK_INVALID_HANDLE;
 }
 
-static usf_status may_try_pin(const usf_token *token, usf_error *err)
+static usf_status may_try_pin(const usf_token *token, CK_USER_TYPE user, usf_error *err)
 {
-    if (token->info.flags & CKF_USER_PIN_LOCKED) {
+    if (token->info.flags & (user == CKU_SO ? CKF_SO_PIN_LOCKED : CKF_USER_PIN_LOCKED)) {
         usf_error_set(err, USF_UNAUTHENTICATED, "pin-locked", "token %s: the PIN is locked",
                       token->name);
         return usf_hint(err, "the token's security officer can unlock it");
     }
-    if (token->info.flags & CKF_USER_PIN_FINAL_TRY) {
+    if (token->info.flags & (user == CKU_SO ? CKF_SO_PIN_FINAL_TRY : CKF_USER_PIN_FINAL_TRY)) {
         usf_error_set(err, USF_UNAUTHENTICATED, "pin-locked",
                       "token %s: one more wrong PIN would lock it, so none was tried", token->name);
         return usf_hint(err, "log in once with the token's own tool, which resets the count");
@@ -155,12 +155,12 @@ static usf_status may_try_pin(const usf_token *token, usf_error *err)
     return USF_OK;
 }
 
-static usf_status log_in(usf_token *token, usf_error *err)
+usf_status usf_token_log_in(usf_token *token, CK_USER_TYPE user, usf_error *err)
 {
-    USF_TRY(may_try_pin(token, err));
+    USF_TRY(may_try_pin(token, user, err));
     usf_secret *pin = token->pin;
-    CK_RV result = usf_call_raw(&token->anchor, C_Login, CKU_USER, pin ? pin->bytes : NULL,
-                                pin ? pin->len : 0);
+    CK_RV result =
+        usf_call_raw(&token->anchor, C_Login, user, pin ? pin->bytes : NULL, pin ? pin->len : 0);
     if (result == CKR_OK || result == CKR_USER_ALREADY_LOGGED_IN)
         return USF_OK;
     /* Some modules answer a wrong PIN with a general error, and count it all the same. */
@@ -176,7 +176,7 @@ static usf_status log_in(usf_token *token, usf_error *err)
 
 static usf_status ask_for_pin(usf_token *token, usf_error *err)
 {
-    USF_TRY(may_try_pin(token, err));
+    USF_TRY(may_try_pin(token, CKU_USER, err));
     USF_OWNED(char) *prompt = NULL;
     USF_TRY(usf_format(&prompt, err, "PIN of %s: ", token->name));
     return usf_secret_read_terminal(prompt, &token->pin, err);
@@ -198,7 +198,7 @@ static usf_status open_and_log_in(usf_token *token, bool reload, usf_error *err)
         turn = usf_module_take_turn(module, token->settings.timeout_ms);
     }
     USF_TRY(usf_session_open(&token->anchor, err));
-    return flags & CKF_LOGIN_REQUIRED ? log_in(token, err) : USF_OK;
+    return flags & CKF_LOGIN_REQUIRED ? usf_token_log_in(token, CKU_USER, err) : USF_OK;
 }
 
 usf_status usf_token_connect(usf_token *token, bool reload, usf_error *err)

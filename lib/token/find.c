@@ -26,15 +26,14 @@ static usf_status check_attributes(const usf_key *key, usf_key_purpose purpose, 
     return usf_hint(err, "make the key with unisuf-ceremony, which states every attribute");
 }
 
-/* USF_REJECTED if the private key is not the other half of the reference's public key. */
-static usf_status prove_pair(usf_key *key, const usf_key_ref *ref, usf_error *err)
+usf_status usf_key_prove_pair(usf_key *key, EVP_PKEY *public_key, usf_error *err)
 {
-    if ((key->type == CKK_EC) != (EVP_PKEY_get_base_id(ref->public_key) == EVP_PKEY_EC))
+    if ((key->type == CKK_EC) != (EVP_PKEY_get_base_id(public_key) == EVP_PKEY_EC))
         return usf_fail(err, USF_REJECTED, "key-mismatch", "it is another type of key");
     if (key->type == CKK_RSA) {
         USF_OWNED(EVP_PKEY) *own = NULL;
         USF_TRY(usf_public_read(key, &own, err));
-        return EVP_PKEY_eq(own, ref->public_key) == 1
+        return EVP_PKEY_eq(own, public_key) == 1
                    ? USF_OK
                    : usf_fail(err, USF_REJECTED, "key-mismatch", "it has another modulus");
     }
@@ -43,13 +42,13 @@ static usf_status prove_pair(usf_key *key, const usf_key_ref *ref, usf_error *er
     USF_TRY(usf_object_flag(key, CKA_SIGN, &signs, err));
     USF_TRY(usf_object_flag(key, CKA_DERIVE, &derives, err));
     if (!signs)
-        return derives ? usf_suite_prove_pair(key, ref->public_key, err)
+        return derives ? usf_suite_prove_pair(key, public_key, err)
                        : usf_fail(err, USF_REJECTED, "key-mismatch", "it has no use");
     usf_digest challenge;
     USF_OWNED(usf_buf) signature = {0};
     USF_TRY(usf_random(challenge.bytes, sizeof challenge.bytes, err));
     USF_TRY(usf_key_sign(key, &challenge, &signature, err));
-    return usf_signature_verify(ref->public_key, &challenge, usf_buf_view(&signature), err);
+    return usf_signature_verify(public_key, &challenge, usf_buf_view(&signature), err);
 }
 
 static usf_status search(usf_session *session, const usf_key_ref *ref, usf_handles *out,
@@ -90,7 +89,8 @@ static usf_status choose(usf_session *session, const usf_key_ref *ref, usf_key *
         USF_TRY(usf_object_number(&key, CKA_KEY_TYPE, &key.type, err));
         if (secret ? key.type != CKK_AES : key.type != CKK_EC && key.type != CKK_RSA)
             return usf_fail(err, USF_REJECTED, "unsafe-key", "it is not an AES, EC or RSA key");
-        usf_status status = ref->public_key ? prove_pair(&key, ref, err) : USF_OK;
+        usf_status status =
+            ref->public_key ? usf_key_prove_pair(&key, ref->public_key, err) : USF_OK;
         if (status == USF_REJECTED)
             continue;
         USF_TRY(status);

@@ -101,6 +101,7 @@ usf_status usf_token_new(const usf_token_settings *settings, usf_token **out, us
 usf_status usf_token_locate(usf_token *token, bool blank, usf_error *err);
 usf_status usf_session_open(usf_session *session, usf_error *err);
 void usf_session_close(usf_session *session);
+usf_status usf_token_log_in(usf_token *token, CK_USER_TYPE user, usf_error *err);
 /* Finds the token, logs in, and finds its keys again. */
 usf_status usf_token_connect(usf_token *token, bool reload, usf_error *err);
 bool usf_token_is_nss(const usf_token *token);

@@ -48,6 +48,9 @@ usf_status usf_key_generate(usf_session *session, usf_key_purpose purpose, size_
 /* Appends a signature of a SHA-256 digest: ECDSA in DER, or RSA-PSS (MGF1-SHA-256, 32 of salt). */
 usf_status usf_key_sign(usf_key *key, const usf_digest *digest, usf_buf *out, usf_error *err);
 
+/* USF_REJECTED unless the private key is the public key's other half. */
+usf_status usf_key_prove_pair(usf_key *key, EVP_PKEY *public_key, usf_error *err);
+
 #define USF_MAC_SIZE 16
 usf_status usf_key_cmac(usf_key *key, usf_view message, uint8_t out[USF_MAC_SIZE], usf_error *err);
 

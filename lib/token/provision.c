@@ -63,27 +63,72 @@ static usf_status copy_or_invent(const usf_secret *given, usf_secret **out, usf_
     return USF_OK;
 }
 
+/* Starts the module for this token alone, and says whether the token is there. */
+static usf_status look_for(usf_token *token, usf_fd *turn, bool *found, usf_error *err)
+{
+    if (token->module->initialised)
+        return usf_fail(err, USF_INTERNAL, "module-in-use", "%s is in use", token->module->path);
+    *turn = usf_module_take_turn(token->module, token->settings.timeout_ms);
+    USF_TRY(usf_module_restart(token->module, err));
+    *found = usf_token_locate(token, false, err) == USF_OK;
+    return *found || usf_error_is(err, "token-not-found") ? USF_OK : usf_failure(err);
+}
+
+static bool has_user(const usf_token *token)
+{
+    return (token->info.flags & CKF_USER_PIN_INITIALIZED) ||
+           !(token->info.flags & CKF_LOGIN_REQUIRED);
+}
+
+usf_status usf_token_is_initialised(const usf_token_settings *settings, bool *out, usf_error *err)
+{
+    usf_token_settings anonymous = *settings;
+    anonymous.pin_file = NULL;
+    USF_OWNED(usf_token) *token = NULL;
+    USF_OWNED(usf_fd) turn = -1;
+    USF_TRY(usf_token_new(&anonymous, &token, err));
+    USF_TRY(look_for(token, &turn, out, err));
+    *out = *out && has_user(token);
+    return USF_OK;
+}
+
 usf_status usf_token_initialise(const usf_token_settings *settings, const usf_secret *officer_pin,
                                 usf_error *err)
 {
     USF_OWNED(usf_token) *token = NULL;
     USF_TRY(usf_token_new(settings, &token, err));
-    if (!token->pin || token->module->initialised)
-        return usf_fail(err, USF_INTERNAL, "internal",
-                        "initialising token %s takes a PIN, and a module that is not in use",
-                        token->name);
+    if (!token->pin)
+        return usf_fail(err, USF_MALFORMED, "empty-secret", "token %s needs a PIN", token->name);
     USF_OWNED(usf_secret) *officer = NULL;
     USF_TRY(copy_or_invent(officer_pin, &officer, err));
-    USF_OWNED(usf_fd) turn = usf_module_take_turn(token->module, token->settings.timeout_ms);
-    USF_TRY(usf_module_restart(token->module, err));
-    if (usf_token_locate(token, false, err) != USF_OK)
-        USF_TRY(usf_error_is(err, "token-not-found") ? label_blank_token(token, officer, err)
-                                                     : usf_failure(err));
-    else if ((token->info.flags & CKF_USER_PIN_INITIALIZED) ||
-             !(token->info.flags & CKF_LOGIN_REQUIRED))
+    USF_OWNED(usf_fd) turn = -1;
+    bool found = false;
+    USF_TRY(look_for(token, &turn, &found, err));
+    if (found && has_user(token))
         return usf_fail(err, USF_CONFLICT, "token-in-use", "token %s is already initialised",
                         token->name);
+    if (!found)
+        USF_TRY(label_blank_token(token, officer, err));
     return set_user_pin(token, officer, err);
+}
+
+usf_status usf_token_change_pin(const usf_token_settings *settings, bool officer,
+                                const usf_secret *new_pin, usf_error *err)
+{
+    USF_OWNED(usf_token) *token = NULL;
+    USF_OWNED(usf_fd) turn = -1;
+    bool found = false;
+    USF_TRY(usf_token_new(settings, &token, err));
+    USF_TRY(look_for(token, &turn, &found, err));
+    if (!found)
+        return usf_failure(err);
+    if (officer && usf_token_is_nss(token))
+        return USF_OK;
+    USF_TRY(usf_session_open(&token->anchor, err));
+    USF_TRY(usf_token_log_in(token, officer ? CKU_SO : CKU_USER, err));
+    usf_secret *pin = token->pin;
+    return usf_call(&token->anchor, err, C_SetPIN, pin ? pin->bytes : NULL, pin ? pin->len : 0,
+                    (CK_UTF8CHAR *)new_pin->bytes, new_pin->len);
 }
 
 usf_status usf_label_search(usf_session *session, const char *label, usf_handles *out,

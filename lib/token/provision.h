@@ -26,6 +26,13 @@ bool usf_algorithm_parse(const char *name, usf_algorithm *out);
 usf_status usf_token_initialise(const usf_token_settings *settings, const usf_secret *officer_pin,
                                 usf_error *err);
 
+/* Whether it would give "token-in-use". Needs no PIN. The module must not be in use. */
+usf_status usf_token_is_initialised(const usf_token_settings *settings, bool *out, usf_error *err);
+/* Changes the user's PIN, or the security officer's, from that of the settings. The module must
+ * not be in use. USF_UNAUTHENTICATED, "wrong-pin". */
+usf_status usf_token_change_pin(const usf_token_settings *settings, bool officer,
+                                const usf_secret *new_pin, usf_error *err);
+
 /* Makes a key that never leaves the token: a pair for signing or receiving, or an AES key for
  * storage or MACs. `public_key` may be NULL. USF_CONFLICT, "key-exists", if the label is taken. */
 usf_status usf_token_generate(usf_token *token, const char *label, usf_key_purpose purpose,

@@ -111,17 +111,10 @@ usf_status usf_parcel_install(usf_key *unwrapping_key, const usf_parcel *parcel,
     return unwrap(unwrapping_key, parcel, shape, &key, err);
 }
 
-usf_status usf_key_from_secret(usf_session *session, const usf_secret *secret, const char *label,
+usf_status usf_key_from_secret(usf_session *session, const usf_secret *secret,
                                usf_key_purpose purpose, usf_key **out, usf_error *err)
 {
-    usf_id id;
-    USF_TRY(usf_id_random(&id, err));
-    usf_shape shape = shape_of(USF_ALGORITHM_AES256, purpose);
-    shape.label = label;
-    shape.id = usf_view_array(id.bytes);
-    if (label)
-        USF_TRY(usf_label_claim(session, label, err));
     usf_template template = {0};
     usf_template_bytes(&template, CKA_VALUE, (usf_view){secret->bytes, secret->len});
-    return usf_object_create(session, shape, &template, out, err);
+    return usf_object_create(session, shape_of(USF_ALGORITHM_AES256, purpose), &template, out, err);
 }

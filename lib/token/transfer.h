@@ -24,7 +24,6 @@ usf_status usf_parcel_open(usf_key *unwrapping_key, const usf_parcel *parcel,
 usf_status usf_parcel_install(usf_key *unwrapping_key, const usf_parcel *parcel, const char *label,
                               const usf_id *id, usf_key_purpose purpose, usf_error *err);
 
-/* The one way in for a key's value: 32 bytes that custodians hold as shares. With a label, the key
- * is stored as usf_parcel_install does; without, it is a session object. */
-usf_status usf_key_from_secret(usf_session *session, const usf_secret *secret, const char *label,
+/* The one way in for a key's value: a session object from 32 bytes that custodians hold. */
+usf_status usf_key_from_secret(usf_session *session, const usf_secret *secret,
                                usf_key_purpose purpose, usf_key **out, usf_error *err);

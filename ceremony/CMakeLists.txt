@@ -1,0 +1,10 @@
+set(UNISUF_SOFTHSM_MODULE /usr/lib/softhsm/libsofthsm2.so CACHE STRING "SoftHSM's PKCS#11 module")
+set(UNISUF_NSS_MODULE /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/libsoftokn3.so
+    CACHE STRING "NSS softoken's PKCS#11 module")
+
+unisuf_program(ceremony
+  SOURCES authority.c certify.c crl.c custody.c install.c keys.c main.c outlook.c page.c plan.c
+          profile.c request.c run.c share.c steps.c store.c terminal.c tokens.c transcript.c vault.c
+  USES usf_token usf_cli PkgConfig::gfshare)
+target_compile_definitions(unisuf-ceremony PRIVATE SOFTHSM_MODULE="${UNISUF_SOFTHSM_MODULE}"
+                                                   NSS_MODULE="${UNISUF_NSS_MODULE}")

@@ -1,0 +1,62 @@
+/* A plan: a YAML file of steps, read and checked whole, with its parameters filled in. */
+#pragma once
+
+#include "profile.h"
+#include "token/provision.h"
+
+#define PLAN_MAX_KEYS 16
+
+typedef enum {
+    TOKEN_DESCRIBED, /* The officer wrote its token.yaml. */
+    TOKEN_SOFTHSM,
+    TOKEN_NSS,
+} token_kind;
+
+/* Every key that a step can have. Each kind of step takes some; the rest stay zero. */
+typedef struct {
+    const struct step_kind *kind;
+    usf_node node;
+    usf_name token;
+    usf_name key;
+    usf_name from; /* The token whose keys a replica gets; by default its own name. */
+    usf_name like; /* The key whose certificate is the model. */
+    usf_name issuer;
+    struct {
+        usf_name items[PLAN_MAX_KEYS];
+        size_t count;
+    } keys;
+    int purpose;    /* usf_key_purpose */
+    int algorithm;  /* usf_algorithm */
+    int token_kind; /* token_kind */
+    int reason;     /* A position in REVOCATION_REASONS. */
+    int threshold;
+    int custodians;
+    int64_t validity_s;
+    bool keep_share;
+    bool supersede;
+    char input[1024];
+    char anchor[1024];
+    char output[1024];
+    cert_profile profile;
+} plan_step;
+
+/* RFC 5280's first six, in its order. */
+#define REVOCATION_REASONS                                                                         \
+    "unspecified key-compromise ca-compromise affiliation-changed superseded cessation"
+
+typedef struct {
+    usf_config *config;
+    usf_name name;
+    bool once; /* A directory sees it a single time. */
+    /* Who signs the transcript, where there is no root token; otherwise empty. */
+    usf_name signer_token;
+    usf_name signer_key;
+    json_t *parameters;
+    json_t *given; /* Those that came from the command line. */
+    USF_LIST(plan_step) steps;
+} ceremony_plan;
+
+void ceremony_plan_cleanup(ceremony_plan *plan);
+
+/* Takes the reference to `given`, an object of parameters' values. */
+usf_status plan_load(const char *path, json_t *given, ceremony_plan *out, usf_error *err);

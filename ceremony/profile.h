@@ -1,0 +1,31 @@
+/* What a certificate says about its key. Plans choose from these few things, never raw extensions. */
+#pragma once
+
+#include "pki/cert.h"
+
+typedef struct {
+    char subject[256]; /* The common name. */
+    char organisation[256];
+    usf_name role; /* Makes it a TLS client's; with `hosts`, a server's too. */
+    usf_name signer;
+    usf_name service;
+    char hosts[1024];             /* DNS names and IP addresses, between spaces or commas. */
+    char extended_key_usage[256]; /* OpenSSL's names or OIDs, likewise. */
+    bool receives_keys;
+    bool authority;
+} cert_profile;
+
+typedef STACK_OF(X509_EXTENSION) cert_extensions;
+void cert_extensions_free(cert_extensions *extensions);
+USF_DEFINE_OWNED(cert_extensions, cert_extensions_free)
+USF_DEFINE_OWNED(X509_NAME, X509_NAME_free)
+
+/* Refuses values that cannot be encoded, and one key for two jobs. */
+usf_status profile_check(const cert_profile *profile, usf_error *err);
+/* The profile that one of our certificates was made from. */
+usf_status profile_of(const usf_cert *cert, cert_profile *out, usf_error *err);
+
+usf_status profile_subject(const cert_profile *profile, X509_NAME **out, usf_error *err);
+/* All but the key identifiers. */
+usf_status profile_extensions(const cert_profile *profile, const EVP_PKEY *key,
+                              cert_extensions **out, usf_error *err);

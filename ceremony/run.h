@@ -1,0 +1,48 @@
+/* One run of a plan: what its steps share. */
+#pragma once
+
+#include "cli/cli.h"
+#include "plan.h"
+#include "share.h"
+#include "store.h"
+#include "transcript.h"
+
+/* The root token's key that signs transcripts. */
+#define TRANSCRIPT_KEY "transcript"
+
+typedef struct {
+    usf_name token;
+    usf_secret *pin;
+} typed_pin;
+
+typedef struct {
+    const usf_cli *cli;
+    const char *origin; /* The working directory at the start, for paths in options. */
+    bool rehearsal;
+
+    /* From the custodians; NULL until they have given their shares. */
+    usf_secret *secret;
+    share_set set;
+
+    /* One token is open at a time: SoftHSM and NSS take their directory once for the process. */
+    usf_token *token;
+    usf_name token_name;
+    USF_LIST(typed_pin) pins;
+
+    journal journal;
+    bool resumed;  /* An earlier run may have done a part of this step. */
+    json_t *facts; /* What the step has found, for the transcript. */
+} ceremony_run;
+
+/* Closes the token, and forgets the secrets. */
+void ceremony_run_cleanup(ceremony_run *run);
+
+/* A path from the command line, as seen from any directory. */
+store_path run_path(const ceremony_run *run, const char *path);
+/* Adds a fact to the step's entry. Takes the reference. */
+usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err);
+
+/* Checks the whole plan against the working directory, and changes nothing. */
+usf_status run_check(const ceremony_plan *plan, usf_error *err);
+/* Runs it, or the rest of it, in the working directory. `result` names the transcript. */
+usf_status run_plan(ceremony_run *run, const ceremony_plan *plan, json_t **result, usf_error *err);

@@ -1,0 +1,48 @@
+/* The kinds of step. Each has a check, which changes nothing, and an action, which can be cut off
+ * at any point and then done again. */
+#pragma once
+
+#include "outlook.h"
+#include "run.h"
+
+typedef usf_status step_check(const plan_step *step, outlook *ahead, usf_error *err);
+typedef usf_status step_action(ceremony_run *run, const plan_step *step, usf_error *err);
+
+typedef struct step_kind {
+    const char *name;
+    const char *required; /* Keys, between spaces. */
+    const char *optional;
+    step_check *check;
+    step_action *run;
+} step_kind;
+
+usf_status step_kind_find(const char *name, const step_kind **out, usf_error *err);
+/* Such as "certify pss tls". */
+store_path step_title(const plan_step *step);
+
+/* custody.c */
+step_check check_custodians;
+step_action step_custodians;
+/* tokens.c */
+step_check check_token;
+step_action step_token;
+/* keys.c */
+step_check check_generate, check_generate_in_place, check_retire;
+step_action step_generate, step_generate_in_place, step_retire;
+usf_status keys_generate_in_place(ceremony_run *run, const char *name, const char *label,
+ usf_algorithm algorithm, usf_error *err);
+/* install.c */
+step_check check_install;
+step_action step_install;
+/* certify.c */
+step_check check_authority, check_certify, check_renew, check_recreate;
+step_action step_authority, step_certify, step_renew, step_recreate;
+usf_algorithm certified_algorithm(const usf_cert *cert);
+/* request.c */
+step_check check_request, check_accept, check_certify_request;
+step_action step_request, step_accept, step_certify_request;
+/* crl.c */
+step_check check_revoke, check_crl;
+step_action step_revoke, step_crl;
+/* Whether the latest CRL of the certificate's CA lists it. */
+usf_status crl_lists(usf_cert *cert, bool *out, usf_error *err);
