@@ -15,6 +15,7 @@ include(cmake/dependencies.cmake)
 include(cmake/targets.cmake)
 
 add_subdirectory(lib)
+add_subdirectory(ceremony)
 add_subdirectory(vehicle)
 
 if(UNISUF_TESTS)

@@ -37,8 +37,7 @@ usf_status authority_open(ceremony_run *run, const char *label, authority *out, 
     usf_cert *cert = out->chain.items[0];
     if (!usf_cert_is_ca(cert))
         return usf_fail(err, USF_REJECTED, "unknown-issuer", "\"%s\" is not a CA", label);
-    if (usf_cert_not_after(cert) <= usf_time_now() ||
-        usf_cert_not_before(cert) > usf_time_now()) {
+    if (usf_cert_not_after(cert) <= usf_time_now() || usf_cert_not_before(cert) > usf_time_now()) {
         usf_error_set(err, USF_REJECTED, "certificate-expired",
                       "CA %s is valid from %s to %s, and it is now %s", label,
                       usf_time_format(usf_cert_not_before(cert)).text,
@@ -134,7 +133,8 @@ static usf_status sign(const authority *ca, const X509 *issuer, X509 *cert, usf_
     return USF_OK;
 }
 
-static usf_status issue(ceremony_run *run, const cert_order *order, usf_certs *chain, usf_error *err)
+static usf_status issue(ceremony_run *run, const cert_order *order, usf_certs *chain,
+                        usf_error *err)
 {
     USF_OWNED(authority) ca = {0};
     USF_OWNED(usf_cert) *cert = NULL;
@@ -179,9 +179,8 @@ static usf_status set_aside(const char *path, usf_error *err)
     store_path name = store_at("%s", path + (strncmp(path, "pki/", 4) == 0 ? 4 : 0));
     for (char *slash; (slash = strchr(name.text, '/'));)
         *slash = '.';
-    return store_write(
-        store_at("pki/superseded/%s.%s", usf_cert_serial(old).text, name.text).text,
-        usf_buf_view(&bytes), 0644, err);
+    return store_write(store_at("pki/superseded/%s.%s", usf_cert_serial(old).text, name.text).text,
+                       usf_buf_view(&bytes), 0644, err);
 }
 
 usf_status certificate_file(ceremony_run *run, const char *path, const usf_certs *chain,

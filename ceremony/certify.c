@@ -102,7 +102,8 @@ usf_status step_certify(ceremony_run *run, const plan_step *step, usf_error *err
         USF_TRY(order_like(model, step, &order, err));
         *order.profile.subject = 0;
         if (order.profile.authority)
-            return usf_fail(err, USF_REJECTED, "invalid-profile", "\"%s\" is a CA", step->like.text);
+            return usf_fail(err, USF_REJECTED, "invalid-profile", "\"%s\" is a CA",
+                            step->like.text);
     }
     return certify(run, step->token.text, step->key.text, order, err);
 }

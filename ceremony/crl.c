@@ -39,7 +39,7 @@ usf_status crl_lists(usf_cert *cert, bool *out, usf_error *err)
     unsigned number = 0;
     USF_OWNED(usf_crls) latest = {0};
     usf_status ours = authority_of(cert, &issuer, err);
-    USF_TRY(ours == USF_OK ? read_latest(issuer.text, &number, &latest, err)
+    USF_TRY(ours == USF_OK         ? read_latest(issuer.text, &number, &latest, err)
             : ours == USF_REJECTED ? USF_OK
                                    : ours);
     X509_REVOKED *entry = NULL;

@@ -98,8 +98,8 @@ usf_status custody_gather_set(ceremony_run *run, const json_t *document, usf_err
     usf_digest expected;
     USF_TRY(usf_json_uint(document, "threshold", &threshold, err));
     USF_TRY(usf_json_digest(document, "check", &expected, err));
-    USF_OWNED(share_pile) pile = {.threshold =
-                                      threshold < SHARE_MAX_COUNT ? (int)threshold : SHARE_MAX_COUNT};
+    USF_OWNED(share_pile) pile = {.threshold = threshold < SHARE_MAX_COUNT ? (int)threshold
+                                                                           : SHARE_MAX_COUNT};
     usf_text_copy(pile.set.text, sizeof pile.set.text, usf_json_peek(document, "set"));
     USF_TRY(collect(run, &pile, err));
     USF_OWNED(usf_secret) *secret = NULL;
@@ -181,8 +181,9 @@ static usf_status hand_out(const ceremony_run *run, const plan_step *step, const
         return hand_out_as_file(KEPT_SHARE, text, returned, err);
     if (!directory && !run->rehearsal)
         return hand_out_on_screen(text, step->custodians, returned, err);
-    store_path path = store_at("%s/%s-%d.txt", run->rehearsal ? "shares" : run_path(run, directory).text,
-                               returned->set.text, returned->count + 1);
+    store_path path =
+        store_at("%s/%s-%d.txt", run->rehearsal ? "shares" : run_path(run, directory).text,
+                 returned->set.text, returned->count + 1);
     return hand_out_as_file(path.text, text, returned, err);
 }
 

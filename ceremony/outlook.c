@@ -76,7 +76,8 @@ usf_status outlook_needs_key(const outlook *ahead, const char *token, const char
 {
     if (outlook_has_key(ahead, token, label))
         return USF_OK;
-    return usf_fail(err, USF_NOT_FOUND, "key-not-found", "token %s has no key \"%s\"", token, label);
+    return usf_fail(err, USF_NOT_FOUND, "key-not-found", "token %s has no key \"%s\"", token,
+                    label);
 }
 
 usf_status outlook_needs_certificate(const outlook *ahead, const char *token, const char *label,

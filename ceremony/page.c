@@ -47,8 +47,8 @@ static usf_status append_fact(const json_t *fact, usf_buf *out, usf_error *err)
     if (!*file)
         return USF_OK;
     const char *until = usf_json_peek(fact, strcmp(kind, "crl") == 0 ? "next_update" : "not_after");
-    USF_TRY(usf_buf_printf(out, err, "      %s %s%s%s\n", kind, file, *until ? ", until " : "",
-                           until));
+    USF_TRY(
+        usf_buf_printf(out, err, "      %s %s%s%s\n", kind, file, *until ? ", until " : "", until));
     return append_digest(out, *usf_json_peek(fact, "sha256") ? "        " : "",
                          usf_json_peek(fact, "sha256"), err);
 }
@@ -75,7 +75,8 @@ static usf_status append_entry(const json_t *entry, usf_buf *out, usf_error *err
 
 static usf_status append_heading(const json_t *start, usf_buf *out, usf_error *err)
 {
-    USF_TRY(usf_buf_printf(out, err, "KEY CEREMONY: %s\n\nBegun %s, with %s.\nThe plan's SHA-256:\n",
+    USF_TRY(usf_buf_printf(out, err,
+                           "KEY CEREMONY: %s\n\nBegun %s, with %s.\nThe plan's SHA-256:\n",
                            usf_json_peek(start, "plan"), usf_json_peek(start, "time"),
                            usf_json_peek(start, "program")));
     USF_TRY(append_digest(out, "  ", usf_json_peek(start, "plan_sha256"), err));
@@ -96,8 +97,8 @@ usf_status page_write(const journal *record, const char *transcript, const usf_d
     json_t *entry = NULL;
     json_array_foreach (record->entries, i, entry)
         USF_TRY(append_entry(entry, out, err));
-    USF_TRY(usf_buf_printf(out, err, "\nWe saw this ceremony. Its transcript, %s, has the SHA-256\n",
-                           transcript));
+    USF_TRY(usf_buf_printf(
+        out, err, "\nWe saw this ceremony. Its transcript, %s, has the SHA-256\n", transcript));
     USF_TRY(append_digest(out, "  ", usf_digest_hex(digest).text, err));
     for (i = 0; i < USF_COUNT(witnesses); i++)
         USF_TRY(usf_buf_printf(out, err,

@@ -103,7 +103,8 @@ static usf_status parse_choice(const char *text, const char *choices, int *out, 
             return USF_OK;
         word += len;
     }
-    return usf_fail(err, USF_MALFORMED, "invalid-config", "\"%s\" is not one of: %s", text, choices);
+    return usf_fail(err, USF_MALFORMED, "invalid-config", "\"%s\" is not one of: %s", text,
+                    choices);
 }
 
 static usf_status parse_keys(char *text, plan_step *step, usf_error *err)

@@ -37,7 +37,8 @@ static usf_status append_host(const char *host, usf_buf *names, usf_error *err)
     struct in6_addr address;
     if (inet_pton(AF_INET, host, &address) == 1 || inet_pton(AF_INET6, host, &address) == 1)
         return usf_buf_printf(names, err, ",IP:%s", host);
-    static const char allowed[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-";
+    static const char allowed[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-";
     const char *name = strncmp(host, "*.", 2) == 0 ? host + 2 : host;
     if (name[strspn(name, allowed)] || !name[strspn(name, "0123456789.")] || strstr(host, ".."))
         return usf_fail(err, USF_MALFORMED, "invalid-profile",
@@ -110,8 +111,9 @@ usf_status profile_extensions(const cert_profile *profile, const EVP_PKEY *key,
 usf_status profile_check(const cert_profile *profile, usf_error *err)
 {
     if (*profile->role.text && (*profile->signer.text || *profile->extended_key_usage))
-        return usf_fail(err, USF_MALFORMED, "invalid-profile",
-                        "a key with a `role` is for TLS alone: no `signer` or `extended_key_usage`");
+        return usf_fail(
+            err, USF_MALFORMED, "invalid-profile",
+            "a key with a `role` is for TLS alone: no `signer` or `extended_key_usage`");
     USF_OWNED(X509_NAME) *subject = NULL;
     USF_OWNED(cert_extensions) *extensions = NULL;
     USF_TRY(profile_subject(profile, &subject, err));

@@ -1,4 +1,5 @@
-/* What a certificate says about its key. Plans choose from these few things, never raw extensions. */
+/* What a certificate says about its key. Plans choose from these few things, never raw extensions.
+ */
 #pragma once
 
 #include "pki/cert.h"

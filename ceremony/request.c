@@ -64,8 +64,9 @@ usf_status step_certify_request(ceremony_run *run, const plan_step *step, usf_er
 {
     USF_OWNED(EVP_PKEY) *key = NULL;
     USF_TRY(read_requested_key(step->input, &key, err));
-    cert_order order = {step->issuer,     step->profile, key, step->validity_s,
-                        store_at("%s", step->output), step->supersede};
+    cert_order order = {
+        step->issuer,   step->profile, key, step->validity_s, store_at("%s", step->output),
+        step->supersede};
     return authority_issue(run, &order, err);
 }
 
@@ -89,7 +90,8 @@ static usf_status make_request(const cert_profile *profile, EVP_PKEY *public_key
     USF_OWNED(X509_REQ) *request = X509_REQ_new();
     USF_OWNED(BIO) *memory = BIO_new(BIO_s_mem());
     if (!request || !memory || !X509_REQ_set_subject_name(request, subject) ||
-        !X509_REQ_set_pubkey(request, public_key) || !X509_REQ_add_extensions(request, extensions) ||
+        !X509_REQ_set_pubkey(request, public_key) ||
+        !X509_REQ_add_extensions(request, extensions) ||
         X509_REQ_sign(request, key, authority_digest(key)) <= 0 ||
         !PEM_write_bio_X509_REQ(memory, request))
         return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable",
@@ -162,7 +164,8 @@ static usf_status check_same_job(const char *path, const usf_cert *answer, usf_e
     if (was.authority != is.authority || !usf_name_is(&was.role, is.role.text) ||
         !usf_name_is(&was.signer, is.signer.text) || !usf_name_is(&was.service, is.service.text)) {
         usf_error_set(err, USF_REJECTED, "wrong-certificate-purpose",
-                      "the answer differs from %s in its urn:unisuf: names, or in being a CA", path);
+                      "the answer differs from %s in its urn:unisuf: names, or in being a CA",
+                      path);
         return usf_hint(err, "ask the CA to keep the extensions of the request");
     }
     if (was.authority &&

@@ -74,7 +74,8 @@ static usf_status run_step(ceremony_run *run, const ceremony_plan *plan, usf_err
     return terminal_await_enter(STDIN_FILENO, err);
 }
 
-static usf_status seal(ceremony_run *run, const ceremony_plan *plan, json_t **result, usf_error *err)
+static usf_status seal(ceremony_run *run, const ceremony_plan *plan, json_t **result,
+                       usf_error *err)
 {
     bool own = *plan->signer_token.text;
     const char *name = own ? plan->signer_token.text : ROOT_TOKEN;

@@ -95,7 +95,8 @@ usf_status shares_split(const usf_secret *secret, int threshold, int count, shar
 
 static usf_status checksum(const share_bytes *share, usf_digest *out, usf_error *err)
 {
-    return usf_sha256((usf_view){(const uint8_t *)share, offsetof(share_bytes, checksum)}, out, err);
+    return usf_sha256((usf_view){(const uint8_t *)share, offsetof(share_bytes, checksum)}, out,
+                      err);
 }
 
 /* Room for a share in each of its forms, which fits in a secret. */
@@ -162,7 +163,8 @@ static usf_status parse(const char *text, workspace *work, usf_error *err)
                         "it does not begin with " VERSION ", the one version that we know");
     memcpy(share->version, VERSION, sizeof share->version);
     USF_TRY(collect_digits(text + sizeof share->version, work->digits, err));
-    USF_TRY(usf_hex_decode(work->digits, (uint8_t *)share + sizeof share->version, DIGITS / 2, err));
+    USF_TRY(
+        usf_hex_decode(work->digits, (uint8_t *)share + sizeof share->version, DIGITS / 2, err));
     usf_digest digest;
     USF_TRY(checksum(share, &digest, err));
     if (memcmp(digest.bytes, share->checksum, sizeof share->checksum) != 0 || share->number == 0)

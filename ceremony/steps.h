@@ -30,7 +30,7 @@ step_action step_token;
 step_check check_generate, check_generate_in_place, check_retire;
 step_action step_generate, step_generate_in_place, step_retire;
 usf_status keys_generate_in_place(ceremony_run *run, const char *name, const char *label,
- usf_algorithm algorithm, usf_error *err);
+                                  usf_algorithm algorithm, usf_error *err);
 /* install.c */
 step_check check_install;
 step_action step_install;

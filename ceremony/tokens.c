@@ -141,8 +141,8 @@ static usf_status describe_software_token(const char *name, token_kind kind, usf
                         absolute ? absolute : objects.text);
     USF_OWNED(usf_buf) text = {0};
     if (kind == TOKEN_SOFTHSM) {
-        USF_TRY(usf_buf_printf(&text, err, "directories.tokendir = %s\nlog.level = ERROR\n",
-                               absolute));
+        USF_TRY(
+            usf_buf_printf(&text, err, "directories.tokendir = %s\nlog.level = ERROR\n", absolute));
         USF_TRY(store_write(store_at("tokens/%s/softhsm2.conf", name).text, usf_buf_view(&text),
                             0600, err));
         usf_buf_truncate(&text, 0);

@@ -128,8 +128,8 @@ usf_status journal_begin(journal *record, const ceremony_plan *plan, usf_error *
                        json_pack("{ss ss ss sO sI ss}", "type", TRANSCRIPT_TYPE, "plan",
                                  plan->name.text, "plan_sha256",
                                  usf_digest_hex(usf_config_digest(plan->config)).text, "parameters",
-                                 plan->parameters, "steps", (json_int_t)plan->steps.count, "program",
-                                 "unisuf-ceremony " USF_VERSION),
+                                 plan->parameters, "steps", (json_int_t)plan->steps.count,
+                                 "program", "unisuf-ceremony " USF_VERSION),
                        err);
 }
 

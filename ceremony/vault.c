@@ -58,8 +58,8 @@ usf_status vault_key_write(const usf_secret *secret, const vault_key *key, usf_e
     USF_OWNED(json_t) *body = NULL;
     USF_TRY(usf_json_keep(
         &body,
-        json_pack("{ss ss ss ss ss so so}", "token", key->token.text, "label", key->label.text, "id",
-                  usf_id_hex(&key->id).text, "purpose", purposes[key->purpose], "algorithm",
+        json_pack("{ss ss ss ss ss so so}", "token", key->token.text, "label", key->label.text,
+                  "id", usf_id_hex(&key->id).text, "purpose", purposes[key->purpose], "algorithm",
                   usf_algorithm_name(key->algorithm), key->public_key ? "public_key" : "witness",
                   key->public_key ? public_key_json(key->public_key)
                                   : usf_json_base64(usf_buf_view(&key->witness)),
@@ -176,8 +176,8 @@ static usf_status make_witness(usf_session *session, usf_key *key, usf_key_purpo
 usf_status vault_generate(const open_vault *vault, vault_key *key, usf_error *err)
 {
     USF_TRY(usf_id_random(&key->id, err));
-    USF_TRY(
-        usf_parcel_generate(vault->backup_key, key->algorithm, &key->wrapped, &key->public_key, err));
+    USF_TRY(usf_parcel_generate(vault->backup_key, key->algorithm, &key->wrapped, &key->public_key,
+                                err));
     if (key->public_key)
         return USF_OK;
     usf_parcel parcel = vault_key_parcel(key);

@@ -13,7 +13,7 @@ typedef struct {
     usf_key_purpose purpose;
     usf_algorithm algorithm;
     EVP_PKEY *public_key; /* NULL for an AES key, */
-    usf_buf witness;      /* which is known instead by something that it wrapped or authenticated. */
+    usf_buf witness; /* which is known instead by something that it wrapped or authenticated. */
     usf_buf wrapped;
 } vault_key;
 
