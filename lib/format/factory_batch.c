@@ -36,9 +36,9 @@ ASN1_SEQUENCE(der_batch) = {
 
 USF_DEFINE_OWNED_ASN1(der_factory_key)
 USF_DEFINE_OWNED_ASN1(der_batch)
-    /* clang-format on */
+/* clang-format on */
 
-    void usf_factory_batch_cleanup(usf_factory_batch * batch)
+void usf_factory_batch_cleanup(usf_factory_batch *batch)
 {
     usf_key_manifest_cleanup(&batch->transport);
     free(batch->keys.items);

@@ -1,7 +1,7 @@
 #include "format/inspect.h"
 
 #include "format/encased.h"
-#include "format/keys.h"
+#include "format/factory.h"
 #include "format/package.h"
 #include "format/signed.h"
 
@@ -236,14 +236,30 @@ static usf_status describe_bytes(usf_view bytes, json_t *out, usf_error *err)
     return USF_OK;
 }
 
-static usf_status describe_file(usf_fd fd, json_t *out, usf_error *err)
+/* `bytes` has the file's head, and gets the rest if that is needed. */
+static usf_status describe_file(usf_fd fd, usf_buf *bytes, json_t *out, usf_error *err)
 {
-    USF_OWNED(usf_buf) bytes = {.limit = MAX_FILE_SIZE};
-    USF_TRY(usf_fd_stream(fd, strlen(USF_STREAM_MAGIC), usf_buf_sink(&bytes), NULL, err));
-    if (usf_view_equal(usf_buf_view(&bytes), usf_view_text(USF_STREAM_MAGIC)))
+    if (strncmp(usf_buf_text(bytes), USF_STREAM_MAGIC, strlen(USF_STREAM_MAGIC)) == 0)
         return describe_encased(fd, out, err);
-    USF_TRY(usf_fd_stream(fd, UINT64_MAX, usf_buf_sink(&bytes), NULL, err));
-    return describe_bytes(usf_buf_view(&bytes), out, err);
+    USF_TRY(usf_fd_stream(fd, UINT64_MAX, usf_buf_sink(bytes), NULL, err));
+    return describe_bytes(usf_buf_view(bytes), out, err);
+}
+
+static usf_status describe_batch(void *out, const usf_factory_batch *batch, usf_error *err)
+{
+    json_int_t keys = json_integer_value(json_object_get(out, "keys"));
+    if (keys == 0) {
+        USF_TRY(set_text(out, "recipient", usf_digest_hex(&batch->transport.recipient).text, err));
+        USF_TRY(set_text(out, "suite", usf_suite_name(batch->transport.suite), err));
+    }
+    return usf_json_set(out, "keys", json_integer(keys + (json_int_t)batch->keys.count), err);
+}
+
+static usf_status describe_factory_keys(const char *path, json_t *out, usf_error *err)
+{
+    USF_TRY(set_text(out, "kind", "factory-keys", err));
+    USF_TRY(usf_json_set(out, "keys", json_integer(0), err));
+    return usf_factory_read(path, describe_batch, out, err);
 }
 
 usf_status usf_inspect_file(const char *path, json_t **out, usf_error *err)
@@ -252,7 +268,13 @@ usf_status usf_inspect_file(const char *path, json_t **out, usf_error *err)
     USF_TRY(usf_file_open(path, &fd, err));
     USF_OWNED(json_t) *about = NULL;
     USF_TRY(usf_json_keep(&about, json_pack("{ss sb}", "kind", "", "verified", false), err));
-    USF_TRY(usf_within(describe_file(fd, about, err), err, "%s", path));
+    USF_OWNED(usf_buf) head = {.limit = MAX_FILE_SIZE};
+    USF_TRY(
+        usf_within(usf_fd_stream(fd, USF_KIB, usf_buf_sink(&head), NULL, err), err, "%s", path));
+    if (usf_factory_begins(usf_buf_view(&head)))
+        USF_TRY(describe_factory_keys(path, about, err));
+    else
+        USF_TRY(usf_within(describe_file(fd, &head, about, err), err, "%s", path));
     *out = USF_TAKE(about);
     return USF_OK;
 }

@@ -21,14 +21,14 @@ typedef struct {
     void *context;
 
     struct csv_parser parser;
-    bool started;
     size_t lines_ended;
-    uint8_t previous;
     usf_row row;
     size_t row_size;
-    bool row_ended;
     usf_buf text; /* The row's cells, each with its NUL. */
     usf_error failure;
+    uint8_t previous;
+    bool started;
+    bool row_ended;
 } usf_sheet;
 
 void usf_sheet_cleanup(usf_sheet *sheet);

@@ -25,8 +25,7 @@ EVP_PKEY *make_key(const char *kind)
 
 static void set_subject(X509_NAME *name, const char *subject)
 {
-    USF_OWNED(char) *copy = strdup(subject);
-    for (char *rest = copy; rest;) {
+    for (char *rest = keep(strdup(subject)); rest;) {
         char *value = strsep(&rest, "/");
         const char *field = strsep(&value, "=");
         assert_true(
@@ -37,8 +36,7 @@ static void set_subject(X509_NAME *name, const char *subject)
 /* To the certificate or the CRL that the context has. */
 static void add_extensions(X509V3_CTX *context, const char *lines)
 {
-    USF_OWNED(char) *copy = strdup(lines ? lines : "");
-    for (char *rest = copy; rest && *rest;) {
+    for (char *rest = keep(strdup(lines ? lines : "")); rest && *rest;) {
         char *value = strsep(&rest, "\n");
         const char *name = strsep(&value, "=");
         X509_EXTENSION *extension = X509V3_EXT_nconf(NULL, context, name, value);
