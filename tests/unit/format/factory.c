@@ -1,8 +1,7 @@
-#include "check.h"
+#include "scratch.h"
 
 #include "format/factory.h"
-
-#include <sys/mman.h>
+#include "format/inspect.h"
 
 #define END_SIZE 34
 #define VERSION_SIZE 36
@@ -32,6 +31,11 @@ static void make_file(size_t batches, size_t keys, usf_buf *out)
     for (size_t i = 0; i < batches; i++)
         assert_ok(usf_factory_add(writer, &batch, &err));
     assert_ok(usf_factory_end(writer, &err));
+    keep_seed("factory", usf_buf_view(out));
+    keep_seed("inspect", usf_buf_view(out));
+    keep_seed("containers",
+              usf_view_slice(usf_buf_view(out), VERSION_SIZE,
+                             (out->len - VERSION_SIZE - END_SIZE) / (batches ? batches : 1)));
 }
 
 static usf_status count_keys(void *count, const usf_factory_batch *batch, usf_error *unused)
@@ -47,11 +51,7 @@ static usf_status count_keys(void *count, const usf_factory_batch *batch, usf_er
 
 static usf_status read_file(usf_view bytes, size_t *count)
 {
-    USF_OWNED(usf_fd) file = memfd_create("keys", 0);
-    USF_OWNED(char) *path = NULL;
-    assert_ok(usf_fd_write(file, bytes, &err));
-    assert_ok(usf_format(&path, &err, "/proc/self/fd/%d", file));
-    return usf_factory_read(path, count_keys, count, &err);
+    return usf_factory_read(scratch_file("keys", bytes), count_keys, count, &err);
 }
 
 TEST(reads_the_largest_batches_and_a_file_with_none)
@@ -120,6 +120,16 @@ TEST(names_what_is_wrong_with_a_batch)
     assert_fails(write_and_read(&batch), USF_MALFORMED, "malformed-key-file", "0 keys");
 }
 
+TEST(is_explained_by_its_number_of_keys)
+{
+    USF_OWNED(usf_buf) file = {0};
+    make_file(2, 3, &file);
+    USF_OWNED(json_t) *about = NULL;
+    assert_ok(usf_inspect_file(scratch_file("keys", usf_buf_view(&file)), &about, &err));
+    assert_string_equal(usf_json_peek(about, "kind"), "factory-keys");
+    assert_int_equal(json_integer_value(json_object_get(about, "keys")), 6);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -127,6 +137,7 @@ int main(void)
         cmocka_unit_test(yields_no_key_of_a_file_that_is_cut_or_altered_anywhere),
         cmocka_unit_test(refuses_a_malformed_batch_under_a_right_digest),
         cmocka_unit_test(names_what_is_wrong_with_a_batch),
+        cmocka_unit_test(is_explained_by_its_number_of_keys),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return cmocka_run_group_tests(tests, scratch_enter, scratch_leave);
 }

@@ -1,4 +1,4 @@
-#include "check.h"
+#include "scratch.h"
 
 #include "format/report.h"
 
@@ -11,6 +11,7 @@ static usf_error err;
 
 static usf_status read_report(const char *text)
 {
+    keep_seed("documents", usf_view_text(text));
     USF_OWNED(usf_report) report = {0};
     return usf_report_read(usf_view_text(text), &report, &err);
 }
@@ -44,6 +45,7 @@ TEST(a_vuup_url_is_read_as_it_was_written)
     usf_vuup_url written = {"https://example.com/v1/packages/1", {{1, 2, 3}}}, read = {0};
     USF_OWNED(usf_buf) text = {0};
     assert_ok(usf_vuup_url_write(&written, &text, &err));
+    keep_seed("documents", usf_buf_view(&text));
     assert_ok(usf_vuup_url_read(usf_buf_view(&text), &read, &err));
     assert_memory_equal(&read, &written, sizeof read);
 }

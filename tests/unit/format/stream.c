@@ -198,6 +198,9 @@ TEST(yields_the_manifest_and_then_the_image_wherever_segments_end)
         assert_ok(usf_sha256(usf_buf_view(&file), &digest, &err));
         assert_ok(open_encased(usf_buf_view(&file), &digest));
         keep_seed("inspect", usf_buf_view(&file));
+        /* That fuzzer takes ciphertext for plaintext, so give it a manifest's length. */
+        usf_uint_write(file.data + USF_STREAM_HEADER_SIZE + 12, 12, USF_ENCASED_LENGTH_SIZE);
+        keep_seed("encased", usf_buf_view(&file));
     }
     USF_OWNED(json_t) *about = NULL;
     assert_ok(usf_inspect_file("encased", &about, &err));
