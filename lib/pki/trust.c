@@ -51,43 +51,106 @@ static bool names_as_issuer(usf_cert *cert, usf_cert *issuer)
     return !wanted || !key_id || ASN1_OCTET_STRING_cmp(wanted, key_id) == 0;
 }
 
-static usf_status check_not_revoked(const usf_trust *trust, const usf_candidate *path,
-                                    usf_error *err)
-{
-    /* An anchor file often holds a root and its intermediates, which that root can revoke. */
-    usf_cert *anchor = path->certs[path->count - 1];
-    for (size_t i = 0; i < trust->anchors.count; i++) {
-        usf_cert *above = trust->anchors.items[i];
-        if (above != anchor && names_as_issuer(anchor, above))
-            USF_TRY(usf_revocations_check(trust->revocations, anchor, above, err));
-    }
-    for (size_t i = path->count - 1; i > 0; i--)
-        USF_TRY(usf_revocations_check(trust->revocations, path->certs[i - 1], path->certs[i], err));
-    return USF_OK;
-}
-
 typedef struct {
     const usf_trust *trust;
     const usf_trust_query *query;
     usf_candidate path;
     usf_time valid_until;
     size_t steps;
-    usf_cert *dead_end; /* The last certificate whose issuer was looked for. */
-    usf_error refusal;  /* The most telling so far. */
+    usf_cert *dead_end;    /* The last certificate whose issuer was looked for. */
+    usf_error lacking_crl; /* Of this path; reported only if nothing else is wrong with it. */
+    usf_error refusal;     /* The most telling so far. */
 } search;
+
+/* Whether a CA of the path, from position `from` up, certified this key, and that still holds. */
+static bool path_vouches_for(const search *self, size_t from, usf_cert *cert)
+{
+    const usf_candidate *path = &self->path;
+    for (size_t i = from; i < path->count; i++) {
+        if (!names_as_issuer(cert, path->certs[i]))
+            continue;
+        usf_candidate branch = {{cert}, 1};
+        for (size_t j = i; j < path->count; j++)
+            branch.certs[branch.count++] = path->certs[j];
+        usf_error ignored;
+        usf_time until = INT64_MAX;
+        if (usf_path_check_links(&branch, &ignored) == USF_OK &&
+            usf_path_check_times(&branch, 0, &until, &ignored) == USF_OK &&
+            usf_revocations_check(self->trust->revocations, cert, path->certs[i], &ignored) ==
+                USF_OK)
+            return true;
+    }
+    return false;
+}
+
+/* The CA at this position, and then its other certificates. After a change of key, or if it keeps
+ * a key for the purpose, it signs CRLs with a key that did not sign the certificates in them. */
+static usf_status find_crl_signers(search *self, size_t position, usf_certs *out, usf_error *err)
+{
+    const usf_candidate *path = &self->path;
+    const X509_NAME *name = X509_get_subject_name(path->certs[position]);
+    for (size_t i = position; i < path->count; i++)
+        if (X509_NAME_cmp(X509_get_subject_name(path->certs[i]), name) == 0)
+            USF_TRY(usf_certs_add(out, path->certs[i], err));
+    const usf_certs *untrusted = self->query->untrusted;
+    for (size_t i = 0; untrusted && i < untrusted->count; i++) {
+        usf_cert *other = untrusted->items[i];
+        if (X509_NAME_cmp(X509_get_subject_name(other), name) != 0 || usf_certs_contain(out, other))
+            continue;
+        if (++self->steps > MAX_SEARCH_STEPS)
+            return usf_fail(err, USF_REJECTED, "untrusted-certificate",
+                            "too many certificates are named \"%s\"", usf_cert_subject(other).text);
+        if (path_vouches_for(self, position, other))
+            USF_TRY(usf_certs_add(out, other, err));
+    }
+    return USF_OK;
+}
+
+/* Applies the CRLs of the CA at this position to the certificate below it. */
+static usf_status check_crls(search *self, size_t position, usf_error *err)
+{
+    usf_revocations *revocations = self->trust->revocations;
+    USF_OWNED(usf_certs) signers = {0};
+    USF_TRY(find_crl_signers(self, position, &signers, err));
+    for (size_t i = 0; i < signers.count; i++)
+        USF_TRY(usf_revocations_check(revocations, self->path.certs[position - 1], signers.items[i],
+                                      err));
+    if (!self->trust->require_crl)
+        return USF_OK;
+    usf_error lack = {0};
+    for (size_t i = signers.count; i > 0; i--)
+        if (usf_revocations_require(revocations, signers.items[i - 1], &self->valid_until, &lack) ==
+            USF_OK)
+            return USF_OK;
+    self->lacking_crl = lack;
+    return USF_OK;
+}
+
+/* An anchor file often holds a root and its intermediates, which that root can revoke. */
+static usf_status check_anchor(const usf_trust *trust, usf_cert *anchor, usf_error *err)
+{
+    for (size_t i = 0; i < trust->anchors.count; i++) {
+        usf_cert *above = trust->anchors.items[i];
+        if (above != anchor && names_as_issuer(anchor, above))
+            USF_TRY(usf_revocations_check(trust->revocations, anchor, above, err));
+    }
+    return USF_OK;
+}
 
 static usf_status check_path(search *self, usf_error *err)
 {
     const usf_candidate *path = &self->path;
     self->valid_until = INT64_MAX;
+    self->lacking_crl.status = USF_OK;
     USF_TRY(usf_path_check_links(path, err));
-    USF_TRY(check_not_revoked(self->trust, path, err));
+    USF_TRY(check_anchor(self->trust, path->certs[path->count - 1], err));
+    for (size_t position = path->count - 1; position > 0; position--)
+        USF_TRY(check_crls(self, position, err));
     USF_TRY(usf_path_check_times(path, self->query->at, &self->valid_until, err));
     USF_TRY(usf_path_check_purpose(path->certs[0], self->query->purpose, err));
-    for (size_t i = 1; self->trust->require_crl && i < path->count; i++)
-        USF_TRY(usf_revocations_require(self->trust->revocations, path->certs[i],
-                                        &self->valid_until, err));
-    return USF_OK;
+    if (self->lacking_crl.status != USF_OK)
+        *err = self->lacking_crl;
+    return self->lacking_crl.status;
 }
 
 /* Of several refused paths, the same one is reported whatever order they were tried in. */

@@ -15,7 +15,9 @@ USF_DEFINE_OWNED(usf_trust, usf_trust_free)
 
 /* `name` ("Producer", "vehicle", ...) is for messages and must outlive the result. An anchor need
  * not be self-signed. `crls` may be NULL; of each CA's CRLs that verify, the newest is enforced,
- * also when it is stale. With `require_crl`, each CA of a path must have a fresh one. */
+ * also when it is stale. A CRL by another key of the same CA counts if that key's certificate is in
+ * the path or among the untrusted ones. With `require_crl`, each CA of a path must have a fresh
+ * one. */
 usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_crls *crls,
                          bool require_crl, usf_trust **out, usf_error *err);
 

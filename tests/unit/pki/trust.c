@@ -190,6 +190,20 @@ TEST(enforces_the_newest_crl_that_the_ca_really_signed)
     assert_true(usf_crl_compare_age(CRL(&middle), newer) > 0);
 }
 
+TEST(takes_a_crl_from_another_key_of_the_same_ca)
+{
+    party rekeyed = issue_ca("CN=Middle", &root);
+    usf_certs *both = CERTS(rekeyed.cert, middle.cert);
+    assert_refused("certificate-revoked", "CN=Leaf", .untrusted = both,
+                   .crls = CRLS(CRL(&middle, NULL, 9), CRL(&rekeyed, &leaf, 1)));
+    assert_valid(.untrusted = both, .crls = CRLS(CRL(&root), CRL(&rekeyed)), .require_crl = true);
+    assert_refused("crl-missing", "CN=Middle", .untrusted = both,
+                   .crls = CRLS(CRL(&root, &rekeyed), CRL(&rekeyed)), .require_crl = true);
+    party impostor = issue_ca("CN=Middle", NULL);
+    assert_refused("crl-missing", "CN=Middle", .untrusted = CERTS(impostor.cert, middle.cert),
+                   .crls = CRLS(CRL(&root), CRL(&impostor)), .require_crl = true);
+}
+
 TEST(needs_a_fresh_crl_of_each_ca_only_if_told_to)
 {
     usf_crl *of_root = CRL(&root, .due_in_s = DAY_S);
@@ -235,6 +249,7 @@ int main(void)
         cmocka_unit_test(takes_compressed_points_and_refuses_odd_or_weak_keys),
         cmocka_unit_test(refuses_what_a_crl_lists_even_if_either_has_expired),
         cmocka_unit_test(enforces_the_newest_crl_that_the_ca_really_signed),
+        cmocka_unit_test(takes_a_crl_from_another_key_of_the_same_ca),
         cmocka_unit_test(needs_a_fresh_crl_of_each_ca_only_if_told_to),
         cmocka_unit_test(finds_the_ca_of_a_crl_across_its_renewal),
     };
