@@ -50,7 +50,7 @@ static void fleet_cleanup(fleet *self)
     usf_items_cleanup(&self->parts);
 }
 
-static bool read_header(const usf_row *row, header *out)
+static bool read_header(const usf_sheet_row *row, header *out)
 {
     *out = (header){row->line, row->cells.count, {ABSENT, ABSENT, ABSENT}};
     for (size_t column = 0; column < COLUMN_COUNT; column++) {
@@ -67,7 +67,7 @@ static bool read_header(const usf_row *row, header *out)
     return true;
 }
 
-static usf_status note_header(void *context, const usf_row *row,
+static usf_status note_header(void *context, const usf_sheet_row *row,
                               __attribute__((unused)) usf_error *err)
 {
     header *first = context;
@@ -134,7 +134,7 @@ static bool hides_a_row(const char *cell, char separator)
     return false;
 }
 
-static usf_status check_shape(const fleet *self, const usf_row *row, usf_error *err)
+static usf_status check_shape(const fleet *self, const usf_sheet_row *row, usf_error *err)
 {
     bool above_header = row->line < self->header.line;
     for (size_t i = 0; i < row->cells.count; i++) {
@@ -154,8 +154,8 @@ static usf_status check_shape(const fleet *self, const usf_row *row, usf_error *
     return USF_OK;
 }
 
-static usf_status read_cells(const fleet *self, const usf_row *row, usf_vin *vin, usf_item *item,
-                             usf_error *err)
+static usf_status read_cells(const fleet *self, const usf_sheet_row *row, usf_vin *vin,
+                             usf_item *item, usf_error *err)
 {
     const char *cells[COLUMN_COUNT];
     for (size_t column = 0; column < COLUMN_COUNT; column++) {
@@ -171,7 +171,7 @@ static usf_status read_cells(const fleet *self, const usf_row *row, usf_vin *vin
 }
 
 /* The title, the header, or the same header again where files were joined. */
-static bool is_heading(const fleet *self, const usf_row *row)
+static bool is_heading(const fleet *self, const usf_sheet_row *row)
 {
     header again;
     return row->line <= self->header.line ||
@@ -179,7 +179,7 @@ static bool is_heading(const fleet *self, const usf_row *row)
             memcmp(again.columns, self->header.columns, sizeof again.columns) == 0);
 }
 
-static usf_status read_row(void *context, const usf_row *row, usf_error *err)
+static usf_status read_row(void *context, const usf_sheet_row *row, usf_error *err)
 {
     fleet *self = context;
     usf_error problem;

@@ -62,7 +62,7 @@ static usf_status yield_row(usf_sheet *sheet, usf_error *err)
     }
     if (!sheet->row_ended)
         return USF_OK;
-    usf_row *row = &sheet->row;
+    usf_sheet_row *row = &sheet->row;
     row->cells.count = 0;
     const char *text = usf_buf_text(&sheet->text);
     for (size_t at = 0; at < sheet->text.len; at += strlen(text + at) + 1)

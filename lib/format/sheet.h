@@ -11,18 +11,18 @@ typedef struct {
     size_t line; /* Where it begins. */
     /* Without the spaces around them, and with '?' for a NUL. Empty ones at the end are dropped. */
     USF_LIST(const char *) cells;
-} usf_row;
+} usf_sheet_row;
 
 /* Set the first three members, and zero the rest. */
 typedef struct {
     char separator;
     /* Gets each row that is not empty. The cells are lent for the call. */
-    usf_status (*visit)(void *context, const usf_row *row, usf_error *err);
+    usf_status (*visit)(void *context, const usf_sheet_row *row, usf_error *err);
     void *context;
 
     struct csv_parser parser;
     size_t lines_ended;
-    usf_row row;
+    usf_sheet_row row;
     size_t row_size;
     usf_buf text; /* The row's cells, each with its NUL. */
     usf_error failure;
