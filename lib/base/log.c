@@ -25,7 +25,7 @@ bool usf_log_wants(usf_log_level level)
 
 void usf_log(usf_log_level level, const char *event, json_t *fields)
 {
-    static const char *const levels[] = {"debug", "info", "warning", "error"};
+    static const char *const levels[] = {"debug", "info", "warning", "error", "audit"};
     static pthread_mutex_t writing = PTHREAD_MUTEX_INITIALIZER;
     USF_OWNED(json_t) *extra = fields;
     if (!usf_log_wants(level))

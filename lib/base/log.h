@@ -8,6 +8,7 @@ typedef enum {
     USF_LOG_INFO,
     USF_LOG_WARNING,
     USF_LOG_ERROR,
+    USF_LOG_AUDIT, /* Checkpoints, which no level hides. */
 } usf_log_level;
 
 /* Names the program in every line. Call it before any thread starts. */

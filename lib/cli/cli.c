@@ -171,6 +171,8 @@ static usf_status parse(usf_cli *cli, int argc, char **argv, int command_words, 
     }
     for (; optind < argc; optind++)
         USF_TRY(usf_list_push(&cli->operands, argv[optind], err));
+    USF_TRY(usf_list_push(&cli->operands, NULL, err));
+    cli->operands.count--;
     return USF_OK;
 }
 

@@ -36,6 +36,7 @@ int usf_cli_main(const usf_program *program, int argc, char **argv);
 size_t usf_cli_operand_count(const usf_cli *cli);
 /* NULL past the last. */
 const char *usf_cli_operand(const usf_cli *cli, size_t index);
+/* Ends with NULL. */
 const char *const *usf_cli_operands(const usf_cli *cli);
 bool usf_cli_flag(const usf_cli *cli, const char *option);
 /* NULL if the option was not given, or not `index` + 1 times. */

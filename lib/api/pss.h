@@ -1,0 +1,33 @@
+/* The PSS's routes. */
+#pragma once
+
+#include "api/api.h"
+#include "format/envelope.h"
+
+/* The order as the vehicle signed it. */
+usf_status usf_pss_open_round(usf_api pss, usf_view order, usf_round *out, usf_error *err);
+usf_status usf_pss_open_preparation(usf_api pss, usf_round *out, usf_error *err);
+
+/* A material on its way to being an envelope. */
+typedef struct {
+    usf_material material;
+    usf_digest digest;
+    usf_signature signature;
+} usf_signing;
+
+/* Fills in each signature, in one request; the caller cleans them up. */
+usf_status usf_pss_sign(usf_api pss, const usf_id *round, usf_signing *items, size_t count,
+                        usf_error *err);
+/* A general key's signature, for SignedData over content with this digest. */
+usf_status usf_pss_sign_content(usf_api pss, const usf_name *key, const usf_digest *digest,
+                                usf_signature *out, usf_error *err);
+
+typedef struct {
+    usf_material material;
+    usf_view content;
+    usf_buf *envelope; /* Gets the envelope, which carries no certificate. */
+} usf_enclosure;
+
+/* Signs one or two materials in one request, and adds their signers' chains to `signers`. */
+usf_status usf_pss_enclose(usf_api pss, const usf_id *round, const usf_enclosure *items,
+                           size_t count, usf_certs *signers, usf_error *err);

@@ -1,0 +1,38 @@
+/* PostgreSQL: a bounded pool of connections, and parameterised statements with bounded waits.
+ *
+ * A database that is away, full or locked gives USF_UNAVAILABLE, "database-unavailable", and the
+ * pool reconnects by itself. Losing to a concurrent transaction gives USF_CONFLICT, "race". */
+#pragma once
+
+#include "db/values.h"
+
+#define USF_RACE "race"
+#define USF_DB_TIMEOUT_MS 4000
+
+/* Thread-safe. It connects when a connection is first needed. */
+typedef struct usf_db usf_db;
+void usf_db_close(usf_db *db);
+USF_DEFINE_OWNED(usf_db, usf_db_close)
+usf_status usf_db_open(const char *conninfo, size_t connections, usf_db **out, usf_error *err);
+
+/* One thread's use of a connection. Returning it rolls back what was not committed. */
+typedef struct usf_conn usf_conn;
+void usf_conn_return(usf_conn *conn);
+USF_DEFINE_OWNED(usf_conn, usf_conn_return)
+
+usf_status usf_db_borrow(usf_db *db, usf_conn **out, usf_error *err);
+/* Borrows a connection and begins a transaction on it. */
+usf_status usf_db_begin(usf_db *db, usf_conn **out, usf_error *err);
+usf_status usf_conn_commit(usf_conn *conn, usf_error *err);
+/* Lets each statement take this long, until the connection is returned. */
+void usf_conn_set_timeout(usf_conn *conn, int64_t timeout_ms);
+
+/* `sql` must be static: each connection prepares it once, and knows it by its address. It must
+ * yield only text, bytea, bigint and boolean columns. `out` may be NULL. */
+usf_status usf_conn_query(usf_conn *conn, const char *sql, usf_params params, usf_rows **out,
+                          usf_error *err);
+/* The same, on a connection that is borrowed for this one statement. */
+usf_status usf_db_query(usf_db *db, const char *sql, usf_params params, usf_rows **out,
+                        usf_error *err);
+/* Any number of statements, with no parameters and no result. */
+usf_status usf_conn_script(usf_conn *conn, const char *sql, usf_error *err);

@@ -1,0 +1,99 @@
+#include "db/connection.h"
+
+struct usf_db {
+    pthread_mutex_t mutex;
+    pthread_cond_t returned;
+    char *conninfo;
+    usf_conn *all;
+    size_t count;
+    usf_conn *idle;
+};
+
+void usf_db_close(usf_db *db)
+{
+    if (!db)
+        return;
+    for (size_t i = 0; i < db->count; i++) {
+        usf_conn_disconnect(&db->all[i]);
+        free(db->all[i].prepared.items);
+    }
+    free(db->all);
+    free(db->conninfo);
+    free(db);
+}
+
+USF_DEFINE_OWNED(PQconninfoOption, PQconninfoFree)
+
+usf_status usf_db_open(const char *conninfo, size_t connections, usf_db **out, usf_error *err)
+{
+    /* libpq's own message would quote the string, which may hold a password. */
+    USF_OWNED(PQconninfoOption) *parsed = PQconninfoParse(conninfo, NULL);
+    if (!parsed)
+        return usf_fail(err, USF_MALFORMED, "invalid-config",
+                        "not a PostgreSQL connection string such as \"host=db dbname=unisuf\"");
+    USF_OWNED(usf_db) *db = NULL;
+    USF_TRY(usf_new(&db, 1, err));
+    *db = (usf_db){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER};
+    USF_TRY(usf_strdup(conninfo, &db->conninfo, err));
+    USF_TRY(usf_new(&db->all, connections, err));
+    for (; db->count < connections; db->count++) {
+        db->all[db->count] = (usf_conn){.pool = db, .next_idle = db->idle};
+        db->idle = &db->all[db->count];
+    }
+    *out = USF_TAKE(db);
+    return USF_OK;
+}
+
+void usf_conn_return(usf_conn *conn)
+{
+    usf_error err;
+    if (conn->link && PQtransactionStatus(conn->link) != PQTRANS_IDLE &&
+        usf_conn_script(conn, "ROLLBACK", &err) != USF_OK)
+        usf_conn_disconnect(conn);
+    usf_db *db = conn->pool;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&db->mutex);
+    conn->next_idle = db->idle;
+    db->idle = conn;
+    pthread_cond_signal(&db->returned);
+}
+
+static usf_conn *take_idle(usf_db *db)
+{
+    int64_t deadline_ms = usf_clock_ms() + USF_DB_TIMEOUT_MS / 2;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&db->mutex);
+    while (!db->idle && usf_wait_until(&db->returned, &db->mutex, deadline_ms)) {
+    }
+    usf_conn *conn = db->idle;
+    if (conn)
+        db->idle = conn->next_idle;
+    return conn;
+}
+
+usf_status usf_db_borrow(usf_db *db, usf_conn **out, usf_error *err)
+{
+    USF_OWNED(usf_conn) *conn = take_idle(db);
+    if (!conn)
+        return usf_fail(err, USF_UNAVAILABLE, "database-unavailable",
+                        "the database is unavailable: all %zu connections are busy", db->count);
+    conn->timeout_ms = USF_DB_TIMEOUT_MS;
+    USF_TRY(usf_conn_connect(conn, db->conninfo, err));
+    *out = USF_TAKE(conn);
+    return USF_OK;
+}
+
+usf_status usf_db_begin(usf_db *db, usf_conn **out, usf_error *err)
+{
+    USF_OWNED(usf_conn) *conn = NULL;
+    USF_TRY(usf_db_borrow(db, &conn, err));
+    USF_TRY(usf_conn_script(conn, "BEGIN", err));
+    *out = USF_TAKE(conn);
+    return USF_OK;
+}
+
+usf_status usf_db_query(usf_db *db, const char *sql, usf_params params, usf_rows **out,
+                        usf_error *err)
+{
+    USF_OWNED(usf_conn) *conn = NULL;
+    USF_TRY(usf_db_borrow(db, &conn, err));
+    return usf_conn_query(conn, sql, params, out, err);
+}

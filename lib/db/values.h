@@ -1,0 +1,78 @@
+/* What goes into a statement and comes out of it, all in PostgreSQL's binary format. */
+#pragma once
+
+#include "base/json.h"
+
+typedef enum {
+    USF_SQL_BOOL = 16,
+    USF_SQL_BYTEA = 17,
+    USF_SQL_BIGINT = 20,
+    USF_SQL_TEXT = 25,
+} usf_sql_type;
+
+/* One value, which borrows its bytes. */
+typedef struct {
+    unsigned type;
+    bool null;
+    bool broken; /* Memory ran out while its array was built. */
+    usf_view bytes;
+    uint8_t number[8];
+    size_t number_len;
+} usf_param;
+
+usf_param usf_param_text(const char *text);
+usf_param usf_param_bytes(usf_view bytes);
+usf_param usf_param_id(const usf_id *id);
+usf_param usf_param_digest(const usf_digest *digest);
+usf_param usf_param_int(int64_t value);
+usf_param usf_param_bool(bool value);
+/* The same value, but NULL unless `present`. */
+usf_param usf_param_if(bool present, usf_param value);
+usf_view usf_param_view(const usf_param *param);
+
+typedef struct {
+    const usf_param *items;
+    size_t count;
+} usf_params;
+
+#define USF_MAX_PARAMS 48
+#define USF_PARAMS(...)                                                                            \
+    ((usf_params){(const usf_param[]){__VA_ARGS__}, USF_COUNT(((usf_param[]){__VA_ARGS__}))})
+#define USF_NO_PARAMS ((usf_params){0})
+
+/* Many rows for one statement: each column becomes an array parameter, for unnest(). `types` has
+ * a letter for each column: t (text), b (bytea) or i (bigint). */
+typedef struct {
+    const char *types;
+    size_t count;
+    usf_buf columns[16];
+} usf_batch;
+
+void usf_batch_cleanup(usf_batch *batch);
+usf_status usf_batch_add(usf_batch *batch, usf_params row, usf_error *err);
+/* Stores a parameter for each column, valid until the batch changes, and returns how many. */
+size_t usf_batch_params(usf_batch *batch, usf_param *out);
+
+typedef struct pg_result usf_rows;
+void usf_rows_free(usf_rows *rows);
+USF_DEFINE_OWNED(usf_rows, usf_rows_free)
+size_t usf_rows_count(const usf_rows *rows);
+
+/* One row of a result. Its text and bytes are borrowed from the result. NULL reads as empty, 0 or
+ * false, and so does a value of the wrong size. */
+typedef struct {
+    const usf_rows *rows;
+    size_t index;
+} usf_row;
+
+bool usf_row_null(usf_row row, const char *column);
+const char *usf_row_text(usf_row row, const char *column);
+usf_view usf_row_bytes(usf_row row, const char *column);
+int64_t usf_row_int(usf_row row, const char *column);
+bool usf_row_bool(usf_row row, const char *column);
+usf_id usf_row_id(usf_row row, const char *column);
+usf_digest usf_row_digest(usf_row row, const char *column);
+
+/* An object with a member for each column: bytea as hex, and NULL as null. */
+usf_status usf_row_to_json(usf_row row, json_t **out, usf_error *err);
+usf_status usf_rows_to_json(const usf_rows *rows, json_t **out, usf_error *err);

@@ -1,0 +1,46 @@
+/* An HTTPS client for one service and its replicas, with kept-alive connections. Thread-safe. */
+#pragma once
+
+#include "http/problem.h"
+#include "pki/trust.h"
+
+#define USF_MAX_REPLICAS 16
+
+/* All but the URLs are borrowed, and must outlive the client. */
+typedef struct {
+    const char *name;                   /* For messages, such as "the PSS". */
+    const char *urls[USF_MAX_REPLICAS]; /* Base URLs; NULL after the last. */
+    /* With a role, the link is TLS 1.3, and the server must have that role under `trust` and the
+     * URL's host name. With none, any http or https URL is fetched as a browser would, which
+     * suits content that is verified by its digest. */
+    const char *server_role;
+    const usf_trust *trust;
+    EVP_PKEY *key; /* Our own identity. May be NULL. */
+    const usf_certs *chain;
+    /* While the service is unavailable, each replica is tried once, and then again with backoff
+     * for this long. Every request must therefore be safe to repeat. */
+    int64_t retry_ms;
+} usf_http_peer;
+
+typedef struct usf_http_client usf_http_client;
+void usf_http_client_free(usf_http_client *client);
+USF_DEFINE_OWNED(usf_http_client, usf_http_client_free)
+usf_status usf_http_client_new(const usf_http_peer *peer, usf_http_client **out, usf_error *err);
+
+typedef struct {
+    const char *method;
+    const char *target; /* A path under the base URL, or a whole URL. */
+    const char *content_type;
+    usf_view body;
+    const char *request_id; /* May be NULL. */
+    int64_t timeout_ms;     /* How long the server may be silent; 0 for 30 s. */
+} usf_http_call;
+
+/* Appends the answer's body, within the buffer's limit. A problem document becomes the error. */
+usf_status usf_http_send(usf_http_client *client, const usf_http_call *call, usf_buf *out,
+                         usf_error *err);
+
+/* Streams what follows the first `*offset` bytes of a URL into the sink, and advances `*offset`.
+ * A retry resumes with a range. The sink ends the download by failing. */
+usf_status usf_http_download(usf_http_client *client, const char *url, uint64_t *offset,
+                             usf_sink sink, usf_error *err);

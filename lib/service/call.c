@@ -1,0 +1,87 @@
+#include "service/call.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+/* Less than a route's own limit, so that a silent service is named as the cause. */
+#define PEER_TIMEOUT_MS 10000
+
+void usf_call_init(usf_call *call, usf_service *service)
+{
+    call->service = service;
+    call->snapshot = usf_service_snapshot(service);
+    call->policy = &call->snapshot->setup->policy;
+    call->state = call->snapshot->setup->state;
+    call->entry.trust = call->snapshot->counter;
+}
+
+void usf_call_cleanup(usf_call *call)
+{
+    usf_entry_cleanup(&call->entry);
+    usf_stored_round_cleanup(&call->round);
+    json_t_cleanup(&call->answer);
+    usf_buf_cleanup(&call->binary_answer);
+    usf_snapshot_cleanup(&call->snapshot);
+}
+
+void usf_call_about(usf_call *call, const usf_note *note)
+{
+    usf_event_merge(&call->subject, note);
+}
+
+usf_status usf_call_record(usf_call *call, const usf_note *note, usf_error *err)
+{
+    usf_event event = call->subject;
+    usf_event_merge(&event, &(usf_note){.outcome = "ok"});
+    usf_event_merge(&event, note);
+    return usf_list_push(&call->entry.events, event, err);
+}
+
+usf_status usf_call_recordf(usf_call *call, usf_note note, usf_error *err, const char *format, ...)
+{
+    char detail[sizeof call->subject.detail];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(detail, sizeof detail, format, args);
+    va_end(args);
+    note.detail = detail;
+    return usf_call_record(call, &note, err);
+}
+
+usf_status usf_call_commit(usf_call *call, usf_error *err)
+{
+    usf_status status = usf_ledger_commit(call->service->ledger, &call->entry, err);
+    usf_entry_cleanup(&call->entry);
+    call->committed = status == USF_OK;
+    return status;
+}
+
+usf_status usf_call_answer(usf_call *call, json_t *answer, usf_error *err)
+{
+    json_t_cleanup(&call->answer);
+    return usf_json_keep(&call->answer, answer, err);
+}
+
+usf_status usf_call_begin_change(usf_call *call, usf_error *err)
+{
+    return usf_db_begin(call->service->db, &call->entry.txn, err);
+}
+
+usf_status usf_call_query(usf_call *call, const char *sql, usf_params params, usf_rows **out,
+                          usf_error *err)
+{
+    return call->entry.txn ? usf_conn_query(call->entry.txn, sql, params, out, err)
+                           : usf_db_query(call->service->db, sql, params, out, err);
+}
+
+usf_api usf_call_api(const usf_call *call, usf_service_kind kind)
+{
+    return (usf_api){call->snapshot->peers[kind], call->entry.actor.request.text, PEER_TIMEOUT_MS};
+}
+
+usf_status usf_call_answer_page(usf_call *call, const char *member, json_t *page, const char *key,
+                                usf_error *err)
+{
+    json_t *next = json_object_get(json_array_get(page, USF_PAGE_SIZE - 1), key);
+    return usf_call_answer(call, json_pack("{sO* so}", "next", next, member, page), err);
+}

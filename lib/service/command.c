@@ -1,0 +1,53 @@
+/* The command line that the three services share. */
+#include "service/process.h"
+#include "service/service.h"
+
+#include <stdio.h>
+
+static const usf_daemon *the_daemon;
+static char program_name[32];
+
+static usf_status serve(usf_cli *cli, usf_error *err)
+{
+    const char *path = NULL;
+    USF_TRY(usf_cli_config(cli, &path, err));
+    USF_TRY(usf_process_prepare(program_name, err));
+    return usf_service_run(the_daemon, path, err);
+}
+
+static usf_status check(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(usf_policy) policy = {0};
+    USF_OWNED(usf_setup) *setup = NULL;
+    const char *path = usf_cli_operand(cli, 0);
+    if (path) {
+        USF_TRY(usf_policy_load(path, &policy, err));
+    } else {
+        USF_TRY(usf_cli_config(cli, &path, err));
+        USF_TRY(usf_setup_read(the_daemon, path, &setup, err));
+    }
+    usf_hex digest = usf_digest_hex(setup ? &setup->policy.digest : &policy.digest);
+    return usf_cli_result(cli, json_pack("{ss}", "policy", digest.text), err,
+                          "%s is good; the policy's digest is %s", path, digest.text);
+}
+
+int usf_daemon_main(const usf_daemon *daemon, const char *summary, const usf_command *extra,
+                    int argc, char **argv)
+{
+    the_daemon = daemon;
+    snprintf(program_name, sizeof program_name, "unisuf-%s", daemon->name);
+    char example[64];
+    snprintf(example, sizeof example, "--config /etc/unisuf/%s.yaml", daemon->name);
+    const usf_command serving = {
+        "", "", "Serve until SIGTERM. SIGHUP reloads the configuration.", example, NULL, serve};
+    static const usf_command checking = {
+        "check",
+        "[POLICY]",
+        "Check a policy file, or the configuration with its policy and anchors.\n"
+        "It touches neither the token nor the database.",
+        "check policies/production.yaml",
+        NULL,
+        check};
+    const usf_command *const commands[] = {&serving, &checking, extra, NULL};
+    return usf_cli_main(&(usf_program){program_name, summary, commands}, argc, argv);
+}

@@ -1,0 +1,25 @@
+/* A daemon's life: hardening, signals, upkeep, /healthz and /readyz, and a clean stop. */
+#pragma once
+
+#include "http/server.h"
+
+/* Forbids core dumps and tracing, names the log, and holds signals back for usf_process_run. Call
+ * it before a PIN is read or a thread is started. */
+usf_status usf_process_prepare(const char *program, usf_error *err);
+
+/* The hooks run one at a time, on a thread of their own. */
+typedef struct {
+    const char *monitor; /* HOST:PORT for /healthz and /readyz. */
+    usf_http_server *server;
+    /* Twice a second. The process is ready while this succeeds, and does so promptly. */
+    usf_status (*upkeep)(void *context, usf_error *err);
+    /* On SIGHUP. A failure must leave all as it was. */
+    usf_status (*reload)(void *context, usf_error *err);
+    /* Last, once no request is under way. May be NULL. */
+    usf_status (*finish)(void *context, usf_error *err);
+    void *context;
+} usf_process;
+
+/* Serves until SIGTERM or SIGINT, then drains. If a token call never returns, nothing can be freed
+ * safely, so it exits the process itself. */
+usf_status usf_process_run(const usf_process *process, usf_error *err);

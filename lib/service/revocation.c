@@ -1,0 +1,101 @@
+/* Whether what a round relies on is still trusted. */
+#include "service/steps.h"
+
+#include "api/cms.h"
+#include "base/text.h"
+#include "service/suppliers.h"
+
+#include <string.h>
+
+usf_status usf_call_fail_round_if_revoked(usf_call *call, usf_status status, usf_error *err)
+{
+    if (status != USF_OK && call->round.rows &&
+        usf_text_has_word("vehicle-revoked vehicle-replaced supplier-revoked release-withdrawn "
+                          "signer-revoked certificate-revoked ca-revoked",
+                          err->code))
+        call->revokes_round = status != USF_UNAUTHENTICATED;
+    return status;
+}
+
+usf_status usf_call_vehicle_chain(usf_call *call, const usf_vin *vin, const char *use,
+                                  usf_certs *out, usf_error *err)
+{
+    const usf_snapshot *snapshot = call->snapshot;
+    usf_digest key;
+    const usf_view fields[] = {usf_view_text("vehicle"), usf_view_text(vin->text),
+                               usf_view_text(use)};
+    USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &key, err));
+    USF_OWNED(usf_verdict) enrolled = {0};
+    if (!usf_verdicts_find(snapshot->verdicts, &key, &enrolled)) {
+        USF_TRY(usf_cms_vehicle_chain(usf_call_api(call, USF_CMS), vin, use, &enrolled.chain, err));
+        usf_vin named;
+        USF_TRY(usf_cert_vin(enrolled.chain.items[0], &snapshot->setup->vin_sources, &named, err));
+        if (!usf_vin_equal(&named, vin))
+            return usf_fail(err, USF_CONFLICT, "record-forged",
+                            "the CMS gave the certificate of %s for vehicle %s", named.text,
+                            vin->text);
+        usf_verdicts_keep(snapshot->verdicts, &key, &enrolled);
+    }
+    usf_cert_purpose purpose =
+        strcmp(use, "signing") == 0 ? USF_FOR_SIGNING : USF_FOR_RECEIVING_KEYS;
+    USF_TRY(usf_within(
+        usf_snapshot_validate(snapshot, USF_ANCHORS_VEHICLES, &enrolled.chain, purpose, 0, err),
+        err, "vehicle %s", vin->text));
+    return usf_certs_add_all(out, &enrolled.chain, err);
+}
+
+static usf_status check_vehicle(usf_call *call, usf_error *err)
+{
+    const usf_vin *vin = &call->round.round.vin;
+    USF_OWNED(usf_certs) chain = {0};
+    usf_digest enrolled;
+    USF_TRY(usf_call_vehicle_chain(call, vin, "signing", &chain, err));
+    USF_TRY(usf_cert_digest(chain.items[0], &enrolled, err));
+    if (!usf_digest_equal(&enrolled, &call->round.signer))
+        return usf_fail(err, USF_FORBIDDEN, "vehicle-replaced",
+                        "vehicle %s: the certificate that signed this order was replaced",
+                        vin->text);
+    return USF_OK;
+}
+
+/* Checks again what a step relied on, if trust has moved since it happened. */
+static usf_status check_step(usf_call *call, const char *name, usf_error *err)
+{
+    usf_stored_step step;
+    if (!usf_round_find_step(&call->round, name, &step) || step.trust == call->snapshot->counter)
+        return USF_OK;
+    usf_digest key;
+    const usf_view fields[] = {usf_view_text(name), usf_view_array(call->round.round.nonce.bytes)};
+    USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &key, err));
+    if (usf_verdicts_find(call->snapshot->verdicts, &key, NULL))
+        return USF_OK;
+
+    USF_OWNED(json_t) *facts = NULL;
+    USF_TRY(usf_call_step_facts(call, name, &facts, err));
+    json_t *releases = json_object_get(facts, "releases");
+    if (json_object_get(facts, "supplier"))
+        USF_TRY(usf_supplier_check(call, usf_json_peek(facts, "supplier"), err));
+    if (json_object_get(facts, "recipient")) {
+        USF_OWNED(usf_certs) chain = {0};
+        USF_TRY(usf_call_vehicle_chain(call, &call->round.round.vin, "receiving", &chain, err));
+    }
+    if (json_array_size(releases))
+        USF_TRY(usf_api_post(usf_call_api(call, USF_CMS), json_pack("{sO}", "releases", releases),
+                             NULL, err, "/v1/release-checks"));
+    usf_verdicts_keep(call->snapshot->verdicts, &key, &(usf_verdict){0});
+    return USF_OK;
+}
+
+static usf_status check_round(usf_call *call, usf_error *err)
+{
+    if (!*call->round.round.vin.text)
+        return check_step(call, USF_STEP_SOFTWARE_KEY, err);
+    USF_TRY(check_vehicle(call, err));
+    USF_TRY(check_step(call, USF_STEP_SEAL_DOWNLOAD, err));
+    return check_step(call, USF_STEP_KEY_MATERIAL, err);
+}
+
+usf_status usf_call_check_round(usf_call *call, usf_error *err)
+{
+    return usf_call_fail_round_if_revoked(call, check_round(call, err), err);
+}

@@ -1,0 +1,214 @@
+#include "service/service.h"
+
+#include "base/log.h"
+#include "db/migrate.h"
+#include "service/call.h"
+#include "service/process.h"
+#include "token/openssl.h"
+
+#include <stdio.h>
+
+#define HOUR_MS 3600000
+
+static void free_own_keys(usf_own_key *key)
+{
+    while (key) {
+        usf_own_key *older = key->older;
+        EVP_PKEY_free(key->for_openssl);
+        usf_identity_cleanup(&key->identity);
+        free(key);
+        key = older;
+    }
+}
+
+USF_DEFINE_OWNED(usf_own_key, free_own_keys)
+
+static void usf_service_cleanup(usf_service *service)
+{
+    usf_http_server_free(service->server);
+    usf_snapshot_release(service->snapshot);
+    usf_ledger_close(service->ledger);
+    usf_db_close(service->db);
+    free_own_keys(service->tls);
+    free_own_keys(service->audit);
+    usf_token_cleanup(&service->token);
+}
+
+usf_snapshot *usf_service_snapshot(usf_service *service)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&service->mutex);
+    service->snapshot->references++;
+    return service->snapshot;
+}
+
+static void install(usf_service *service, usf_snapshot *snapshot)
+{
+    USF_OWNED(usf_snapshot) *old = NULL;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&service->mutex);
+    old = service->snapshot;
+    service->snapshot = snapshot;
+}
+
+usf_status usf_service_refresh(usf_service *service, usf_error *err)
+{
+    int64_t counter = 0;
+    USF_TRY(usf_trust_counter_read(service->db, &counter, err));
+    USF_OWNED(usf_lock) *held = usf_lock_take(&service->replacing);
+    if (service->snapshot->counter == counter)
+        return USF_OK;
+    usf_snapshot *fresh = NULL;
+    USF_TRY(usf_snapshot_load(service->snapshot->setup, service->db, &fresh, err));
+    install(service, fresh);
+    return USF_OK;
+}
+
+/* Puts the section's key first among `keys`, unless it is there already. */
+static usf_status load_own_key(usf_service *service, usf_node section, const char *urn_kind,
+                               usf_own_key **keys, usf_error *err)
+{
+    USF_OWNED(usf_own_key) *key = NULL;
+    USF_TRY(usf_new(&key, 1, err));
+    USF_TRY(usf_identity_load(service->token, section, USF_KEY_FOR_SIGNING, &key->identity, err));
+    usf_cert *leaf = key->identity.chain.items[0];
+    usf_name name;
+    if (usf_cert_urn(leaf, urn_kind, &name, err) != USF_OK ||
+        !usf_name_is(&name, service->daemon->name))
+        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:%s:%s", urn_kind,
+                             service->daemon->name);
+    if (*keys && X509_cmp(leaf, (*keys)->identity.chain.items[0]) == 0)
+        return USF_OK;
+    key->older = *keys;
+    *keys = USF_TAKE(key);
+    return USF_OK;
+}
+
+/* Finds the setup's keys, and checks our own certificates under it. */
+static usf_status prepare(usf_service *service, usf_setup *setup, usf_snapshot **out,
+                          usf_error *err)
+{
+    usf_node root = usf_config_root(setup->config);
+    usf_node tls = usf_node_get(root, "tls");
+    usf_node audit = usf_node_get(root, "audit");
+    USF_TRY(load_own_key(service, tls, "role", &service->tls, err));
+    USF_TRY(load_own_key(service, audit, "service", &service->audit, err));
+    setup->tls = &service->tls->identity;
+    setup->audit = &service->audit->identity;
+    if (setup->tls->type != USF_KEY_P256)
+        return usf_node_fail(tls, err, "a TLS key must be P-256");
+    if (!service->tls->for_openssl)
+        USF_TRY(usf_key_ref_pooled(setup->tls->key, &service->tls->for_openssl, err));
+    setup->tls_key = service->tls->for_openssl;
+    USF_TRY(service->daemon->load(root, &setup->policy, service->token, &setup->state, err));
+
+    USF_TRY(usf_schema_check(service->db, err));
+    USF_TRY(usf_snapshot_load(setup, service->db, out, err));
+    USF_TRY(usf_node_within(tls,
+                            usf_snapshot_validate(*out, USF_ANCHORS_PRODUCER, &setup->tls->chain,
+                                                  USF_FOR_TLS_SERVER, 0, err),
+                            err));
+    return usf_node_within(audit,
+                           usf_snapshot_validate(*out, USF_ANCHORS_PRODUCER, &setup->audit->chain,
+                                                 USF_FOR_SIGNING, 0, err),
+                           err);
+}
+
+/* A row for what the process does by itself, with the digest of its policy. */
+static usf_status record(usf_service *service, const char *step, const usf_setup *setup,
+                         usf_error *err)
+{
+    char detail[128];
+    snprintf(detail, sizeof detail, "version %s, configuration %s", USF_VERSION,
+             usf_digest_hex(usf_config_digest(setup->config)).text);
+    USF_OWNED(usf_entry) entry = {.trust = USF_ANY_TRUST};
+    USF_TRY(usf_entry_note(
+        &entry, &(usf_note){step, .digest = &setup->policy.digest, .detail = detail}, err));
+    return usf_ledger_commit(service->ledger, &entry, err);
+}
+
+static usf_status seal(usf_service *service, usf_error *err)
+{
+    USF_OWNED(json_t) *checkpoints = json_array();
+    usf_status status = usf_ledger_seal(service->ledger, checkpoints, err);
+    for (size_t i = 0; i < json_array_size(checkpoints); i++)
+        usf_log(USF_LOG_AUDIT, "checkpoint",
+                json_pack("{sO}", "checkpoint", json_array_get(checkpoints, i)));
+    return status;
+}
+
+static usf_status reload(void *context, usf_error *err)
+{
+    usf_service *service = context;
+    USF_OWNED(usf_snapshot) *old = usf_service_snapshot(service);
+    USF_OWNED(usf_setup) *setup = NULL;
+    USF_OWNED(usf_snapshot) *fresh = NULL;
+    USF_TRY(usf_setup_read(service->daemon, service->config_path, &setup, err));
+    USF_TRY(prepare(service, setup, &fresh, err));
+    if (setup->audit != old->setup->audit)
+        USF_TRY(usf_ledger_end_chain(service->ledger, setup->audit, err));
+    USF_TRY(record(service, "reload", setup, err));
+    if (setup->tls != old->setup->tls)
+        USF_TRY(usf_http_server_set_identity(service->server, setup->tls, err));
+    USF_OWNED(usf_lock) *held = usf_lock_take(&service->replacing);
+    install(service, USF_TAKE(fresh));
+    usf_log_set_level((usf_log_level)setup->log_level);
+    service->next_hourly_ms = 0;
+    return USF_OK;
+}
+
+static usf_status upkeep(void *context, usf_error *err)
+{
+    usf_service *service = context;
+    USF_TRY(usf_token_maintain(service->token, err));
+    USF_TRY(seal(service, err));
+    USF_TRY(usf_service_refresh(service, err));
+    USF_OWNED(usf_call) call = {0};
+    usf_call_init(&call, service);
+    call.hourly = usf_clock_ms() >= service->next_hourly_ms;
+    if (call.hourly) {
+        USF_TRY(usf_ledger_make_room(service->ledger, err));
+        usf_snapshot_warn(call.snapshot);
+        service->next_hourly_ms = usf_clock_ms() + HOUR_MS;
+    }
+    return service->daemon->upkeep ? service->daemon->upkeep(&call, err) : USF_OK;
+}
+
+static usf_status finish(void *context, usf_error *err)
+{
+    usf_service *service = context;
+    USF_OWNED(usf_snapshot) *last = usf_service_snapshot(service);
+    /* Without the database, the log still gets a checkpoint. */
+    if (record(service, "stop", last->setup, err) == USF_OK)
+        USF_TRY(usf_ledger_end_chain(service->ledger, last->setup->audit, err));
+    return seal(service, err);
+}
+
+usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, usf_error *err)
+{
+    USF_OWNED(usf_service) service = {daemon, config_path, .replacing = PTHREAD_MUTEX_INITIALIZER,
+                                      .mutex = PTHREAD_MUTEX_INITIALIZER};
+    USF_OWNED(usf_setup) *setup = NULL;
+    USF_TRY(usf_setup_read(daemon, config_path, &setup, err));
+    usf_log_set_level((usf_log_level)setup->log_level);
+    usf_node root = usf_config_root(setup->config);
+    USF_TRY(usf_node_within(
+        usf_node_get(root, "database"),
+        usf_db_open(setup->database, (size_t)setup->database_connections, &service.db, err), err));
+    USF_TRY(usf_token_open_configured(usf_node_get(root, "token"), &service.token, err));
+    USF_TRY(prepare(&service, setup, &service.snapshot, err));
+    usf_name name;
+    USF_TRY(usf_name_parse(daemon->name, &name, err));
+    USF_TRY(
+        usf_ledger_open(service.db, setup->database, &name, setup->audit, &service.ledger, err));
+    USF_TRY(record(&service, "start", setup, err));
+    USF_TRY(seal(&service, err));
+
+    usf_http_settings settings = {
+        setup->listen,     setup->tls,         (size_t)setup->max_connections,
+        usf_service_admit, usf_service_handle, &service};
+    USF_TRY(usf_http_server_start(&settings, &service.server, err));
+    usf_log(USF_LOG_INFO, "started",
+            json_pack("{ss ss ss}", "version", USF_VERSION, "listen", setup->listen, "policy",
+                      usf_digest_hex(&setup->policy.digest).text));
+    return usf_process_run(
+        &(usf_process){setup->monitor, service.server, upkeep, reload, finish, &service}, err);
+}

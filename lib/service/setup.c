@@ -1,0 +1,100 @@
+#include "service/setup.h"
+
+#include "base/log.h"
+
+#include <stdio.h>
+
+void usf_setup_release(usf_setup *setup)
+{
+    if (!setup || --setup->references > 0)
+        return;
+    if (setup->state)
+        setup->daemon->free(setup->state);
+    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++) {
+        usf_certs_cleanup(&setup->anchors[set]);
+        usf_crls_cleanup(&setup->crls[set]);
+    }
+    usf_names_cleanup(&setup->vin_sources);
+    usf_policy_cleanup(&setup->policy);
+    usf_config_free(setup->config);
+    free(setup);
+}
+
+static usf_status refuse_shared_anchors(const usf_setup *setup, usf_anchors set, usf_node files,
+                                        usf_error *err)
+{
+    for (size_t i = 0; i < setup->anchors[set].count; i++) {
+        usf_cert *anchor = setup->anchors[set].items[i];
+        for (usf_anchors other = 0; other < set; other++)
+            for (size_t j = 0; j < setup->anchors[other].count; j++)
+                if (EVP_PKEY_eq(X509_get0_pubkey(anchor),
+                                X509_get0_pubkey(setup->anchors[other].items[j])) == 1)
+                    return usf_node_fail(files, err, "\"%s\" is also an anchor of the set %s",
+                                         usf_cert_subject(anchor).text, usf_anchors_name(other));
+    }
+    return USF_OK;
+}
+
+static usf_status read_anchors(usf_setup *setup, usf_anchors set, usf_node section, usf_error *err)
+{
+    USF_TRY(usf_node_keys(section,
+                          set == USF_ANCHORS_VEHICLES ? "anchors crls vin" : "anchors crls", err));
+    usf_node anchors = usf_node_get(section, "anchors");
+    if (setup->daemon->needs_anchors[set] && usf_node_count(anchors) == 0)
+        return usf_node_fail(section, err, "this service needs `anchors` here");
+    USF_TRY(usf_anchors_read(section, &setup->anchors[set], &setup->crls[set], err));
+    USF_TRY(
+        usf_node_names(usf_node_get(section, "vin"), USF_VIN_SOURCES, &setup->vin_sources, err));
+    return refuse_shared_anchors(setup, set, anchors, err);
+}
+
+static usf_status read_process(usf_setup *setup, usf_node root, usf_error *err)
+{
+    setup->log_level = USF_LOG_INFO;
+    setup->max_connections = 256;
+    setup->database_connections = 8;
+    USF_TRY(usf_node_text(usf_node_get(root, "listen"), &setup->listen, err));
+    USF_TRY(usf_node_text(usf_node_get(root, "monitor"), &setup->monitor, err));
+    USF_TRY(usf_node_choice(usf_node_get(root, "log_level"), "debug info warning error",
+                            &setup->log_level, err));
+    USF_TRY(
+        usf_node_int(usf_node_get(root, "connections"), 1, 10000, &setup->max_connections, err));
+    usf_node database = usf_node_get(root, "database");
+    USF_TRY(usf_node_keys(database, "connect connections", err));
+    USF_TRY(usf_node_text(usf_node_get(database, "connect"), &setup->database, err));
+    return usf_node_int(usf_node_get(database, "connections"), 2, 256, &setup->database_connections,
+                        err);
+}
+
+usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup **out,
+                          usf_error *err)
+{
+    USF_OWNED(usf_setup) *setup = NULL;
+    USF_TRY(usf_new(&setup, 1, err));
+    setup->references = 1;
+    setup->daemon = daemon;
+    USF_TRY(usf_config_load(path, &setup->config, err));
+    usf_node root = usf_config_root(setup->config);
+    char known[256];
+    snprintf(known, sizeof known,
+             "listen monitor connections log_level policy token tls audit database trust %s",
+             daemon->sections);
+    USF_TRY(usf_node_keys(root, known, err));
+    USF_TRY(usf_node_keys(usf_node_get(root, "tls"), "key certificate", err));
+    USF_TRY(usf_node_keys(usf_node_get(root, "audit"), "key certificate", err));
+    USF_TRY(read_process(setup, root, err));
+
+    const char *policy = NULL;
+    USF_TRY(usf_node_path(usf_node_get(root, "policy"), &policy, err));
+    USF_TRY(usf_policy_load(policy, &setup->policy, err));
+    usf_node trust = usf_node_get(root, "trust");
+    USF_TRY(usf_node_keys(trust, USF_ANCHORS_NAMES, err));
+    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++)
+        USF_TRY(read_anchors(setup, set, usf_node_get(trust, usf_anchors_name(set)), err));
+    for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)
+        if (daemon->calls[kind])
+            USF_TRY(
+                usf_api_read_peer(usf_node_get(root, "services"), kind, &setup->peers[kind], err));
+    *out = USF_TAKE(setup);
+    return USF_OK;
+}

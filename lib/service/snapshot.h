@@ -1,0 +1,32 @@
+/* What a service trusts at one value of the trust counter. When the counter moves, the snapshot is
+ * replaced, and its cached verdicts and its connections to other services go with it. Shared by
+ * reference count. */
+#pragma once
+
+#include "service/setup.h"
+#include "service/verdicts.h"
+
+typedef struct {
+    atomic_int references;
+    usf_setup *setup;
+    int64_t counter;
+    usf_crls crls[USF_ANCHORS_COUNT];
+    usf_trust *trust[USF_ANCHORS_COUNT];
+    usf_http_client *peers[USF_SERVICE_COUNT];
+    usf_verdicts *verdicts;
+} usf_snapshot;
+
+void usf_snapshot_release(usf_snapshot *snapshot);
+USF_DEFINE_OWNED(usf_snapshot, usf_snapshot_release)
+
+usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, usf_error *err);
+
+/* Validates a chain whose leaf is first, now or as of `at`, and remembers a success. A failure is
+ * USF_FORBIDDEN. */
+usf_status usf_snapshot_validate(const usf_snapshot *snapshot, usf_anchors set,
+                                 const usf_certs *chain, usf_cert_purpose purpose, usf_time at,
+                                 usf_error *err);
+
+/* Logs a warning for a certificate of ours, or a CRL, that is about to run out. */
+void usf_warn_of_expiry(const usf_identity *identity);
+void usf_snapshot_warn(const usf_snapshot *snapshot);
