@@ -1,0 +1,4 @@
+unisuf_program(cms
+  SOURCES authorities.c crls.c ecu_keys.c enrol_vehicles.c fleet.c main.c offer.c publish.c
+          releases.c signers.c stored_keys.c suppliers.c vehicles.c
+  USES usf_service)

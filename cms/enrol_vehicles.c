@@ -1,0 +1,127 @@
+/* Enrols vehicles' certificates, all or none. Key usage says what each is for. */
+#include "cms.h"
+
+#include <stdio.h>
+
+static const char current_sql[] =
+    "SELECT (SELECT digest FROM cms.vehicles WHERE vin = $1 AND use = $2) AS digest,"
+    "       (SELECT reason FROM cms.retired WHERE digest = $3) AS retired";
+/* Writing the same certificate again repairs its row. Another one was retired before this. */
+static const char insert_sql[] =
+    "INSERT INTO cms.vehicles (vin, use, digest, certificates, mac) VALUES ($1, $2, $3, $4, $5)"
+    " ON CONFLICT (vin, use) DO UPDATE SET certificates = $4, mac = $5 WHERE vehicles.digest = $3"
+    " RETURNING vin";
+
+typedef struct {
+    usf_call *call;
+    bool replace;
+    usf_certs authorities;
+    json_t *seen; /* Each VIN and use of this request. */
+    json_t *results;
+} enrolment;
+
+static void enrolment_cleanup(enrolment *self)
+{
+    usf_certs_cleanup(&self->authorities);
+    json_decref(self->seen);
+    json_decref(self->results);
+}
+
+static usf_status make_way(enrolment *self, const usf_vin *vin, const char *use,
+                           const usf_digest *digest, const char **outcome, usf_error *err)
+{
+    char slot[32];
+    snprintf(slot, sizeof slot, "%s %s", vin->text, use);
+    if (json_object_get(self->seen, slot))
+        return usf_fail(err, USF_CONFLICT, "vehicle-enrolled",
+                        "two %s certificates were given for vehicle %s", use, vin->text);
+    USF_TRY(usf_json_set(self->seen, slot, json_true(), err));
+
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_call_query(
+        self->call, current_sql,
+        USF_PARAMS(usf_param_text(vin->text), usf_param_text(use), usf_param_digest(digest)), &rows,
+        err));
+    usf_row row = {rows, 0};
+    usf_digest current = usf_row_digest(row, "digest");
+    if (!usf_row_null(row, "retired"))
+        return usf_fail(err, USF_CONFLICT, "certificate-retired",
+                        "it was %s, and cannot be enrolled again", usf_row_text(row, "retired"));
+    *outcome = usf_row_null(row, "digest") ? "enrolled" : "unchanged";
+    if (usf_row_null(row, "digest") || usf_digest_equal(&current, digest))
+        return USF_OK;
+    if (!self->replace) {
+        usf_error_set(err, USF_CONFLICT, "vehicle-enrolled",
+                      "vehicle %s has another %s certificate", vin->text, use);
+        return usf_hint(err, "--replace retires that one at once");
+    }
+    *outcome = "replaced";
+    return cms_retire(self->call, vin, &current, "replaced", err);
+}
+
+static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
+                            usf_cert_purpose purpose, usf_error *err)
+{
+    usf_call *call = self->call;
+    usf_vin vin;
+    usf_digest digest;
+    USF_OWNED(usf_buf) chain = {0};
+    USF_TRY(usf_cert_vin(leaf, &call->snapshot->setup->vin_sources, &vin, err));
+    USF_TRY(usf_cert_digest(leaf, &digest, err));
+    usf_call_about(call, &(usf_note){.vin = vin.text, .digest = &digest});
+    USF_TRY(
+        cms_validate(call, USF_ANCHORS_VEHICLES, leaf, purpose, &self->authorities, &chain, err));
+    const char *outcome = NULL;
+    USF_TRY(make_way(self, &vin, use, &digest, &outcome, err));
+
+    char mac[USF_MAC_TEXT_SIZE];
+    USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL,
+                            CMS_VEHICLE_RECORD(vin.text, use, usf_buf_view(&chain)), mac, err));
+    USF_OWNED(usf_rows) *written = NULL;
+    USF_TRY(usf_call_query(call, insert_sql,
+                           USF_PARAMS(usf_param_text(vin.text), usf_param_text(use),
+                                      usf_param_digest(&digest),
+                                      usf_param_bytes(usf_buf_view(&chain)), usf_param_text(mac)),
+                           &written, err));
+    if (usf_rows_count(written) == 0)
+        return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first");
+    USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%s certificate %s", use, outcome));
+    return usf_json_push(self->results,
+                         json_pack("{ss ss ss ss}", "vin", vin.text, "use", use, "fingerprint",
+                                   usf_digest_hex(&digest).text, "outcome", outcome),
+                         err);
+}
+
+static usf_status enrol(enrolment *self, usf_cert *leaf, usf_error *err)
+{
+    bool receives = usf_cert_can_receive_keys(leaf);
+    /* One that can do neither is refused for what it lacks to sign. */
+    if (usf_cert_can_sign(leaf) || !receives)
+        USF_TRY(enrol_for(self, leaf, "signing", USF_FOR_SIGNING, err));
+    return receives ? enrol_for(self, leaf, "receiving", USF_FOR_RECEIVING_KEYS, err) : USF_OK;
+}
+
+usf_status cms_enrol_vehicles(usf_call *call, usf_error *err)
+{
+    USF_OWNED(enrolment) self = {call, .seen = json_object(), .results = json_array()};
+    USF_OWNED(usf_certs) given = {0};
+    USF_TRY(usf_json_flag(call->body, "replace", &self.replace, err));
+    USF_TRY(usf_json_certs(call->body, "certificates", &given, err));
+    if (given.count > USF_PAGE_SIZE)
+        return usf_fail(err, USF_TOO_LARGE, "too-many", "the limit is %d certificates",
+                        USF_PAGE_SIZE);
+    for (size_t i = 0; i < given.count; i++)
+        if (usf_cert_is_ca(given.items[i]))
+            USF_TRY(usf_certs_add(&self.authorities, given.items[i], err));
+    if (self.authorities.count == given.count)
+        return usf_fail(err, USF_REJECTED, "no-vehicle-certificate",
+                        "there are only CAs' certificates");
+
+    USF_TRY(usf_call_begin_change(call, err));
+    USF_TRY(cms_known_authorities(call, &self.authorities, err));
+    for (size_t i = 0; i < given.count; i++)
+        if (!usf_cert_is_ca(given.items[i]))
+            USF_TRY(usf_within(enrol(&self, given.items[i], err), err, "certificate with serial %s",
+                               usf_cert_serial(given.items[i]).text));
+    return usf_call_answer(call, json_pack("{sO}", "certificates", self.results), err);
+}

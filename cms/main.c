@@ -1,0 +1,99 @@
+#include "cms.h"
+
+#include "db/migrate.h"
+
+#include <inttypes.h>
+
+#define BULK_MS 120000
+
+static const usf_route routes[] = {
+    {"POST", "/v1/suppliers", "enrol-supplier", cms_enrol_supplier},
+    {"POST", "/v1/suppliers/{name}/revocation", "revoke-supplier", cms_revoke_supplier},
+    {"GET", "/v1/suppliers", "show-suppliers", cms_list_suppliers},
+    {"POST", "/v1/vehicles", "enrol-vehicles", cms_enrol_vehicles, 8 * USF_MIB, .time_ms = BULK_MS},
+    {"POST", "/v1/vehicles/{vin}/revocation", "revoke-vehicle", cms_revoke_vehicle},
+    {"GET", "/v1/vehicles", "show-vehicles", cms_list_vehicles},
+    {"GET", "/v1/vehicles/{vin}", "show-vehicles", cms_show_vehicle},
+    {"GET", "/v1/vehicles/{vin}/certificates/{use}", "show-vehicles", cms_show_vehicle_certificate},
+    {"POST", "/v1/fleet-imports/{id}/vehicles", "import-fleet", cms_stage_fleet, 2 * USF_MIB},
+    {"POST", "/v1/fleet-imports/{id}/commit", "import-fleet", cms_commit_fleet,
+     .time_ms = 10 * (int64_t)BULK_MS},
+    {"POST", "/v1/ecu-key-gaps", "show-vehicles", cms_find_ecu_key_gaps},
+    {"POST", "/v1/ecu-keys", "store-ecu-keys", cms_store_ecu_keys, USF_MIB},
+    {"POST", "/v1/vehicles/{vin}/stored-keys", "fetch-stored-keys", cms_fetch_stored_keys, USF_MIB},
+    {"POST", "/v1/publication-checks", "show-releases", cms_check_publication},
+    {"POST", "/v1/rounds/{nonce}/release", "publish-release", cms_publish_release, 2 * USF_MIB},
+    {"POST", "/v1/releases/{part}/{version}/withdrawal", "withdraw-release", cms_withdraw_release},
+    {"GET", "/v1/releases", "show-releases", cms_list_releases},
+    {"GET", "/v1/releases/{part}/{version}", "show-releases", cms_show_release},
+    {"POST", "/v1/release-checks", "show-releases", cms_check_releases},
+    {"POST", "/v1/rounds/{nonce}/offer", "make-offer", cms_make_offer},
+    {"POST", "/v1/crls", "add-crls", cms_add_crls, 12 * USF_MIB, .time_ms = BULK_MS},
+    {"GET", "/v1/crls", "show-crls", cms_list_crls},
+    {"POST", "/v1/signers", "register-signer", cms_register_signer},
+    {"GET", "/v1/signers", "show-signers", cms_list_signers},
+    {NULL},
+};
+
+static usf_status load(usf_node root, const usf_policy *policy, usf_token *token, void **state,
+                       usf_error *err)
+{
+    (void)policy;
+    cms *self = NULL;
+    USF_TRY(usf_new(&self, 1, err));
+    *state = self;
+    USF_TRY(usf_keyring_load(token, usf_node_get(root, "mac_keys"), USF_KEY_FOR_MAC,
+                             &self->mac_keys, err));
+    char proof[USF_MAC_TEXT_SIZE];
+    return usf_keyring_mac(&self->mac_keys, NULL, USF_RECORD(usf_view_text("self-test")), proof,
+                           err);
+}
+
+static void unload(void *state)
+{
+    usf_keyring_cleanup(&((cms *)state)->mac_keys);
+    free(state);
+}
+
+static const usf_daemon cms_daemon = {
+    .name = "cms",
+    .sections = "mac_keys",
+    .needs_anchors = {[USF_ANCHORS_PRODUCER] = true,
+                      [USF_ANCHORS_VEHICLES] = true,
+                      [USF_ANCHORS_SUPPLIERS] = true},
+    .load = load,
+    .free = unload,
+    .upkeep = cms_drop_old_imports,
+    .routes = routes,
+};
+
+static usf_status migrate(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(usf_db) *db = NULL;
+    int64_t found = 0;
+    int64_t version = usf_schema_version();
+    USF_TRY(usf_db_open(usf_cli_value(cli, "database"), 1, &db, err));
+    USF_TRY(usf_schema_migrate(db, &found, err));
+    return usf_cli_result(
+        cli, json_pack("{sI sI}", "from", (json_int_t)found, "to", (json_int_t)version), err,
+        "the schema has version %" PRId64 "; it had %" PRId64, version, found);
+}
+
+static const usf_command migrating = {
+    "migrate",
+    "",
+    "Bring the database to this release's schema.\n"
+    "It is safe to run twice, or twice at once. The role must own the database and be able to\n"
+    "create roles. Give a password through PGPASSFILE, never in the connection string.",
+    "migrate --database 'host=/run/postgresql dbname=unisuf'",
+    (const usf_option[]){{"database", "CONNINFO", "a PostgreSQL connection string", true}, {NULL}},
+    migrate};
+
+int main(int argc, char **argv)
+{
+    return usf_daemon_main(
+        &cms_daemon,
+        "The Cryptographic Material Storage: keeps certificates, fleet records,\n"
+        "releases and wrapped keys.",
+        &migrating, argc, argv);
+}

@@ -1,0 +1,227 @@
+#include "releases.h"
+
+#include "base/encoding.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#define WITH_SUPPLIER                                                                              \
+    "SELECT " CMS_RELEASE_COLUMNS                                                                  \
+    ", s.name FROM cms.releases r JOIN cms.suppliers s ON s.digest = r.supplier"
+
+static const char one_sql[] = WITH_SUPPLIER " WHERE r.part = $1 AND r.version = $2";
+static const char list_sql[] =
+    WITH_SUPPLIER " WHERE (r.part, r.version) > ($1, $2) AND r.part = coalesce($3, r.part) ORDER "
+                  "BY r.part, r.version LIMIT $4";
+/* Does nothing if, since it was read, the release got another image or was withdrawn. */
+static const char write_sql[] =
+    "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)"
+    " ON CONFLICT (part, version) DO UPDATE SET label = $3, supplier = $5, signer = $6, signed = "
+    "$7,"
+    " url = $8, size = $9, sha256 = $10, withdrawn = $11, key_id = $12, mac = $13"
+    " WHERE releases.image_sha256 = $4 AND ($11 OR NOT releases.withdrawn) RETURNING part";
+
+/* The fields that the MAC covers, and then the MAC. */
+typedef struct {
+    char numbers[80];
+    usf_view fields[11];
+} release_fields;
+
+static usf_record record_of(const cms_release *r, release_fields *out)
+{
+    snprintf(out->numbers, sizeof out->numbers, "%" PRId64 " %" PRId64 " %" PRId64 " %s",
+             r->version, r->signed_at, r->size, r->withdrawn ? "withdrawn" : "published");
+    const usf_view fields[] = {usf_view_text("unisuf.release.v1"),
+                               usf_view_text(r->part),
+                               usf_view_text(out->numbers),
+                               usf_view_text(r->label),
+                               usf_view_array(r->image.bytes),
+                               usf_view_array(r->supplier.bytes),
+                               usf_view_array(r->signer.bytes),
+                               usf_view_text(r->url),
+                               usf_view_array(r->file.bytes),
+                               usf_view_array(r->key_id.bytes),
+                               usf_view_text(r->mac)};
+    memcpy(out->fields, fields, sizeof out->fields);
+    return (usf_record){out->fields, USF_COUNT(fields) - 1};
+}
+
+cms_release cms_release_from_row(usf_row row)
+{
+    return (cms_release){usf_row_text(row, "part"),       usf_row_int(row, "version"),
+                         usf_row_text(row, "label"),      usf_row_digest(row, "image_sha256"),
+                         usf_row_digest(row, "supplier"), usf_row_digest(row, "signer"),
+                         usf_row_int(row, "signed"),      usf_row_text(row, "url"),
+                         usf_row_int(row, "size"),        usf_row_digest(row, "sha256"),
+                         usf_row_bool(row, "withdrawn"),  usf_row_id(row, "key_id"),
+                         usf_row_text(row, "mac")};
+}
+
+usf_status cms_unknown_release(const char *part, int64_t version, usf_error *err)
+{
+    return usf_fail(err, USF_NOT_FOUND, "unknown-release", "%s %" PRId64 " is not published", part,
+                    version);
+}
+
+usf_status cms_release_find(usf_call *call, const usf_name *part, int64_t version, usf_rows **rows,
+                            cms_release *out, usf_error *err)
+{
+    USF_TRY(usf_call_query(
+        call, one_sql, USF_PARAMS(usf_param_text(part->text), usf_param_int(version)), rows, err));
+    *out = cms_release_from_row((usf_row){*rows, 0});
+    return usf_rows_count(*rows) ? USF_OK : cms_unknown_release(part->text, version, err);
+}
+
+usf_status cms_release_check_mac(usf_call *call, const cms_release *release, usf_error *err)
+{
+    release_fields fields;
+    return usf_within(
+        usf_keyring_check(cms_mac_keys(call), NULL, record_of(release, &fields), release->mac, err),
+        err, "release %s %" PRId64, release->part, release->version);
+}
+
+static usf_status check_trust(usf_call *call, const cms_release *release, usf_error *err)
+{
+    if (release->withdrawn)
+        return usf_fail(err, USF_FORBIDDEN, "release-withdrawn", "it was withdrawn");
+    USF_TRY(cms_check_supplier(call, &release->supplier, release->signed_at, err));
+    return cms_check_signer(call, &release->signer, release->signed_at, err);
+}
+
+usf_status cms_release_check(usf_call *call, const cms_release *release, usf_error *err)
+{
+    release_fields fields;
+    usf_digest key;
+    USF_TRY(
+        usf_sha256_fields(record_of(release, &fields).fields, USF_COUNT(fields.fields), &key, err));
+    if (usf_verdicts_find(call->snapshot->verdicts, &key, NULL))
+        return USF_OK;
+    USF_TRY(cms_release_check_mac(call, release, err));
+    USF_TRY(usf_within(check_trust(call, release, err), err, "release %s %" PRId64, release->part,
+                       release->version));
+    usf_verdicts_keep(call->snapshot->verdicts, &key, &(usf_verdict){0});
+    return USF_OK;
+}
+
+usf_status cms_release_write(usf_call *call, const cms_release *r, usf_error *err)
+{
+    release_fields fields;
+    char mac[USF_MAC_TEXT_SIZE];
+    USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL, record_of(r, &fields), mac, err));
+    USF_OWNED(usf_rows) *written = NULL;
+    USF_TRY(usf_call_query(
+        call, write_sql,
+        USF_PARAMS(usf_param_text(r->part), usf_param_int(r->version), usf_param_text(r->label),
+                   usf_param_digest(&r->image), usf_param_digest(&r->supplier),
+                   usf_param_digest(&r->signer), usf_param_int(r->signed_at),
+                   usf_param_text(r->url), usf_param_int(r->size), usf_param_digest(&r->file),
+                   usf_param_bool(r->withdrawn), usf_param_id(&r->key_id), usf_param_text(mac)),
+        &written, err));
+    if (usf_rows_count(written) == 0)
+        return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first");
+    return usf_call_recordf(call,
+                            (usf_note){.key = usf_id_hex(&r->key_id).text, .digest = &r->file}, err,
+                            "%s %" PRId64, r->part, r->version);
+}
+
+static usf_status describe(usf_call *call, usf_row row, json_t **out, usf_error *err)
+{
+    cms_release r = cms_release_from_row(row);
+    usf_status status = cms_release_check(call, &r, err);
+    if (status != USF_OK && !usf_status_is_refusal(status))
+        return status;
+    char id[96];
+    snprintf(id, sizeof id, "%.64s/%" PRId64, r.part, r.version);
+    return usf_json_keep(
+        out,
+        json_pack("{ss ss sI ss ss ss ss ss ss sI ss}", "release", id, "part", r.part, "version",
+                  (json_int_t)r.version, "label", r.label, "supplier", usf_row_text(row, "name"),
+                  "status", status == USF_OK ? "published" : err->code, "image_sha256",
+                  usf_digest_hex(&r.image).text, "signed", usf_time_format(r.signed_at).text, "url",
+                  r.url, "size", (json_int_t)r.size, "sha256", usf_digest_hex(&r.file).text),
+        err);
+}
+
+static usf_status parse_release(const usf_path_values *text, usf_name *part, int64_t *version,
+                                usf_error *err)
+{
+    USF_TRY(usf_name_parse(text->text[0], part, err));
+    return usf_decimal_decode(text->text[1], 0, USF_VERSION_MAX, version, err);
+}
+
+usf_status cms_list_releases(usf_call *call, usf_error *err)
+{
+    const char *only = usf_http_query(call->request, "part");
+    const char *after = usf_http_query(call->request, "after");
+    usf_name part;
+    usf_name after_part = {""};
+    int64_t after_version = 0;
+    usf_path_values cursor = {0};
+    if (only)
+        USF_TRY(usf_name_parse(only, &part, err));
+    if (after && !usf_http_path_match("{part}/{version}", after, &cursor))
+        return usf_fail(err, USF_MALFORMED, "malformed-query", "after: expected PART/VERSION");
+    if (after)
+        USF_TRY(parse_release(&cursor, &after_part, &after_version, err));
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_call_query(call, list_sql,
+                           USF_PARAMS(usf_param_text(after_part.text), usf_param_int(after_version),
+                                      usf_param_text(only), usf_param_int(USF_PAGE_SIZE)),
+                           &rows, err));
+    USF_OWNED(json_t) *page = json_array();
+    for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
+        json_t *entry = NULL;
+        USF_TRY(describe(call, row, &entry, err));
+        USF_TRY(usf_json_push(page, entry, err));
+    }
+    return usf_call_answer_page(call, "releases", USF_TAKE(page), "release", err);
+}
+
+static usf_status find_in_path(usf_call *call, usf_rows **rows, cms_release *out, usf_error *err)
+{
+    usf_name part;
+    int64_t version = 0;
+    USF_TRY(parse_release(&call->path, &part, &version, err));
+    return cms_release_find(call, &part, version, rows, out, err);
+}
+
+usf_status cms_show_release(usf_call *call, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    cms_release release;
+    USF_TRY(find_in_path(call, &rows, &release, err));
+    return describe(call, (usf_row){rows, 0}, &call->answer, err);
+}
+
+usf_status cms_withdraw_release(usf_call *call, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    cms_release release;
+    USF_TRY(usf_call_begin_change(call, err));
+    USF_TRY(cms_change_trust(call, err));
+    USF_TRY(find_in_path(call, &rows, &release, err));
+    USF_TRY(cms_release_check_mac(call, &release, err));
+    release.withdrawn = true;
+    USF_TRY(cms_release_write(call, &release, err));
+    return usf_call_answer(call,
+                           json_pack("{ss sI ss}", "part", release.part, "version",
+                                     (json_int_t)release.version, "status", "release-withdrawn"),
+                           err);
+}
+
+usf_status cms_check_releases(usf_call *call, usf_error *err)
+{
+    json_t *wanted = NULL;
+    USF_TRY(usf_json_array(call->body, "releases", USF_MAX_PARTS, &wanted, err));
+    for (size_t i = 0; i < json_array_size(wanted); i++) {
+        usf_item item;
+        USF_OWNED(usf_rows) *rows = NULL;
+        cms_release release;
+        USF_TRY(usf_json_name(json_array_get(wanted, i), "part", &item.part, err));
+        USF_TRY(usf_json_uint(json_array_get(wanted, i), "version", &item.version, err));
+        USF_TRY(cms_release_find(call, &item.part, item.version, &rows, &release, err));
+        USF_TRY(cms_release_check(call, &release, err));
+    }
+    return usf_call_answer(call, json_object(), err);
+}

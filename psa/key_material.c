@@ -1,0 +1,154 @@
+/* The MKM and the SKA: for a signed software list, moves each stored key that the vehicle needs
+ * from the storage key to a fresh master key, and wraps the master keys to the vehicle. */
+#include "key_array.h"
+
+#include "api/pss.h"
+
+#include <inttypes.h>
+
+static usf_status verify_list(usf_call *call, usf_view envelope, usf_items *out, usf_error *err)
+{
+    USF_OWNED(usf_certs) signer = {0};
+    USF_OWNED(usf_envelope) list = {0};
+    USF_TRY(usf_json_certs(call->body, "certificate", &signer, err));
+    usf_expectation expected = {call->snapshot->trust[USF_ANCHORS_PRODUCER],
+                                USF_MATERIAL_SOFTWARE_LIST, &call->round.round, &signer};
+    USF_TRY(usf_envelope_open(envelope, &expected, &list, err));
+    usf_call_about(call, &(usf_note){.digest = &list.claims.digest});
+    return usf_software_list_read(usf_buf_view(&list.content), out, err);
+}
+
+/* Gives what the CMS knows of each item, in the list's order. */
+static usf_status fetch_records(usf_call *call, const usf_items *list, json_t **out, usf_error *err)
+{
+    USF_OWNED(json_t) *items = NULL;
+    USF_OWNED(json_t) *answer = NULL;
+    USF_TRY(usf_items_to_json(list, &items, err));
+    json_t *question = json_pack("{sO sO*}", "items", items, "software_keys",
+                                 json_object_get(call->body, "software_keys"));
+    usf_status status = usf_api_post(usf_call_api(call, USF_CMS), question, &answer, err,
+                                     "/v1/vehicles/%s/stored-keys", call->round.round.vin.text);
+    USF_TRY(usf_call_fail_round_if_revoked(call, status, err));
+    return usf_json_keep(out, json_incref(json_object_get(answer, "items")), err);
+}
+
+static usf_status check_item(const usf_vin *vin, const usf_item *item, const json_t *record,
+                             const usf_items *reported, usf_error *err)
+{
+    if (!json_is_true(json_object_get(record, "built")))
+        return usf_fail(err, USF_FORBIDDEN, "part-not-in-vehicle",
+                        "vehicle %s is not built with the part %s in ECU \"%s\"", vin->text,
+                        item->part.text, item->ecu.text);
+    int64_t highest = 0;
+    USF_TRY(usf_json_uint(record, "highest_reported", &highest, err));
+    const usf_item *running = usf_items_find(reported, item);
+    if (running && running->version > highest)
+        highest = running->version;
+    if (item->version < highest || (running && item->version == running->version))
+        return usf_fail(err, USF_CONFLICT, "downgrade",
+                        "%s %" PRId64 " is no upgrade: vehicle %s has reported version %" PRId64,
+                        item->part.text, item->version, vin->text, highest);
+    return USF_OK;
+}
+
+static usf_status check_list(usf_call *call, const usf_items *list, const json_t *records,
+                             json_t *releases, usf_error *err)
+{
+    USF_OWNED(usf_items) reported = {0};
+    USF_TRY(usf_round_read_order(call->service->db, &call->round.round.nonce, &reported, err));
+    for (size_t i = 0; i < list->count; i++) {
+        const usf_item *item = &list->items[i];
+        USF_TRY(
+            check_item(&call->round.round.vin, item, json_array_get(records, i), &reported, err));
+        USF_TRY(usf_json_push(
+            releases,
+            json_pack("{ss sI}", "part", item->part.text, "version", (json_int_t)item->version),
+            err));
+    }
+    return USF_OK;
+}
+
+static usf_status record_step(usf_call *call, const usf_step_request *step,
+                              const psa_key_array *made, json_t *releases, json_t **out,
+                              usf_error *err)
+{
+    USF_OWNED(json_t) *steps = NULL;
+    usf_digest ska;
+    usf_digest mkm;
+    USF_TRY(usf_install_steps_to_json(&made->steps, &steps, err));
+    USF_TRY(usf_sha256(usf_buf_view(&made->ska), &ska, err));
+    USF_TRY(usf_sha256(usf_buf_view(&made->mkm), &mkm, err));
+    USF_TRY(
+        usf_json_keep(out,
+                      json_pack("{so so sO}", "ska", usf_json_base64(usf_buf_view(&made->ska)),
+                                "mkm", usf_json_base64(usf_buf_view(&made->mkm)), "steps", steps),
+                      err));
+    json_t *facts = json_pack("{ss ss sb sO}", "ska", usf_digest_hex(&ska).text, "mkm",
+                              usf_digest_hex(&mkm).text, "recipient", true, "releases", releases);
+    USF_TRY(usf_call_finish_step(call, step, facts, *out, err));
+    const psa *self = call->state;
+    usf_note note = {.key = usf_key_ref_label(self->storage_keys.keys[0])};
+    USF_TRY(usf_call_recordf(call, note, err, "%zu stored keys for %zu parts", made->key_count,
+                             made->steps.count));
+    return usf_call_commit(call, err);
+}
+
+static usf_status take_step(usf_call *call, const usf_step_request *step, usf_view envelope,
+                            json_t **out, usf_error *err)
+{
+    USF_OWNED(usf_items) list = {0};
+    USF_OWNED(json_t) *records = NULL;
+    USF_OWNED(json_t) *releases = json_array();
+    USF_TRY(usf_within(verify_list(call, envelope, &list, err), err, "the software list"));
+    USF_TRY(fetch_records(call, &list, &records, err));
+    USF_TRY(check_list(call, &list, records, releases, err));
+
+    USF_OWNED(psa_vehicle) vehicle = {0};
+    USF_OWNED(psa_key_array) made = {0};
+    USF_TRY(psa_find_vehicle(call, &vehicle, err));
+    USF_TRY(psa_make_key_array(call, &vehicle.recipient, &list, records, &made, err));
+    return record_step(call, step, &made, releases, out, err);
+}
+
+/* The step is in the ledger by now, which is what lets the PSS sign its two results. */
+static usf_status sign_and_answer(usf_call *call, const json_t *made, usf_error *err)
+{
+    USF_OWNED(usf_buf) ska = {0};
+    USF_OWNED(usf_buf) mkm = {0};
+    USF_OWNED(usf_buf) signed_ska = {0};
+    USF_OWNED(usf_buf) signed_mkm = {0};
+    USF_OWNED(usf_certs) signer = {0};
+    USF_TRY(usf_json_bytes(made, "ska", &ska, err));
+    USF_TRY(usf_json_bytes(made, "mkm", &mkm, err));
+    const usf_enclosure both[] = {{USF_MATERIAL_SKA, usf_buf_view(&ska), &signed_ska},
+                                  {USF_MATERIAL_MKM, usf_buf_view(&mkm), &signed_mkm}};
+    USF_TRY(usf_pss_enclose(usf_call_api(call, USF_PSS), &call->round.round.nonce, both,
+                            USF_COUNT(both), &signer, err));
+    return usf_call_answer(
+        call,
+        json_pack("{so so so sO}", "ska", usf_json_base64(usf_buf_view(&signed_ska)), "mkm",
+                  usf_json_base64(usf_buf_view(&signed_mkm)), "certificate", usf_json_pem(&signer),
+                  "steps", json_object_get(made, "steps")),
+        err);
+}
+
+usf_status psa_make_key_material(usf_call *call, usf_error *err)
+{
+    const psa *self = call->state;
+    USF_OWNED(usf_buf) envelope = {0};
+    USF_OWNED(usf_buf) key_ids = {0};
+    USF_TRY(usf_json_bytes(call->body, "software_list", &envelope, err));
+    if (json_object_get(call->body, "software_keys"))
+        USF_TRY(usf_json_dump(json_object_get(call->body, "software_keys"), &key_ids, err));
+    usf_step_request step = {USF_STEP_KEY_MATERIAL, .mac_keys = &self->mac_keys};
+    const usf_view asked[] = {usf_buf_view(&envelope), usf_buf_view(&key_ids)};
+    USF_TRY(usf_sha256_fields(asked, USF_COUNT(asked), &step.request, err));
+    USF_TRY(usf_call_load_round(call, step.name, err));
+    USF_TRY(usf_call_check_round(call, err));
+
+    USF_OWNED(json_t) *made = NULL;
+    USF_TRY(usf_call_begin_step(call, &step, &made, err));
+    if (!made)
+        USF_TRY(take_step(call, &step, usf_buf_view(&envelope), &made, err));
+    return sign_and_answer(call, made, err);
+}

@@ -1,0 +1,47 @@
+/* Finds the long-lived keys, and proves the mechanisms that the policy needs. */
+#include "psa.h"
+
+#include "base/log.h"
+#include "token/selftest.h"
+
+void psa_free(void *state)
+{
+    psa *self = state;
+    usf_keyring_cleanup(&self->storage_keys);
+    usf_keyring_cleanup(&self->mac_keys);
+    free(self);
+}
+
+static usf_status test_suites(psa *self, const usf_policy *policy, usf_token *token, usf_error *err)
+{
+    for (size_t i = 0; i < policy->suites.count; i++) {
+        usf_suite suite = policy->suites.items[i];
+        usf_status status = usf_selftest_suite(token, suite, err);
+        if (status == USF_UNAVAILABLE)
+            return status;
+        if (status == USF_OK)
+            self->suites |= 1U << suite;
+        usf_log(status == USF_OK ? USF_LOG_INFO : USF_LOG_WARNING, "self-test",
+                json_pack("{ss sb ss*}", "suite", usf_suite_name(suite), "passed", status == USF_OK,
+                          "message", status == USF_OK ? NULL : err->message));
+    }
+    if (self->suites)
+        return USF_OK;
+    usf_error_set(err, USF_REJECTED, "no-usable-suite",
+                  "the token passed none of the policy's key suites");
+    return usf_hint(err, "unisuf-ceremony check-token says what a token can do");
+}
+
+usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, void **state,
+                    usf_error *err)
+{
+    psa *self = NULL;
+    USF_TRY(usf_new(&self, 1, err));
+    *state = self;
+    USF_TRY(usf_keyring_load(token, usf_node_get(root, "storage_keys"), USF_KEY_FOR_STORAGE,
+                             &self->storage_keys, err));
+    USF_TRY(usf_keyring_load(token, usf_node_get(root, "mac_keys"), USF_KEY_FOR_MAC,
+                             &self->mac_keys, err));
+    USF_TRY(usf_selftest_symmetric(token, err));
+    return test_suites(self, policy, token, err);
+}

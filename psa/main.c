@@ -1,0 +1,35 @@
+#include "psa.h"
+
+#include "api/psa.h"
+
+static const usf_route routes[] = {
+    {"POST", "/v1/rounds/{nonce}/software-key", "make-software-key", psa_make_software_key,
+     2 * USF_MIB},
+    {"POST", "/v1/rounds/{nonce}/segments", "seal-segments", psa_seal_segments,
+     (size_t)USF_MAX_SEGMENTS *USF_STREAM_SEGMENT_SIZE, .binary = true},
+    {"POST", "/v1/rounds/{nonce}/seal/{category}", "seal-instructions", psa_seal_instructions,
+     6 * USF_MIB},
+    {"POST", "/v1/rounds/{nonce}/key-material", "make-key-material", psa_make_key_material,
+     USF_MIB},
+    {"POST", "/v1/ecu-keys", "make-ecu-keys", psa_make_ecu_keys},
+    {NULL},
+};
+
+static const usf_daemon psa_daemon = {
+    .name = "psa",
+    .sections = "services storage_keys mac_keys",
+    .needs_anchors = {[USF_ANCHORS_PRODUCER] = true,
+                      [USF_ANCHORS_VEHICLES] = true,
+                      [USF_ANCHORS_SUPPLIERS] = true},
+    .calls = {[USF_PSS] = true, [USF_CMS] = true},
+    .load = psa_load,
+    .free = psa_free,
+    .routes = routes,
+};
+
+int main(int argc, char **argv)
+{
+    return usf_daemon_main(&psa_daemon,
+                           "The Producer Security Agent: makes keys, and wraps them to vehicles.",
+                           NULL, argc, argv);
+}

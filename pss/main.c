@@ -1,0 +1,31 @@
+#include "pss.h"
+
+static const usf_route routes[] = {
+    {"POST", "/v1/rounds", "open-round", pss_open_round, 2 * USF_MIB},
+    {"POST", "/v1/preparations", "open-preparation", pss_open_preparation},
+    {"POST", "/v1/rounds/{nonce}/signatures", "sign-steps", pss_sign_steps},
+    {"GET", "/v1/rounds", "show-rounds", pss_list_rounds},
+    {"GET", "/v1/rounds/{nonce}", "show-rounds", pss_show_round},
+    {"POST", "/v1/keys/{name}/sign", NULL, pss_sign_digests},
+    {"POST", "/v1/keys/{name}/sign-content", NULL, pss_sign_content},
+    {"GET", "/v1/keys/{name}", NULL, pss_show_key},
+    {NULL},
+};
+
+static const usf_daemon pss_daemon = {
+    .name = "pss",
+    .sections = "services signers general_keys",
+    .needs_anchors = {[USF_ANCHORS_PRODUCER] = true, [USF_ANCHORS_VEHICLES] = true},
+    .calls = {[USF_CMS] = true},
+    .load = pss_load,
+    .free = pss_free,
+    .upkeep = pss_upkeep,
+    .routes = routes,
+};
+
+int main(int argc, char **argv)
+{
+    return usf_daemon_main(&pss_daemon,
+                           "The Producer Signing Service: opens rounds and signs digests.", NULL,
+                           argc, argv);
+}
