@@ -1,0 +1,33 @@
+unisuf_library(vcm
+  SOURCES library/client.c library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
+          library/records.c library/sign.c library/trust.c library/upload.c library/vehicles.c
+  USES usf_api usf_token)
+target_include_directories(usf_vcm PUBLIC include library)
+
+add_library(vcm SHARED library/public.c)
+target_link_libraries(vcm PRIVATE usf_vcm)
+target_include_directories(vcm INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_options(vcm PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+# PKCS#11 modules and OpenSSL keep pointers into this library, so it is never unloaded.
+target_link_options(vcm PRIVATE LINKER:-z,nodelete)
+set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERSION 1
+                      LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+
+unisuf_program(vcm
+  SOURCES command/fleet.c command/main.c command/offline.c command/records.c command/software.c
+          command/trust.c
+  USES usf_cli usf_vcm)
+
+set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/unisuf)
+include(CMakePackageConfigHelpers)
+write_basic_package_version_file(unisuf-config-version.cmake COMPATIBILITY AnyNewerVersion)
+# The pkg-config file finds the prefix from its own place, so `cmake --install --prefix` works.
+file(RELATIVE_PATH pc_to_include ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(unisuf-vcm.pc.in unisuf-vcm.pc @ONLY)
+
+install(TARGETS vcm EXPORT unisuf)
+install(EXPORT unisuf NAMESPACE unisuf:: FILE unisuf-config.cmake DESTINATION ${package_directory})
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/unisuf-config-version.cmake DESTINATION ${package_directory})
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/unisuf-vcm.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+install(DIRECTORY include/unisuf TYPE INCLUDE)
+unisuf_man_page(libunisuf-vcm)

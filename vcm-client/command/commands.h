@@ -1,0 +1,20 @@
+/* The commands of unisuf-vcm. Each file has a group of them. */
+#pragma once
+
+#include "cli/cli.h"
+#include "client.h"
+
+/* Opens the configured client, with its progress on standard error. */
+usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err);
+/* A number of the result, for its sentence. */
+long long vcm_count(const json_t *result, const char *member);
+
+extern const usf_command vcm_encase_command, vcm_pack_command, vcm_sign_command;
+extern const usf_command vcm_supplier_add_command, vcm_supplier_revoke_command,
+    vcm_vehicle_add_command, vcm_vehicle_revoke_command, vcm_crl_add_command,
+    vcm_release_withdraw_command;
+extern const usf_command vcm_fleet_import_command, vcm_ecu_key_generate_command;
+extern const usf_command vcm_supplier_list_command, vcm_vehicle_list_command,
+    vcm_vehicle_show_command, vcm_release_list_command, vcm_release_show_command,
+    vcm_round_list_command, vcm_round_show_command, vcm_crl_list_command, vcm_signer_list_command;
+extern const usf_command vcm_inspect_command, vcm_cert_check_command;

@@ -1,0 +1,60 @@
+#include "commands.h"
+
+static const usf_command *const commands[] = {
+    &vcm_pack_command,
+    &vcm_encase_command,
+    &vcm_sign_command,
+    &vcm_inspect_command,
+    /* Suppliers and their releases */
+    &vcm_supplier_add_command,
+    &vcm_supplier_revoke_command,
+    &vcm_supplier_list_command,
+    &vcm_release_list_command,
+    &vcm_release_show_command,
+    &vcm_release_withdraw_command,
+    /* Vehicles */
+    &vcm_vehicle_add_command,
+    &vcm_vehicle_revoke_command,
+    &vcm_vehicle_list_command,
+    &vcm_vehicle_show_command,
+    &vcm_fleet_import_command,
+    &vcm_ecu_key_generate_command,
+    /* Certificates */
+    &vcm_crl_add_command,
+    &vcm_crl_list_command,
+    &vcm_signer_list_command,
+    &vcm_cert_check_command,
+    /* The ledger */
+    &vcm_round_list_command,
+    &vcm_round_show_command,
+    NULL,
+};
+
+static void report(void *cli, const char *line)
+{
+    usf_cli_progress(cli, "%s", line);
+}
+
+usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err)
+{
+    const char *path = NULL;
+    USF_TRY(usf_cli_config(cli, &path, err));
+    USF_TRY(vcm_open(path, out, err));
+    (*out)->report = report;
+    (*out)->report_context = cli;
+    return USF_OK;
+}
+
+long long vcm_count(const json_t *result, const char *member)
+{
+    const json_t *value = json_object_get(result, member);
+    return json_is_array(value) ? (long long)json_array_size(value) : json_integer_value(value);
+}
+
+int main(int argc, char **argv)
+{
+    static const usf_program program = {
+        "unisuf-vcm", "Encases suppliers' software, packs vehicles' orders, and enrols the fleet.",
+        commands};
+    return usf_cli_main(&program, argc, argv);
+}

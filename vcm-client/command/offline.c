@@ -1,0 +1,93 @@
+/* The commands that need no configuration, token or service. */
+#include "commands.h"
+
+#include "format/inspect.h"
+
+#include <string.h>
+
+static usf_status inspect(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(json_t) *description = NULL;
+    USF_TRY(usf_inspect_file(usf_cli_operand(cli, 0), &description, err));
+    return usf_cli_describe(cli, description, err);
+}
+
+const usf_command vcm_inspect_command = {
+    "inspect", "FILE", "Explain any of our files. It verifies nothing.", "inspect package.vuup",
+    NULL,      inspect};
+
+static usf_status read_purpose(const usf_cli *cli, usf_cert_purpose *out, usf_error *err)
+{
+    static const char *const names[] = {
+        [USF_FOR_ANYTHING] = "any",          [USF_FOR_SIGNING] = "signing",
+        [USF_FOR_CODE_SIGNING] = "supplier", [USF_FOR_RECEIVING_KEYS] = "receiving",
+        [USF_FOR_TLS_CLIENT] = "tls-client", [USF_FOR_TLS_SERVER] = "tls-server"};
+    const char *name = usf_cli_value(cli, "purpose");
+    for (*out = 0; *out < USF_COUNT(names); (*out)++)
+        if (!name || strcmp(name, names[*out]) == 0)
+            return USF_OK;
+    return usf_fail(err, USF_MALFORMED, "usage", "\"%s\" is not a purpose; see --help", name);
+}
+
+static usf_status read_certs(const usf_cli *cli, const char *option, usf_certs *out, usf_error *err)
+{
+    for (size_t i = 0; usf_cli_value_at(cli, option, i); i++)
+        USF_TRY(usf_certs_read_file(usf_cli_value_at(cli, option, i), out, err));
+    return USF_OK;
+}
+
+static usf_status load_trust(const usf_cli *cli, usf_trust **out, usf_error *err)
+{
+    USF_OWNED(usf_certs) anchors = {0};
+    USF_OWNED(usf_crls) crls = {0};
+    USF_TRY(read_certs(cli, "anchor", &anchors, err));
+    for (size_t i = 0; usf_cli_value_at(cli, "crl", i); i++)
+        USF_TRY(usf_crls_read_file(usf_cli_value_at(cli, "crl", i), &crls, err));
+    return usf_trust_new("given", &anchors, &crls, usf_cli_flag(cli, "require-crl"), out, err);
+}
+
+static usf_status check_certificate(usf_cli *cli, usf_error *err)
+{
+    const char *file = usf_cli_operand(cli, 0);
+    USF_OWNED(usf_certs) certs = {0};
+    USF_OWNED(usf_trust) *trust = NULL;
+    usf_trust_query query = {.untrusted = &certs};
+    USF_TRY(read_purpose(cli, &query.purpose, err));
+    if (usf_cli_flag(cli, "at"))
+        USF_TRY(usf_time_parse(usf_cli_value(cli, "at"), &query.at, err));
+    USF_TRY(usf_certs_read_file(file, &certs, err));
+    usf_cert *leaf = NULL;
+    if (usf_certs_find_leaf(&certs, &leaf, err) != USF_OK) {
+        if (!usf_cert_is_ca(certs.items[0]))
+            return usf_within(usf_failure(err), err, "%s", file);
+        leaf = certs.items[0];
+    }
+    USF_TRY(read_certs(cli, "chain", &certs, err));
+    USF_TRY(load_trust(cli, &trust, err));
+
+    USF_OWNED(usf_path) path = {0};
+    USF_OWNED(json_t) *subjects = json_array();
+    USF_TRY(usf_within(usf_trust_verify(trust, leaf, &query, &path, err), err, "%s", file));
+    for (size_t i = 0; i < path.chain.count; i++)
+        USF_TRY(
+            usf_json_push(subjects, json_string(usf_cert_subject(path.chain.items[i]).text), err));
+    usf_time_text until = usf_time_format(path.valid_until);
+    return usf_cli_result(
+        cli, json_pack("{sb sO ss}", "valid", true, "chain", subjects, "valid_until", until.text),
+        err, "%s: valid until %s", file, until.text);
+}
+
+const usf_command vcm_cert_check_command = {
+    "cert check",
+    "CERT",
+    "Validate a certificate's path offline, as the services do.",
+    "cert check vehicle.pem --anchor vehicle-ca.pem --crl vehicle-ca.crl",
+    (const usf_option[]){
+        {"anchor", "FILE", "trust anchors", true, true},
+        {"chain", "FILE", "intermediate certificates", false, true},
+        {"crl", "FILE", "CRLs", false, true},
+        {"require-crl", NULL, "each CA of the path must have a fresh CRL"},
+        {"purpose", "NAME", "any, signing, receiving, supplier, tls-client or tls-server"},
+        {"at", "TIME", "validate as of this RFC 3339 time"},
+        {NULL}},
+    check_certificate};

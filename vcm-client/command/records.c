@@ -1,0 +1,138 @@
+/* The commands that list and show. */
+#include "commands.h"
+
+#define CSV_OPTION                                                                                 \
+    {                                                                                              \
+        "csv", NULL, "print the result as CSV"                                                     \
+    }
+#define COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+static const usf_option csv_only[] = {CSV_OPTION, {NULL}};
+
+static usf_status print_page(void *table, const json_t *page, usf_error *err)
+{
+    return usf_table_add(table, page, err);
+}
+
+static usf_status list(usf_cli *cli, unisuf_records kind, const char *const *columns,
+                       usf_error *err)
+{
+    USF_OWNED(vcm) *client = NULL;
+    USF_TRY(vcm_open_for(cli, &client, err));
+    usf_table table = {cli, columns};
+    vcm_listing listing = {kind,
+                           usf_cli_value(cli, "vin"),
+                           usf_cli_value(cli, "part"),
+                           usf_cli_value(cli, "state"),
+                           print_page,
+                           &table};
+    USF_TRY(vcm_list(client, &listing, err));
+    return usf_table_end(&table, err);
+}
+
+static usf_status show(usf_cli *cli, unisuf_records kind, const char *id, usf_error *err)
+{
+    USF_OWNED(vcm) *client = NULL;
+    USF_OWNED(json_t) *record = NULL;
+    USF_TRY(vcm_open_for(cli, &client, err));
+    USF_TRY(vcm_show(client, kind, id, &record, err));
+    if (!usf_cli_flag(cli, "json")) {
+        json_object_del(json_object_get(record, "signing"), "certificate");
+        json_object_del(json_object_get(record, "receiving"), "certificate");
+    }
+    return usf_cli_describe(cli, record, err);
+}
+
+static usf_status list_suppliers(usf_cli *cli, usf_error *err)
+{
+    return list(cli, UNISUF_SUPPLIERS,
+                COLUMNS("name", "status", "parts", "not_after", "fingerprint"), err);
+}
+
+static usf_status list_vehicles(usf_cli *cli, usf_error *err)
+{
+    return list(cli, UNISUF_VEHICLES, COLUMNS("vin", "status", "parts"), err);
+}
+
+static usf_status list_releases(usf_cli *cli, usf_error *err)
+{
+    return list(cli, UNISUF_RELEASES,
+                COLUMNS("part", "version", "status", "supplier", "signed", "size", "label"), err);
+}
+
+static usf_status list_rounds(usf_cli *cli, usf_error *err)
+{
+    return list(cli, UNISUF_ROUNDS, COLUMNS("round", "vin", "state", "opened", "expires"), err);
+}
+
+static usf_status list_crls(usf_cli *cli, usf_error *err)
+{
+    return list(cli, UNISUF_CRLS,
+                COLUMNS("anchors", "this_update", "next_update", "revoked", "issuer"), err);
+}
+
+static usf_status list_signers(usf_cli *cli, usf_error *err)
+{
+    return list(cli, UNISUF_SIGNERS, COLUMNS("name", "status", "not_after", "serial", "subject"),
+                err);
+}
+
+static usf_status show_vehicle(usf_cli *cli, usf_error *err)
+{
+    return show(cli, UNISUF_VEHICLES, usf_cli_operand(cli, 0), err);
+}
+
+static usf_status show_release(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(char) *id = NULL;
+    USF_TRY(usf_format(&id, err, "%s/%s", usf_cli_operand(cli, 0), usf_cli_operand(cli, 1)));
+    return show(cli, UNISUF_RELEASES, id, err);
+}
+
+static usf_status show_round(usf_cli *cli, usf_error *err)
+{
+    return show(cli, UNISUF_ROUNDS, usf_cli_operand(cli, 0), err);
+}
+
+const usf_command vcm_supplier_list_command = {
+    "supplier list", "",       "List suppliers' certificates, with their parts.",
+    "supplier list", csv_only, list_suppliers};
+const usf_command vcm_vehicle_list_command = {"vehicle list",       "",       "List vehicles.",
+                                              "vehicle list --csv", csv_only, list_vehicles};
+const usf_command vcm_vehicle_show_command = {"vehicle show",
+                                              "VIN",
+                                              "Show a vehicle's certificates, parts and key ids.",
+                                              "vehicle show WVGZZZ5NZEW000001",
+                                              NULL,
+                                              show_vehicle};
+const usf_command vcm_release_list_command = {
+    "release list",
+    "",
+    "List releases, and whether each is still offered.",
+    "release list --part brake-fw",
+    (const usf_option[]){{"part", "NAME", "only this part's"}, CSV_OPTION, {NULL}},
+    list_releases};
+const usf_command vcm_release_show_command = {
+    "release show", "PART VERSION", "Show a release.", "release show brake-fw 7",
+    NULL,           show_release};
+const usf_command vcm_round_list_command = {
+    "round list",
+    "",
+    "List rounds.",
+    "round list --vin WVGZZZ5NZEW000001",
+    (const usf_option[]){{"vin", "VIN", "only this vehicle's"},
+                         {"state", "STATE", "only those open, completed, failed or expired"},
+                         CSV_OPTION,
+                         {NULL}},
+    list_rounds};
+const usf_command vcm_round_show_command = {"round show",
+                                            "NONCE",
+                                            "Show a round, and until it expires its steps.",
+                                            "round show 5f0c1e6a9b7d4c2e8a3f6b1d0e9c7a54",
+                                            NULL,
+                                            show_round};
+const usf_command vcm_crl_list_command = {"crl list", "",       "List the CRLs that are loaded.",
+                                          "crl list", csv_only, list_crls};
+const usf_command vcm_signer_list_command = {
+    "signer list", "",       "List the Producer's signing certificates, past and present.",
+    "signer list", csv_only, list_signers};

@@ -1,0 +1,140 @@
+#include "client.h"
+
+#include "base/text.h"
+#include "token/openssl.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#define DEFAULT_RETRY_MS 10000
+
+static const char *const role_names[] = {"vcm", "pda", "pia", "operator", "auditor", "signer"};
+
+void vcm_close(vcm *self)
+{
+    if (!self)
+        return;
+    for (vcm_role role = 0; role < VCM_ROLE_COUNT; role++) {
+        for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)
+            usf_http_client_free(self->callers[role].services[kind]);
+        EVP_PKEY_free(self->callers[role].key);
+        usf_identity_cleanup(&self->callers[role].identity);
+    }
+    usf_token_cleanup(&self->token);
+    usf_trust_cleanup(&self->producer);
+    usf_config_free(self->config);
+    free(self);
+}
+
+static usf_status read_trust(vcm *self, usf_node trust, usf_error *err)
+{
+    USF_OWNED(usf_certs) anchors = {0};
+    USF_OWNED(usf_crls) crls = {0};
+    usf_node producer = usf_node_get(trust, "producer");
+    USF_TRY(usf_node_keys(trust, "producer", err));
+    USF_TRY(usf_node_keys(producer, "anchors crls", err));
+    USF_TRY(usf_node_require(usf_node_get(producer, "anchors"), err));
+    USF_TRY(usf_anchors_read(producer, &anchors, &crls, err));
+    return usf_trust_new("Producer", &anchors, &crls, false, &self->producer, err);
+}
+
+static usf_status read_repository(vcm *self, usf_node repository, usf_error *err)
+{
+    if (!usf_node_present(repository))
+        return USF_OK;
+    USF_TRY(usf_node_keys(repository, "directory url", err));
+    USF_TRY(usf_node_path(usf_node_get(repository, "directory"), &self->repository_directory, err));
+    return usf_node_text(usf_node_get(repository, "url"), &self->repository_url, err);
+}
+
+usf_status vcm_open(const char *config_path, vcm **out, usf_error *err)
+{
+    USF_OWNED(vcm) *self = NULL;
+    USF_TRY(usf_new(&self, 1, err));
+    pthread_mutex_init(&self->mutex, NULL);
+    USF_TRY(usf_config_load(config_path, &self->config, err));
+    usf_node root = usf_config_root(self->config);
+    USF_TRY(usf_node_keys(root, "token trust services roles repository retry", err));
+    usf_node roles = usf_node_get(root, "roles");
+    USF_TRY(usf_node_keys(roles, "vcm pda pia operator auditor signer", err));
+    for (size_t i = 0; i < usf_node_count(roles); i++)
+        USF_TRY(usf_node_keys(usf_node_at(roles, i), "key certificate", err));
+    USF_TRY(read_trust(self, usf_node_get(root, "trust"), err));
+    USF_TRY(read_repository(self, usf_node_get(root, "repository"), err));
+    int64_t retry_ms = DEFAULT_RETRY_MS;
+    USF_TRY(usf_node_duration(usf_node_get(root, "retry"), &retry_ms, err));
+    for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++) {
+        self->peers[kind] = (usf_http_peer){.trust = self->producer, .retry_ms = retry_ms};
+        USF_TRY(usf_api_read_peer(usf_node_get(root, "services"), kind, &self->peers[kind], err));
+    }
+    USF_TRY(usf_token_open_configured(usf_node_get(root, "token"), &self->token, err));
+    *out = USF_TAKE(self);
+    return USF_OK;
+}
+
+static usf_node role_section(vcm *self, vcm_role role)
+{
+    return usf_node_get(usf_node_get(usf_config_root(self->config), "roles"), role_names[role]);
+}
+
+vcm_role vcm_reading_role(vcm *self)
+{
+    return usf_node_present(role_section(self, VCM_AS_OPERATOR)) ? VCM_AS_OPERATOR : VCM_AS_AUDITOR;
+}
+
+static usf_status load_key(vcm *self, vcm_role role, usf_error *err)
+{
+    vcm_caller *caller = &self->callers[role];
+    usf_node section = role_section(self, role);
+    if (!usf_node_present(section))
+        return usf_node_fail(section, err, "this needs the role, and `roles` has no key for it");
+    usf_identity_cleanup(&caller->identity);
+    USF_TRY(usf_identity_load(self->token, section, USF_KEY_FOR_SIGNING, &caller->identity, err));
+    usf_cert *leaf = caller->identity.chain.items[0];
+    usf_name named;
+    if (usf_cert_urn(leaf, "role", &named, err) != USF_OK || !usf_name_is(&named, role_names[role]))
+        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:role:%s",
+                             role_names[role]);
+    return usf_key_ref_libp11(caller->identity.key, &caller->key, err);
+}
+
+usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *out, usf_error *err)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    vcm_caller *caller = &self->callers[role];
+    if (!caller->key)
+        USF_TRY(load_key(self, role, err));
+    if (!caller->services[service]) {
+        usf_http_peer peer = self->peers[service];
+        peer.key = caller->key;
+        peer.chain = &caller->identity.chain;
+        USF_TRY(usf_http_client_new(&peer, &caller->services[service], err));
+    }
+    *out = (usf_api){caller->services[service]};
+    return USF_OK;
+}
+
+void vcm_progress(const vcm *self, const char *format, ...)
+{
+    if (!self->report)
+        return;
+    char line[1400];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(line, sizeof line, format, args);
+    va_end(args);
+    usf_text_sanitize(line);
+    self->report(self->report_context, line);
+}
+
+usf_status vcm_repository_url(const vcm *self, const usf_digest *digest, char **out, usf_error *err)
+{
+    if (!self->repository_url)
+        return usf_fail(err, USF_MALFORMED, "invalid-config",
+                        "the configuration has no `repository`");
+    size_t len = strlen(self->repository_url);
+    return usf_format(out, err, "%s%s%s", self->repository_url,
+                      len && self->repository_url[len - 1] == '/' ? "" : "/",
+                      usf_digest_hex(digest).text);
+}

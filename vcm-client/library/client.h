@@ -1,0 +1,89 @@
+/* The client's operations, as the public functions and the command both call them. Each gives its
+ * result as JSON. */
+#pragma once
+
+#include "api/api.h"
+#include "format/envelope.h"
+#include "token/identity.h"
+#include "unisuf/vcm.h"
+
+typedef enum {
+    VCM_AS_VCM,
+    VCM_AS_PDA,
+    VCM_AS_PIA,
+    VCM_AS_OPERATOR,
+    VCM_AS_AUDITOR,
+    VCM_AS_SIGNER,
+    VCM_ROLE_COUNT,
+} vcm_role;
+
+/* A role's key and connections, made when they are first needed. */
+typedef struct {
+    usf_identity identity;
+    EVP_PKEY *key;
+    usf_http_client *services[USF_SERVICE_COUNT];
+} vcm_caller;
+
+struct unisuf_vcm {
+    usf_config *config;
+    usf_token *token;
+    usf_trust *producer;
+    usf_http_peer peers[USF_SERVICE_COUNT];
+    const char *repository_directory; /* NULL if none is configured. */
+    const char *repository_url;
+    void (*report)(void *context, const char *line);
+    void *report_context;
+    pthread_mutex_t mutex; /* Guards `callers` and `config`. */
+    vcm_caller callers[VCM_ROLE_COUNT];
+};
+
+typedef struct unisuf_vcm vcm;
+void vcm_close(vcm *self);
+USF_DEFINE_OWNED(vcm, vcm_close)
+usf_status vcm_open(const char *config_path, vcm **out, usf_error *err);
+
+usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *out,
+                   usf_error *err);
+/* The role for reading records: `operator` if the configuration has it, otherwise `auditor`. */
+vcm_role vcm_reading_role(vcm *self);
+void vcm_progress(const vcm *self, const char *format, ...) USF_PRINTF(2, 3);
+/* The repository's URL for the file with this digest. */
+usf_status vcm_repository_url(const vcm *self, const usf_digest *digest, char **out,
+                              usf_error *err);
+
+usf_status vcm_encase(vcm *self, const char *image_path, const char *manifest_path,
+                      const char *copy_path, json_t **result, usf_error *err);
+usf_status vcm_pack(vcm *self, usf_view order, usf_buf *package, json_t **result, usf_error *err);
+usf_status vcm_pack_file(vcm *self, const char *order_path, const char *package_path,
+                         json_t **result, usf_error *err);
+usf_status vcm_sign(vcm *self, const char *key, const char *path, const char *signature_path,
+                    bool attach, json_t **result, usf_error *err);
+
+usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate_path,
+                            const char *const *patterns, json_t **result, usf_error *err);
+usf_status vcm_supplier_revoke(vcm *self, const char *name, const char *fingerprint,
+                               json_t **result, usf_error *err);
+usf_status vcm_vehicle_add(vcm *self, const char *const *paths, bool replace, json_t **result,
+                           usf_error *err);
+usf_status vcm_vehicle_revoke(vcm *self, const char *vin, json_t **result, usf_error *err);
+usf_status vcm_crl_add(vcm *self, const char *crl_path, const char *chain_path, json_t **result,
+                       usf_error *err);
+usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, json_t **result,
+                                usf_error *err);
+usf_status vcm_fleet_import(vcm *self, const char *path, bool dry_run, json_t **result,
+                            usf_error *err);
+usf_status vcm_ecu_key_generate(vcm *self, const char *const *vins, const char *category,
+                                json_t **result, usf_error *err);
+
+typedef struct {
+    unisuf_records kind;
+    const char *vin; /* These narrow the list, where the kind has them. Each may be NULL. */
+    const char *part;
+    const char *state;
+    usf_status (*visit)(void *context, const json_t *page, usf_error *err);
+    void *context;
+} vcm_listing;
+
+usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err);
+usf_status vcm_show(vcm *self, unisuf_records kind, const char *id, json_t **result,
+                    usf_error *err);

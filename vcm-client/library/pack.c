@@ -1,0 +1,196 @@
+/* The paper's encapsulation, steps 3 to 8. Each of the VCM, the PDA and the PIA calls under its own
+ * role. Every step gives the same bytes again, so a second run gives the same package. */
+#include "client.h"
+
+#include "api/psa.h"
+#include "api/pss.h"
+#include "base/file.h"
+#include "format/keys.h"
+#include "format/package.h"
+#include "format/signed.h"
+
+typedef struct {
+    vcm *client;
+    usf_hex request_id; /* One for all calls, so that the services' logs can be joined. */
+    usf_round round;
+    usf_items items;
+    usf_downloads files;
+    json_t *software_keys;
+    usf_certs list_signer;
+    usf_installation installation;
+    usf_vuup vuup;
+} packing;
+
+static void packing_cleanup(packing *self)
+{
+    usf_items_cleanup(&self->items);
+    usf_downloads_cleanup(&self->files);
+    json_decref(self->software_keys);
+    usf_certs_cleanup(&self->list_signer);
+    usf_installation_cleanup(&self->installation);
+    usf_vuup_cleanup(&self->vuup);
+}
+
+static usf_status as(packing *self, vcm_role role, usf_service_kind service, usf_api *out,
+                     usf_error *err)
+{
+    USF_TRY(vcm_api(self->client, role, service, out, err));
+    out->request_id = self->request_id.text;
+    return USF_OK;
+}
+
+static usf_status read_offer(packing *self, const json_t *offered, usf_error *err)
+{
+    USF_TRY(usf_items_from_json(offered, &self->items, err));
+    for (size_t i = 0; i < self->items.count; i++) {
+        const json_t *entry = json_array_get(offered, i);
+        usf_download file;
+        USF_TRY(usf_download_from_json(entry, &file, err));
+        if (!usf_downloads_find(&self->files, &self->items.items[i]))
+            USF_TRY(usf_list_push(&self->files, file, err));
+        USF_TRY(usf_json_push(self->software_keys,
+                              json_incref(json_object_get(entry, "software_key")), err));
+    }
+    return USF_OK;
+}
+
+/* Step 3. */
+static usf_status make_software_list(packing *self, usf_view order, usf_error *err)
+{
+    usf_api pss;
+    usf_api cms;
+    USF_OWNED(json_t) *offer = NULL;
+    USF_TRY(as(self, VCM_AS_VCM, USF_PSS, &pss, err));
+    USF_TRY(as(self, VCM_AS_VCM, USF_CMS, &cms, err));
+    USF_TRY(usf_pss_open_round(pss, order, &self->round, err));
+    USF_TRY(usf_api_post(cms, json_object(), &offer, err, "/v1/rounds/%s/offer",
+                         usf_id_hex(&self->round.nonce).text));
+    USF_TRY(read_offer(self, json_object_get(offer, "items"), err));
+
+    USF_OWNED(usf_buf) list = {0};
+    USF_TRY(usf_software_list_write(&self->items, &list, err));
+    usf_enclosure item = {USF_MATERIAL_SOFTWARE_LIST, usf_buf_view(&list),
+                          &self->installation.software_list};
+    return usf_pss_enclose(pss, &self->round.nonce, &item, 1, &self->list_signer, err);
+}
+
+/* Has the PSA seal the instructions, and the PSS sign them and their key manifest. */
+static usf_status seal_and_sign(packing *self, vcm_role role, const char *category,
+                                usf_view plaintext, usf_enclosure both[2], usf_error *err)
+{
+    usf_api psa;
+    usf_api pss;
+    USF_OWNED(usf_sealed) sealed = {0};
+    USF_TRY(as(self, role, USF_PSA, &psa, err));
+    USF_TRY(as(self, role, USF_PSS, &pss, err));
+    USF_TRY(usf_psa_seal(psa, &self->round.nonce, category, plaintext, &sealed, err));
+    both[0].content = usf_buf_view(&sealed.stream);
+    both[1].content = usf_buf_view(&sealed.key_manifest);
+    USF_TRY(usf_pss_enclose(pss, &self->round.nonce, both, 2, &self->vuup.certificates, err));
+
+    /* Step 8: the VCM verifies what it is handed. */
+    for (size_t i = 0; i < 2; i++) {
+        USF_OWNED(usf_envelope) opened = {0};
+        usf_expectation expected = {self->client->producer, both[i].material, &self->round,
+                                    &self->vuup.certificates};
+        USF_TRY(usf_envelope_open(usf_buf_view(both[i].envelope), &expected, &opened, err));
+    }
+    return USF_OK;
+}
+
+/* Step 4. */
+static usf_status make_download_instructions(packing *self, usf_error *err)
+{
+    USF_OWNED(usf_buf) document = {0};
+    USF_TRY(usf_downloads_write(&self->files, &document, err));
+    usf_enclosure both[] = {
+        {USF_MATERIAL_DOWNLOAD_INSTRUCTIONS, .envelope = &self->vuup.download_instructions},
+        {USF_MATERIAL_DKM, .envelope = &self->vuup.dkm}};
+    return seal_and_sign(self, VCM_AS_PDA, USF_CATEGORY_DOWNLOAD, usf_buf_view(&document), both,
+                         err);
+}
+
+/* Steps 5 to 7. */
+static usf_status make_installation_instructions(packing *self, usf_error *err)
+{
+    usf_api psa;
+    usf_installation *installation = &self->installation;
+    USF_OWNED(usf_install_steps) steps = {0};
+    usf_key_material material = {&installation->ska, &installation->mkm, &self->vuup.certificates,
+                                 &steps};
+    USF_TRY(as(self, VCM_AS_PIA, USF_PSA, &psa, err));
+    USF_TRY(usf_psa_key_material(psa, &self->round.nonce,
+                                 usf_buf_view(&installation->software_list), &self->list_signer,
+                                 self->software_keys, &material, err));
+
+    USF_OWNED(usf_buf) der = {0};
+    USF_TRY(usf_install_write(&steps, &installation->steps, err));
+    USF_TRY(usf_installation_write(installation, &der, err));
+    usf_enclosure both[] = {
+        {USF_MATERIAL_INSTALLATION_INSTRUCTIONS, .envelope = &self->vuup.installation_instructions},
+        {USF_MATERIAL_IKM, .envelope = &self->vuup.ikm}};
+    return seal_and_sign(self, VCM_AS_PIA, USF_CATEGORY_INSTALL, usf_buf_view(&der), both, err);
+}
+
+static void usf_signing_cleanup(usf_signing *signing)
+{
+    usf_signature_cleanup(&signing->signature);
+}
+
+/* Step 8. */
+static usf_status make_vuup(packing *self, usf_buf *package, usf_error *err)
+{
+    usf_api pss;
+    USF_OWNED(usf_buf) der = {0};
+    USF_OWNED(usf_signing) signing = {USF_MATERIAL_VUUP};
+    USF_TRY(as(self, VCM_AS_VCM, USF_PSS, &pss, err));
+    USF_TRY(usf_vuup_write(&self->vuup, &der, err));
+    usf_view content = usf_buf_view(&der);
+    USF_TRY(usf_sha256(content, &signing.digest, err));
+    USF_TRY(usf_pss_sign(pss, &self->round.nonce, &signing, 1, err));
+    /* After a rotation in mid-round, the list has another signer than the package. */
+    USF_TRY(usf_certs_add_all(&self->list_signer, &signing.signature.chain, err));
+    USF_TRY(usf_envelope_assemble(&signing.signature, &content, &self->list_signer, package, err));
+
+    USF_OWNED(usf_envelope) opened = {0};
+    usf_expectation expected = {self->client->producer, USF_MATERIAL_VUUP, &self->round};
+    return usf_envelope_open(usf_buf_view(package), &expected, &opened, err);
+}
+
+usf_status vcm_pack(vcm *client, usf_view order, usf_buf *package, json_t **result, usf_error *err)
+{
+    usf_id request;
+    USF_TRY(usf_id_random(&request, err));
+    USF_OWNED(packing) self = {client, usf_id_hex(&request), .software_keys = json_array()};
+    self.request_id.text[16] = 0;
+    USF_TRY(make_software_list(&self, order, err));
+    USF_TRY(make_download_instructions(&self, err));
+    USF_TRY(make_installation_instructions(&self, err));
+    USF_TRY(make_vuup(&self, package, err));
+
+    usf_digest digest;
+    json_t *items = NULL;
+    USF_TRY(usf_sha256(usf_buf_view(package), &digest, err));
+    USF_TRY(usf_items_to_json(&self.items, &items, err));
+    return usf_json_keep(result,
+                         json_pack("{ss ss ss so sI ss}", "vin", self.round.vin.text, "round",
+                                   usf_id_hex(&self.round.nonce).text, "expires",
+                                   usf_time_format(self.round.expires).text, "items", items, "size",
+                                   (json_int_t)package->len, "sha256",
+                                   usf_digest_hex(&digest).text),
+                         err);
+}
+
+usf_status vcm_pack_file(vcm *client, const char *order_path, const char *package_path,
+                         json_t **result, usf_error *err)
+{
+    USF_OWNED(usf_buf) order = {0};
+    USF_OWNED(usf_buf) package = {0};
+    USF_OWNED(usf_output) *output = NULL;
+    USF_TRY(usf_file_read(order_path, USF_SIGNED_MAX_SIZE, &order, err));
+    USF_TRY(usf_output_open(package_path, 0644, &output, err));
+    USF_TRY(usf_within(vcm_pack(client, usf_buf_view(&order), &package, result, err), err, "%s",
+                       order_path));
+    USF_TRY(usf_output_write(output, usf_buf_view(&package), err));
+    return usf_output_commit(output, USF_REPLACE, err);
+}

@@ -1,0 +1,225 @@
+/* The exported functions: each turns an operation's outcome into the public types. */
+#include "client.h"
+
+#include "format/inspect.h"
+
+#include <assert.h>
+#include <string.h>
+
+static_assert(sizeof(unisuf_error) == sizeof(usf_error), "the two errors have one layout");
+static_assert((int)UNISUF_UNAVAILABLE == (int)USF_UNAVAILABLE &&
+                  (int)UNISUF_INTERNAL == (int)USF_INTERNAL,
+              "the two statuses have the same values");
+
+typedef struct {
+    json_t *result;
+    usf_error err;
+} outcome;
+
+static unisuf_status deliver(usf_status status, outcome *o, char **result, unisuf_error *error)
+{
+    USF_OWNED(json_t) *value = o->result;
+    USF_OWNED(usf_buf) text = {0};
+    if (status == USF_OK && result)
+        status = usf_json_dump(value, &text, &o->err);
+    if (result)
+        *result = status == USF_OK ? (char *)usf_buf_take(&text).data : NULL;
+    if (status != USF_OK && error)
+        memcpy(error, &o->err, sizeof *error);
+    return (unisuf_status)status;
+}
+
+/* A flag from a later release must not be taken for none. */
+static usf_status check_flags(unsigned flags, unsigned known, usf_error *err)
+{
+    return flags & ~known
+               ? usf_fail(err, USF_MALFORMED, "usage", "unknown flags %#x", flags & ~known)
+               : USF_OK;
+}
+
+const char *unisuf_version(void)
+{
+    return USF_VERSION;
+}
+
+void unisuf_free(void *memory)
+{
+    free(memory);
+}
+
+unisuf_status unisuf_vcm_open(const char *config_path, unisuf_vcm **client, unisuf_error *error)
+{
+    outcome o = {0};
+    const char *path = config_path ? config_path : secure_getenv("UNISUF_CONFIG");
+    *client = NULL;
+    return deliver(path ? vcm_open(path, client, &o.err)
+                        : usf_fail(&o.err, USF_MALFORMED, "usage", "UNISUF_CONFIG is not set"),
+                   &o, NULL, error);
+}
+
+void unisuf_vcm_close(unisuf_vcm *client)
+{
+    vcm_close(client);
+}
+
+void unisuf_vcm_set_progress(unisuf_vcm *client, void (*report)(void *context, const char *line),
+                             void *context)
+{
+    client->report = report;
+    client->report_context = context;
+}
+
+unisuf_status unisuf_vcm_encase(unisuf_vcm *client, const char *image_path,
+                                const char *manifest_path, const char *copy_path, char **result,
+                                unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_encase(client, image_path, manifest_path, copy_path, &o.result, &o.err), &o,
+                   result, error);
+}
+
+unisuf_status unisuf_vcm_pack(unisuf_vcm *client, const void *order, size_t order_size,
+                              unsigned char **package, size_t *package_size, char **result,
+                              unisuf_error *error)
+{
+    outcome o = {0};
+    USF_OWNED(usf_buf) made = {0};
+    unisuf_status status =
+        deliver(vcm_pack(client, (usf_view){order, order_size}, &made, &o.result, &o.err), &o,
+                result, error);
+    *package_size = status == UNISUF_OK ? made.len : 0;
+    *package = status == UNISUF_OK ? usf_buf_take(&made).data : NULL;
+    return status;
+}
+
+unisuf_status unisuf_vcm_pack_file(unisuf_vcm *client, const char *order_path,
+                                   const char *package_path, char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_pack_file(client, order_path, package_path, &o.result, &o.err), &o, result,
+                   error);
+}
+
+unisuf_status unisuf_vcm_release_withdraw(unisuf_vcm *client, const char *part, long long version,
+                                          char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_release_withdraw(client, part, version, &o.result, &o.err), &o, result,
+                   error);
+}
+
+unisuf_status unisuf_vcm_sign(unisuf_vcm *client, const char *key, const char *path,
+                              const char *signature_path, unsigned flags, char **result,
+                              unisuf_error *error)
+{
+    outcome o = {0};
+    usf_status status = check_flags(flags, UNISUF_ATTACH, &o.err);
+    if (status == USF_OK)
+        status = vcm_sign(client, key, path, signature_path, flags != 0, &o.result, &o.err);
+    return deliver(status, &o, result, error);
+}
+
+unisuf_status unisuf_inspect(const char *path, char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(usf_inspect_file(path, &o.result, &o.err), &o, result, error);
+}
+
+unisuf_status unisuf_vcm_supplier_add(unisuf_vcm *client, const char *name,
+                                      const char *certificate_path,
+                                      const char *const *part_patterns, char **result,
+                                      unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(
+        vcm_supplier_add(client, name, certificate_path, part_patterns, &o.result, &o.err), &o,
+        result, error);
+}
+
+unisuf_status unisuf_vcm_supplier_revoke(unisuf_vcm *client, const char *name,
+                                         const char *fingerprint, char **result,
+                                         unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_supplier_revoke(client, name, fingerprint, &o.result, &o.err), &o, result,
+                   error);
+}
+
+unisuf_status unisuf_vcm_vehicle_add(unisuf_vcm *client, const char *const *certificate_paths,
+                                     unsigned flags, char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    usf_status status = check_flags(flags, UNISUF_REPLACE, &o.err);
+    if (status == USF_OK)
+        status = vcm_vehicle_add(client, certificate_paths, flags != 0, &o.result, &o.err);
+    return deliver(status, &o, result, error);
+}
+
+unisuf_status unisuf_vcm_vehicle_revoke(unisuf_vcm *client, const char *vin, char **result,
+                                        unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_vehicle_revoke(client, vin, &o.result, &o.err), &o, result, error);
+}
+
+unisuf_status unisuf_vcm_crl_add(unisuf_vcm *client, const char *crl_path, const char *chain_path,
+                                 char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_crl_add(client, crl_path, chain_path, &o.result, &o.err), &o, result, error);
+}
+
+unisuf_status unisuf_vcm_fleet_import(unisuf_vcm *client, const char *csv_path, unsigned flags,
+                                      char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    usf_status status = check_flags(flags, UNISUF_DRY_RUN, &o.err);
+    if (status == USF_OK)
+        status = vcm_fleet_import(client, csv_path, flags != 0, &o.result, &o.err);
+    return deliver(status, &o, result, error);
+}
+
+unisuf_status unisuf_vcm_ecu_key_generate(unisuf_vcm *client, const char *const *vins,
+                                          const char *category, char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_ecu_key_generate(client, vins, category, &o.result, &o.err), &o, result,
+                   error);
+}
+
+typedef struct {
+    int (*visit)(void *context, const char *record);
+    void *context;
+    bool stopped;
+} visitor;
+
+static usf_status visit_page(void *context, const json_t *page, usf_error *err)
+{
+    visitor *self = context;
+    for (size_t i = 0; i < json_array_size(page); i++) {
+        USF_OWNED(usf_buf) text = {0};
+        USF_TRY(usf_json_dump(json_array_get(page, i), &text, err));
+        self->stopped = self->visit(self->context, usf_buf_text(&text)) != 0;
+        if (self->stopped)
+            return usf_fail(err, USF_REJECTED, "stopped", "the caller has seen enough");
+    }
+    return USF_OK;
+}
+
+unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
+                              int (*visit)(void *context, const char *record), void *context,
+                              unisuf_error *error)
+{
+    outcome o = {0};
+    visitor self = {visit, context};
+    usf_status status =
+        vcm_list(client, &(vcm_listing){kind, .visit = visit_page, .context = &self}, &o.err);
+    return deliver(self.stopped ? USF_OK : status, &o, NULL, error);
+}
+
+unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
+                              char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_show(client, kind, id, &o.result, &o.err), &o, result, error);
+}

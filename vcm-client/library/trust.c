@@ -1,0 +1,77 @@
+/* The operator's changes of trust that are one request each. */
+#include "client.h"
+
+#include "base/file.h"
+
+#include <inttypes.h>
+
+usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate_path,
+                            const char *const *patterns, json_t **result, usf_error *err)
+{
+    usf_name supplier;
+    USF_OWNED(usf_certs) certs = {0};
+    USF_OWNED(json_t) *parts = json_array();
+    USF_TRY(usf_name_parse(name, &supplier, err));
+    USF_TRY(usf_certs_read_file(certificate_path, &certs, err));
+    for (; *patterns; patterns++)
+        USF_TRY(usf_json_push(parts, usf_json_safe_text(*patterns), err));
+    usf_api cms;
+    USF_TRY(vcm_api(self, VCM_AS_OPERATOR, USF_CMS, &cms, err));
+    json_t *body = json_pack("{ss so sO}", "name", supplier.text, "certificate",
+                             usf_json_pem(&certs), "parts", parts);
+    return usf_within(usf_api_post(cms, body, result, err, "/v1/suppliers"), err, "%s",
+                      certificate_path);
+}
+
+usf_status vcm_supplier_revoke(vcm *self, const char *name, const char *fingerprint,
+                               json_t **result, usf_error *err)
+{
+    usf_name supplier;
+    usf_digest checked;
+    usf_api cms;
+    USF_TRY(usf_name_parse(name, &supplier, err));
+    if (fingerprint)
+        USF_TRY(usf_within(usf_digest_parse(fingerprint, &checked, err), err, "the fingerprint"));
+    USF_TRY(vcm_api(self, VCM_AS_OPERATOR, USF_CMS, &cms, err));
+    return usf_api_post(cms, json_pack("{ss*}", "fingerprint", fingerprint), result, err,
+                        "/v1/suppliers/%s/revocation", supplier.text);
+}
+
+usf_status vcm_vehicle_revoke(vcm *self, const char *vin, json_t **result, usf_error *err)
+{
+    usf_vin vehicle;
+    usf_api cms;
+    USF_TRY(usf_vin_parse(vin, &vehicle, err));
+    USF_TRY(vcm_api(self, VCM_AS_OPERATOR, USF_CMS, &cms, err));
+    return usf_api_post(cms, json_object(), result, err, "/v1/vehicles/%s/revocation",
+                        vehicle.text);
+}
+
+usf_status vcm_crl_add(vcm *self, const char *crl_path, const char *chain_path, json_t **result,
+                       usf_error *err)
+{
+    USF_OWNED(usf_buf) crl = {0};
+    USF_OWNED(usf_certs) chain = {0};
+    USF_OWNED(json_t) *body = json_object();
+    USF_TRY(usf_file_read(crl_path, USF_CRL_MAX_SIZE, &crl, err));
+    USF_TRY(usf_json_set(body, "crl", usf_json_base64(usf_buf_view(&crl)), err));
+    if (chain_path) {
+        USF_TRY(usf_certs_read_file(chain_path, &chain, err));
+        USF_TRY(usf_json_set(body, "certificates", usf_json_pem(&chain), err));
+    }
+    usf_api cms;
+    USF_TRY(vcm_api(self, VCM_AS_OPERATOR, USF_CMS, &cms, err));
+    return usf_within(usf_api_post(cms, USF_TAKE(body), result, err, "/v1/crls"), err, "%s",
+                      crl_path);
+}
+
+usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, json_t **result,
+                                usf_error *err)
+{
+    usf_name name;
+    usf_api cms;
+    USF_TRY(usf_name_parse(part, &name, err));
+    USF_TRY(vcm_api(self, VCM_AS_OPERATOR, USF_CMS, &cms, err));
+    return usf_api_post(cms, json_object(), result, err, "/v1/releases/%s/%" PRId64 "/withdrawal",
+                        name.text, version);
+}
