@@ -16,6 +16,11 @@ include(cmake/targets.cmake)
 
 add_subdirectory(lib)
 add_subdirectory(ceremony)
+add_subdirectory(pss)
+add_subdirectory(psa)
+add_subdirectory(cms)
+add_subdirectory(vcm-client)
+add_subdirectory(deploy)
 add_subdirectory(vehicle)
 
 if(UNISUF_TESTS)

@@ -1,0 +1,14 @@
+# unisuf-dev finds its parts from its own place, in the build tree and once installed.
+file(RELATIVE_PATH bin_to_data ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_DATADIR}/unisuf)
+configure_file(dev/unisuf-dev ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/unisuf-dev @ONLY)
+install(PROGRAMS ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/unisuf-dev TYPE BIN)
+unisuf_man_page(unisuf-dev)
+
+cmake_path(SET data NORMALIZE ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/${bin_to_data})
+file(MAKE_DIRECTORY ${data})
+file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/dev ${data}/dev SYMBOLIC)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/policies ${data}/policies SYMBOLIC)
+install(DIRECTORY dev DESTINATION ${CMAKE_INSTALL_DATADIR}/unisuf PATTERN unisuf-dev EXCLUDE)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/policies ${PROJECT_SOURCE_DIR}/schema
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/unisuf)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC PATTERN man EXCLUDE)

@@ -1,0 +1,128 @@
+# shellcheck shell=bash disable=SC2154
+# Sourced by unisuf-dev: the files of a new stack. They are written once, and may then be edited.
+
+make_outside_ca() {
+    [[ -f $dir/pki/$1-ca.pem ]] || quietly openssl req -x509 -noenc -days 3650 \
+        -subj "/CN=Development $1 CA" -newkey ec -pkeyopt ec_paramgen_curve:P-256 \
+        -addext keyUsage=critical,keyCertSign,cRLSign \
+        -keyout "$dir/pki/$1-ca.key" -out "$dir/pki/$1-ca.pem"
+}
+
+# The first of ten free ports, below those that the kernel gives to outgoing connections.
+pick_ports() {
+    local first port used
+    used=$(cat /proc/net/tcp /proc/net/tcp6 2>/dev/null || true)
+    while first=$((10000 + SRANDOM % 2200 * 10)); do
+        for ((port = first; port < first + 10; port++)); do
+            [[ $used != *":$(printf %04X "$port") "* ]] || continue 2
+        done
+        echo "$first"
+        return
+    done
+}
+
+token_section() {
+    cat <<YAML
+token:
+  module: /usr/lib/softhsm/libsofthsm2.so
+  uri: pkcs11:token=$1
+  pin_file: ../tokens/$1/pin
+YAML
+}
+
+# key_section INDENT NAME TOKEN LABEL
+key_section() {
+    printf '%s\n' "$1$2:" "$1  key: pkcs11:object=$4" "$1  certificate: ../pki/$3/$4.pem"
+}
+
+services_section() {
+    local name
+    echo services:
+    for name in "$@"; do
+        echo "  $name: https://localhost:${ports[$name]}"
+    done
+}
+
+service_sections() {
+    cat <<YAML
+listen: 127.0.0.1:${ports[$1]}
+monitor: 127.0.0.1:$((ports[$1] + 1))
+policy: policy.yaml
+database:
+  connect: $(database_for "unisuf_$1")
+trust:
+  producer: {anchors: ../pki/producer-root.pem}
+  vehicles: {anchors: ../pki/vehicle-ca.pem}
+  suppliers: {anchors: ../pki/supplier-ca.pem}
+  general: {anchors: ../pki/general-root.pem}
+YAML
+    token_section "$1"
+    key_section '' tls "$1" tls
+    key_section '' audit "$1" audit
+}
+
+pss_configuration() {
+    local name
+    service_sections pss
+    services_section cms
+    echo signers:
+    for name in vcm pda pia psa; do
+        key_section '  ' "$name" pss "$name"
+    done
+    echo general_keys:
+    key_section '  ' release pss release
+}
+
+psa_configuration() {
+    service_sections psa
+    services_section pss cms
+    echo 'storage_keys: ["pkcs11:object=storage-1"]'
+    echo 'mac_keys: ["pkcs11:object=record-mac-1"]'
+}
+
+cms_configuration() {
+    service_sections cms
+    echo 'mac_keys: ["pkcs11:object=enrolment-mac-1"]'
+}
+
+vcm_configuration() {
+    local role
+    token_section vcm
+    services_section pss psa cms
+    cat <<YAML
+retry: 3s
+trust:
+  producer: {anchors: ../pki/producer-root.pem}
+repository:
+  directory: ../repository
+  url: "file://${dir//\"/%22}/repository"
+roles:
+YAML
+    for role in vcm pda pia operator auditor signer; do
+        key_section '  ' "$role" vcm "tls-$role"
+    done
+}
+
+export_line() {
+    echo "export $1='${2//\'/\'\\\'\'}'"
+}
+
+write_configuration() {
+    local first name
+    first=$(pick_ports)
+    local -A ports=([pss]=$first [psa]=$((first + 2)) [cms]=$((first + 4)) [gateway]=$((first + 6)))
+    echo "/var/tmp/unisuf-dev.$(openssl rand -hex 8)" >"$dir/config/socket-directory"
+    install -m 644 "$data/policies/development.yaml" "$dir/config/policy.yaml"
+    for name in "${services[@]}" vcm; do
+        "${name}_configuration" >"$dir/config/$name.yaml"
+    done
+    {
+        export_line UNISUF_CONFIG "$dir/config/vcm.yaml"
+        for name in pss psa cms gateway; do
+            export_line "UNISUF_${name^^}_URL" "https://localhost:${ports[$name]}"
+        done
+        export_line UNISUF_DB "$(database_for postgres)"
+        export_line SOFTHSM2_CONF "$dir/tokens/vcm/softhsm2.conf"
+    } >"$dir/env.new"
+    mv "$dir/env.new" "$dir/env"
+}

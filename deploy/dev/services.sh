@@ -1,0 +1,78 @@
+# shellcheck shell=bash disable=SC2154
+# Sourced by unisuf-dev: starting and stopping the stack's processes.
+
+# When a living process began. With its id, that tells it from a later one with the same id.
+birth_of() {
+    local stat fields
+    stat=$(cat "/proc/$1/stat" 2>/dev/null) || return 1
+    read -ra fields <<<"${stat##*) }"
+    [[ ${fields[0]} != Z ]] && echo "$(</proc/sys/kernel/random/boot_id) ${fields[19]}"
+}
+
+is_running() {
+    local birth
+    [[ -f $dir/run/$1.pid && -f $dir/run/$1.birth ]] &&
+        birth=$(birth_of "$(<"$dir/run/$1.pid")") && [[ $birth == "$(<"$dir/run/$1.birth")" ]]
+}
+
+# launch NAME COMMAND...
+launch() {
+    local name=$1
+    shift
+    env -C / setsid "$@" </dev/null >>"$dir/log/$name.log" 2>&1 9>&- &
+    echo $! >"$dir/run/$name.pid"
+    birth_of $! >"$dir/run/$name.birth" || true
+}
+
+# await NAME COMMAND...: waits until the command succeeds, or the process has ended.
+await() {
+    local name=$1 deadline=$((SECONDS + 90)) status=0
+    shift
+    until "$@" >/dev/null 2>&1; do
+        if ! is_running "$name" || ((SECONDS > deadline)); then
+            is_running "$name" || wait "$(<"$dir/run/$name.pid")" 2>/dev/null || status=$?
+            ((status >= 1 && status <= 4)) || status=3
+            fail "$name is not ready; $dir/log/$name.log ends:
+$(tail -n 3 "$dir/log/$name.log")" "$status"
+        fi
+        sleep 0.05
+    done
+}
+
+signal() {
+    if is_running "$1"; then
+        kill -s "$2" "$(<"$dir/run/$1.pid")" || true
+        kill -s CONT "$(<"$dir/run/$1.pid")" 2>/dev/null || true
+    fi
+}
+
+await_exit() {
+    local deadline=$((SECONDS + 40))
+    while is_running "$1"; do
+        ((SECONDS <= deadline)) || signal "$1" KILL
+        sleep 0.05
+    done
+    rm -f "$dir/run/$1".{pid,birth}
+}
+
+start_services() {
+    local name monitor
+    for name in "${services[@]}"; do
+        is_running "$name" || launch "$name" env "SOFTHSM2_CONF=$dir/tokens/$name/softhsm2.conf" \
+            "$bin/unisuf-$name" --config "$dir/config/$name.yaml"
+    done
+    for name in "${services[@]}"; do
+        monitor=$(sed -n 's/^monitor: *//p' "$dir/config/$name.yaml")
+        await "$name" curl --noproxy '*' --fail --max-time 2 "http://$monitor/readyz"
+    done
+}
+
+stop_services() {
+    local name
+    for name in "${services[@]}"; do
+        signal "$name" TERM
+    done
+    for name in "${services[@]}"; do
+        await_exit "$name"
+    done
+}
