@@ -10,17 +10,28 @@ static const char newest_sql[] =
     " LATERAL (SELECT * FROM cms.releases WHERE part = w.part AND version BETWEEN w.low AND w.high"
     "           ORDER BY version DESC LIMIT 1) r";
 
-/* Each part's version becomes the least that is an upgrade. */
-static usf_status find_least_versions(usf_call *call, usf_items *parts, usf_error *err)
+/* Gives the parts that the order lists, each with the least version that is an upgrade. Of any
+ * other part nothing is known, and the vehicle would refuse a package that held it. */
+static usf_status find_least_versions(usf_call *call, usf_items *parts, json_t *unreported,
+                                      usf_error *err)
 {
     const usf_round *round = &call->round.round;
     USF_OWNED(usf_items) reported = {0};
-    USF_TRY(cms_read_fleet_record(call, &round->vin, parts, err));
+    USF_OWNED(usf_items) built = {0};
+    USF_TRY(cms_read_fleet_record(call, &round->vin, &built, err));
     USF_TRY(usf_round_read_order(call->service->db, &round->nonce, &reported, err));
-    for (size_t i = 0; i < parts->count; i++) {
-        const usf_item *running = usf_items_find(&reported, &parts->items[i]);
-        if (running && running->version >= parts->items[i].version)
-            parts->items[i].version = running->version + 1;
+    for (size_t i = 0; i < built.count; i++) {
+        usf_item part = built.items[i];
+        const usf_item *running = usf_items_find(&reported, &part);
+        if (!running) {
+            USF_TRY(usf_json_push(
+                unreported, json_pack("{ss ss}", "ecu", part.ecu.text, "part", part.part.text),
+                err));
+            continue;
+        }
+        if (running->version >= part.version)
+            part.version = running->version + 1;
+        USF_TRY(usf_list_push(parts, part, err));
     }
     return USF_OK;
 }
@@ -71,12 +82,12 @@ static usf_status choose(usf_call *call, const usf_items *parts, usf_batch *want
     return USF_OK;
 }
 
-static usf_status decide(usf_call *call, json_t *items, usf_error *err)
+static usf_status decide(usf_call *call, json_t *items, json_t *unreported, usf_error *err)
 {
     USF_OWNED(usf_items) parts = {0};
     USF_OWNED(usf_batch) wanted = {"itii"};
     USF_OWNED(json_t) *chosen = json_array();
-    USF_TRY(find_least_versions(call, &parts, err));
+    USF_TRY(find_least_versions(call, &parts, unreported, err));
     for (size_t i = 0; i < parts.count; i++) {
         USF_TRY(want(&wanted, &parts, i, USF_VERSION_MAX, err));
         USF_TRY(usf_json_push(chosen, json_null(), err));
@@ -96,9 +107,9 @@ usf_status cms_make_offer(usf_call *call, usf_error *err)
     USF_TRY(usf_call_begin_step(call, &step, &call->answer, err));
     if (call->answer)
         return USF_OK;
-    USF_TRY(usf_call_answer(call, json_pack("{s[]}", "items"), err));
+    USF_TRY(usf_call_answer(call, json_pack("{s[] s[]}", "items", "unreported"), err));
     json_t *items = json_object_get(call->answer, "items");
-    USF_TRY(decide(call, items, err));
+    USF_TRY(decide(call, items, json_object_get(call->answer, "unreported"), err));
     USF_TRY(usf_call_finish_step(call, &step, json_object(), call->answer, err));
     return usf_call_recordf(call, (usf_note){0}, err, "%zu parts", json_array_size(items));
 }

@@ -42,9 +42,13 @@ static usf_status check_item(const usf_vin *vin, const usf_item *item, const jso
     int64_t highest = 0;
     USF_TRY(usf_json_uint(record, "highest_reported", &highest, err));
     const usf_item *running = usf_items_find(reported, item);
-    if (running && running->version > highest)
+    if (!running)
+        return usf_fail(err, USF_CONFLICT, "part-not-in-order",
+                        "the order of vehicle %s has no version for the part %s in ECU \"%s\"",
+                        vin->text, item->part.text, item->ecu.text);
+    if (running->version > highest)
         highest = running->version;
-    if (item->version < highest || (running && item->version == running->version))
+    if (item->version < highest || item->version == running->version)
         return usf_fail(err, USF_CONFLICT, "downgrade",
                         "%s %" PRId64 " is no upgrade: vehicle %s has reported version %" PRId64,
                         item->part.text, item->version, vin->text, highest);

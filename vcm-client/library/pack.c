@@ -66,6 +66,13 @@ static usf_status make_software_list(packing *self, usf_view order, usf_error *e
     USF_TRY(usf_api_post(cms, json_object(), &offer, err, "/v1/rounds/%s/offer",
                          usf_id_hex(&self->round.nonce).text));
     USF_TRY(read_offer(self, json_object_get(offer, "items"), err));
+    const json_t *unreported = json_object_get(offer, "unreported");
+    for (size_t i = 0; i < json_array_size(unreported); i++)
+        vcm_progress(
+            self->client,
+            "vehicle %s: the order does not list the part %s in ECU \"%s\", so it gets no update",
+            self->round.vin.text, usf_json_peek(json_array_get(unreported, i), "part"),
+            usf_json_peek(json_array_get(unreported, i), "ecu"));
 
     USF_OWNED(usf_buf) list = {0};
     USF_TRY(usf_software_list_write(&self->items, &list, err));

@@ -44,7 +44,7 @@ def test_another_vehicle_s_key_opens_nothing(stack, part, key_type):
     order = vehicle.order(ecus)
     thief = Vehicle(stack.vehicle_ca, vehicle.vin, key_type)
     thief.certificate = vehicle.certificate
-    with pytest.raises(reader.Refused):
+    with pytest.raises((reader.Refused, ValueError), match="unwrap|decryption failed"):
         stack.open(stack.pack(order), thief, order)
 
 
@@ -89,9 +89,12 @@ def test_an_up_to_date_vehicle_gets_a_signed_empty_package(stack, part):
     assert {key.category for key in package.keys} == {"download", "install"}
 
 
-def test_a_part_that_the_order_leaves_out_is_offered(stack, part):
-    vehicle = stack.add_vehicle([("gateway", part)])
-    assert list(stack.update(vehicle, [("radio", "unheard-of", 1)]).images) == [("gateway", part)]
+def test_a_part_that_the_order_leaves_out_is_named_and_not_offered(stack, part, tmp_path):
+    vehicle = stack.add_vehicle([("gateway", part), ("silent", part)])
+    order = vehicle.order([("gateway", part, 1), ("radio", "unheard-of", 1)])
+    warning = stack.vcm("pack", order, "-o", tmp_path / "package").stderr
+    assert f'does not list the part {part} in ECU "silent"' in warning
+    assert list(stack.open(tmp_path / "package", vehicle, order).images) == [("gateway", part)]
 
 
 @pytest.mark.parametrize("change", [-1, 0, 1])
