@@ -1,0 +1,1030 @@
+openapi: 3.1.0
+info:
+  title: UniSUF Producer
+  version: "1"
+  description: >-
+    Every route is served over mutual TLS 1.3. A route's tag is the service that has it, and its
+    `x-operation` is the name under which a policy grants it. Readers ignore members that they do
+    not know. Every request is safe to repeat. docs/api.md lists the codes of refusals.
+security: [{mutualTLS: []}]
+tags: [{name: pss}, {name: psa}, {name: cms}, {name: monitor}]
+
+paths:
+  # PSS
+
+  /v1/rounds:
+    post:
+      tags: [pss]
+      x-operation: open-round
+      summary: Open a vehicle's round from its signed order.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [order]
+              properties: {order: {$ref: "#/components/schemas/Base64"}}
+      responses:
+        "200": {$ref: "#/components/responses/OpenedRound"}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [pss]
+      x-operation: show-rounds
+      summary: List rounds, in the order of their nonces.
+      parameters:
+        - {name: vin, in: query, schema: {$ref: "#/components/schemas/Vin"}}
+        - {name: state, in: query, schema: {enum: [open, completed, failed, expired]}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [rounds]
+                properties:
+                  rounds: {type: array, items: {$ref: "#/components/schemas/Round"}}
+                  next: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/preparations:
+    post:
+      tags: [pss]
+      x-operation: open-preparation
+      summary: Open a preparation round, under a random nonce that the caller picks.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [round]
+              properties: {round: {$ref: "#/components/schemas/Id"}}
+      responses:
+        "200": {$ref: "#/components/responses/OpenedRound"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rounds/{nonce}:
+    parameters: [$ref: "#/components/parameters/Nonce"]
+    get:
+      tags: [pss]
+      x-operation: show-rounds
+      summary: Show a round, and until it expires its steps.
+      responses:
+        "200":
+          description: The round.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Round"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rounds/{nonce}/signatures:
+    parameters: [$ref: "#/components/parameters/Nonce"]
+    post:
+      tags: [pss]
+      x-operation: sign-steps
+      summary: Sign materials of a round, in the order given, all or none.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [items]
+              properties:
+                items:
+                  type: array
+                  minItems: 1
+                  maxItems: 10
+                  items:
+                    required: [material, digest]
+                    properties:
+                      material: {$ref: "#/components/schemas/Material"}
+                      digest: {$ref: "#/components/schemas/Digest"}
+      responses:
+        "200":
+          description: An entry for each item.
+          content:
+            application/json:
+              schema:
+                required: [items]
+                properties: {items: {type: array, items: {$ref: "#/components/schemas/Signature"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/keys/{name}:
+    parameters: [$ref: "#/components/parameters/Name"]
+    get:
+      tags: [pss]
+      summary: Show a general key, to the callers that the policy names for it.
+      responses:
+        "200":
+          description: The key.
+          content:
+            application/json:
+              schema:
+                required: [algorithm, certificate]
+                properties:
+                  algorithm: {$ref: "#/components/schemas/Algorithm"}
+                  certificate: {$ref: "#/components/schemas/Pem"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/keys/{name}/sign:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [pss]
+      summary: Sign SHA-256 digests with a general key.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [digests]
+              properties:
+                digests:
+                  {type: array, minItems: 1, maxItems: 1000, items: {$ref: "#/components/schemas/Digest"}}
+      responses:
+        "200":
+          description: A signature for each digest; DER for ECDSA.
+          content:
+            application/json:
+              schema:
+                required: [signatures]
+                properties: {signatures: {type: array, items: {$ref: "#/components/schemas/Base64"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/keys/{name}/sign-content:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [pss]
+      summary: Sign, with a general key, the attributes of SignedData over content with this digest.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [digest]
+              properties: {digest: {$ref: "#/components/schemas/Digest"}}
+      responses:
+        "200":
+          description: The signature.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Signature"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # PSA
+
+  /v1/rounds/{nonce}/software-key:
+    parameters: [$ref: "#/components/parameters/Nonce"]
+    post:
+      tags: [psa]
+      x-operation: make-software-key
+      summary: Verify a supplier's signed manifest, and make the key for its part and version.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [manifest]
+              properties: {manifest: {$ref: "#/components/schemas/Base64"}}
+      responses:
+        "200":
+          description: The wrapped key, the sealed stream's header, and the manifest with its chain.
+          content:
+            application/json:
+              schema:
+                required: [supplier, part, version, image_sha256, key, header, manifest]
+                properties:
+                  supplier: {$ref: "#/components/schemas/Name"}
+                  part: {$ref: "#/components/schemas/Name"}
+                  version: {$ref: "#/components/schemas/Count"}
+                  image_sha256: {$ref: "#/components/schemas/Digest"}
+                  key: {$ref: "#/components/schemas/StoredKey"}
+                  header: {$ref: "#/components/schemas/Base64"}
+                  manifest: {$ref: "#/components/schemas/Base64"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rounds/{nonce}/segments:
+    parameters:
+      - $ref: "#/components/parameters/Nonce"
+      - {name: first, in: query, required: true, description: The first segment's index., schema: {type: integer}}
+      - {name: last, in: query, required: true, description: Whether the run ends the stream., schema: {type: boolean}}
+    post:
+      tags: [psa]
+      x-operation: seal-segments
+      summary: Encrypt up to 64 segments under the round's software key, until the round is completed.
+      requestBody: {content: {application/octet-stream: {}}}
+      responses:
+        "200": {description: The sealed segments., content: {application/octet-stream: {}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rounds/{nonce}/seal/{category}:
+    parameters:
+      - $ref: "#/components/parameters/Nonce"
+      - {name: category, in: path, required: true, schema: {enum: [download, install]}}
+    post:
+      tags: [psa]
+      x-operation: seal-instructions
+      summary: Encrypt instructions under a fresh key, and wrap that to the round's vehicle.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [plaintext]
+              properties: {plaintext: {$ref: "#/components/schemas/Base64"}}
+      responses:
+        "200":
+          description: The sealed stream and its KeyManifest.
+          content:
+            application/json:
+              schema:
+                required: [stream, key_manifest]
+                properties:
+                  stream: {$ref: "#/components/schemas/Base64"}
+                  key_manifest: {$ref: "#/components/schemas/Base64"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rounds/{nonce}/key-material:
+    parameters: [$ref: "#/components/parameters/Nonce"]
+    post:
+      tags: [psa]
+      x-operation: make-key-material
+      summary: Make the SKA and the MKM for the round's signed software list.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [software_list, certificate]
+              properties:
+                software_list: {$ref: "#/components/schemas/Base64"}
+                certificate: {$ref: "#/components/schemas/Pem", description: The list's signer.}
+                software_keys: {$ref: "#/components/schemas/SoftwareKeys"}
+      responses:
+        "200":
+          description: Both envelopes, their signer, and the steps of the install document.
+          content:
+            application/json:
+              schema:
+                required: [ska, mkm, certificate, steps]
+                properties:
+                  ska: {$ref: "#/components/schemas/Base64"}
+                  mkm: {$ref: "#/components/schemas/Base64"}
+                  certificate: {$ref: "#/components/schemas/Pem"}
+                  steps:
+                    type: array
+                    items:
+                      required: [ecu, part, version, software_key, unlock_key]
+                      properties:
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        part: {$ref: "#/components/schemas/Name"}
+                        version: {$ref: "#/components/schemas/Count"}
+                        software_key: {$ref: "#/components/schemas/Id"}
+                        unlock_key: {$ref: "#/components/schemas/Id"}
+                        keys: {additionalProperties: {$ref: "#/components/schemas/Id"}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/new-ecu-keys:
+    post:
+      tags: [psa]
+      x-operation: make-ecu-keys
+      summary: Make a wrapped key for each ECU, for the caller to store in the CMS.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [category, ecus]
+              properties:
+                category: {$ref: "#/components/schemas/Name"}
+                ecus: {$ref: "#/components/schemas/Ecus", maxItems: 1000}
+      responses:
+        "200":
+          description: The keys.
+          content:
+            application/json:
+              schema:
+                required: [keys]
+                properties: {keys: {$ref: "#/components/schemas/EcuKeys"}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # CMS: suppliers
+
+  /v1/suppliers:
+    post:
+      tags: [cms]
+      x-operation: enrol-supplier
+      summary: Enrol a supplier's certificate, or set its parts anew.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [name, certificate, parts]
+              properties:
+                name: {$ref: "#/components/schemas/Name"}
+                certificate: {$ref: "#/components/schemas/Pem"}
+                parts: {type: array, minItems: 1, items: {type: string}, description: Shell patterns.}
+      responses:
+        "200":
+          description: The enrolment.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Supplier"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [cms]
+      x-operation: show-suppliers
+      summary: List suppliers' certificates.
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema:
+                required: [suppliers]
+                properties: {suppliers: {type: array, items: {$ref: "#/components/schemas/Supplier"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/suppliers/{name}/revocation:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [cms]
+      x-operation: revoke-supplier
+      summary: Revoke all of a supplier's certificates, or one.
+      requestBody:
+        content:
+          application/json:
+            schema: {properties: {fingerprint: {$ref: "#/components/schemas/Digest"}}}
+      responses:
+        "200":
+          description: How many are now revoked.
+          content:
+            application/json:
+              schema:
+                required: [name, revoked]
+                properties:
+                  name: {$ref: "#/components/schemas/Name"}
+                  revoked: {$ref: "#/components/schemas/Count"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # CMS: vehicles
+
+  /v1/vehicles:
+    post:
+      tags: [cms]
+      x-operation: enrol-vehicles
+      summary: Enrol up to 1,000 certificates, CAs' included, all or none.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [certificates]
+              properties:
+                certificates: {$ref: "#/components/schemas/Pem"}
+                replace: {type: boolean}
+      responses:
+        "200":
+          description: An entry for each certificate and use.
+          content:
+            application/json:
+              schema:
+                required: [certificates]
+                properties:
+                  certificates:
+                    type: array
+                    items:
+                      required: [vin, use, fingerprint, outcome]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        use: {enum: [signing, receiving]}
+                        fingerprint: {$ref: "#/components/schemas/Digest"}
+                        outcome: {enum: [enrolled, replaced, unchanged]}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [cms]
+      x-operation: show-vehicles
+      summary: List vehicles, in the order of their VINs.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [vehicles]
+                properties:
+                  next: {type: string}
+                  vehicles:
+                    type: array
+                    items:
+                      required: [vin, status, parts]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        status: {$ref: "#/components/schemas/VehicleStatus"}
+                        parts: {type: [integer, "null"]}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/vehicles/{vin}:
+    parameters: [$ref: "#/components/parameters/Vin"]
+    get:
+      tags: [cms]
+      x-operation: show-vehicles
+      summary: Show a vehicle.
+      responses:
+        "200":
+          description: The vehicle.
+          content:
+            application/json:
+              schema:
+                required: [vin, status, signing, receiving, parts, keys]
+                properties:
+                  vin: {$ref: "#/components/schemas/Vin"}
+                  status: {$ref: "#/components/schemas/VehicleStatus"}
+                  signing: {$ref: "#/components/schemas/Certificate"}
+                  receiving: {$ref: "#/components/schemas/Certificate"}
+                  parts:
+                    type: array
+                    items:
+                      required: [ecu, part, highest_reported]
+                      properties:
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        part: {$ref: "#/components/schemas/Name"}
+                        highest_reported: {$ref: "#/components/schemas/HighestReported"}
+                  keys:
+                    type: array
+                    items:
+                      required: [ecu, category, id]
+                      properties:
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        category: {$ref: "#/components/schemas/Name"}
+                        id: {$ref: "#/components/schemas/Id"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/vehicles/{vin}/certificates/{use}:
+    parameters:
+      - $ref: "#/components/parameters/Vin"
+      - {name: use, in: path, required: true, schema: {enum: [signing, receiving]}}
+    get:
+      tags: [cms]
+      x-operation: show-vehicles
+      summary: Give a vehicle's current chain for one use. Validating it is the caller's job.
+      responses:
+        "200":
+          description: The chain.
+          content:
+            application/json:
+              schema:
+                required: [certificate]
+                properties: {certificate: {$ref: "#/components/schemas/Pem"}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/vehicles/{vin}/revocation:
+    parameters: [$ref: "#/components/parameters/Vin"]
+    post:
+      tags: [cms]
+      x-operation: revoke-vehicle
+      summary: Retire a vehicle's certificates, and revoke its rounds.
+      requestBody: {$ref: "#/components/requestBodies/Empty"}
+      responses:
+        "200":
+          description: The vehicle is revoked.
+          content:
+            application/json:
+              schema:
+                required: [vin, status]
+                properties: {vin: {$ref: "#/components/schemas/Vin"}, status: {const: revoked}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/fleet-imports/{id}/vehicles:
+    parameters: [$ref: "#/components/parameters/Import"]
+    post:
+      tags: [cms]
+      x-operation: import-fleet
+      summary: Stage the records of up to 1,000 vehicles. They are kept for a day.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [vehicles]
+              properties:
+                vehicles:
+                  type: array
+                  items:
+                    required: [vin, parts]
+                    properties:
+                      vin: {$ref: "#/components/schemas/Vin"}
+                      parts: {$ref: "#/components/schemas/Parts", minItems: 1}
+      responses:
+        "200": {$ref: "#/components/responses/Import"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/fleet-imports/{id}/commit:
+    parameters: [$ref: "#/components/parameters/Import"]
+    post:
+      tags: [cms]
+      x-operation: import-fleet
+      summary: Make all staged records current, if there are as many as the caller says.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [vehicles]
+              properties: {vehicles: {$ref: "#/components/schemas/Count"}}
+      responses:
+        "200": {$ref: "#/components/responses/Import"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # CMS: stored keys
+
+  /v1/ecu-key-gaps:
+    post:
+      tags: [cms]
+      x-operation: show-vehicles
+      summary: Name the ECUs that have no key of a category. It stops once it has found 1,000.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [category, vins]
+              properties:
+                category: {$ref: "#/components/schemas/Name"}
+                vins: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Vin"}}
+      responses:
+        "200":
+          description: The ECUs, and how many of the vehicles it looked at.
+          content:
+            application/json:
+              schema:
+                required: [vehicles, ecus]
+                properties:
+                  vehicles: {$ref: "#/components/schemas/Count"}
+                  ecus: {$ref: "#/components/schemas/Ecus"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/ecu-keys:
+    post:
+      tags: [cms]
+      x-operation: store-ecu-keys
+      summary: Store ECUs' wrapped keys, all or none.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [keys]
+              properties: {keys: {$ref: "#/components/schemas/EcuKeys"}, replace: {type: boolean}}
+      responses:
+        "200":
+          description: How many.
+          content:
+            application/json:
+              schema:
+                required: [keys]
+                properties: {keys: {$ref: "#/components/schemas/Count"}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/vehicles/{vin}/stored-keys:
+    parameters: [$ref: "#/components/parameters/Vin"]
+    post:
+      tags: [cms]
+      x-operation: fetch-stored-keys
+      summary: Give the records and wrapped keys for a software list.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [items]
+              properties:
+                items: {$ref: "#/components/schemas/Parts", items: {required: [version]}}
+                software_keys: {$ref: "#/components/schemas/SoftwareKeys"}
+      responses:
+        "200":
+          description: An entry for each item. One that the vehicle is not built with says only that.
+          content:
+            application/json:
+              schema:
+                required: [items]
+                properties:
+                  items:
+                    type: array
+                    items:
+                      required: [built]
+                      properties:
+                        built: {type: boolean}
+                        highest_reported: {$ref: "#/components/schemas/HighestReported"}
+                        image_sha256: {$ref: "#/components/schemas/Digest"}
+                        software_key: {$ref: "#/components/schemas/StoredKey"}
+                        ecu_keys: {additionalProperties: {$ref: "#/components/schemas/StoredKey"}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # CMS: releases
+
+  /v1/publication-checks:
+    post:
+      tags: [cms]
+      x-operation: show-releases
+      summary: Refuse a part and version that has another image, or was withdrawn.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [part, version, image_sha256]
+              properties:
+                part: {$ref: "#/components/schemas/Name"}
+                version: {$ref: "#/components/schemas/Count"}
+                image_sha256: {$ref: "#/components/schemas/Digest"}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rounds/{nonce}/release:
+    parameters: [$ref: "#/components/parameters/Nonce"]
+    post:
+      tags: [cms]
+      x-operation: publish-release
+      summary: Publish the software that a preparation round encased, and store its key.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [file, manifest, key, envelope, stream_sha256]
+              properties:
+                file: {$ref: "#/components/schemas/File"}
+                manifest: {$ref: "#/components/schemas/Base64"}
+                key: {$ref: "#/components/schemas/StoredKey"}
+                envelope: {$ref: "#/components/schemas/Base64"}
+                stream_sha256: {$ref: "#/components/schemas/Digest"}
+      responses:
+        "200": {$ref: "#/components/responses/ReleaseStatus"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/releases:
+    get:
+      tags: [cms]
+      x-operation: show-releases
+      summary: List releases, by part and version.
+      parameters:
+        - {name: part, in: query, schema: {$ref: "#/components/schemas/Name"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [releases]
+                properties:
+                  releases: {type: array, items: {$ref: "#/components/schemas/Release"}}
+                  next: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/releases/{part}/{version}:
+    parameters: [$ref: "#/components/parameters/Part", $ref: "#/components/parameters/Version"]
+    get:
+      tags: [cms]
+      x-operation: show-releases
+      summary: Show a release.
+      responses:
+        "200":
+          description: The release.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Release"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/releases/{part}/{version}/withdrawal:
+    parameters: [$ref: "#/components/parameters/Part", $ref: "#/components/parameters/Version"]
+    post:
+      tags: [cms]
+      x-operation: withdraw-release
+      summary: Stop offering a release, for good.
+      requestBody: {$ref: "#/components/requestBodies/Empty"}
+      responses:
+        "200": {$ref: "#/components/responses/ReleaseStatus"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/release-checks:
+    post:
+      tags: [cms]
+      x-operation: show-releases
+      summary: Refuse if one of the releases may no longer go to a vehicle.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [releases]
+              properties:
+                releases:
+                  type: array
+                  items:
+                    required: [part, version]
+                    properties:
+                      part: {$ref: "#/components/schemas/Name"}
+                      version: {$ref: "#/components/schemas/Count"}
+      responses:
+        "200": {$ref: "#/components/responses/Empty"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rounds/{nonce}/offer:
+    parameters: [$ref: "#/components/parameters/Nonce"]
+    post:
+      tags: [cms]
+      x-operation: make-offer
+      summary: Decide, once, what a round offers its vehicle.
+      requestBody: {$ref: "#/components/requestBodies/Empty"}
+      responses:
+        "200":
+          description: The updates, and the vehicle's parts that its order left out.
+          content:
+            application/json:
+              schema:
+                required: [items, unreported]
+                properties:
+                  unreported: {$ref: "#/components/schemas/Parts"}
+                  items:
+                    type: array
+                    items:
+                      required: [ecu, part, version, url, size, sha256, software_key]
+                      properties:
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        part: {$ref: "#/components/schemas/Name"}
+                        version: {$ref: "#/components/schemas/Count"}
+                        url: {type: string}
+                        size: {$ref: "#/components/schemas/Count"}
+                        sha256: {$ref: "#/components/schemas/Digest"}
+                        software_key: {$ref: "#/components/schemas/Id"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # CMS: CRLs and signers
+
+  /v1/crls:
+    post:
+      tags: [cms]
+      x-operation: add-crls
+      summary: Load CRLs. Each must be newer than the one that its CA has here.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [crl]
+              properties:
+                crl: {$ref: "#/components/schemas/Base64", description: "A file: PEM, DER or PKCS #7."}
+                certificates: {$ref: "#/components/schemas/Pem", description: Intermediate CAs.}
+      responses:
+        "200": {$ref: "#/components/responses/Crls"}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [cms]
+      x-operation: show-crls
+      summary: List the CRLs that are loaded.
+      responses:
+        "200": {$ref: "#/components/responses/Crls"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/signers:
+    post:
+      tags: [cms]
+      x-operation: register-signer
+      summary: Record a Producer signing certificate. The PSS calls this when it loads its keys.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [certificate]
+              properties: {certificate: {$ref: "#/components/schemas/Pem"}}
+      responses:
+        "200":
+          description: Its fingerprint.
+          content:
+            application/json:
+              schema:
+                required: [fingerprint]
+                properties: {fingerprint: {$ref: "#/components/schemas/Digest"}}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [cms]
+      x-operation: show-signers
+      summary: List the Producer's signing certificates, past and present.
+      responses:
+        "200":
+          description: Each has the status `valid`, or the code of what is wrong with it.
+          content:
+            application/json:
+              schema:
+                required: [signers]
+                properties:
+                  signers:
+                    type: array
+                    items:
+                      required: [name, status, fingerprint, subject, serial, not_after, certificate]
+                      properties:
+                        name: {$ref: "#/components/schemas/Name"}
+                        status: {type: string}
+                        fingerprint: {$ref: "#/components/schemas/Digest"}
+                        subject: {type: string}
+                        serial: {type: string}
+                        not_after: {$ref: "#/components/schemas/Time"}
+                        certificate: {$ref: "#/components/schemas/Pem"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # Each service's monitor listener, without TLS
+
+  /healthz:
+    get:
+      tags: [monitor]
+      security: []
+      summary: Whether the process answers.
+      responses:
+        "200": {$ref: "#/components/responses/Healthy"}
+
+  /readyz:
+    get:
+      tags: [monitor]
+      security: []
+      summary: Whether its token and its database answer.
+      responses:
+        "200": {$ref: "#/components/responses/Healthy"}
+        default: {$ref: "#/components/responses/Problem"}
+
+components:
+  securitySchemes:
+    mutualTLS: {type: mutualTLS, description: "The role is the URI SAN urn:unisuf:role:ROLE."}
+
+  parameters:
+    Nonce: {name: nonce, in: path, required: true, schema: {$ref: "#/components/schemas/Id"}}
+    Name: {name: name, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    Vin: {name: vin, in: path, required: true, schema: {$ref: "#/components/schemas/Vin"}}
+    Part: {name: part, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    Version: {name: version, in: path, required: true, schema: {$ref: "#/components/schemas/Count"}}
+    Import:
+      {name: id, in: path, required: true, description: Random., schema: {$ref: "#/components/schemas/Id"}}
+    After:
+      {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+
+  requestBodies:
+    Empty: {content: {application/json: {schema: {type: object}}}}
+
+  responses:
+    Empty:
+      description: Nothing stands against it.
+      content: {application/json: {schema: {type: object, properties: {}}}}
+    Healthy:
+      description: It does.
+      content: {application/json: {schema: {required: [status], properties: {status: {const: ok}}}}}
+    Problem:
+      description: An RFC 9457 problem document.
+      content:
+        application/problem+json:
+          schema:
+            required: [title, status, code, detail]
+            properties:
+              title: {type: string}
+              status: {type: integer}
+              code: {type: string, pattern: "^[a-z-]+$"}
+              detail: {type: string}
+              hint: {type: string}
+    OpenedRound:
+      description: The round.
+      content:
+        application/json:
+          schema:
+            required: [round, expires]
+            properties:
+              round: {$ref: "#/components/schemas/Id"}
+              expires: {$ref: "#/components/schemas/Time"}
+              vin: {$ref: "#/components/schemas/Vin"}
+    Import:
+      description: How many vehicles, and after a commit how many of their records changed.
+      content:
+        application/json:
+          schema:
+            required: [vehicles]
+            properties:
+              vehicles: {$ref: "#/components/schemas/Count"}
+              changed: {$ref: "#/components/schemas/Count"}
+    ReleaseStatus:
+      description: The release's status.
+      content:
+        application/json:
+          schema:
+            required: [part, version, status]
+            properties:
+              part: {$ref: "#/components/schemas/Name"}
+              version: {$ref: "#/components/schemas/Count"}
+              status: {enum: [published, release-withdrawn]}
+    Crls:
+      description: The CRLs.
+      content:
+        application/json:
+          schema:
+            required: [crls]
+            properties:
+              crls:
+                type: array
+                items:
+                  required: [anchors, issuer, this_update, next_update, revoked]
+                  properties:
+                    anchors: {enum: [producer, vehicles, suppliers, general]}
+                    issuer: {type: string}
+                    this_update: {$ref: "#/components/schemas/Time"}
+                    next_update: {type: [string, "null"]}
+                    revoked: {$ref: "#/components/schemas/Count"}
+
+  schemas:
+    Id: {type: string, pattern: "^[0-9a-f]{32}$"}
+    Digest: {type: string, pattern: "^[0-9a-f]{64}$", description: SHA-256.}
+    Base64: {type: string, pattern: "^[A-Za-z0-9+/]*={0,2}$"}
+    Pem: {type: string, pattern: "-----BEGIN CERTIFICATE-----", description: In answers the leaf is first.}
+    Time: {type: string, pattern: "^[0-9-]{10}T[0-9:.]{8,15}Z$"}
+    Name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"}
+    Vin: {type: string, pattern: "^[A-HJ-NPR-Z0-9]{17}$"}
+    Count: {type: integer, minimum: 0, maximum: 9007199254740991}
+    HighestReported:
+      $ref: "#/components/schemas/Count"
+      description: The highest published version that the vehicle has ever reported, or 0.
+    Algorithm: {enum: [ecdsa-p256-sha256, ecdsa-p384-sha256, rsa-pss-sha256]}
+    Material:
+      enum: [encased-software, software-list, download-instructions, dkm, ska, mkm,
+             installation-instructions, ikm, vuup, vuup-url]
+    VehicleStatus: {enum: [enrolled, revoked, not-enrolled]}
+    SoftwareKeys:
+      description: For each item of the list, the key that the offer named. The default is the newest.
+      type: array
+      items: {$ref: "#/components/schemas/Id"}
+    Signature:
+      description: All that an envelope needs beside its content.
+      required: [algorithm, signed_attributes, signature, certificate]
+      properties:
+        material: {$ref: "#/components/schemas/Material"}
+        algorithm: {$ref: "#/components/schemas/Algorithm"}
+        signed_attributes: {$ref: "#/components/schemas/Base64", description: The DER SET that was signed.}
+        signature: {$ref: "#/components/schemas/Base64"}
+        certificate: {$ref: "#/components/schemas/Pem"}
+    Round:
+      required: [round, vin, state, revoked, order, opened, expires]
+      properties:
+        round: {$ref: "#/components/schemas/Id"}
+        vin: {type: [string, "null"]}
+        state: {enum: [open, completed, failed, expired]}
+        revoked: {type: boolean}
+        order: {type: [string, "null"], description: The digest of the order's document.}
+        opened: {$ref: "#/components/schemas/Time"}
+        expires: {$ref: "#/components/schemas/Time"}
+        steps:
+          type: array
+          items: {required: [step, service], properties: {step: {type: string}, service: {type: string}}}
+    StoredKey:
+      description: A key under one of the PSA's storage keys, bound to its owner by the PSA's MAC.
+      required: [id, storage_key, wrapped, mac]
+      properties:
+        id: {$ref: "#/components/schemas/Id"}
+        storage_key: {$ref: "#/components/schemas/Name"}
+        wrapped: {$ref: "#/components/schemas/Base64"}
+        mac: {type: string}
+    Parts:
+      type: array
+      items:
+        required: [ecu, part]
+        properties:
+          ecu: {$ref: "#/components/schemas/Name"}
+          part: {$ref: "#/components/schemas/Name"}
+          version: {$ref: "#/components/schemas/Count"}
+    Ecus:
+      type: array
+      items:
+        required: [vin, ecu]
+        properties: {vin: {$ref: "#/components/schemas/Vin"}, ecu: {$ref: "#/components/schemas/Name"}}
+    EcuKeys:
+      type: array
+      maxItems: 1000
+      items:
+        required: [vin, ecu, category, key]
+        properties:
+          vin: {$ref: "#/components/schemas/Vin"}
+          ecu: {$ref: "#/components/schemas/Name"}
+          category: {$ref: "#/components/schemas/Name"}
+          key: {$ref: "#/components/schemas/StoredKey"}
+    Certificate:
+      type: [object, "null"]
+      required: [fingerprint, subject, serial, not_after, certificate]
+      properties:
+        fingerprint: {$ref: "#/components/schemas/Digest"}
+        subject: {type: string}
+        serial: {type: string}
+        not_after: {$ref: "#/components/schemas/Time"}
+        certificate: {$ref: "#/components/schemas/Pem"}
+    Supplier:
+      description: A forged row has no parts and no certificate.
+      required: [name, status, parts, fingerprint]
+      properties:
+        name: {type: string}
+        status: {enum: [enrolled, revoked, forged]}
+        parts: {type: array, items: {type: string}}
+        fingerprint: {$ref: "#/components/schemas/Digest"}
+        subject: {type: string}
+        serial: {type: string}
+        not_after: {$ref: "#/components/schemas/Time"}
+        certificate: {$ref: "#/components/schemas/Pem"}
+    File:
+      required: [part, version, url, size, sha256]
+      properties:
+        part: {$ref: "#/components/schemas/Name"}
+        version: {$ref: "#/components/schemas/Count"}
+        url: {type: string}
+        size: {$ref: "#/components/schemas/Count"}
+        sha256: {$ref: "#/components/schemas/Digest"}
+    Release:
+      required: [release, part, version, label, supplier, status, image_sha256, signed, url, size, sha256]
+      properties:
+        release: {type: string, description: PART/VERSION}
+        part: {$ref: "#/components/schemas/Name"}
+        version: {$ref: "#/components/schemas/Count"}
+        label: {type: string}
+        supplier: {$ref: "#/components/schemas/Name"}
+        status: {type: string, description: "`published`, or the code of why it is not offered."}
+        image_sha256: {$ref: "#/components/schemas/Digest"}
+        signed: {$ref: "#/components/schemas/Time"}
+        url: {type: string}
+        size: {$ref: "#/components/schemas/Count"}
+        sha256: {$ref: "#/components/schemas/Digest"}
