@@ -11,7 +11,7 @@ static const usf_route routes[] = {
      6 * USF_MIB},
     {"POST", "/v1/rounds/{nonce}/key-material", "make-key-material", psa_make_key_material,
      USF_MIB},
-    {"POST", "/v1/ecu-keys", "make-ecu-keys", psa_make_ecu_keys},
+    {"POST", "/v1/new-ecu-keys", "make-ecu-keys", psa_make_ecu_keys},
     {NULL},
 };
 

@@ -29,7 +29,7 @@ static usf_status fill_gaps(generation *self, const json_t *ecus, usf_error *err
         USF_TRY(usf_api_post(
             self->psa,
             json_pack("{ss so}", "category", self->category.text, "ecus", slice(ecus, first)),
-            &made, err, "/v1/ecu-keys"));
+            &made, err, "/v1/new-ecu-keys"));
         USF_TRY(usf_api_post(self->cms, json_incref(made), NULL, err, "/v1/ecu-keys"));
         self->keys += json_array_size(json_object_get(made, "keys"));
     }
