@@ -6,6 +6,7 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
+from support.replicas import Replicas  # noqa: E402
 from support.stack import Stack  # noqa: E402
 
 
@@ -25,3 +26,10 @@ def stack(tmp_path_factory):
 def own_stack(tmp_path_factory):
     """For one file's tests, which may stop, reconfigure or damage it."""
     yield from _stack(tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def replicas(stack):
+    """A second replica of each service of the shared stack."""
+    with closing(Replicas(stack)) as made:
+        yield made

@@ -1,0 +1,99 @@
+"""A second replica of each service, on a stack's own tokens and database.
+
+A replica is named as its service with a "2": "pss2", "psa2", "cms2". The stack's `call`, `client`,
+`url`, `log`, `settings`, `reload`, `monitor`, `pid` and `stop` all take that name. The second
+replicas call only each other, so a request to one of them involves no process of the first set.
+"""
+
+import json
+import secrets
+import socket
+import subprocess
+from os import environ
+
+from support.stack import run, wait_for
+
+SERVICES = ("cms", "pss", "psa")
+
+
+def free_ports(count):
+    """Ports above those that stacks pick, and below those of outgoing connections."""
+    ports = set()
+    while len(ports) < count:
+        port = 32000 + secrets.randbelow(768)
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+                ports.add(port)
+            except OSError:
+                pass
+    return list(ports)
+
+
+class Replicas:
+    """Started by the constructor. Close it before its stack, which then checks its logs too."""
+
+    def __init__(self, stack):
+        self.stack, self.processes = stack, {}
+        try:
+            self._configure()
+            self.up()
+        except BaseException:
+            self.close()
+            raise
+
+    def _configure(self):
+        ports = iter(free_ports(2 * len(SERVICES)))
+        listen = {name: next(ports) for name in SERVICES}
+        urls = {name: f"https://localhost:{port}" for name, port in listen.items()}
+        for name in (*SERVICES, "vcm"):
+            settings = self.stack.settings(name)
+            if "services" in settings:
+                settings["services"] = {peer: urls[peer] for peer in settings["services"]}
+            if name in SERVICES:
+                settings.update(listen=f"127.0.0.1:{listen[name]}",
+                                monitor=f"127.0.0.1:{next(ports)}")
+                self.stack.env[f"UNISUF_{name.upper()}2_URL"] = urls[name]
+            self.stack.write_settings(f"{name}2", settings)
+
+    def up(self):
+        """Starts each second replica that is not running, and waits until all are ready."""
+        stopped = [name for name in SERVICES
+                   if name not in self.processes or self.processes[name].poll() is not None]
+        for name, old_lines in [(name, self._launch(name)) for name in stopped]:
+            wait_for(lambda: self._is_ready(name, old_lines), 120)
+
+    def _launch(self, name):
+        home = self.stack.dir
+        token = {"SOFTHSM2_CONF": str(home / f"tokens/{name}/softhsm2.conf")}
+        with open(home / f"log/{name}2.log", "ab") as log:
+            old_lines = len(self.stack.log(f"{name}2"))
+            self.processes[name] = subprocess.Popen(
+                [f"unisuf-{name}", "--config", home / f"config/{name}2.yaml"],
+                env={**environ, **self.stack.env, **token}, stdin=subprocess.DEVNULL, stdout=log,
+                stderr=log)
+        (home / f"run/{name}2.pid").write_text(str(self.processes[name].pid))
+        return old_lines
+
+    def _is_ready(self, name, old_lines):
+        assert self.processes[name].poll() is None, (
+            self.stack.dir / f"log/{name}2.log").read_text()[-2000:]
+        return any(line["event"] == "ready" for line in self.stack.log(f"{name}2")[old_lines:])
+
+    def vcm(self, *args, status=0):
+        """Runs unisuf-vcm against the second replicas alone."""
+        env = {**self.stack.env, "UNISUF_CONFIG": str(self.stack.dir / "config/vcm2.yaml")}
+        return run("unisuf-vcm", *args, status=status, env=env)
+
+    def vcm_json(self, *args, status=0):
+        return json.loads(self.vcm(*args, "--json", status=status).stdout)
+
+    def close(self):
+        for process in self.processes.values():
+            process.terminate()
+        for process in self.processes.values():
+            try:
+                process.wait(60)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
