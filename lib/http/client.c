@@ -269,6 +269,8 @@ static usf_status attempt(handle *self, const char *base, const usf_http_call *c
     if (code != CURLE_OK)
         return transfer_failed(self, code, *base ? base : url, err);
     long status = http_status_of(self);
+    if (call->http_status)
+        *call->http_status = status;
     if (status / 100 == 2)
         return USF_OK;
     usf_status refusal = usf_problem_read(status, usf_buf_view(&self->problem), err);

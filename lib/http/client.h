@@ -34,6 +34,7 @@ typedef struct {
     usf_view body;
     const char *request_id; /* May be NULL. */
     int64_t timeout_ms;     /* How long the server may be silent; 0 for 30 s. */
+    long *http_status;      /* If not NULL, gets the status of each whole answer. */
 } usf_http_call;
 
 /* Appends the answer's body, within the buffer's limit. A problem document becomes the error. */
