@@ -3,12 +3,10 @@ unisuf_library(consumer
   USES usf_cli usf_config usf_format)
 target_include_directories(usf_consumer PUBLIC .)
 
-if(TARGET usf_http_client)
 unisuf_program(vehicle
   SOURCES config.c download.c gateway.c init.c install.c keyring.c log.c main.c open.c order.c
-          security.c storage.c tester.c update.c vehicle.c ../lib/http/url.c
+          security.c storage.c tester.c update.c vehicle.c
   USES usf_consumer usf_http_client)
-endif()
 
 unisuf_program(ecu
   SOURCES ecu/config.c ecu/flash.c ecu/lock.c ecu/main.c ecu/provision.c ecu/run.c ecu/services.c

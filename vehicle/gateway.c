@@ -15,6 +15,7 @@ struct gateway {
     EVP_PKEY *key;
     usf_http_client *mutual; /* Talks only to a server that the Producer certified as a gateway. */
     usf_http_client *public; /* Shows no identity, and takes only what is verified by digest. */
+    long http_status;        /* Of the gateway's last answer. */
 };
 
 void gateway_close(gateway *self)
@@ -55,8 +56,12 @@ static usf_status call(gateway *self, const char *method, const char *path, usf_
                        usf_buf *out, usf_error *err)
 {
     USF_TRY(usf_node_require(usf_node_get(self->config->root, "gateway"), err));
-    usf_http_call request = {method, path, body.len ? SIGNED_TYPE : NULL, body,
-                             .timeout_ms = self->config->gateway_timeout_ms};
+    usf_http_call request = {method,
+                             path,
+                             body.len ? SIGNED_TYPE : NULL,
+                             body,
+                             .timeout_ms = self->config->gateway_timeout_ms,
+                             .http_status = &self->http_status};
     out->limit = ANSWER_MAX_SIZE;
     return usf_within(usf_http_send(self->mutual, &request, out, err), err, "%s %s", method, path);
 }
@@ -131,8 +136,10 @@ usf_status gateway_fetch(gateway *self, const char *url, uint64_t offset, usf_si
 
 usf_status gateway_report(gateway *self, usf_view signed_report, bool *is_settled, usf_error *err)
 {
+    self->http_status = 0;
     usf_status status = post(self, "/v1/reports", signed_report, err);
-    *is_settled = status == USF_OK || status == USF_CONFLICT || status == USF_EXPIRED ||
-                  status == USF_NOT_FOUND;
+    bool is_about_us = status == USF_UNAUTHENTICATED || status == USF_FORBIDDEN;
+    *is_settled = status == USF_OK ||
+                  (self->http_status / 100 == 4 && usf_status_is_refusal(status) && !is_about_us);
     return status;
 }

@@ -1,4 +1,6 @@
-unisuf_library(http_client SOURCES client.c problem.c USES usf_pki PkgConfig::curl PkgConfig::ssl)
+unisuf_library(http_client
+  SOURCES client.c problem.c url.c
+  USES usf_pki PkgConfig::curl PkgConfig::ssl)
 unisuf_library(http_server
   SOURCES connections.c listener.c server.c tls.c
   USES usf_http_client usf_token PkgConfig::microhttpd PkgConfig::gnutls)

@@ -1,8 +1,11 @@
 """Runs unisuf-vehicle and unisuf-ecu, each with a SoftHSM token of its own."""
 
+import base64
 import json
 import os
+import re
 import secrets
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -10,8 +13,11 @@ import yaml
 
 from support.outsiders import new_vin, openssl
 from support.reader import read_order
+from support.stack import b64, run
 
-MAKE_VEHICLE = Path(__file__).resolve().parents[3] / "deploy/dev/vehicle.sh"
+
+def _files(directory):
+    return {str(path.relative_to(directory)): path.read_bytes() for path in directory.glob("*/*")}
 
 
 class _Device:
@@ -33,18 +39,14 @@ class _Device:
                                 stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
     def run(self, *args, status=0):
-        done = subprocess.run([self.program, *map(str, args)], env=self.env, text=True,
-                              capture_output=True, timeout=120)
-        assert done.returncode == status, done.stderr
-        return done
+        return run(self.program, *args, status=status, env=self.env)
 
     def json(self, *args, status=0):
         return json.loads(self.run(*args, "--json", status=status).stdout)
 
     def softhsm(self, *args):
         pin = (self.home / "pin").read_text().strip()
-        subprocess.run(["softhsm2-util", *map(str, args), "--pin", pin], env=self.env, check=True,
-                       capture_output=True)
+        run("softhsm2-util", *args, "--pin", pin, env=self.env)
 
     def new_token(self, label):
         self.softhsm("--init-token", "--free", "--label", label, "--so-pin", secrets.token_hex(8))
@@ -60,9 +62,8 @@ class Car(_Device):
 
     def __init__(self, directory, ecus, key_type="p256"):
         self.vin = new_vin()
-        subprocess.run(["bash", "-euc", 'source "$0"; make_vehicle "$@"', MAKE_VEHICLE, directory,
-                        self.vin, "--key-type", key_type,
-                        *(":".join(map(str, entry)) for entry in ecus)], check=True)
+        run("unisuf-dev", "vehicle", directory, self.vin, "--key-type", key_type,
+            *(":".join(map(str, entry)) for entry in ecus))
         super().__init__(Path(directory, "vehicles", self.vin), "vehicle.yaml")
         self.certificate = self.home / "receiving.pem"
         self.order_path, self.storage = self.home / "order.der", self.home / "storage"
@@ -71,6 +72,37 @@ class Car(_Device):
         """The document of a new order, which is at `order_path`."""
         self.run("order", "-o", self.order_path)
         return read_order(self.order_path)
+
+    def age_order(self):
+        """Moves the expiry of the order in the log into the past, to spare a test the wait."""
+        path = self.storage / "log.json"
+        log = json.loads(path.read_text())
+        aged = re.sub(rb'"expires":"....-..-..', b'"expires":"2020-01-01',
+                      base64.b64decode(log["order"]))
+        path.write_text(json.dumps({**log, "order": b64(aged)}))
+
+    def adopt(self, own):
+        """Moves to a new token, with the key of an outsiders.Vehicle imported as "mine"."""
+        self.new_token("own")
+        self.import_key("own", own.key, "mine")
+        self.certificate = own.certificate
+        self.configure(token={**self.settings()["token"], "uri": "pkcs11:token=own"}, **{
+            use: {"key": f"pkcs11:object={use}", "certificate": str(own.certificate)}
+            for use in ("signing", "receiving")})
+        self.run("init", "--adopt", "mine")
+
+    def open(self, package, *options, status=0):
+        """Opens the bytes of a package. A refusal must leave no output."""
+        out = self.home / "out"
+        shutil.rmtree(out, ignore_errors=True)
+        (self.home / "package").write_bytes(package)
+        done = self.run("open", self.home / "package", "-o", out, *options, status=status)
+        assert out.exists() == (status == 0)
+        return done
+
+    def images(self):
+        """What `open` wrote, by paths such as "brake/brake-fw.bin"."""
+        return _files(self.home / "out")
 
     def attach(self, name, port):
         ecus = self.settings()["ecus"]
@@ -131,5 +163,4 @@ class Ecu(_Device):
 
     def flash(self):
         """The images in its flash, by paths such as "brake-fw/7.bin"."""
-        flash = self.home / "flash"
-        return {str(path.relative_to(flash)): path.read_bytes() for path in flash.glob("*/*")}
+        return _files(self.home / "flash")
