@@ -78,6 +78,7 @@ usf_status cms_stage_fleet(usf_call *call, usf_error *err);
 usf_status cms_commit_fleet(usf_call *call, usf_error *err);
 usf_status cms_find_ecu_key_gaps(usf_call *call, usf_error *err);
 usf_status cms_store_ecu_keys(usf_call *call, usf_error *err);
+usf_status cms_look_up_ecu_keys(usf_call *call, usf_error *err);
 usf_status cms_fetch_stored_keys(usf_call *call, usf_error *err);
 usf_status cms_check_publication(usf_call *call, usf_error *err);
 usf_status cms_publish_release(usf_call *call, usf_error *err);

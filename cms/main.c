@@ -21,6 +21,7 @@ static const usf_route routes[] = {
     {"POST", "/v1/ecu-key-gaps", "show-vehicles", cms_find_ecu_key_gaps},
     {"POST", "/v1/ecu-keys", "store-ecu-keys", cms_store_ecu_keys, USF_MIB},
     {"POST", "/v1/vehicles/{vin}/stored-keys", "fetch-stored-keys", cms_fetch_stored_keys, USF_MIB},
+    {"POST", "/v1/ecu-key-lookups", "fetch-stored-keys", cms_look_up_ecu_keys},
     {"POST", "/v1/publication-checks", "show-releases", cms_check_publication},
     {"POST", "/v1/rounds/{nonce}/release", "publish-release", cms_publish_release, 2 * USF_MIB},
     {"POST", "/v1/releases/{part}/{version}/withdrawal", "withdraw-release", cms_withdraw_release},

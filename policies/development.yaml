@@ -16,6 +16,8 @@ operations:
   seal-instructions: [pda, pia]
   make-key-material: [pia]
   make-ecu-keys: [operator]
+  export-ecu-keys: [operator]
+  import-ecu-keys: [operator]
   # CMS
   enrol-supplier: [operator]
   revoke-supplier: [operator]

@@ -13,10 +13,7 @@ static usf_status make_key(usf_call *call, usf_session *session, const usf_categ
     USF_TRY(psa_make_stored_key(call->state, session, category->bits, &owner, &key, err));
     USF_TRY(usf_call_recordf(call, (usf_note){.vin = vin.text, .key = usf_id_hex(&key.id).text},
                              err, "%s key for ECU %s", category->name.text, ecu.text));
-    return usf_json_push(keys,
-                         json_pack("{ss ss ss so}", "vin", vin.text, "ecu", ecu.text, "category",
-                                   category->name.text, "key", usf_stored_key_to_json(&key)),
-                         err);
+    return usf_json_push(keys, usf_ecu_key_to_json(&vin, &ecu, &category->name, &key), err);
 }
 
 usf_status psa_make_ecu_keys(usf_call *call, usf_error *err)

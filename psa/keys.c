@@ -9,6 +9,7 @@ void psa_free(void *state)
     psa *self = state;
     usf_keyring_cleanup(&self->storage_keys);
     usf_keyring_cleanup(&self->mac_keys);
+    psa_factory_cleanup(&self->factory);
     free(self);
 }
 
@@ -42,6 +43,7 @@ usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, v
                              &self->storage_keys, err));
     USF_TRY(usf_keyring_load(token, usf_node_get(root, "mac_keys"), USF_KEY_FOR_MAC,
                              &self->mac_keys, err));
+    USF_TRY(psa_factory_load(token, usf_node_get(root, "factory"), &self->factory, err));
     USF_TRY(usf_selftest_symmetric(token, err));
     return test_suites(self, policy, token, err);
 }

@@ -12,12 +12,16 @@ static const usf_route routes[] = {
     {"POST", "/v1/rounds/{nonce}/key-material", "make-key-material", psa_make_key_material,
      USF_MIB},
     {"POST", "/v1/new-ecu-keys", "make-ecu-keys", psa_make_ecu_keys},
+    {"POST", "/v1/ecu-key-exports", "export-ecu-keys", psa_export_ecu_keys, USF_MIB},
+    {"POST", "/v1/ecu-key-imports", "import-ecu-keys", psa_import_ecu_keys, 6 * USF_MIB,
+     .time_ms = 120000},
+    {"GET", "/v1/import-key", "import-ecu-keys", psa_show_import_key},
     {NULL},
 };
 
 static const usf_daemon psa_daemon = {
     .name = "psa",
-    .sections = "services storage_keys mac_keys",
+    .sections = "services storage_keys mac_keys factory",
     .needs_anchors = {[USF_ANCHORS_PRODUCER] = true,
                       [USF_ANCHORS_VEHICLES] = true,
                       [USF_ANCHORS_SUPPLIERS] = true},

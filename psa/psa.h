@@ -1,12 +1,15 @@
 /* The Producer Security Agent: it makes keys, encrypts with them and wraps them, in its token. */
 #pragma once
 
+#include "factory.h"
+
 #include "api/cms.h"
 #include "service/steps.h"
 
 typedef struct {
     usf_keyring storage_keys;
     usf_keyring mac_keys;
+    psa_factory factory;
     usf_suites suites; /* Those of the policy that the token passed. */
 } psa;
 
@@ -51,3 +54,6 @@ usf_status psa_seal_segments(usf_call *call, usf_error *err);
 usf_status psa_seal_instructions(usf_call *call, usf_error *err);
 usf_status psa_make_key_material(usf_call *call, usf_error *err);
 usf_status psa_make_ecu_keys(usf_call *call, usf_error *err);
+usf_status psa_export_ecu_keys(usf_call *call, usf_error *err);
+usf_status psa_import_ecu_keys(usf_call *call, usf_error *err);
+usf_status psa_show_import_key(usf_call *call, usf_error *err);

@@ -294,6 +294,85 @@ paths:
                 properties: {keys: {$ref: "#/components/schemas/EcuKeys"}}
         default: {$ref: "#/components/responses/Problem"}
 
+  /v1/ecu-key-exports:
+    post:
+      tags: [psa]
+      x-operation: export-ecu-keys
+      summary: Wrap vehicles' stored keys to a pinned station. With no VINs, it only checks the station.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [certificate, category, vins]
+              properties:
+                certificate: {$ref: "#/components/schemas/Pem"}
+                category: {$ref: "#/components/schemas/Name"}
+                vins: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Vin"}}
+                key_ids: {type: array, maxItems: 10000, description: Only these., items: {$ref: "#/components/schemas/Id"}}
+                required: {type: boolean, description: Refuse a vehicle that has no such key.}
+      responses:
+        "200":
+          description: A batch for the first `vehicles` of them. It stops once it has found 1,000 keys.
+          content:
+            application/json:
+              schema:
+                required: [vehicles, left_out, suite, batch]
+                properties:
+                  vehicles: {$ref: "#/components/schemas/Count"}
+                  left_out: {$ref: "#/components/schemas/Count"}
+                  suite: {type: string}
+                  batch: {type: [string, "null"], description: "A FactoryBatch in base64, or null if it has no keys."}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/ecu-key-imports:
+    post:
+      tags: [psa]
+      x-operation: import-ecu-keys
+      summary: Turn a FactoryBatch that a pinned station signed into stored keys, for the CMS.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [batch]
+              properties:
+                batch: {$ref: "#/components/schemas/Base64"}
+      responses:
+        "200":
+          description: The keys.
+          content:
+            application/json:
+              schema:
+                required: [keys]
+                properties:
+                  keys:
+                    type: array
+                    items:
+                      required: [vin, ecu, category, key]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        category: {$ref: "#/components/schemas/Name"}
+                        key: {$ref: "#/components/schemas/StoredKey"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/import-key:
+    get:
+      tags: [psa]
+      x-operation: import-ecu-keys
+      summary: Give the newest import key's certificate.
+      responses:
+        "200":
+          description: The certificate, and the suite to wrap with.
+          content:
+            application/json:
+              schema:
+                required: [certificate, fingerprint, suite]
+                properties:
+                  certificate: {$ref: "#/components/schemas/Pem"}
+                  fingerprint: {$ref: "#/components/schemas/Digest"}
+                  suite: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
   # CMS: suppliers
 
   /v1/suppliers:
@@ -564,6 +643,39 @@ paths:
               schema:
                 required: [keys]
                 properties: {keys: {$ref: "#/components/schemas/Count"}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/ecu-key-lookups:
+    post:
+      tags: [cms]
+      x-operation: fetch-stored-keys
+      summary: Give vehicles' wrapped keys of a category. It stops once it has found 1,000.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [category, vins]
+              properties:
+                category: {$ref: "#/components/schemas/Name"}
+                vins: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Vin"}}
+                required: {type: boolean, description: Refuse a vehicle that has no such key.}
+      responses:
+        "200":
+          description: The keys, and how many of the vehicles it looked at.
+          content:
+            application/json:
+              schema:
+                required: [vehicles, keys]
+                properties:
+                  vehicles: {$ref: "#/components/schemas/Count"}
+                  keys:
+                    type: array
+                    items:
+                      required: [vin, ecu, key]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        key: {$ref: "#/components/schemas/StoredKey"}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/vehicles/{vin}/stored-keys:

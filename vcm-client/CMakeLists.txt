@@ -1,6 +1,7 @@
 unisuf_library(vcm
   SOURCES library/client.c library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
           library/records.c library/sign.c library/trust.c library/upload.c library/vehicles.c
+          library/factory.c
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
@@ -16,6 +17,7 @@ set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERS
 unisuf_program(vcm
   SOURCES command/fleet.c command/main.c command/offline.c command/records.c command/software.c
           command/trust.c
+          command/ecu_keys.c
   USES usf_cli usf_vcm)
 
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/unisuf)

@@ -8,6 +8,14 @@ make_outside_ca() {
         -keyout "$dir/pki/$1-ca.key" -out "$dir/pki/$1-ca.pem"
 }
 
+# A stand-in for the factory's programming station.
+make_station() {
+    [[ -f $dir/pki/station.pem ]] || quietly openssl req -x509 -noenc -days 3650 \
+        -subj "/CN=Development station" -newkey rsa:2048 -addext basicConstraints=critical,CA:FALSE \
+        -addext keyUsage=critical,digitalSignature,keyEncipherment \
+        -keyout "$dir/pki/station.key" -out "$dir/pki/station.pem"
+}
+
 # The first of ten free ports, below those that the kernel gives to outgoing connections.
 pick_ports() {
     local first port used
@@ -78,6 +86,13 @@ psa_configuration() {
     services_section pss cms
     echo 'storage_keys: ["pkcs11:object=storage-1"]'
     echo 'mac_keys: ["pkcs11:object=record-mac-1"]'
+    cat <<YAML
+factory:
+  export_to: [../pki/station.pem]
+  import_from: [../pki/station.pem]
+  import_keys:
+    - {key: "pkcs11:object=import-1", certificate: ../pki/psa/import-1.pem}
+YAML
 }
 
 cms_configuration() {

@@ -12,6 +12,13 @@ json_t *usf_stored_key_to_json(const usf_stored_key *key)
                      key->mac);
 }
 
+json_t *usf_ecu_key_to_json(const usf_vin *vin, const usf_name *ecu, const usf_name *category,
+                            const usf_stored_key *key)
+{
+    return json_pack("{ss ss ss so}", "vin", vin->text, "ecu", ecu->text, "category",
+                     category->text, "key", usf_stored_key_to_json(key));
+}
+
 usf_status usf_stored_key_from_json(const json_t *object, usf_stored_key *out, usf_error *err)
 {
     USF_OWNED(usf_buf) wrapped = {0};

@@ -14,6 +14,8 @@ typedef struct {
 
 /* NULL if memory runs out. */
 json_t *usf_stored_key_to_json(const usf_stored_key *key);
+json_t *usf_ecu_key_to_json(const usf_vin *vin, const usf_name *ecu, const usf_name *category,
+                            const usf_stored_key *key);
 usf_status usf_stored_key_from_json(const json_t *object, usf_stored_key *out, usf_error *err);
 
 /* The enrolled chain for `use`, "signing" or "receiving". It is the caller's to validate.

@@ -51,6 +51,15 @@ usf_status usf_factory_add(usf_factory_writer *writer, const usf_factory_batch *
     return emit(writer, usf_buf_view(&der), err);
 }
 
+usf_status usf_factory_batch_digest(const usf_factory_batch *batch, usf_digest *out, usf_error *err)
+{
+    USF_OWNED(usf_buf) message = {0};
+    USF_TRY(usf_buf_append(&message, usf_view_array(version), err));
+    USF_TRY(usf_factory_batch_write(&(usf_factory_batch){batch->transport, batch->keys}, &message,
+                                    err));
+    return usf_sha256(usf_buf_view(&message), out, err);
+}
+
 static usf_status make_end(const usf_hasher *hasher, usf_buf *out, usf_error *err)
 {
     usf_digest digest;

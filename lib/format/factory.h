@@ -2,8 +2,8 @@
  *
  * It is a run of DER values: its version, any number of batches, and a digest of all that. Each
  * batch has a transport key of its own, wrapped to the recipient, so batches can be made anywhere
- * and both ends take constant memory. The digest reveals damage; it does not say who made the file.
- * Nothing here is thread-safe. */
+ * and both ends take constant memory. The digest reveals damage; only a batch's signature says who
+ * made it. Nothing here is thread-safe. */
 #pragma once
 
 #include "base/file.h"
@@ -27,12 +27,16 @@ typedef struct {
 typedef struct {
     usf_key_manifest transport;
     USF_LIST(usf_factory_key) keys; /* From 1 to USF_FACTORY_BATCH_MAX_KEYS. */
+    usf_buf signature;              /* A station's, on its way to the PSA; or empty. */
 } usf_factory_batch;
 
 void usf_factory_batch_cleanup(usf_factory_batch *batch);
 /* One batch, as it goes between services. Writing appends. USF_MALFORMED, "malformed-key-file". */
 usf_status usf_factory_batch_write(const usf_factory_batch *batch, usf_buf *out, usf_error *err);
 usf_status usf_factory_batch_read(usf_view der, usf_factory_batch *out, usf_error *err);
+/* What a station signs: the digest of the file's version and of the batch without a signature. */
+usf_status usf_factory_batch_digest(const usf_factory_batch *batch, usf_digest *out,
+                                    usf_error *err);
 
 typedef struct usf_factory_writer usf_factory_writer;
 void usf_factory_writer_free(usf_factory_writer *writer);

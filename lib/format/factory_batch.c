@@ -18,6 +18,7 @@ DEFINE_STACK_OF(der_factory_key)
 typedef struct {
     ASN1_TYPE *transport; /* A KeyManifest, which keys.c encodes. */
     STACK_OF(der_factory_key) *keys;
+    ASN1_OCTET_STRING *signature;
 } der_batch;
 
 /* clang-format off */
@@ -32,6 +33,7 @@ ASN1_SEQUENCE(der_factory_key) = {
 ASN1_SEQUENCE(der_batch) = {
     ASN1_SIMPLE(der_batch, transport, ASN1_ANY),
     ASN1_SEQUENCE_OF(der_batch, keys, der_factory_key),
+    ASN1_OPT(der_batch, signature, ASN1_OCTET_STRING),
 } static_ASN1_SEQUENCE_END(der_batch)
 
 USF_DEFINE_OWNED_ASN1(der_factory_key)
@@ -42,6 +44,7 @@ void usf_factory_batch_cleanup(usf_factory_batch *batch)
 {
     usf_key_manifest_cleanup(&batch->transport);
     free(batch->keys.items);
+    usf_buf_cleanup(&batch->signature);
     *batch = (usf_factory_batch){0};
 }
 
@@ -79,6 +82,10 @@ usf_status usf_factory_batch_write(const usf_factory_batch *batch, usf_buf *out,
     ASN1_TYPE_free(value->transport);
     value->transport = usf_der_decode(usf_buf_view(&manifest), ASN1_ITEM_rptr(ASN1_ANY));
     bool built = value->transport != NULL;
+    if (built && batch->signature.len) {
+        value->signature = ASN1_OCTET_STRING_new();
+        built = value->signature && usf_der_set(value->signature, usf_buf_view(&batch->signature));
+    }
     for (size_t i = 0; built && i < batch->keys.count; i++)
         built = add_key(value, &batch->keys.items[i]);
     return built ? usf_der_encode(value, ASN1_ITEM_rptr(der_batch), out, err)
@@ -115,6 +122,11 @@ usf_status usf_factory_batch_read(usf_view der, usf_factory_batch *out, usf_erro
     if (!usf_name_is(&policy->category, USF_CATEGORY_FACTORY) || policy->usage != USF_USAGE_UNWRAP)
         return usf_fail(err, USF_MALFORMED, "malformed-key-file",
                         "the transport key's policy is not \"factory\" and unwrap");
+
+    if (value->signature && usf_der_view(value->signature).len == 0)
+        return usf_fail(err, USF_MALFORMED, "malformed-key-file", "its signature is empty");
+    if (value->signature)
+        USF_TRY(usf_buf_append(&out->signature, usf_der_view(value->signature), err));
 
     int count = sk_der_factory_key_num(value->keys);
     USF_TRY(check_count((size_t)count, err));

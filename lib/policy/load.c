@@ -14,6 +14,7 @@ static const char operations[] =
     "open-round open-preparation sign-steps show-rounds "
     /* PSA */
     "make-software-key seal-segments seal-instructions make-key-material make-ecu-keys "
+    "export-ecu-keys import-ecu-keys "
     /* CMS */
     "enrol-supplier revoke-supplier show-suppliers "
     "enrol-vehicles revoke-vehicle show-vehicles import-fleet "

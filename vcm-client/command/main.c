@@ -18,7 +18,11 @@ static const usf_command *const commands[] = {
     &vcm_vehicle_list_command,
     &vcm_vehicle_show_command,
     &vcm_fleet_import_command,
+    /* Keys */
     &vcm_ecu_key_generate_command,
+    &vcm_ecu_key_export_command,
+    &vcm_ecu_key_import_command,
+    &vcm_import_certificate_command,
     /* Certificates */
     &vcm_crl_add_command,
     &vcm_crl_list_command,

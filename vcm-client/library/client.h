@@ -72,8 +72,18 @@ usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, js
                                 usf_error *err);
 usf_status vcm_fleet_import(vcm *self, const char *path, bool dry_run, json_t **result,
                             usf_error *err);
-usf_status vcm_ecu_key_generate(vcm *self, const char *const *vins, const char *category,
-                                json_t **result, usf_error *err);
+
+typedef struct {
+    const char *const *vins;  /* NULL for every vehicle with a fleet record. */
+    const char *category;     /* NULL for the unlock keys. */
+    bool generate;            /* Fill the gaps, and export only what is new. */
+    const char *station_path; /* These two are NULL if nothing is exported. */
+    const char *output_path;
+} vcm_ecu_key_job;
+
+usf_status vcm_ecu_keys(vcm *self, const vcm_ecu_key_job *job, json_t **result, usf_error *err);
+/* At most `count` entries of the array, from `first`. NULL if memory runs out. */
+json_t *vcm_slice(const json_t *array, size_t first, size_t count);
 
 typedef struct {
     unisuf_records kind;

@@ -1,6 +1,7 @@
 /* Gives each ECU that has none a key: the CMS names the gaps, the PSA makes wrapped keys, and the
- * CMS stores them. A run that failed half-way is simply repeated. */
-#include "client.h"
+ * CMS stores them. A run that failed half-way is simply repeated. A key is exported only once it is
+ * stored, so no ECU is ever programmed with one that we do not have. */
+#include "factory.h"
 
 #include "format/keys.h"
 
@@ -8,52 +9,73 @@ typedef struct {
     vcm *client;
     usf_api cms, psa;
     usf_name category;
+    bool generates;
+    vcm_export *file; /* Or NULL. */
     size_t vehicles;
     size_t keys;
 } generation;
 
-/* Up to a page of the array, from `first`. NULL if memory runs out. */
-static json_t *slice(const json_t *array, size_t first)
+json_t *vcm_slice(const json_t *array, size_t first, size_t count)
 {
     USF_OWNED(json_t) *part = json_array();
-    for (size_t i = first; i < json_array_size(array) && i < first + USF_PAGE_SIZE; i++)
+    for (size_t i = first; i < json_array_size(array) && i < first + count; i++)
         if (json_array_append(part, json_array_get(array, i)) != 0)
             return NULL;
     return USF_TAKE(part);
 }
 
-static usf_status fill_gaps(generation *self, const json_t *ecus, usf_error *err)
+static usf_status fill_gaps(generation *self, const json_t *ecus, json_t *key_ids, usf_error *err)
 {
     for (size_t first = 0; first < json_array_size(ecus); first += USF_PAGE_SIZE) {
         USF_OWNED(json_t) *made = NULL;
-        USF_TRY(usf_api_post(
-            self->psa,
-            json_pack("{ss so}", "category", self->category.text, "ecus", slice(ecus, first)),
-            &made, err, "/v1/new-ecu-keys"));
+        USF_TRY(usf_api_post(self->psa,
+                             json_pack("{ss so}", "category", self->category.text, "ecus",
+                                       vcm_slice(ecus, first, USF_PAGE_SIZE)),
+                             &made, err, "/v1/new-ecu-keys"));
         USF_TRY(usf_api_post(self->cms, json_incref(made), NULL, err, "/v1/ecu-keys"));
-        self->keys += json_array_size(json_object_get(made, "keys"));
+        const json_t *keys = json_object_get(made, "keys");
+        self->keys += json_array_size(keys);
+        for (size_t i = 0; i < json_array_size(keys); i++) {
+            const json_t *key = json_object_get(json_array_get(keys, i), "key");
+            USF_TRY(usf_json_push(key_ids, json_incref(json_object_get(key, "id")), err));
+        }
     }
     return USF_OK;
+}
+
+/* Serves the first of the vehicles, and leaves in `vins` only those. */
+static usf_status generate_some(generation *self, json_t **vins, json_t *key_ids, usf_error *err)
+{
+    USF_OWNED(json_t) *asked = USF_TAKE(*vins);
+    USF_OWNED(json_t) *gaps = NULL;
+    int64_t looked_at = 0;
+    USF_TRY(usf_api_post(self->cms,
+                         json_pack("{ss sO}", "category", self->category.text, "vins", asked),
+                         &gaps, err, "/v1/ecu-key-gaps"));
+    USF_TRY(usf_json_uint(gaps, "vehicles", &looked_at, err));
+    if (looked_at == 0)
+        return usf_fail(err, USF_INTERNAL, "bad-answer", "the CMS looked at no vehicle");
+    USF_TRY(fill_gaps(self, json_object_get(gaps, "ecus"), key_ids, err));
+    return usf_json_keep(vins, vcm_slice(asked, 0, (size_t)looked_at), err);
 }
 
 static usf_status serve_vehicles(generation *self, const json_t *vins, usf_error *err)
 {
     for (size_t first = 0; first < json_array_size(vins);) {
-        USF_OWNED(json_t) *gaps = NULL;
-        int64_t looked_at = 0;
-        USF_TRY(usf_api_post(
-            self->cms,
-            json_pack("{ss so}", "category", self->category.text, "vins", slice(vins, first)),
-            &gaps, err, "/v1/ecu-key-gaps"));
-        USF_TRY(usf_json_uint(gaps, "vehicles", &looked_at, err));
-        if (looked_at == 0)
-            return usf_fail(err, USF_INTERNAL, "bad-answer", "the CMS looked at no vehicle");
-        USF_TRY(fill_gaps(self, json_object_get(gaps, "ecus"), err));
-        first += (size_t)looked_at;
-        self->vehicles += (size_t)looked_at;
+        USF_OWNED(json_t) *some = NULL;
+        USF_OWNED(json_t) *key_ids = NULL;
+        USF_TRY(usf_json_keep(&some, vcm_slice(vins, first, USF_PAGE_SIZE), err));
+        if (self->generates) {
+            USF_TRY(usf_json_keep(&key_ids, json_array(), err));
+            USF_TRY(generate_some(self, &some, key_ids, err));
+        }
+        if (self->file)
+            USF_TRY(vcm_export_add(self->file, some, key_ids, err));
+        first += json_array_size(some);
+        self->vehicles += json_array_size(some);
         if (self->keys >= USF_PAGE_SIZE || self->vehicles >= USF_PAGE_SIZE)
-            vcm_progress(self->client, "generating: %zu keys for %zu vehicles", self->keys,
-                         self->vehicles);
+            vcm_progress(self->client, "%s: %zu vehicles are done",
+                         self->generates ? "generating" : "exporting", self->vehicles);
     }
     return USF_OK;
 }
@@ -69,25 +91,54 @@ static usf_status serve_page(void *self, const json_t *page, usf_error *err)
     return serve_vehicles(self, vins, err);
 }
 
-usf_status vcm_ecu_key_generate(vcm *client, const char *const *vins, const char *category,
-                                json_t **result, usf_error *err)
+/* Each once. */
+static usf_status read_vins(const char *const *texts, json_t *out, usf_error *err)
 {
-    generation self = {client};
-    USF_OWNED(json_t) *named = json_array();
-    USF_TRY(usf_name_parse(category ? category : USF_CATEGORY_UNLOCK, &self.category, err));
-    for (const char *const *text = vins; text && *text; text++) {
+    USF_OWNED(json_t) *seen = json_object();
+    for (; texts && *texts; texts++) {
         usf_vin vin;
-        USF_TRY(usf_vin_parse(*text, &vin, err));
-        USF_TRY(usf_json_push(named, json_string(vin.text), err));
+        USF_TRY(usf_vin_parse(*texts, &vin, err));
+        if (!json_object_get(seen, vin.text))
+            USF_TRY(usf_json_push(out, json_string(vin.text), err));
+        USF_TRY(usf_json_set(seen, vin.text, json_true(), err));
     }
+    return USF_OK;
+}
+
+/* With `named` NULL, it serves the whole fleet. */
+static usf_status run(generation *self, const json_t *named, json_t **result, usf_error *err)
+{
+    USF_TRY(named ? serve_vehicles(self, named, err)
+                  : vcm_list(self->client,
+                             &(vcm_listing){UNISUF_VEHICLES, .visit = serve_page, .context = self},
+                             err));
+    USF_TRY(usf_json_keep(result,
+                          json_pack("{ss sI sI}", "category", self->category.text, "vehicles",
+                                    (json_int_t)self->vehicles, "keys", (json_int_t)self->keys),
+                          err));
+    return self->file ? vcm_export_finish(self->file, *result, err) : USF_OK;
+}
+
+usf_status vcm_ecu_keys(vcm *client, const vcm_ecu_key_job *job, json_t **result, usf_error *err)
+{
+    generation self = {client, .generates = job->generate};
+    USF_OWNED(json_t) *named = json_array();
+    USF_OWNED(vcm_export) *file = NULL;
+    if (!job->station_path != !job->output_path || !(job->generate || job->station_path))
+        return usf_fail(err, USF_MALFORMED, "usage", "an export needs a station and a file");
+    USF_TRY(
+        usf_name_parse(job->category ? job->category : USF_CATEGORY_UNLOCK, &self.category, err));
+    USF_TRY(read_vins(job->vins, named, err));
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_CMS, &self.cms, err));
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &self.psa, err));
-    USF_TRY(vins ? serve_vehicles(&self, named, err)
-                 : vcm_list(client,
-                            &(vcm_listing){UNISUF_VEHICLES, .visit = serve_page, .context = &self},
-                            err));
-    return usf_json_keep(result,
-                         json_pack("{ss sI sI}", "category", self.category.text, "vehicles",
-                                   (json_int_t)self.vehicles, "keys", (json_int_t)self.keys),
-                         err);
+    if (job->station_path)
+        USF_TRY(vcm_export_begin(client, job, &self.category, &file, err));
+    self.file = file;
+    usf_status status = run(&self, job->vins ? named : NULL, result, err);
+    if (status != USF_OK && file && self.keys)
+        vcm_progress(
+            client,
+            "%zu new key(s) are stored and in no file; `unisuf-vcm ecu-key export` gives them",
+            self.keys);
+    return status;
 }

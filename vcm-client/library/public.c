@@ -1,5 +1,6 @@
 /* The exported functions: each turns an operation's outcome into the public types. */
 #include "client.h"
+#include "factory.h"
 
 #include "format/inspect.h"
 
@@ -183,7 +184,38 @@ unisuf_status unisuf_vcm_ecu_key_generate(unisuf_vcm *client, const char *const 
                                           const char *category, char **result, unisuf_error *error)
 {
     outcome o = {0};
-    return deliver(vcm_ecu_key_generate(client, vins, category, &o.result, &o.err), &o, result,
+    vcm_ecu_key_job job = {vins, category, true};
+    return deliver(vcm_ecu_keys(client, &job, &o.result, &o.err), &o, result, error);
+}
+
+unisuf_status unisuf_vcm_ecu_key_export(unisuf_vcm *client, const char *const *vins,
+                                        const char *category, const char *station_path,
+                                        const char *output_path, unsigned flags, char **result,
+                                        unisuf_error *error)
+{
+    outcome o = {0};
+    vcm_ecu_key_job job = {vins, category, flags != 0, station_path, output_path};
+    usf_status status = check_flags(flags, UNISUF_GENERATE, &o.err);
+    if (status == USF_OK)
+        status = vcm_ecu_keys(client, &job, &o.result, &o.err);
+    return deliver(status, &o, result, error);
+}
+
+unisuf_status unisuf_vcm_ecu_key_import(unisuf_vcm *client, const char *path, unsigned flags,
+                                        char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    usf_status status = check_flags(flags, UNISUF_REPLACE, &o.err);
+    if (status == USF_OK)
+        status = vcm_ecu_key_import(client, path, flags != 0, &o.result, &o.err);
+    return deliver(status, &o, result, error);
+}
+
+unisuf_status unisuf_vcm_import_certificate(unisuf_vcm *client, const char *output_path,
+                                            char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_import_certificate(client, output_path, &o.result, &o.err), &o, result,
                    error);
 }
 

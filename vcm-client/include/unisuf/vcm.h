@@ -99,6 +99,19 @@ unisuf_status unisuf_vcm_fleet_import(unisuf_vcm *client, const char *csv_path, 
 unisuf_status unisuf_vcm_ecu_key_generate(unisuf_vcm *client, const char *const *vins,
                                           const char *category, char **result, unisuf_error *error);
 
+#define UNISUF_GENERATE 8U /* Make the keys that are missing, and export only those. */
+/* Wraps the vehicles' keys to a station that the PSA pins. `output_path` must not exist. */
+unisuf_status unisuf_vcm_ecu_key_export(unisuf_vcm *client, const char *const *vins,
+                                        const char *category, const char *station_path,
+                                        const char *output_path, unsigned flags, char **result,
+                                        unisuf_error *error);
+/* Stores the keys of a factory key file. Without UNISUF_REPLACE, it replaces none. */
+unisuf_status unisuf_vcm_ecu_key_import(unisuf_vcm *client, const char *path, unsigned flags,
+                                        char **result, unisuf_error *error);
+/* The certificate that stations wrap keys to. `output_path` may be NULL. */
+unisuf_status unisuf_vcm_import_certificate(unisuf_vcm *client, const char *output_path,
+                                            char **result, unisuf_error *error);
+
 /* Records, in the role `operator` or `auditor` */
 
 typedef enum {

@@ -1,0 +1,162 @@
+#include "factory.h"
+
+#include "format/factory.h"
+
+#include <unistd.h>
+
+#define IMPORT_TIMEOUT_MS 120000
+
+struct vcm_export {
+    const vcm_ecu_key_job *job;
+    const usf_name *category;
+    usf_api psa;
+    usf_certs station;
+    usf_output *file;
+    usf_factory_writer *writer;
+    size_t keys;
+    int64_t left_out;
+};
+
+void vcm_export_free(vcm_export *self)
+{
+    usf_factory_writer_cleanup(&self->writer);
+    usf_output_cleanup(&self->file);
+    usf_certs_cleanup(&self->station);
+    free(self);
+}
+
+/* Takes the reference to `vins`. */
+static usf_status ask(vcm_export *self, json_t *vins, json_t *key_ids, json_t **answer,
+                      usf_error *err)
+{
+    return usf_api_post(self->psa,
+                        json_pack("{so ss so sO* sb}", "certificate", usf_json_pem(&self->station),
+                                  "category", self->category->text, "vins", vins, "key_ids",
+                                  key_ids, "required", self->job->vins != NULL),
+                        answer, err, "/v1/ecu-key-exports");
+}
+
+usf_status vcm_export_begin(vcm *client, const vcm_ecu_key_job *job, const usf_name *category,
+                            vcm_export **out, usf_error *err)
+{
+    USF_OWNED(vcm_export) *self = NULL;
+    USF_TRY(usf_new(&self, 1, err));
+    *self = (vcm_export){job, category};
+    USF_TRY(usf_certs_read_file(job->station_path, &self->station, err));
+    USF_TRY(usf_output_open(job->output_path, 0600, &self->file, err));
+    if (access(job->output_path, F_OK) == 0) {
+        usf_error_set(err, USF_CONFLICT, "file-exists",
+                      "%s exists, and a key file is never overwritten", job->output_path);
+        return usf_hint(err, "name another file");
+    }
+    USF_TRY(usf_factory_begin(usf_output_sink(self->file), &self->writer, err));
+    USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &self->psa, err));
+    USF_TRY(usf_within(ask(self, json_array(), NULL, NULL, err), err, "%s", job->station_path));
+    *out = USF_TAKE(self);
+    return USF_OK;
+}
+
+static usf_status write_batch(vcm_export *self, const json_t *answer, usf_error *err)
+{
+    USF_OWNED(usf_buf) der = {0};
+    USF_OWNED(usf_factory_batch) batch = {0};
+    self->left_out += json_integer_value(json_object_get(answer, "left_out"));
+    if (json_is_null(json_object_get(answer, "batch")))
+        return USF_OK;
+    USF_TRY(usf_json_bytes(answer, "batch", &der, err));
+    USF_TRY(usf_factory_batch_read(usf_buf_view(&der), &batch, err));
+    self->keys += batch.keys.count;
+    return usf_factory_add(self->writer, &batch, err);
+}
+
+usf_status vcm_export_add(vcm_export *self, const json_t *vins, json_t *key_ids, usf_error *err)
+{
+    size_t before = self->keys;
+    for (size_t first = 0; first < json_array_size(vins);) {
+        USF_OWNED(json_t) *answer = NULL;
+        int64_t looked_at = 0;
+        USF_TRY(ask(self, vcm_slice(vins, first, USF_PAGE_SIZE), key_ids, &answer, err));
+        USF_TRY(usf_json_uint(answer, "vehicles", &looked_at, err));
+        if (looked_at == 0)
+            return usf_fail(err, USF_INTERNAL, "bad-answer", "the PSA looked at no vehicle");
+        USF_TRY(write_batch(self, answer, err));
+        first += (size_t)looked_at;
+    }
+    if (key_ids && self->keys - before != json_array_size(key_ids))
+        return usf_fail(err, USF_CONFLICT, "key-exists",
+                        "a new key was replaced before it could be exported");
+    return USF_OK;
+}
+
+usf_status vcm_export_finish(vcm_export *self, json_t *result, usf_error *err)
+{
+    USF_TRY(usf_json_set(result, "keys", json_integer((json_int_t)self->keys), err));
+    USF_TRY(usf_json_set(result, "left_out", json_integer(self->left_out), err));
+    USF_TRY(usf_json_set(result, "file", usf_json_safe_text(self->job->output_path), err));
+    USF_TRY(usf_factory_end(self->writer, err));
+    return usf_output_commit(self->file, USF_KEEP_EXISTING, err);
+}
+
+typedef struct {
+    vcm *client;
+    usf_api cms, psa;
+    const char *path;
+    bool replace;
+    size_t batches;
+    size_t keys;
+} import;
+
+static usf_status store_batch(import *self, const usf_factory_batch *batch, usf_error *err)
+{
+    USF_OWNED(usf_buf) der = {0};
+    USF_OWNED(json_t) *answer = NULL;
+    USF_TRY(usf_factory_batch_write(batch, &der, err));
+    USF_TRY(usf_api_post(self->psa, json_pack("{so}", "batch", usf_json_base64(usf_buf_view(&der))),
+                         &answer, err, "/v1/ecu-key-imports"));
+    const json_t *keys = json_object_get(answer, "keys");
+    for (size_t first = 0; first < json_array_size(keys); first += USF_PAGE_SIZE) {
+        USF_OWNED(json_t) *page = vcm_slice(keys, first, USF_PAGE_SIZE);
+        USF_TRY(usf_api_post(self->cms,
+                             json_pack("{sO sb}", "keys", page, "replace", self->replace), NULL,
+                             err, "/v1/ecu-keys"));
+        self->keys += json_array_size(page);
+    }
+    return USF_OK;
+}
+
+static usf_status visit_batch(void *context, const usf_factory_batch *batch, usf_error *err)
+{
+    import *self = context;
+    self->batches++;
+    USF_TRY(
+        usf_within(store_batch(self, batch, err), err, "%s: batch %zu", self->path, self->batches));
+    if (self->keys >= USF_PAGE_SIZE)
+        vcm_progress(self->client, "importing: %zu keys", self->keys);
+    return USF_OK;
+}
+
+usf_status vcm_ecu_key_import(vcm *client, const char *path, bool replace, json_t **result,
+                              usf_error *err)
+{
+import self = {client, .path = path, .replace = replace };
+    USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_CMS, &self.cms, err));
+    USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &self.psa, err));
+    self.psa.timeout_ms = IMPORT_TIMEOUT_MS;
+    if (usf_factory_read(path, visit_batch, &self, err) == USF_OK)
+        return usf_json_keep(result, json_pack("{sI}", "keys", (json_int_t)self.keys), err);
+    if (self.keys)
+        vcm_progress(client, "the first %zu keys are stored; importing them again does no harm",
+                     self.keys);
+    return usf_error_is(err, "key-exists") ? usf_hint(err, "--replace puts the file's in its place")
+                                           : usf_failure(err);
+}
+
+usf_status vcm_import_certificate(vcm *client, const char *path, json_t **result, usf_error *err)
+{
+    usf_api psa;
+    const char *pem = NULL;
+    USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &psa, err));
+    USF_TRY(usf_api_get(psa, result, err, "/v1/import-key"));
+    USF_TRY(usf_json_text(*result, "certificate", &pem, err));
+    return path ? usf_file_write(path, usf_view_text(pem), 0644, USF_REPLACE, err) : USF_OK;
+}
