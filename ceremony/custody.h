@@ -6,6 +6,9 @@
 #define CUSTODY_TYPE "unisuf.custody.v1"
 /* Where a plan with `keep_share` leaves the one share. */
 #define KEPT_SHARE "tokens/" ROOT_TOKEN "/share"
+#define KEPT_PIN "tokens/" ROOT_TOKEN "/pin"
+/* There while the root token may still have the PINs of the set before. */
+#define CUSTODY_HANDOVER "custody/handover.json"
 
 bool custody_exists(void);
 /* The file of the set in force, or of the one `ahead` places after it. */

@@ -70,13 +70,8 @@ static usf_status pack(ceremony_run *run, shipment *cargo, usf_error *err)
     USF_OWNED(usf_key) *wrapping_key = NULL;
     USF_TRY(vault_open(run, &vault, err));
     USF_TRY(usf_key_generate(vault.session, USF_KEY_FOR_MASTER, 256, &wrapping_key, err));
-    for (vault_key *key = cargo->keys.items; key < cargo->keys.items + cargo->keys.count; key++) {
-        usf_parcel parcel = vault_key_parcel(key);
-        USF_OWNED(usf_buf) moved = {0};
-        USF_TRY(usf_parcel_rewrap(vault.backup_key, &parcel, wrapping_key, &moved, err));
-        usf_buf_cleanup(&key->wrapped);
-        key->wrapped = usf_buf_take(&moved);
-    }
+    for (vault_key *key = cargo->keys.items; key < cargo->keys.items + cargo->keys.count; key++)
+        USF_TRY(vault_key_rewrap(&vault, key, wrapping_key, err));
     USF_TRY(usf_id_random(&cargo->id, err));
     return usf_suite_wrap(cargo->suite, wrapping_key, &cargo->id, cargo->transport_key,
                           &cargo->wrapping_key, err);
@@ -156,6 +151,9 @@ static usf_status list_missing(ceremony_run *run, const plan_step *step, vault_k
     for (vault_key *key = keys.items; key < keys.items + keys.count; key++) {
         bool present = false;
         USF_TRY(usf_token_has_key(token, key->label.text, &present, err));
+        /* A token that holds somebody else's key under our label gets none of ours. */
+        if (present)
+            USF_TRY(check_installed(token, key, err));
         if (present || is_retired(key))
             continue;
         USF_TRY(usf_list_push(out, *key, err));

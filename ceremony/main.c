@@ -1,4 +1,5 @@
-#include "run.h"
+#include "commands.h"
+#include "rehearsal.h"
 
 #include <string.h>
 #include <sys/mman.h>
@@ -20,18 +21,14 @@ static usf_status read_given(const usf_cli *cli, json_t **out, usf_error *err)
     return USF_OK;
 }
 
-static usf_status enter(const char *directory, usf_error *err)
-{
-    if (chdir(directory) != 0)
-        return usf_fail_errno(err, USF_MALFORMED, "cannot-read", "%s: cannot enter it", directory);
-    return USF_OK;
-}
-
 static usf_status report(const usf_cli *cli, const ceremony_plan *plan, const char *directory,
                          json_t *result, usf_error *err)
 {
     const char *transcript = usf_json_peek(result, "transcript");
     json_incref(result);
+    if (strcmp(usf_json_peek(result, "status"), "rehearsed") == 0)
+        return usf_cli_result(cli, result, err, "%s passed its rehearsal; nothing was changed",
+                              plan->name.text);
     if (strcmp(usf_json_peek(result, "status"), "done-before") == 0)
         return usf_cli_result(cli, result, err, "%s was completed before (%s/%s); nothing was done",
                               plan->name.text, directory, transcript);
@@ -39,7 +36,7 @@ static usf_status report(const usf_cli *cli, const ceremony_plan *plan, const ch
                           directory, usf_json_peek(result, "page"));
 }
 
-static usf_status run_command(usf_cli *cli, usf_error *err)
+static usf_status run_named_plan(usf_cli *cli, usf_error *err)
 {
     USF_OWNED(json_t) *given = NULL;
     USF_OWNED(ceremony_plan) plan = {0};
@@ -50,13 +47,17 @@ static usf_status run_command(usf_cli *cli, usf_error *err)
     USF_OWNED(char) *origin = getcwd(NULL, 0);
     USF_OWNED(ceremony_run) run = {.cli = cli, .origin = origin ? origin : "."};
     USF_OWNED(json_t) *result = NULL;
-    USF_TRY(usf_directory_make(directory, 0755, err));
-    USF_TRY(enter(directory, err));
-    USF_TRY(run_plan(&run, &plan, &result, err));
+    if (usf_cli_flag(cli, "dry-run")) {
+        USF_TRY(rehearse(&run, &plan, directory, &result, err));
+    } else {
+        USF_TRY(usf_directory_make(directory, 0755, err));
+        USF_TRY(store_enter(directory, err));
+        USF_TRY(run_plan(&run, &plan, &result, err));
+    }
     return report(cli, &plan, directory, result, err);
 }
 
-static const usf_command run = {
+static const usf_command run_command = {
     "run",
     "PLAN",
     "Check a plan whole, run it, and sign its transcript. Run again, it continues.",
@@ -66,10 +67,11 @@ static const usf_command run = {
         {"set", "NAME=VALUE", "A value for one of the plan's parameters", .repeats = true},
         {"share", "FILE", "A custodian's share, instead of typing it", .repeats = true},
         {"shares-to", "DIR", "Write new shares to files, instead of showing them"},
+        {"dry-run", NULL, "Rehearse on throwaway SoftHSM tokens, and change nothing"},
         {"pause", NULL, "Wait for Enter after each step"},
         {0},
     },
-    run_command,
+    run_named_plan,
 };
 
 /* Our own secrets are locked one by one. This also covers the libraries that they pass through,
@@ -84,7 +86,8 @@ static void guard_memory(void)
 
 int main(int argc, char **argv)
 {
-    static const usf_command *const commands[] = {&run, NULL};
+    static const usf_command *const commands[] = {&run_command, &verify_command,
+                                                  &check_token_command, NULL};
     static const usf_program program = {
         "unisuf-ceremony", "Create, certify, back up and rotate keys, offline.", commands};
     guard_memory();

@@ -52,6 +52,11 @@ bool outlook_has_key(const outlook *ahead, const char *token, const char *label)
 
 usf_status outlook_needs_custodians(const outlook *ahead, usf_error *err)
 {
+    if (store_has(CUSTODY_HANDOVER) && !ahead->ends_handover) {
+        usf_error_set(err, USF_CONFLICT, "unfinished-ceremony",
+                      "the issue of new shares was interrupted");
+        return usf_hint(err, "finish it first, with the command that began it");
+    }
     if (custody_exists() || json_object_get(ahead->made, "custody"))
         return USF_OK;
     usf_error_set(err, USF_NOT_FOUND, "not-set-up", "the directory has no custodians");

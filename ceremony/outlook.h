@@ -6,6 +6,7 @@
 typedef struct {
     json_t *made; /* Its members are paths. */
     bool resumed; /* The step was cut off, so what it makes may be there. */
+    bool ends_handover;
 } outlook;
 
 void outlook_cleanup(outlook *ahead);

@@ -1,7 +1,12 @@
 /* A transcript for people: 80 columns, with the digest that ties the paper to the file. */
 #include "transcript.h"
 
+#include "base/text.h"
+
 #include <string.h>
+
+#define COLUMNS 80
+#define FOLD_INDENT 8
 
 static usf_status append_digest(usf_buf *out, const char *indent, const char *hex, usf_error *err)
 {
@@ -87,8 +92,8 @@ static usf_status append_heading(const json_t *start, usf_buf *out, usf_error *e
     return usf_buf_printf(out, err, "\n");
 }
 
-usf_status page_write(const journal *record, const char *transcript, const usf_digest *digest,
-                      usf_buf *out, usf_error *err)
+static usf_status compose(const journal *record, const char *transcript, const usf_digest *digest,
+                          usf_buf *out, usf_error *err)
 {
     static const char *const witnesses[] = {"Security officer", "Auditor",   "Custodian",
                                             "Custodian",        "Custodian", "Witness"};
@@ -106,4 +111,33 @@ usf_status page_write(const journal *record, const char *transcript, const usf_d
                                "______________________\n",
                                witnesses[i]));
     return USF_OK;
+}
+
+/* Breaks long lines at a space, where they have one. Parameters and messages may hold anything, so
+ * each line is also made safe to print. */
+static usf_status fold(char *text, usf_buf *out, usf_error *err)
+{
+    for (char *line; (line = strsep(&text, "\n")) && text;) {
+        usf_text_sanitize(line);
+        int indent = 0;
+        while (strlen(line) + (size_t)indent > COLUMNS) {
+            size_t margin = strspn(line, " ");
+            char *space = memrchr(line, ' ', (size_t)(COLUMNS - indent) + 1);
+            if (!space || space < line + margin)
+                break;
+            USF_TRY(usf_buf_printf(out, err, "%*s%.*s\n", indent, "", (int)(space - line), line));
+            line = space + 1;
+            indent = FOLD_INDENT;
+        }
+        USF_TRY(usf_buf_printf(out, err, "%*s%s\n", indent, "", line));
+    }
+    return USF_OK;
+}
+
+usf_status page_write(const journal *record, const char *transcript, const usf_digest *digest,
+                      usf_buf *out, usf_error *err)
+{
+    USF_OWNED(usf_buf) text = {0};
+    USF_TRY(compose(record, transcript, digest, &text, err));
+    return fold((char *)text.data, out, err);
 }

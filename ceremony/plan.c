@@ -30,7 +30,7 @@ static const struct field {
     size_t size;
     const char *choices;
 } fields[] = {
-    FIELD("token", NAME, token),
+    FIELD("token", NAMES, tokens),
     FIELD("key", NAME, key),
     FIELD("keys", NAMES, keys),
     FIELD("from", NAME, from),
@@ -45,6 +45,7 @@ static const struct field {
     FIELD("validity", DURATION, validity_s),
     FIELD("keep_share", FLAG, keep_share),
     FIELD("supersede", FLAG, supersede),
+    FIELD("empty", FLAG, empty),
     FIELD("input", TEXT, input),
     FIELD("anchor", TEXT, anchor),
     FIELD("output", TEXT, output),
@@ -107,14 +108,14 @@ static usf_status parse_choice(const char *text, const char *choices, int *out, 
                     choices);
 }
 
-static usf_status parse_keys(char *text, plan_step *step, usf_error *err)
+static usf_status parse_names(char *text, name_list *out, usf_error *err)
 {
     for (char *word; (word = strtok_r(text, " ,", &text));) {
-        if (step->keys.count == PLAN_MAX_KEYS)
-            return usf_fail(err, USF_MALFORMED, "invalid-config", "more than %d", PLAN_MAX_KEYS);
-        USF_TRY(usf_name_parse(word, &step->keys.items[step->keys.count++], err));
+        if (out->count == PLAN_MAX_NAMES)
+            return usf_fail(err, USF_MALFORMED, "invalid-config", "more than %d", PLAN_MAX_NAMES);
+        USF_TRY(usf_name_parse(word, &out->items[out->count++], err));
     }
-    return USF_OK;
+    return out->count ? USF_OK : usf_fail(err, USF_MALFORMED, "invalid-config", "it names nothing");
 }
 
 static usf_status parse_field(const struct field *field, char *text, plan_step *step,
@@ -127,7 +128,7 @@ static usf_status parse_field(const struct field *field, char *text, plan_step *
     case NAME:
         return usf_name_parse(text, place, err);
     case NAMES:
-        return parse_keys(text, step, err);
+        return parse_names(text, place, err);
     case CHOICE:
         return parse_choice(text, field->choices, place, err);
     case FLAG:
@@ -164,8 +165,6 @@ static usf_status read_fields(const ceremony_plan *plan, plan_step *step, const 
         if (text.len && parse_field(field, (char *)text.data, step, err) != USF_OK)
             return usf_node_fail(node, err, "%s", err->message);
     }
-    if (!*step->from.text)
-        step->from = step->token;
     return USF_OK;
 }
 
@@ -182,7 +181,13 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, usf_error *err)
     USF_TRY(read_fields(plan, &step, step.kind->required, err));
     if (profile_check(&step.profile, err) != USF_OK)
         return usf_node_fail(node, err, "%s", err->message);
-    return usf_list_push(&plan->steps, step, err);
+    usf_name from = step.from;
+    for (size_t i = 0; i == 0 || i < step.tokens.count; i++) {
+        step.token = step.tokens.items[i];
+        step.from = *from.text ? from : step.token;
+        USF_TRY(usf_list_push(&plan->steps, step, err));
+    }
+    return USF_OK;
 }
 
 static usf_status read_parameter(ceremony_plan *plan, usf_node node, usf_error *err)
@@ -227,7 +232,7 @@ static usf_status read_signer(ceremony_plan *plan, usf_node node, usf_error *err
     plan_step signer = {.node = node};
     USF_TRY(usf_node_keys(node, "token key", err));
     USF_TRY(read_fields(plan, &signer, "token key", err));
-    plan->signer_token = signer.token;
+    plan->signer_token = signer.tokens.items[0];
     plan->signer_key = signer.key;
     return USF_OK;
 }

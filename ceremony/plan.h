@@ -4,13 +4,18 @@
 #include "profile.h"
 #include "token/provision.h"
 
-#define PLAN_MAX_KEYS 16
+#define PLAN_MAX_NAMES 16
 
 typedef enum {
     TOKEN_DESCRIBED, /* The officer wrote its token.yaml. */
     TOKEN_SOFTHSM,
     TOKEN_NSS,
 } token_kind;
+
+typedef struct {
+    usf_name items[PLAN_MAX_NAMES];
+    size_t count;
+} name_list;
 
 /* Every key that a step can have. Each kind of step takes some; the rest stay zero. */
 typedef struct {
@@ -21,19 +26,18 @@ typedef struct {
     usf_name from; /* The token whose keys a replica gets; by default its own name. */
     usf_name like; /* The key whose certificate is the model. */
     usf_name issuer;
-    struct {
-        usf_name items[PLAN_MAX_KEYS];
-        size_t count;
-    } keys;
-    int purpose;    /* usf_key_purpose */
-    int algorithm;  /* usf_algorithm */
-    int token_kind; /* token_kind */
-    int reason;     /* A position in REVOCATION_REASONS. */
+    name_list keys;
+    name_list tokens; /* As written. The plan gets one step for each. */
+    int purpose;      /* usf_key_purpose */
+    int algorithm;    /* usf_algorithm */
+    int token_kind;   /* token_kind */
+    int reason;       /* A position in REVOCATION_REASONS. */
     int threshold;
     int custodians;
     int64_t validity_s;
     bool keep_share;
     bool supersede;
+    bool empty;
     char input[1024];
     char anchor[1024];
     char output[1024];

@@ -47,11 +47,26 @@ static usf_status check_steps(const ceremony_plan *plan, const journal *so_far, 
     return outlook_needs_key(&ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
 }
 
-usf_status run_check(const ceremony_plan *plan, usf_error *err)
+static usf_status prepare(const ceremony_plan *plan, journal *so_far, json_t **result,
+                          usf_error *err)
+{
+    USF_TRY(journal_load(plan, so_far, err));
+    if (plan->once && !so_far->found)
+        USF_TRY(transcript_find_earlier(plan, result, err));
+    return *result ? USF_OK : check_steps(plan, so_far, err);
+}
+
+usf_status run_check(const ceremony_plan *plan, json_t **result, usf_error *err)
 {
     USF_OWNED(journal) so_far = {0};
-    USF_TRY(journal_load(plan, &so_far, err));
-    return check_steps(plan, &so_far, err);
+    USF_TRY(prepare(plan, &so_far, result, err));
+    if (so_far.steps_done == 0)
+        return USF_OK;
+    usf_error_set(err, USF_CONFLICT, "unfinished-ceremony",
+                  "the rest of the plan passes its check, but a run that has done %zu steps cannot "
+                  "be rehearsed",
+                  so_far.steps_done);
+    return usf_hint(err, "continue it without --dry-run");
 }
 
 static usf_status run_step(ceremony_run *run, const ceremony_plan *plan, usf_error *err)
@@ -116,12 +131,9 @@ usf_status run_plan(ceremony_run *run, const ceremony_plan *plan, json_t **resul
 {
     USF_OWNED(usf_fd) lock = -1;
     USF_TRY(take_directory(run, &lock, err));
-    USF_TRY(journal_load(plan, &run->journal, err));
-    if (plan->once && !run->journal.found)
-        USF_TRY(transcript_find_earlier(plan, result, err));
+    USF_TRY(prepare(plan, &run->journal, result, err));
     if (*result)
         return USF_OK;
-    USF_TRY(check_steps(plan, &run->journal, err));
     if (!*plan->signer_token.text && custody_exists())
         USF_TRY(custody_gather(run, err));
 

@@ -42,7 +42,8 @@ store_path run_path(const ceremony_run *run, const char *path);
 /* Adds a fact to the step's entry. Takes the reference. */
 usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err);
 
-/* Checks the whole plan against the working directory, and changes nothing. */
-usf_status run_check(const ceremony_plan *plan, usf_error *err);
+/* Checks the whole plan against the working directory, and changes nothing. Sets `result` if
+ * there is nothing to do. */
+usf_status run_check(const ceremony_plan *plan, json_t **result, usf_error *err);
 /* Runs it, or the rest of it, in the working directory. `result` names the transcript. */
 usf_status run_plan(ceremony_run *run, const ceremony_plan *plan, json_t **result, usf_error *err);

@@ -6,7 +6,8 @@
 
 static const step_kind kinds[] = {
     {"custodians", "threshold custodians", "keep_share", check_custodians, step_custodians},
-    {"token", "token", "kind", check_token, step_token},
+    {"new-shares", "threshold custodians", "", check_new_shares, step_new_shares},
+    {"token", "token", "kind empty", check_token, step_token},
     {"generate", "token keys purpose algorithm", "", check_generate, step_generate},
     {"generate-in-place", "token keys algorithm", "", check_generate_in_place,
      step_generate_in_place},
@@ -22,6 +23,8 @@ static const step_kind kinds[] = {
      check_certify_request, step_certify_request},
     {"revoke", "input reason validity", "", check_revoke, step_revoke},
     {"crl", "issuer validity", "", check_crl, step_crl},
+    {"backup", "", "", check_backup, step_backup},
+    {"unpack", "input", "", check_unpack, step_unpack},
 };
 
 usf_status step_kind_find(const char *name, const step_kind **out, usf_error *err)

@@ -23,6 +23,12 @@ store_path step_title(const plan_step *step);
 /* custody.c */
 step_check check_custodians;
 step_action step_custodians;
+/* handover.c */
+step_check check_new_shares;
+step_action step_new_shares;
+/* backup.c */
+step_check check_backup, check_unpack;
+step_action step_backup, step_unpack;
 /* tokens.c */
 step_check check_token;
 step_action step_token;

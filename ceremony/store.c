@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 store_path store_at(const char *format, ...)
 {
@@ -49,6 +50,13 @@ usf_name store_name_in(const char *path, size_t index, const char *suffix)
     snprintf(name.text, sizeof name.text, "%.*s",
              (int)(len > strlen(suffix) ? len - strlen(suffix) : len), path);
     return name;
+}
+
+usf_status store_enter(const char *directory, usf_error *err)
+{
+    if (chdir(directory) != 0)
+        return usf_fail_errno(err, USF_MALFORMED, "cannot-read", "%s: cannot enter it", directory);
+    return USF_OK;
 }
 
 bool store_has(const char *path)

@@ -30,6 +30,7 @@ store_path store_description(const char *token);
 /* Component `index` of a path, without `suffix`. */
 usf_name store_name_in(const char *path, size_t index, const char *suffix);
 
+usf_status store_enter(const char *directory, usf_error *err);
 bool store_has(const char *path);
 /* Whether a path stays inside the directory. */
 bool store_is_inside(const char *path);

@@ -1,12 +1,14 @@
 #include "tokens.h"
 
-#include "base/encoding.h"
+#include "base/text.h"
 #include "custody.h"
 #include "steps.h"
 #include "vault.h"
 
 #include <libgen.h>
 #include <string.h>
+
+#define MAX_LABEL_SIZE 32
 
 void token_description_cleanup(token_description *description)
 {
@@ -129,7 +131,7 @@ usf_status tokens_note_key(ceremony_run *run, const char *name, const char *labe
                     err);
 }
 
-static usf_status describe_software_token(const char *name, token_kind kind, usf_error *err)
+usf_status tokens_describe_software(const char *name, token_kind kind, usf_error *err)
 {
     store_path objects = store_at("tokens/%s/objects", name);
     USF_TRY(usf_directory_make("tokens", 0755, err));
@@ -188,8 +190,7 @@ static usf_status initialise(ceremony_run *run, const char *name, usf_error *err
         USF_TRY(custody_pin(run->secret, "officer", &officer_pin, err));
         /* Where the share is kept the PIN is no secret either, and other tools want it. */
         if (store_has(KEPT_SHARE))
-            USF_TRY(store_write("tokens/" ROOT_TOKEN "/pin", (usf_view){pin->bytes, pin->len}, 0600,
-                                err));
+            USF_TRY(store_write(KEPT_PIN, (usf_view){pin->bytes, pin->len}, 0600, err));
     } else {
         USF_TRY(provide_pin(store_at("tokens/%s/officer-pin", name).text, &officer_pin, err));
         if (description.settings.pin_file)
@@ -200,21 +201,47 @@ static usf_status initialise(ceremony_run *run, const char *name, usf_error *err
 
 usf_status check_token(const plan_step *step, outlook *ahead, usf_error *err)
 {
+    if (usf_text_has_word("crl superseded", step->token.text) ||
+        strlen(step->token.text) > MAX_LABEL_SIZE)
+        return usf_fail(err, USF_MALFORMED, "invalid-config", "\"%s\" is too long or reserved",
+                        step->token.text);
     if (step->token_kind != TOKEN_DESCRIBED)
         USF_TRY(outlook_adds(ahead, store_description(step->token.text).text, err));
     return outlook_needs_token(ahead, step->token.text, err);
 }
 
+static usf_status log_in_first(ceremony_run *run, const plan_step *step, usf_token **out,
+                               usf_error *err)
+{
+    if (tokens_use(run, step->token.text, out, err) != USF_OK)
+        return is_root(step->token.text) && usf_error_is(err, "wrong-pin")
+                   ? usf_hint(err,
+                              "it is in use under other shares; a new root token must be blank")
+                   : usf_failure(err);
+    USF_OWNED(json_t) *keys = NULL;
+    USF_TRY(usf_token_describe_keys(*out, NULL, &keys, err));
+    if (step->empty && json_array_size(keys) > 0) {
+        usf_error_set(err, USF_CONFLICT, "token-in-use", "the token is in use: it has a key \"%s\"",
+                      usf_json_peek(json_array_get(keys, 0), "label"));
+        return usf_hint(err, "describe an empty token in %s",
+                        store_description(step->token.text).text);
+    }
+    return USF_OK;
+}
+
 usf_status step_token(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *name = step->token.text;
-    token_kind kind = step->token_kind == TOKEN_DESCRIBED ? TOKEN_SOFTHSM : step->token_kind;
     if (!store_has(store_description(name).text))
-        USF_TRY(describe_software_token(name, run->rehearsal ? TOKEN_SOFTHSM : kind, err));
+        USF_TRY(tokens_describe_software(
+            name, run->rehearsal ? TOKEN_SOFTHSM : (token_kind)step->token_kind, err));
+    /* A software token may have lost its keys and kept its description. */
+    if (step->token_kind != TOKEN_DESCRIBED)
+        USF_TRY(usf_directory_make(store_at("tokens/%s/objects", name).text, 0700, err));
     USF_TRY(initialise(run, name, err));
     usf_token *token = NULL;
     USF_OWNED(json_t) *device = NULL;
-    USF_TRY(tokens_use(run, name, &token, err));
+    USF_TRY(log_in_first(run, step, &token, err));
     USF_TRY(usf_token_describe(token, &device, err));
     return run_note(run, json_pack("{ss ss sO}", "fact", "token", "token", name, "device", device),
                     err);

@@ -15,6 +15,9 @@ void token_description_cleanup(token_description *description);
 usf_status token_description_load(const char *path, token_description *out, usf_error *err);
 usf_status tokens_check_description(const char *name, usf_error *err);
 
+/* Writes the files of a SoftHSM or NSS token that lives in the directory. */
+usf_status tokens_describe_software(const char *name, token_kind kind, usf_error *err);
+
 /* Lends the token, logged in, until another is asked for. Free its keys before that. */
 usf_status tokens_use(ceremony_run *run, const char *name, usf_token **out, usf_error *err);
 

@@ -1,6 +1,7 @@
 #include "vault.h"
 
 #include "custody.h"
+#include "sealed.h"
 #include "tokens.h"
 
 #include <string.h>
@@ -45,37 +46,19 @@ store_path vault_retired_path(const char *token, const char *label)
     return store_at("%s/retired", store_key(token, label).text);
 }
 
-static usf_status authenticate(const usf_secret *secret, const json_t *body, usf_digest *out,
-                               usf_error *err)
-{
-    USF_OWNED(usf_buf) text = {0};
-    USF_TRY(usf_json_dump(body, &text, err));
-    return secret_mac(secret, KEY_TYPE, usf_buf_view(&text), out, err);
-}
-
 usf_status vault_key_write(const usf_secret *secret, const vault_key *key, usf_error *err)
 {
-    USF_OWNED(json_t) *body = NULL;
-    USF_TRY(usf_json_keep(
-        &body,
+    share_set set;
+    USF_TRY(secret_set(secret, &set, err));
+    json_t *body =
         json_pack("{ss ss ss ss ss so so}", "token", key->token.text, "label", key->label.text,
                   "id", usf_id_hex(&key->id).text, "purpose", purposes[key->purpose], "algorithm",
                   usf_algorithm_name(key->algorithm), key->public_key ? "public_key" : "witness",
                   key->public_key ? public_key_json(key->public_key)
                                   : usf_json_base64(usf_buf_view(&key->witness)),
-                  "wrapped", usf_json_base64(usf_buf_view(&key->wrapped))),
-        err));
-    usf_digest mac;
-    share_set set;
-    USF_TRY(authenticate(secret, body, &mac, err));
-    USF_TRY(secret_set(secret, &set, err));
-    USF_OWNED(json_t) *document = NULL;
-    USF_TRY(usf_json_keep(
-        &document,
-        json_pack("{ss sO ss}", "type", KEY_TYPE, "key", body, "mac", usf_digest_hex(&mac).text),
-        err));
-    return store_write_json(vault_key_path(key->token.text, key->label.text, &set).text, document,
-                            err);
+                  "wrapped", usf_json_base64(usf_buf_view(&key->wrapped)));
+    return sealed_write(secret, KEY_TYPE, body,
+                        vault_key_path(key->token.text, key->label.text, &set).text, err);
 }
 
 static usf_status parse_body(const json_t *body, vault_key *out, usf_error *err)
@@ -99,14 +82,8 @@ static usf_status parse_body(const json_t *body, vault_key *out, usf_error *err)
 usf_status vault_key_parse(const usf_secret *secret, const json_t *document, vault_key *out,
                            usf_error *err)
 {
-    const json_t *body = json_object_get(document, "key");
-    usf_digest stated;
-    USF_TRY(usf_json_digest(document, "mac", &stated, err));
-    usf_digest actual = stated;
-    if (secret && json_is_object(body))
-        USF_TRY(authenticate(secret, body, &actual, err));
-    if (!json_is_object(body) || !usf_digest_equal(&stated, &actual))
-        return usf_fail(err, USF_REJECTED, "vault-altered", "it was altered: its MAC does not fit");
+    json_t *body = NULL;
+    USF_TRY(sealed_open(secret, document, &body, err));
     return parse_body(body, out, err);
 }
 
@@ -119,7 +96,7 @@ usf_status vault_key_read(ceremony_run *run, const char *token, const char *labe
     USF_TRY(store_read_json(path.text, KEY_TYPE, &document, err));
     USF_TRY(usf_within(vault_key_parse(run->secret, document, out, err), err, "%s", path.text));
     if (!usf_name_is(&out->token, token) || !usf_name_is(&out->label, label))
-        return usf_fail(err, USF_REJECTED, "vault-altered", "%s: it holds key %s of token %s",
+        return usf_fail(err, USF_REJECTED, "file-altered", "%s: it holds key %s of token %s",
                         path.text, out->label.text, out->token.text);
     return USF_OK;
 }
@@ -217,4 +194,15 @@ usf_status vault_key_prove(const open_vault *vault, const vault_key *key, usf_er
     USF_TRY(usf_within(usf_parcel_open(vault->backup_key, &parcel, key->purpose, &copy, err), err,
                        "key %s of token %s", key->label.text, key->token.text));
     return vault_key_recognise(key, vault->session, copy, err);
+}
+
+usf_status vault_key_rewrap(const open_vault *vault, vault_key *key, usf_key *wrapping_key,
+                            usf_error *err)
+{
+    usf_parcel parcel = vault_key_parcel(key);
+    USF_OWNED(usf_buf) moved = {0};
+    USF_TRY(usf_parcel_rewrap(vault->backup_key, &parcel, wrapping_key, &moved, err));
+    usf_buf_cleanup(&key->wrapped);
+    key->wrapped = usf_buf_take(&moved);
+    return USF_OK;
 }

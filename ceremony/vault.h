@@ -25,7 +25,7 @@ usf_parcel vault_key_parcel(const vault_key *key);
 store_path vault_key_path(const char *token, const char *label, const share_set *set);
 store_path vault_retired_path(const char *token, const char *label);
 
-/* With no secret the MAC goes unchecked, which will do for a rehearsal. "vault-altered". */
+/* With no secret the MAC goes unchecked, which will do for a rehearsal. "file-altered". */
 usf_status vault_key_parse(const usf_secret *secret, const json_t *document, vault_key *out,
                            usf_error *err);
 usf_status vault_key_read(ceremony_run *run, const char *token, const char *label, vault_key *out,
@@ -52,3 +52,6 @@ usf_status vault_key_recognise(const vault_key *key, usf_session *session, usf_k
                                usf_error *err);
 /* Unwraps the key, uses it, and destroys the copy. */
 usf_status vault_key_prove(const open_vault *vault, const vault_key *key, usf_error *err);
+/* Moves `key`, in memory only, from the backup key to another. */
+usf_status vault_key_rewrap(const open_vault *vault, vault_key *key, usf_key *wrapping_key,
+                            usf_error *err);

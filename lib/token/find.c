@@ -26,6 +26,15 @@ static usf_status check_attributes(const usf_key *key, usf_key_purpose purpose, 
     return usf_hint(err, "make the key with unisuf-ceremony, which states every attribute");
 }
 
+usf_status usf_key_prove_signing(usf_key *key, EVP_PKEY *public_key, usf_error *err)
+{
+    usf_digest challenge;
+    USF_OWNED(usf_buf) signature = {0};
+    USF_TRY(usf_random(challenge.bytes, sizeof challenge.bytes, err));
+    USF_TRY(usf_key_sign(key, &challenge, &signature, err));
+    return usf_signature_verify(public_key, &challenge, usf_buf_view(&signature), err);
+}
+
 usf_status usf_key_prove_pair(usf_key *key, EVP_PKEY *public_key, usf_error *err)
 {
     if ((key->type == CKK_EC) != (EVP_PKEY_get_base_id(public_key) == EVP_PKEY_EC))
@@ -44,11 +53,7 @@ usf_status usf_key_prove_pair(usf_key *key, EVP_PKEY *public_key, usf_error *err
     if (!signs)
         return derives ? usf_suite_prove_pair(key, public_key, err)
                        : usf_fail(err, USF_REJECTED, "key-mismatch", "it has no use");
-    usf_digest challenge;
-    USF_OWNED(usf_buf) signature = {0};
-    USF_TRY(usf_random(challenge.bytes, sizeof challenge.bytes, err));
-    USF_TRY(usf_key_sign(key, &challenge, &signature, err));
-    return usf_signature_verify(public_key, &challenge, usf_buf_view(&signature), err);
+    return usf_key_prove_signing(key, public_key, err);
 }
 
 static usf_status search(usf_session *session, const usf_key_ref *ref, usf_handles *out,

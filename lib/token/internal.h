@@ -114,6 +114,8 @@ usf_status usf_token_reload(usf_token *token, usf_error *err);
 
 /* find.c */
 
+/* Signs a random digest, and verifies that with the public key. */
+usf_status usf_key_prove_signing(usf_key *key, EVP_PKEY *public_key, usf_error *err);
 void usf_token_find_again(usf_session *session);
 usf_status usf_token_check_keys(usf_token *token, usf_error *err);
 

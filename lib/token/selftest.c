@@ -52,8 +52,10 @@ static usf_status test_gcm_and_wrap(usf_session *session, usf_error *err)
                                    : altered;
 }
 
-static usf_status test_cmac(usf_session *session, usf_error *err)
+usf_status usf_selftest_cmac(usf_token *token, usf_error *err)
 {
+    USF_OWNED(usf_session) *session = NULL;
+    USF_TRY(usf_token_borrow(token, &session, err));
     USF_OWNED(usf_key) *key = NULL;
     USF_TRY(usf_key_generate(session, USF_KEY_FOR_MAC, 256, &key, err));
     uint8_t macs[3][USF_MAC_SIZE];
@@ -66,9 +68,9 @@ static usf_status test_cmac(usf_session *session, usf_error *err)
 
 usf_status usf_selftest_symmetric(usf_token *token, usf_error *err)
 {
+    USF_TRY(usf_within(usf_selftest_cmac(token, err), err, "self-test of AES-CMAC"));
     USF_OWNED(usf_session) *session = NULL;
     USF_TRY(usf_token_borrow(token, &session, err));
-    USF_TRY(usf_within(test_cmac(session, err), err, "self-test of AES-CMAC"));
     return usf_within(test_gcm_and_wrap(session, err), err, "self-test of AES-GCM and key wrap");
 }
 

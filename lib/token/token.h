@@ -48,6 +48,16 @@ usf_status usf_token_tuning_read(usf_node section, usf_token_settings *out, usf_
 /* Checks a token's URI without loading a module. USF_MALFORMED, "invalid-uri". */
 usf_status usf_token_uri_check(const char *uri, usf_error *err);
 
+/* A URI from a command line may carry RFC 7512's module-path and pin-source. */
+typedef struct {
+    char *token; /* Without its query. */
+    char *module;
+    char *pin_file;
+} usf_uri_parts;
+
+void usf_uri_parts_cleanup(usf_uri_parts *parts);
+usf_status usf_token_uri_split(const char *uri, usf_uri_parts *out, usf_error *err);
+
 /* Copies the settings, and fails as usf_token_open_configured does. */
 usf_status usf_token_open(const usf_token_settings *settings, usf_token **out, usf_error *err);
 

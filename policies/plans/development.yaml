@@ -10,12 +10,8 @@ parameters:
 steps:
   # Nobody guards a development stack, so its one share stays in the directory.
   - {do: custodians, threshold: 1, custodians: 1, keep_share: true}
-  - {do: token, token: root, kind: softhsm}
-  - {do: token, token: pss, kind: $services}
-  - {do: token, token: psa, kind: $services}
-  - {do: token, token: cms, kind: $services}
-  - {do: token, token: gateway, kind: softhsm}
-  - {do: token, token: vcm, kind: softhsm}
+  - {do: token, token: [root, gateway, vcm], kind: softhsm, empty: true}
+  - {do: token, token: [pss, psa, cms], kind: $services, empty: true}
 
   # The two roots, and the key that signs transcripts.
   - {do: generate, token: root, keys: [producer-root, general-root], purpose: signing,
@@ -30,14 +26,13 @@ steps:
      signer: ceremony}
 
   # Keys that replicas share or that must survive a loss: made offline, then carried over.
-  - {do: generate, token: pss, keys: [vcm, pda, pia, psa, release], purpose: signing, algorithm: p256}
+  - {do: generate, token: pss, keys: [vcm, pda, pia, psa, release], purpose: signing,
+     algorithm: p256}
   - {do: generate, token: psa, keys: storage-1, purpose: storage, algorithm: aes256}
   - {do: generate, token: psa, keys: record-mac-1, purpose: mac, algorithm: aes256}
   - {do: generate, token: psa, keys: import-1, purpose: receiving, algorithm: rsa2048}
   - {do: generate, token: cms, keys: enrolment-mac-1, purpose: mac, algorithm: aes256}
-  - {do: install, token: pss}
-  - {do: install, token: psa}
-  - {do: install, token: cms}
+  - {do: install, token: [pss, psa, cms]}
   - {do: certify, token: pss, key: vcm, issuer: producer-root, validity: 2y, signer: vcm}
   - {do: certify, token: pss, key: pda, issuer: producer-root, validity: 2y, signer: pda}
   - {do: certify, token: pss, key: pia, issuer: producer-root, validity: 2y, signer: pia}

@@ -1,0 +1,17 @@
+# A token for a further replica of a service: the shared keys, and TLS and audit keys of its own.
+# Run it again after a rotation, to give the replica the keys that it lacks.
+type: unisuf.plan.v1
+name: add-replica
+
+parameters:
+  of: {help: "the token to take after, such as pss"}
+  token: {help: "the replica's token, such as pss-2"}
+  hosts: {help: "its DNS names and IP addresses, if not those of the other", default: ""}
+  kind: {help: "described (in tokens/NAME/token.yaml), softhsm or nss", default: described}
+  validity: {help: of its certificates, default: 400d}
+
+steps:
+  - {do: token, token: $token, kind: $kind}
+  - {do: install, token: $token, from: $of}
+  - {do: recreate, token: $token, from: $of, hosts: $hosts, validity: $validity}
+  - {do: backup}

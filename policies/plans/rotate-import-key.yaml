@@ -1,0 +1,15 @@
+# A successor for the key that factories wrap ECU keys to.
+type: unisuf.plan.v1
+name: rotate-import-key
+
+parameters:
+  old: {help: "the label of the key in use, such as import-1"}
+  new: {help: "the new key's label, such as import-2"}
+  algorithm: {help: "rsa2048, rsa3072 or rsa4096", default: rsa3072}
+  validity: {help: of the new certificate, default: 3y}
+
+steps:
+  - {do: generate, token: psa, keys: $new, purpose: receiving, algorithm: $algorithm}
+  - {do: install, token: psa}
+  - {do: certify, token: psa, key: $new, like: $old, validity: $validity}
+  - {do: backup}

@@ -1,0 +1,15 @@
+# A successor for a Producer key or a general key of the PSS. The old key stays until it is retired.
+type: unisuf.plan.v1
+name: rotate-signing-key
+
+parameters:
+  old: {help: "the label of the key in use, such as vcm"}
+  new: {help: "the new key's label, such as vcm-2"}
+  algorithm: {help: "p256, p384, rsa3072 or rsa4096", default: p256}
+  validity: {help: of the new certificate, default: 3y}
+
+steps:
+  - {do: generate, token: pss, keys: $new, purpose: signing, algorithm: $algorithm}
+  - {do: install, token: pss}
+  - {do: certify, token: pss, key: $new, like: $old, validity: $validity}
+  - {do: backup}

@@ -1,0 +1,15 @@
+import pytest
+from support.ceremonies import SET_UP, Site
+
+
+@pytest.fixture(scope="session")
+def original(tmp_path_factory):
+    """A production set-up, 3 of 5, that no test changes."""
+    site = Site(tmp_path_factory.mktemp("ceremony") / "original")
+    site.run("set-up", **SET_UP)
+    return site
+
+
+@pytest.fixture
+def site(original, tmp_path):
+    return original.copy(tmp_path / "site")
