@@ -36,9 +36,8 @@ def assert_signs(site, token, label, path):
     digest, signature = site / "digest", site / "signature"
     digest.write_bytes(bytes(range(32)))
     key_id = site.keys(token)[label]["ID"]
-    site.pkcs11_tool(
-        token, "--sign", "-m", "ECDSA", "--id", key_id, "-f", "openssl", "-i", digest, "-o", signature
-    )
+    files = ["-f", "openssl", "-i", digest, "-o", signature]
+    site.pkcs11_tool(token, "--sign", "-m", "ECDSA", "--id", key_id, *files)
     algorithm = ec.ECDSA(utils.Prehashed(hashes.SHA256()))
     certificate(site / path).public_key().verify(
         signature.read_bytes(), digest.read_bytes(), algorithm
@@ -135,7 +134,8 @@ def test_a_general_key_chains_to_its_own_root(site):
     site.run("add-general-key", key="bundle", extended_key_usage="codeSigning")
     boot = site / "pki/pss/boot.pem"
     openssl("verify", "-CAfile", site / "pki/general-root.pem", boot)
-    assert "failed" in openssl("verify", "-CAfile", site / "pki/producer-root.pem", boot, check=False)
+    verdict = openssl("verify", "-CAfile", site / "pki/producer-root.pem", boot, check=False)
+    assert "failed" in verdict
     assert x509.OID_EXTENDED_KEY_USAGE not in claims(boot)
     usages = claims(site / "pki/pss/bundle.pem")[x509.OID_EXTENDED_KEY_USAGE]
     assert list(usages) == [x509.OID_CODE_SIGNING]
@@ -184,7 +184,8 @@ def test_renewal_keeps_keys_claims_and_old_certificates(site):
 def test_a_compromise_revokes_every_certificate_of_the_key(site):
     def verdict(path):
         options = ["-CAfile", site / "pki/producer-root.pem", "-crl_check", "-CRLfile"]
-        return openssl("verify", *options, site.latest("pki/crl/producer-root/*"), path, check=False)
+        crl = site.latest("pki/crl/producer-root/*")
+        return openssl("verify", *options, crl, path, check=False)
 
     site.run("renew", tokens="pss", keys="pda")
     rehearse_and_run(site, "revoke", certificate="pki/pss/pda.pem")
@@ -240,7 +241,8 @@ def test_the_root_becomes_an_issuing_ca_under_an_outside_one(site, tmp_path):
     new_key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", key]
     openssl("req", "-x509", *new_key, "-subj", "/CN=Owner", "-out", anchor)
     rehearse_and_run(site, "request-certificate")
-    sign = ["x509", "-req", "-in", site / "pki/root/producer-root.csr", "-CA", anchor, "-CAkey", key]
+    request = site / "pki/root/producer-root.csr"
+    sign = ["x509", "-req", "-in", request, "-CA", anchor, "-CAkey", key]
     values = {"certificate": answer, "anchor": anchor}
 
     openssl(*sign, "-out", answer)
@@ -265,7 +267,8 @@ def test_a_token_elsewhere_is_certified_from_its_request(site, tmp_path):
 
     der = tmp_path / "request.der"
     openssl("req", "-in", remote / "pki/edge/tls.csr", "-outform", "DER", "-out", der)
-    assert "overwrites nothing" in site.run("certify-request", status=1, request=der, **values).stderr
+    done = site.run("certify-request", status=1, request=der, **values)
+    assert "overwrites nothing" in done.stderr
     der.write_bytes(der.read_bytes().replace(b"edge tls", b"edge TLS"))
     done = site.run("certify-request", status=1, request=der, name="other")
     assert "not signed by its own key" in done.stderr
@@ -284,9 +287,9 @@ def test_a_token_elsewhere_is_certified_from_its_request(site, tmp_path):
         ("{do: install, token: psa, from: root}", 1, "shares no keys"),
         ("{do: token, token: hsm}", 1, 'no token "hsm"'),
         ("{do: generate, token: psa, keys: k, purpose: mac, algorithm: p256}", 2, "are aes256"),
-        ("{do: generate, token: psa, keys: first, purpose: mac, algorithm: aes256}", 1, "has or had"),
+        ("{do: generate, token: psa, keys: first, purpose: mac, algorithm: aes256}", 1, "or had"),
         ("{do: certify, token: pss, key: vcm, like: pda, validity: 1d}", 1, "overwrites nothing"),
-        ("{do: certify, token: pss, key: k, issuer: i, validity: 1d, role: a, signer: b}", 2, "TLS"),
+        ("{do: certify, token: pss, key: k, validity: 1d, role: a, signer: b}", 2, "TLS alone"),
         ("{do: renew, token: pss, validity: 1d, hosts: 'a/b'}", 2, "neither a DNS name"),
         ("{do: new-shares, threshold: 4, custodians: 3}", 2, "at least that many"),
     ],

@@ -3,7 +3,10 @@
 #include "base/file.h"
 
 #include <ftw.h>
+#include <openssl/rsa.h>
 #include <stdio.h>
+
+USF_DEFINE_OWNED(EVP_MD_CTX, EVP_MD_CTX_free)
 
 usf_error err;
 struct fixture fixture;
@@ -37,7 +40,7 @@ static int initialise(const char *module)
     return 0;
 }
 
-int fixture_softhsm(__attribute__((unused)) void **state)
+static void configure_softhsm(void)
 {
     make_directory();
     USF_OWNED(char) *path = NULL;
@@ -46,7 +49,53 @@ int fixture_softhsm(__attribute__((unused)) void **state)
     assert_ok(usf_format(&text, &err, "directories.tokendir = %s\n", fixture.directory));
     assert_ok(usf_file_write(path, usf_view_text(text), 0600, USF_REPLACE, &err));
     setenv("SOFTHSM2_CONF", path, 1);
+}
+
+int fixture_softhsm(__attribute__((unused)) void **state)
+{
+    configure_softhsm();
     return initialise(SOFTHSM_MODULE);
+}
+
+static void name_file(const char *variable, const char *name)
+{
+    USF_OWNED(char) *path = NULL;
+    assert_ok(usf_format(&path, &err, "%s/%s", fixture.directory, name));
+    setenv(variable, path, 1);
+}
+
+int fixture_shim(__attribute__((unused)) void **state)
+{
+    configure_softhsm();
+    name_file("UNISUF_SHIM_RULES", "rules");
+    name_file("UNISUF_SHIM_LOG", "log");
+    return initialise(SHIM_MODULE);
+}
+
+void shim_rules(const char *format, ...)
+{
+    /* Blank lines make the same rules count as new ones. */
+    static int edition;
+    char text[1024];
+    int padding = snprintf(text, sizeof text, "%.*s", 1 + edition++ % 2, "\n\n");
+    va_list args;
+    va_start(args, format);
+    vsnprintf(text + padding, sizeof text - (size_t)padding, format, args);
+    va_end(args);
+    remove(getenv("UNISUF_SHIM_LOG"));
+    assert_ok(
+        usf_file_write(getenv("UNISUF_SHIM_RULES"), usf_view_text(text), 0600, USF_REPLACE, &err));
+}
+
+size_t shim_calls(const char *prefix)
+{
+    FILE *log = fopen(getenv("UNISUF_SHIM_LOG"), "re");
+    size_t count = 0;
+    for (char line[64]; log && fgets(line, sizeof line, log);)
+        count += strncmp(line, prefix, strlen(prefix)) == 0;
+    if (log)
+        fclose(log);
+    return count;
 }
 
 int fixture_nss(__attribute__((unused)) void **state)
@@ -98,4 +147,30 @@ usf_status stored_key_sign(const stored_key *key, usf_error *error)
     USF_OWNED(usf_buf) signature = {0};
     USF_TRY(usf_key_sign(in_use, &digest, &signature, error));
     return usf_signature_verify(key->public_key, &digest, usf_buf_view(&signature), error);
+}
+
+usf_status stored_key_sign_patiently(const stored_key *key, usf_error *error)
+{
+    int64_t deadline_ms = usf_clock_ms() + 30000;
+    usf_status status;
+    while ((status = stored_key_sign(key, error)) == USF_UNAVAILABLE &&
+           usf_clock_ms() < deadline_ms)
+        usf_sleep_ms(10);
+    return status;
+}
+
+void assert_signs_through_openssl(EVP_PKEY *private_key, EVP_PKEY *public_key)
+{
+    uint8_t signature[512];
+    size_t len = sizeof signature;
+    bool rsa = EVP_PKEY_is_a(public_key, "RSA");
+    USF_OWNED(EVP_MD_CTX) *signer = EVP_MD_CTX_new();
+    USF_OWNED(EVP_MD_CTX) *verifier = EVP_MD_CTX_new();
+    EVP_PKEY_CTX *context = NULL;
+    assert_int_equal(EVP_DigestSignInit(signer, &context, EVP_sha384(), NULL, private_key), 1);
+    assert_true(!rsa || EVP_PKEY_CTX_set_rsa_padding(context, RSA_PKCS1_PSS_PADDING) == 1);
+    assert_int_equal(EVP_DigestSign(signer, signature, &len, (const uint8_t *)"text", 4), 1);
+    assert_int_equal(EVP_DigestVerifyInit(verifier, &context, EVP_sha384(), NULL, public_key), 1);
+    assert_true(!rsa || EVP_PKEY_CTX_set_rsa_padding(context, RSA_PKCS1_PSS_PADDING) == 1);
+    assert_int_equal(EVP_DigestVerify(verifier, signature, len, (const uint8_t *)"text", 4), 1);
 }

@@ -5,10 +5,6 @@
 #include "token/selftest.h"
 #include "token/transfer.h"
 
-#include <openssl/rsa.h>
-
-USF_DEFINE_OWNED(EVP_MD_CTX, EVP_MD_CTX_free)
-
 static const usf_algorithm pairs[] = {USF_ALGORITHM_P256, USF_ALGORITHM_P384,
                                       USF_ALGORITHM_RSA2048};
 
@@ -30,22 +26,6 @@ TEST(passes_the_self_tests_of_just_what_it_can_do)
     assert_ok(usf_token_health(fixture.token, &err));
 }
 
-static void sign_through_openssl(EVP_PKEY *private_key, EVP_PKEY *public_key)
-{
-    uint8_t signature[512];
-    size_t len = sizeof signature;
-    bool rsa = EVP_PKEY_is_a(public_key, "RSA");
-    USF_OWNED(EVP_MD_CTX) *signer = EVP_MD_CTX_new();
-    USF_OWNED(EVP_MD_CTX) *verifier = EVP_MD_CTX_new();
-    EVP_PKEY_CTX *context = NULL;
-    assert_int_equal(EVP_DigestSignInit(signer, &context, EVP_sha384(), NULL, private_key), 1);
-    assert_true(!rsa || EVP_PKEY_CTX_set_rsa_padding(context, RSA_PKCS1_PSS_PADDING) == 1);
-    assert_int_equal(EVP_DigestSign(signer, signature, &len, (const uint8_t *)"text", 4), 1);
-    assert_int_equal(EVP_DigestVerifyInit(verifier, &context, EVP_sha384(), NULL, public_key), 1);
-    assert_true(!rsa || EVP_PKEY_CTX_set_rsa_padding(context, RSA_PKCS1_PSS_PADDING) == 1);
-    assert_int_equal(EVP_DigestVerify(verifier, signature, len, (const uint8_t *)"text", 4), 1);
-}
-
 TEST(signs_directly_and_through_openssl)
 {
     for (size_t i = 0; i < USF_COUNT(pairs); i++) {
@@ -55,8 +35,8 @@ TEST(signs_directly_and_through_openssl)
         USF_OWNED(EVP_PKEY) *libp11 = NULL;
         assert_ok(usf_key_ref_pooled(key.ref, &pooled, &err));
         assert_ok(usf_key_ref_libp11(key.ref, &libp11, &err));
-        sign_through_openssl(pooled, key.public_key);
-        sign_through_openssl(libp11, key.public_key);
+        assert_signs_through_openssl(pooled, key.public_key);
+        assert_signs_through_openssl(libp11, key.public_key);
         assert_ok(stored_key_sign(&key, &err));
     }
     assert_ok(fixture_reopen());

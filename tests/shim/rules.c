@@ -1,0 +1,129 @@
+#include "rules.h"
+
+#include <fcntl.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define MAX_RULES 16
+
+typedef struct {
+    char action[32];
+    char function[32];
+    unsigned long numbers[2];
+    unsigned long calls;
+} rule;
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static char source[2048];
+static rule rules[MAX_RULES];
+static unsigned long edition;
+
+static void parse(char *text)
+{
+    memset(rules, 0, sizeof rules);
+    char *line = NULL;
+    for (rule *next = rules; next < rules + MAX_RULES && (line = strtok_r(text, "\n", &text));
+         next++) {
+        int used = 0;
+        if (sscanf(line, "%31s %31s%n", next->action, next->function, &used) != 2)
+            abort();
+        next->numbers[0] = strtoul(line + used, &line, 0);
+        next->numbers[1] = strtoul(line, NULL, 0);
+    }
+}
+
+static void refresh(void)
+{
+    char text[sizeof source] = "";
+    const char *path = getenv("UNISUF_SHIM_RULES");
+    int fd = path ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    if (fd >= 0 && (read(fd, text, sizeof text - 1) < 0 || close(fd) != 0))
+        abort();
+    if (strcmp(text, source) == 0)
+        return;
+    memcpy(source, text, sizeof source);
+    edition++;
+    parse(text);
+}
+
+static void log_call(const char *function, CK_SESSION_HANDLE session)
+{
+    const char *path = getenv("UNISUF_SHIM_LOG");
+    int fd = path ? open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0600) : -1;
+    if (fd >= 0) {
+        dprintf(fd, "%s %lu\n", function, session);
+        close(fd);
+    }
+}
+
+static bool is(const rule *candidate, const char *action)
+{
+    return strcmp(candidate->action, action) == 0;
+}
+
+static void sleep_unlocked(unsigned long duration_ms)
+{
+    pthread_mutex_unlock(&mutex);
+    usleep((useconds_t)(1000 * duration_ms));
+    pthread_mutex_lock(&mutex);
+    refresh();
+}
+
+static CK_RV apply(rule *next, const char *function)
+{
+    next->calls++;
+    if (is(next, "kill") && next->calls == next->numbers[0])
+        raise(SIGKILL);
+    if (is(next, "fail") && (!next->numbers[1] || next->calls <= next->numbers[1]))
+        return next->numbers[0];
+    if (is(next, "lose") && strcmp(function, "C_Initialize") != 0 &&
+        strcmp(function, "C_Finalize") != 0)
+        return next->numbers[0];
+    if (is(next, "delay"))
+        sleep_unlocked(next->numbers[0]);
+    for (unsigned long seen = edition; is(next, "hang") && edition == seen;)
+        sleep_unlocked(5);
+    return CKR_OK;
+}
+
+CK_RV rules_admit(const char *function, CK_SESSION_HANDLE session)
+{
+    pthread_mutex_lock(&mutex);
+    refresh();
+    log_call(function, session);
+    CK_RV result = CKR_OK;
+    for (rule *next = rules; result == CKR_OK && next < rules + MAX_RULES; next++)
+        if (strcmp(next->function, "*") == 0 || strcmp(next->function, function) == 0)
+            result = apply(next, function);
+    pthread_mutex_unlock(&mutex);
+    return result;
+}
+
+bool rules_say(const char *action, unsigned long *number)
+{
+    pthread_mutex_lock(&mutex);
+    const rule *next = rules;
+    while (next < rules + MAX_RULES && !is(next, action))
+        next++;
+    bool found = next < rules + MAX_RULES;
+    if (found && number)
+        *number = next->numbers[0];
+    pthread_mutex_unlock(&mutex);
+    return found;
+}
+
+unsigned long rules_note_initialisation(void)
+{
+    static unsigned long initialisations;
+    pthread_mutex_lock(&mutex);
+    for (rule *next = rules; next < rules + MAX_RULES; next++)
+        if (is(next, "lose") || is(next, "hide"))
+            *next = (rule){0};
+    unsigned long count = ++initialisations;
+    pthread_mutex_unlock(&mutex);
+    return count;
+}
