@@ -1,0 +1,34 @@
+"""Every command has --help with an example, and its man page has it and its options."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from support.openapi import CHECKOUT
+from support.stack import run
+
+PROGRAMS = sorted(path.name for path in Path(os.environ["UNISUF_BUILD"], "bin").glob("unisuf-*"))
+
+
+def man_page(program):
+    (path,) = (CHECKOUT / "docs/man").glob(f"{program}.[18]")
+    text = path.read_text()
+    if text.startswith(".so "):
+        text = (path.parent / Path(text.split()[1]).name).read_text()
+    return re.sub(r"\\f[BIR]|\\", "", text)
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_help_version_and_the_man_page_agree(program):
+    assert json.loads(run(program, "--version", "--json").stdout)["program"] == program
+    overview, page = run(program, "--help").stdout, man_page(program)
+    listed = overview.split("Commands:\n")[1].split("\n\n")[0]
+    for command in ["", *re.findall(r"^  ([a-z-]+(?: [a-z-]+)?)\b", listed, re.MULTILINE)]:
+        text = run(program, *command.split(), "--help").stdout
+        assert f"Example:\n  {program} " in text
+        assert command in page
+        for option in re.findall(r"(?:^  |-o\|)(--[a-z-]+)", text, re.MULTILINE):
+            assert option in page or (option == "--output" and "-o" in page), (command, option)

@@ -1,0 +1,89 @@
+"""unisuf-dev, and the quickstart."""
+
+import json
+import os
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from support.openapi import CHECKOUT
+from support.stack import run
+
+NAMES = ("pss", "psa", "cms", "postgres")
+
+
+def test_the_quickstart_runs_and_leaves_nothing(tmp_path):
+    output = run(CHECKOUT / "deploy/quickstart", env={"TMPDIR": str(tmp_path)}).stdout
+    assert "$ unisuf-vcm pack order.der" in output and "\nidentical\n" in output
+    assert not list(tmp_path.iterdir())
+
+
+def test_up_starts_only_what_is_not_running(own_stack):
+    before = {name: own_stack.pid(name) for name in NAMES}
+    own_stack.stop("cms", signal.SIGKILL)
+    own_stack.up()
+    assert [name for name in NAMES if own_stack.pid(name) != before[name]] == ["cms"]
+
+
+def test_data_outlasts_down_and_nothing_stays_outside(own_stack):
+    supplier = own_stack.add_supplier()
+    own_stack.publish(supplier, "fw", 2)
+    ecus = [("brake", "fw", 1)]
+    vehicle = own_stack.add_vehicle(ecus)
+    outside = Path((own_stack.dir / "config/socket-directory").read_text().strip())
+    assert outside.exists()
+    own_stack.close()
+    own_stack.close()
+    assert not outside.exists() and not list((own_stack.dir / "run").glob("*.pid"))
+    own_stack.up()
+    assert own_stack.update(vehicle, ecus).images
+
+
+def test_a_stale_process_id_is_not_taken_for_a_service(own_stack):
+    own_stack.stop("psa", signal.SIGKILL)
+    (own_stack.dir / "run/psa.pid").write_text(str(own_stack.pid("cms")))
+    own_stack.up()
+    assert own_stack.pid("psa") != own_stack.pid("cms")
+    assert own_stack.monitor("psa", "/readyz").status == 200
+
+
+def test_up_says_why_a_service_does_not_start(own_stack):
+    settings = own_stack.settings("psa")
+    own_stack.stop("psa")
+    own_stack.write_settings("psa", {**settings, "mac_keys": ["pkcs11:object=storage-1"]})
+    assert "storage-1" in own_stack.up(status=None).stderr
+    own_stack.write_settings("psa", settings)
+    own_stack.up()
+
+
+def test_migrating_again_changes_nothing_and_a_newer_schema_is_refused(own_stack):
+    migrate = ["unisuf-cms", "migrate", "--json", "--database", own_stack.env["UNISUF_DB"]]
+    versions = json.loads(run(*migrate).stdout)
+    assert versions["from"] == versions["to"] > 0
+    own_stack.sql("INSERT INTO meta.migrations VALUES (999)")
+    assert "version 999" in run(*migrate, status=1).stderr
+    assert own_stack.reload("pss")["code"] == "unknown-schema"
+    own_stack.sql("DELETE FROM meta.migrations WHERE version = 999")
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="the other tests already run as an ordinary user")
+def test_an_ordinary_user_runs_a_stack():
+    with tempfile.TemporaryDirectory() as home:
+        for part in ("bin", "share"):
+            shutil.copytree(Path(os.environ["UNISUF_BUILD"], part), Path(home, part))
+        shutil.chown(home, "nobody")
+        script = ("bin/unisuf-dev up stack && . stack/env && bin/unisuf-vcm sign --key release"
+                  " stack/env -o signature; status=$?; bin/unisuf-dev down stack; exit $status")
+        run("sh", "-c", script, cwd=home, user="nobody", group="nogroup", extra_groups=[],
+            env={"HOME": home, "PATH": "/usr/bin:/bin"})
+        assert Path(home, "signature").stat().st_size > 0
+        assert not [log for log in Path(home, "stack/log").iterdir() if "Sanitizer" in log.read_text()]
+
+
+@pytest.mark.parametrize("args", [[], ["up"], ["start", "x"], ["up", "--fast"], ["down", "/nowhere"]])
+def test_bad_usage(args, tmp_path):
+    assert run("unisuf-dev", *args, status=2, cwd=tmp_path).stderr.startswith("unisuf-dev: ")
+    assert not list(tmp_path.iterdir())
