@@ -91,5 +91,8 @@ usf_status cms_add_crls(usf_call *call, usf_error *err);
 usf_status cms_list_crls(usf_call *call, usf_error *err);
 usf_status cms_register_signer(usf_call *call, usf_error *err);
 usf_status cms_list_signers(usf_call *call, usf_error *err);
+usf_status cms_list_chains(usf_call *call, usf_error *err);
+usf_status cms_read_chain(usf_call *call, usf_error *err);
+usf_status cms_search_rows(usf_call *call, usf_error *err);
 
 usf_status cms_drop_old_imports(usf_call *call, usf_error *err);

@@ -33,6 +33,9 @@ static const usf_route routes[] = {
     {"GET", "/v1/crls", "show-crls", cms_list_crls},
     {"POST", "/v1/signers", "register-signer", cms_register_signer},
     {"GET", "/v1/signers", "show-signers", cms_list_signers},
+    {"GET", "/v1/audit/chains", "read-audit", cms_list_chains},
+    {"GET", "/v1/audit/records", "read-audit", cms_read_chain},
+    {"GET", "/v1/audit/rows", "read-audit", cms_search_rows},
     {NULL},
 };
 

@@ -874,6 +874,77 @@ paths:
         "200": {$ref: "#/components/responses/Crls"}
         default: {$ref: "#/components/responses/Problem"}
 
+  /v1/audit/chains:
+    get:
+      tags: [cms]
+      x-operation: read-audit
+      summary: List the audit trail's chains by id, also ids that only rows or checkpoints have.
+      parameters: [{$ref: "#/components/parameters/After"}]
+      responses:
+        "200":
+          description: >-
+            Entries as docs/audit.md defines them. `last` is the highest number that the entry, a
+            row or a checkpoint had at that moment.
+          content:
+            application/json:
+              schema:
+                required: [chains]
+                properties:
+                  chains: {type: array, items: {type: object}}
+                  next: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/audit/records:
+    get:
+      tags: [cms]
+      x-operation: read-audit
+      summary: Read a chain's rows and checkpoints in order, a range of 1,000 numbers at a time.
+      parameters:
+        - {name: chain, in: query, required: true, schema: {type: string}}
+        - {name: from, in: query, description: The `next` of the page before., schema: {type: integer}}
+        - {name: to, in: query, description: The chain's `last`., schema: {type: integer}}
+        - {$ref: "#/components/parameters/Since"}
+        - {$ref: "#/components/parameters/Until"}
+        - {name: key, in: query, description: Only its rows., schema: {$ref: "#/components/schemas/Name"}}
+      responses:
+        "200":
+          description: Records as docs/audit.md defines them. A page may be empty and have a `next`.
+          content:
+            application/json:
+              schema:
+                required: [records]
+                properties:
+                  records: {type: array, items: {type: object}}
+                  next: {type: integer}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/audit/rows:
+    get:
+      tags: [cms]
+      x-operation: read-audit
+      summary: Find the rows of a VIN, a round or a digest, by time. One of the three is required.
+      parameters:
+        - {name: vin, in: query, schema: {$ref: "#/components/schemas/Vin"}}
+        - {name: round, in: query, schema: {$ref: "#/components/schemas/Id"}}
+        - {name: digest, in: query, schema: {$ref: "#/components/schemas/Digest"}}
+        - {name: key, in: query, schema: {$ref: "#/components/schemas/Name"}}
+        - {$ref: "#/components/parameters/Since"}
+        - {$ref: "#/components/parameters/Until"}
+        - {name: after_time, in: query, description: Of the last row so far., schema: {type: string}}
+        - {name: after_chain, in: query, description: Of that row., schema: {type: string}}
+        - {name: after_seq, in: query, description: Of that row., schema: {type: integer}}
+      responses:
+        "200":
+          description: Rows as docs/audit.md defines them, and whether more may follow.
+          content:
+            application/json:
+              schema:
+                required: [rows, more]
+                properties:
+                  rows: {type: array, items: {type: object}}
+                  more: {type: boolean}
+        default: {$ref: "#/components/responses/Problem"}
+
   /v1/signers:
     post:
       tags: [cms]
@@ -953,6 +1024,8 @@ components:
       {name: id, in: path, required: true, description: Random., schema: {$ref: "#/components/schemas/Id"}}
     After:
       {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+    Since: {name: since, in: query, description: RFC 3339., schema: {type: string}}
+    Until: {name: until, in: query, description: The first time left out., schema: {type: string}}
 
   requestBodies:
     Empty: {content: {application/json: {schema: {type: object}}}}

@@ -2,10 +2,12 @@ unisuf_library(vcm
   SOURCES library/client.c library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
           library/records.c library/sign.c library/trust.c library/upload.c library/vehicles.c
           library/factory.c
+          library/audit_export.c library/audit_files.c library/audit_judge.c library/audit_routes.c
+          library/audit_seal.c library/audit_trace.c library/audit_verify.c
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
-add_library(vcm SHARED library/public.c)
+add_library(vcm SHARED library/public.c library/public_audit.c)
 target_link_libraries(vcm PRIVATE usf_vcm)
 target_include_directories(vcm INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_options(vcm PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
@@ -18,6 +20,7 @@ unisuf_program(vcm
   SOURCES command/fleet.c command/main.c command/offline.c command/records.c command/software.c
           command/trust.c
           command/ecu_keys.c
+          command/audit.c
   USES usf_cli usf_vcm)
 
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/unisuf)

@@ -22,6 +22,7 @@ struct usf_cli {
     const usf_command *command;
     USF_LIST(const char *) operands;
     USF_LIST(given_option) options;
+    bool result_is_final;
 };
 
 static void usf_cli_cleanup(usf_cli *cli)
@@ -93,6 +94,11 @@ usf_status usf_cli_result(const usf_cli *cli, json_t *result, usf_error *err, co
     print_line(stdout, "", format, args);
     va_end(args);
     return USF_OK;
+}
+
+void usf_cli_result_is_final(usf_cli *cli)
+{
+    cli->result_is_final = true;
 }
 
 void usf_cli_progress(const usf_cli *cli, const char *format, ...)
@@ -236,7 +242,7 @@ static void print_error(const usf_cli *cli, const usf_error *err)
     fprintf(stderr, "%s: %s\n", cli->program->name, err->message);
     if (*err->hint)
         fprintf(stderr, "  hint: %s\n", err->hint);
-    if (!usf_cli_flag(cli, "json"))
+    if (!usf_cli_flag(cli, "json") || cli->result_is_final)
         return;
     USF_OWNED(json_t) *problem = json_pack("{s{ss ss ss*}}", "error", "code", err->code, "message",
                                            err->message, "hint", *err->hint ? err->hint : NULL);

@@ -51,6 +51,8 @@ usf_status usf_cli_result(const usf_cli *cli, json_t *result, usf_error *err, co
                           ...) USF_PRINTF(4, 5);
 /* Prints a tree of values: as JSON with --json, otherwise as indented lines. */
 usf_status usf_cli_describe(const usf_cli *cli, const json_t *value, usf_error *err);
+/* What was printed tells of the failure that follows, so --json adds no second document. */
+void usf_cli_result_is_final(usf_cli *cli);
 /* Prints a line, made safe for a terminal, on standard error. */
 void usf_cli_progress(const usf_cli *cli, const char *format, ...) USF_PRINTF(2, 3);
 

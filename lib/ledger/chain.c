@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-static const char open_sql[] = "SELECT ledger.open_chain($1, $2, $3), ledger.make_room()";
+static const char open_sql[] = "SELECT ledger.open_chain($1, $2, $3, $4, $5), ledger.make_room()";
 static const char append_sql[] =
     "SELECT ledger.append($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16,"
     " $17, $18, $19, $20, $21, $22, $23, $24, $25, $26, $27, $28, $29, $30, $31) AS trust";
@@ -139,13 +139,28 @@ static usf_status call_append(appending *self, const usf_chain *chain, usf_conn 
     return USF_OK;
 }
 
+static usf_status sign_head(const usf_chain *chain, bool final, usf_checkpoint *point,
+                            usf_buf *signature, usf_error *err)
+{
+    *point = (usf_checkpoint){chain->id,        chain->service, chain->head.seq,
+                              chain->head.hash, usf_time_now(), final};
+    usf_digest digest;
+    USF_TRY(usf_checkpoint_digest(point, &digest, err));
+    return usf_identity_sign(chain->audit_key, &digest, signature, err);
+}
+
 static usf_status register_chain(const usf_chain *chain, usf_conn *conn, usf_error *err)
 {
+    usf_checkpoint opening;
+    USF_OWNED(usf_buf) signature = {0};
+    USF_TRY(sign_head(chain, false, &opening, &signature, err));
     USF_OWNED(usf_buf) der = {0};
     USF_TRY(usf_certs_to_der(&chain->audit_key->chain, &der, err));
     return usf_conn_query(conn, open_sql,
                           USF_PARAMS(usf_param_id(&chain->id), usf_param_text(USF_TRAIL_FORMAT),
-                                     usf_param_bytes(usf_buf_view(&der))),
+                                     usf_param_bytes(usf_buf_view(&der)),
+                                     usf_param_int(opening.time),
+                                     usf_param_bytes(usf_buf_view(&signature))),
                           NULL, err);
 }
 
@@ -184,20 +199,24 @@ usf_status usf_chain_reconcile(usf_chain *chain, usf_conn *conn, bool *ours, usf
                 usf_digest_equal(&chain->doubts[i].hash, &stored.hash);
     if (*ours) {
         chain->head = stored;
-        chain->doubt_count = 0;
+        chain->registered = true;
     }
+    /* Once the head has moved, no commit that expects the old one can go through. */
+    bool moved = stored.seq != chain->head.seq ||
+                 (stored.seq && !usf_digest_equal(&stored.hash, &chain->head.hash));
+    if (*ours || (moved && chain->doubt_count <= USF_COUNT(chain->doubts)))
+        chain->doubt_count = 0;
     return USF_OK;
 }
 
 usf_status usf_chain_seal(const usf_chain *chain, usf_db *db, bool final, json_t **checkpoint,
                           usf_error *err)
 {
-    usf_checkpoint point = {chain->id,        chain->service, chain->head.seq,
-                            chain->head.hash, usf_time_now(), final};
-    usf_digest digest;
-    USF_TRY(usf_checkpoint_digest(&point, &digest, err));
+    usf_checkpoint point;
     USF_OWNED(usf_buf) signature = {0};
-    USF_TRY(usf_identity_sign(chain->audit_key, &digest, &signature, err));
+    /* A commit whose answer was lost may yet follow the head. */
+    final = final && chain->doubt_count == 0;
+    USF_TRY(sign_head(chain, final, &point, &signature, err));
     USF_TRY(
         usf_json_keep(checkpoint, usf_checkpoint_to_json(&point, usf_buf_view(&signature)), err));
     return usf_db_query(db, seal_sql,

@@ -31,7 +31,8 @@ usf_status usf_chain_append(usf_chain *chain, usf_conn *conn, usf_entry *const *
 /* Reads the database's head. It is adopted only if it is one that this process computed. */
 usf_status usf_chain_reconcile(usf_chain *chain, usf_conn *conn, bool *ours, usf_error *err);
 
-/* Signs the head. The checkpoint, for the log, is given even if storing it then fails. */
+/* Signs the head; as final only if no commit is in doubt. The checkpoint, for the log, is given
+ * even if storing it then fails. */
 usf_status usf_chain_seal(const usf_chain *chain, usf_db *db, bool final, json_t **checkpoint,
                           usf_error *err);
 

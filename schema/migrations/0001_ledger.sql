@@ -28,6 +28,8 @@ CREATE TABLE ledger.chains (
     format       text NOT NULL,
     service      text NOT NULL,
     certificates bytea NOT NULL,
+    opened       timestamptz NOT NULL,
+    signature    bytea NOT NULL,  -- a checkpoint before the first row: no one else can open a chain
     seq          bigint NOT NULL DEFAULT 0,
     hash         bytea
 ) WITH (fillfactor = 50);
@@ -141,10 +143,12 @@ BEGIN
        FROM unnest(ARRAY[-1, 0, 27]) days;
 END $$;
 
-CREATE FUNCTION ledger.open_chain(id bytea, format text, certificates bytea) RETURNS void
+CREATE FUNCTION ledger.open_chain(id bytea, format text, certificates bytea, seconds bigint,
+                                  signature bytea) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    INSERT INTO ledger.chains (id, format, service, certificates)
-    VALUES (id, format, ledger.service(), certificates) ON CONFLICT DO NOTHING
+    INSERT INTO ledger.chains (id, format, service, certificates, opened, signature)
+    VALUES (id, format, ledger.service(), certificates, to_timestamp(seconds), signature)
+        ON CONFLICT DO NOTHING
 $$;
 
 -- Commits the work of several requests: rows of the trail, new rounds, steps, and ended rounds.
@@ -228,7 +232,7 @@ CREATE FUNCTION ledger.seal(chain_id bytea, seq bigint, final boolean, hash byte
                             signature bytea) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     INSERT INTO ledger.checkpoints
-    SELECT id, seal.seq, final, seal.hash, to_timestamp(seconds), signature
+    SELECT id, seal.seq, final, seal.hash, to_timestamp(seconds), seal.signature
       FROM ledger.chains WHERE id = chain_id AND service = ledger.service()
         ON CONFLICT DO NOTHING
 $$;

@@ -6,6 +6,7 @@
 
 /* Opens the configured client, with its progress on standard error. */
 usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err);
+void vcm_report_to_cli(void *cli, const char *line);
 /* A number of the result, for its sentence. */
 long long vcm_count(const json_t *result, const char *member);
 
@@ -19,4 +20,6 @@ extern const usf_command vcm_ecu_key_generate_command, vcm_ecu_key_export_comman
 extern const usf_command vcm_supplier_list_command, vcm_vehicle_list_command,
     vcm_vehicle_show_command, vcm_release_list_command, vcm_release_show_command,
     vcm_round_list_command, vcm_round_show_command, vcm_crl_list_command, vcm_signer_list_command;
+extern const usf_command vcm_audit_verify_command, vcm_audit_export_command,
+    vcm_audit_trace_command;
 extern const usf_command vcm_inspect_command, vcm_cert_check_command;

@@ -31,10 +31,13 @@ static const usf_command *const commands[] = {
     /* The ledger */
     &vcm_round_list_command,
     &vcm_round_show_command,
+    &vcm_audit_verify_command,
+    &vcm_audit_export_command,
+    &vcm_audit_trace_command,
     NULL,
 };
 
-static void report(void *cli, const char *line)
+void vcm_report_to_cli(void *cli, const char *line)
 {
     usf_cli_progress(cli, "%s", line);
 }
@@ -44,7 +47,7 @@ usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err)
     const char *path = NULL;
     USF_TRY(usf_cli_config(cli, &path, err));
     USF_TRY(vcm_open(path, out, err));
-    (*out)->report = report;
+    (*out)->report = vcm_report_to_cli;
     (*out)->report_context = cli;
     return USF_OK;
 }

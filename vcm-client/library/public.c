@@ -1,5 +1,6 @@
 /* The exported functions: each turns an operation's outcome into the public types. */
-#include "client.h"
+#include "public.h"
+
 #include "factory.h"
 
 #include "format/inspect.h"
@@ -12,12 +13,7 @@ static_assert((int)UNISUF_UNAVAILABLE == (int)USF_UNAVAILABLE &&
                   (int)UNISUF_INTERNAL == (int)USF_INTERNAL,
               "the two statuses have the same values");
 
-typedef struct {
-    json_t *result;
-    usf_error err;
-} outcome;
-
-static unisuf_status deliver(usf_status status, outcome *o, char **result, unisuf_error *error)
+unisuf_status deliver(usf_status status, outcome *o, char **result, unisuf_error *error)
 {
     USF_OWNED(json_t) *value = o->result;
     USF_OWNED(usf_buf) text = {0};

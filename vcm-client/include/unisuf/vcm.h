@@ -131,6 +131,38 @@ unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
                               char **result, unisuf_error *error);
 
+/* The audit trail, in the role `auditor`. Any member of these two may be NULL, as may the whole. */
+
+typedef struct {
+    const char *since; /* RFC 3339, or a date in UTC. */
+    const char *until; /* The first time that is left out. */
+    const char *vin;
+    const char *key;
+    const char *round;
+} unisuf_audit_filter;
+
+/* Lists of paths. */
+typedef struct {
+    const char *const *checkpoints; /* Services' logs, or checkpoints from them. */
+    const char *const *archives;    /* Exports of months that were since dropped. */
+    const char *const *anchors;     /* The Producer's roots, beside a client's own. */
+    const char *const *crls;
+} unisuf_audit_evidence;
+
+unisuf_status unisuf_vcm_audit_export(unisuf_vcm *client, const unisuf_audit_filter *filter,
+                                      const char *path, char **result, unisuf_error *error);
+/* Checks the database. Tampering is UNISUF_REJECTED, "trail-tampered", and `result` is then set
+ * too, with the findings. */
+unisuf_status unisuf_vcm_audit_verify(unisuf_vcm *client, const unisuf_audit_evidence *evidence,
+                                      char **result, unisuf_error *error);
+/* The same for a full export, with no client. `report`, for progress, may be NULL. */
+unisuf_status unisuf_audit_verify(const char *export_path, const unisuf_audit_evidence *evidence,
+                                  void (*report)(void *context, const char *line), void *context,
+                                  char **result, unisuf_error *error);
+/* Who signed this file, when, and for which order. */
+unisuf_status unisuf_vcm_audit_trace(unisuf_vcm *client, const char *path, char **result,
+                                     unisuf_error *error);
+
 #ifdef __cplusplus
 }
 #endif

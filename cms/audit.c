@@ -1,0 +1,215 @@
+/* Serves the audit trail as it is stored. The client judges it, so nothing here may pass over a
+ * row for being odd: ids and numbers may be any that the columns can hold. Values are cut to a
+ * length that no true one reaches, which bounds an answer's size. */
+#include "cms.h"
+
+#include "base/encoding.h"
+#include "format/trail.h"
+
+#include <string.h>
+
+#define CHAINS_IN_PAGE 100
+#define MAX_ID_SIZE 64
+
+#define BASE64(column) "translate(encode(substr(" column ", 1, 65536), 'base64'), E'\\n', '')"
+#define NEXT_ID(table, column)                                                                     \
+    "(SELECT substr(t." column ", 1, 64) FROM ledger." table " t"                                  \
+    "  WHERE t." column " >= coalesce(ids.id || '\\x00'::bytea, '')"                               \
+    "    AND substr(t." column ", 1, 64) IS DISTINCT FROM ids.id ORDER BY t." column " LIMIT 1)"
+/* to_char would show a year BC as the same year AD. */
+#define SELECT_ROWS                                                                                \
+    "SELECT '" USF_ROW_FORMAT "'::text AS type, chain, seq,"                                       \
+    " CASE WHEN time > 'epoch' THEN ledger.precise_time_text(time) END AS time,"                   \
+    " left(service, 300) AS service, left(role, 300) AS role, left(caller, 300) AS caller,"        \
+    " left(request, 300) AS request, left(step, 300) AS step, substr(round, 1, 64) AS round,"      \
+    " left(vin, 300) AS vin, left(key, 300) AS key, substr(digest, 1, 64) AS digest,"              \
+    " left(outcome, 300) AS outcome, left(detail, 300) AS detail, substr(hash, 1, 64) AS hash"     \
+    " FROM ledger.events e WHERE "
+#define IN_PERIOD                                                                                  \
+    "e.time >= coalesce(ledger.time($1), '-infinity')"                                             \
+    " AND ($2 IS NULL OR e.time < ledger.time($2))"
+#define SEARCH(indexed)                                                                            \
+    SELECT_ROWS indexed " AND " IN_PERIOD " AND ($3 IS NULL OR key = $3)"                          \
+                        " AND ($4 IS NULL OR vin = $4) AND ($5 IS NULL OR round = $5)"             \
+                        " AND ($6 IS NULL OR digest = $6) AND ($7 IS NULL OR"                      \
+                        " (e.time, chain, seq) > (ledger.time($7), $8, $9))"                       \
+                        " ORDER BY e.time, chain, seq FETCH FIRST 1000 ROWS WITH TIES"
+
+/* clang-format off */
+/* Every id that any of the three tables has. One statement reads a chain's head and its highest
+ * number, so the two agree however fast the chain grows. */
+static const char chains_sql[] =
+    "WITH RECURSIVE ids (id, n) AS (SELECT $1, 0 UNION ALL"
+    " SELECT least(" NEXT_ID("chains", "id") ", " NEXT_ID("events", "chain") ", "
+                     NEXT_ID("checkpoints", "chain") "), n + 1"
+    "   FROM ids WHERE n = 0 OR (id IS NOT NULL AND n < $2))"
+    "SELECT '" USF_CHAIN_FORMAT "'::text AS type, ids.id AS chain, left(format, 300) AS format,"
+    " left(service, 300) AS service, ledger.time_text(opened) AS opened, seq,"
+    " substr(hash, 1, 64) AS hash, " BASE64("certificates") " AS certificates, "
+      BASE64("signature") " AS signature,"
+    " greatest(seq, (SELECT max(seq) FROM ledger.events WHERE chain = ids.id),"
+    "          (SELECT max(seq) FROM ledger.checkpoints WHERE chain = ids.id)) AS last"
+    " FROM ids LEFT JOIN ledger.chains USING (id) WHERE n > 0 AND ids.id IS NOT NULL ORDER BY n";
+static const char first_sql[] =
+    "SELECT least((SELECT min(seq) FROM ledger.events WHERE chain = $1 AND seq >= $2),"
+    "             (SELECT min(seq) FROM ledger.checkpoints WHERE chain = $1 AND seq >= $2)) AS seq";
+/* Only repeated numbers can reach the limit, and then the page shows some of them. */
+static const char rows_sql[] =
+    SELECT_ROWS IN_PERIOD " AND chain = $3 AND seq BETWEEN $4 AND $5"
+    " AND ($6 IS NULL OR key = $6) ORDER BY seq LIMIT 2000";
+static const char checkpoints_sql[] =
+    "SELECT '" USF_CHECKPOINT_FORMAT "'::text AS type, chain,"
+    " (SELECT left(service, 300) FROM ledger.chains WHERE id = $3) AS service, seq,"
+    " substr(hash, 1, 64) AS hash, ledger.time_text(time) AS time, final, "
+      BASE64("substr(signature, 1, 2048)") " AS signature"
+    " FROM ledger.checkpoints e WHERE " IN_PERIOD " AND chain = $3 AND seq BETWEEN $4 AND $5"
+    " AND $6 IS NULL ORDER BY seq, final";
+/* clang-format on */
+static const char by_digest_sql[] =
+    SEARCH("substr(digest, 1, 8) = substr($6, 1, 8) AND digest = $6");
+static const char by_round_sql[] = SEARCH("round = $5");
+static const char by_vin_sql[] = SEARCH("vin = $4");
+
+/* A value of the query as a parameter, which is NULL if it is absent. */
+typedef struct {
+    uint8_t bytes[MAX_ID_SIZE];
+    usf_param param;
+} hex_value;
+
+static usf_status read_hex(const usf_call *call, const char *name, hex_value *out, usf_error *err)
+{
+    const char *text = usf_http_query(call->request, name);
+    size_t len = text ? strnlen(text, 2 * sizeof out->bytes) / 2 : 0;
+    out->param = usf_param_if(text != NULL, usf_param_bytes((usf_view){out->bytes, len}));
+    return text ? usf_within(usf_hex_decode(text, out->bytes, len, err), err, "%s", name) : USF_OK;
+}
+
+static usf_status read_time(const usf_call *call, const char *name, usf_param *out, usf_error *err)
+{
+    const char *text = usf_http_query(call->request, name);
+    int64_t time_us = 0;
+    if (text)
+        USF_TRY(usf_within(usf_time_parse_us(text, &time_us, err), err, "%s", name));
+    *out = usf_param_if(text != NULL, usf_param_int(time_us));
+    return USF_OK;
+}
+
+/* Leaves `out` alone if the query has no such number. */
+static usf_status read_seq(const usf_call *call, const char *name, int64_t *out, usf_error *err)
+{
+    const char *text = usf_http_query(call->request, name);
+    if (!text)
+        return USF_OK;
+    return usf_within(usf_decimal_decode(text, INT64_MIN, INT64_MAX, out, err), err, "%s", name);
+}
+
+static usf_status read_name(const usf_call *call, const char *name, usf_param *out, usf_error *err)
+{
+    const char *text = usf_http_query(call->request, name);
+    usf_name checked;
+    *out = usf_param_text(text);
+    return text ? usf_within(usf_name_parse(text, &checked, err), err, "%s", name) : USF_OK;
+}
+
+static usf_status select_json(usf_call *call, const char *sql, usf_params params, json_t **out,
+                              usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_call_query(call, sql, params, &rows, err));
+    return usf_rows_to_json(rows, out, err);
+}
+
+usf_status cms_list_chains(usf_call *call, usf_error *err)
+{
+    hex_value after;
+    USF_OWNED(json_t) *chains = NULL;
+    USF_TRY(read_hex(call, "after", &after, err));
+    USF_TRY(select_json(call, chains_sql, USF_PARAMS(after.param, usf_param_int(CHAINS_IN_PAGE)),
+                        &chains, err));
+    json_t *next = json_object_get(json_array_get(chains, CHAINS_IN_PAGE - 1), "chain");
+    return usf_call_answer(call, json_pack("{sO* sO}", "next", next, "chains", chains), err);
+}
+
+/* Puts each checkpoint after the row that it seals. */
+static usf_status interleave(const json_t *rows, const json_t *checkpoints, json_t *out,
+                             usf_error *err)
+{
+    for (size_t r = 0, c = 0; r < json_array_size(rows) || c < json_array_size(checkpoints);) {
+        json_t *row = json_array_get(rows, r);
+        json_t *checkpoint = json_array_get(checkpoints, c);
+        bool row_first = row && (!checkpoint || usf_trail_seq(row) <= usf_trail_seq(checkpoint));
+        USF_TRY(usf_json_push(out, json_incref(row_first ? row : checkpoint), err));
+        *(row_first ? &r : &c) += 1;
+    }
+    return USF_OK;
+}
+
+/* A page is a range of numbers and not a count of rows: so its cost is bounded whatever the
+ * filter, and two rows with one number cannot fall either side of its edge. */
+usf_status cms_read_chain(usf_call *call, usf_error *err)
+{
+    hex_value chain;
+    usf_param since, until, key;
+    int64_t from = INT64_MIN;
+    int64_t to = INT64_MAX;
+    USF_TRY(read_hex(call, "chain", &chain, err));
+    if (chain.param.null)
+        return usf_fail(err, USF_MALFORMED, "malformed-query", "the query names no chain");
+    USF_TRY(read_seq(call, "from", &from, err));
+    USF_TRY(read_seq(call, "to", &to, err));
+    USF_TRY(read_time(call, "since", &since, err));
+    USF_TRY(read_time(call, "until", &until, err));
+    USF_TRY(read_name(call, "key", &key, err));
+
+    USF_OWNED(usf_rows) *found = NULL;
+    USF_TRY(
+        usf_call_query(call, first_sql, USF_PARAMS(chain.param, usf_param_int(from)), &found, err));
+    int64_t first = usf_row_int((usf_row){found, 0}, "seq");
+    int64_t last = 0;
+    if (usf_row_null((usf_row){found, 0}, "seq") || first > to)
+        return usf_call_answer(call, json_pack("{s[]}", "records"), err);
+    if (__builtin_add_overflow(first, USF_PAGE_SIZE - 1, &last) || last > to)
+        last = to;
+
+    usf_params params =
+        USF_PARAMS(since, until, chain.param, usf_param_int(first), usf_param_int(last), key);
+    USF_OWNED(json_t) *rows = NULL;
+    USF_OWNED(json_t) *checkpoints = NULL;
+    USF_OWNED(json_t) *records = json_array();
+    USF_TRY(select_json(call, rows_sql, params, &rows, err));
+    USF_TRY(select_json(call, checkpoints_sql, params, &checkpoints, err));
+    USF_TRY(interleave(rows, checkpoints, records, err));
+    USF_TRY(usf_call_answer(call, json_pack("{sO}", "records", records), err));
+    return last < to ? usf_json_set(call->answer, "next", json_integer(last + 1), err) : USF_OK;
+}
+
+usf_status cms_search_rows(usf_call *call, usf_error *err)
+{
+    hex_value round, digest, after_chain;
+    usf_param since, until, key, vin, after_time;
+    int64_t after_seq = INT64_MAX;
+    USF_TRY(read_time(call, "since", &since, err));
+    USF_TRY(read_time(call, "until", &until, err));
+    USF_TRY(read_name(call, "key", &key, err));
+    USF_TRY(read_name(call, "vin", &vin, err));
+    USF_TRY(read_hex(call, "round", &round, err));
+    USF_TRY(read_hex(call, "digest", &digest, err));
+    USF_TRY(read_time(call, "after_time", &after_time, err));
+    USF_TRY(read_hex(call, "after_chain", &after_chain, err));
+    USF_TRY(read_seq(call, "after_seq", &after_seq, err));
+    const char *sql = !round.param.null    ? by_round_sql
+                      : !digest.param.null ? by_digest_sql
+                      : !vin.null          ? by_vin_sql
+                                           : NULL;
+    if (!sql)
+        return usf_fail(err, USF_MALFORMED, "malformed-query",
+                        "the query names no vin, round or digest");
+    USF_OWNED(json_t) *rows = NULL;
+    USF_TRY(select_json(call, sql,
+                        USF_PARAMS(since, until, key, vin, round.param, digest.param, after_time,
+                                   after_chain.param, usf_param_int(after_seq)),
+                        &rows, err));
+    return usf_call_answer(
+        call, json_pack("{sb sO}", "more", json_array_size(rows) >= USF_PAGE_SIZE, "rows", rows),
+        err);
+}

@@ -1,0 +1,162 @@
+/* The auditor's commands. */
+#include "audit.h"
+#include "commands.h"
+
+#include "base/file.h"
+
+#include <unistd.h>
+
+static usf_status write_to_stdout(void *context, usf_view bytes, usf_error *err)
+{
+    (void)context;
+    return usf_fd_write(STDOUT_FILENO, bytes, err);
+}
+
+static usf_status export_trail(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(vcm) *client = NULL;
+    USF_OWNED(json_t) *result = NULL;
+    const char *path = usf_cli_value(cli, "output");
+    unisuf_audit_filter filter = {usf_cli_value(cli, "since"), usf_cli_value(cli, "until"),
+                                  usf_cli_value(cli, "vin"), usf_cli_value(cli, "key"),
+                                  usf_cli_value(cli, "round")};
+    USF_TRY(vcm_open_for(cli, &client, err));
+    if (!path)
+        return vcm_audit_export(client, &filter, (usf_sink){write_to_stdout}, &result, err);
+    USF_TRY(vcm_audit_export_file(client, &filter, path, &result, err));
+    return usf_cli_result(cli, json_incref(result), err, "%s: %lld rows", path,
+                          vcm_count(result, "rows"));
+}
+
+const usf_command vcm_audit_export_command = {
+    "audit export",
+    "",
+    "Write the audit trail as JSON Lines. With no filter, it holds all that a verifier needs.",
+    "audit export --vin WVGZZZ5NZEW000001 --since 2027-01-01",
+    (const usf_option[]){{"output", "FILE", "write there, and not to standard output"},
+                         {"since", "TIME", "only rows from this RFC 3339 time, or date in UTC"},
+                         {"until", "TIME", "only rows before this time"},
+                         {"vin", "VIN", "only this vehicle's rows"},
+                         {"key", "NAME", "only this key's rows"},
+                         {"round", "NONCE", "only this round's rows"},
+                         {NULL}},
+    export_trail};
+
+typedef USF_LIST(const char *) paths;
+USF_DEFINE_OWNED_LIST(paths)
+
+static usf_status read_paths(const usf_cli *cli, const char *option, paths *out, usf_error *err)
+{
+    for (size_t i = 0; usf_cli_value_at(cli, option, i); i++)
+        USF_TRY(usf_list_push(out, usf_cli_value_at(cli, option, i), err));
+    return usf_list_push(out, NULL, err);
+}
+
+static usf_status print_verdict(const usf_cli *cli, const json_t *result, usf_error *err)
+{
+    const json_t *findings = json_object_get(result, "findings");
+    const json_t *unsealed = json_object_get(result, "unsealed");
+    for (size_t i = 0; i < json_array_size(findings); i++)
+        USF_TRY(usf_cli_result(cli, json_null(), err, "%s",
+                               usf_json_peek(json_array_get(findings, i), "message")));
+    for (size_t i = 0; i < json_array_size(unsealed); i++) {
+        const json_t *range = json_array_get(unsealed, i);
+        USF_TRY(usf_cli_result(cli, json_null(), err,
+                               "%s chain %s: rows %lld to %lld are unsealed (%s to %s)",
+                               usf_json_peek(range, "service"), usf_json_peek(range, "chain"),
+                               vcm_count(range, "seq"), vcm_count(range, "last"),
+                               usf_json_peek(range, "since"), usf_json_peek(range, "until")));
+    }
+    if (vcm_count(result, "later_checkpoints"))
+        USF_TRY(usf_cli_result(cli, json_null(), err,
+                               "%lld checkpoints are later than the export, and were not compared",
+                               vcm_count(result, "later_checkpoints")));
+    return usf_cli_result(cli, json_null(), err,
+                          "%s as of %s: %lld rows in %lld chains, %lld checkpoints, %lld findings",
+                          json_array_size(findings) ? "NOT INTACT" : "intact",
+                          usf_json_peek(result, "as_of"), vcm_count(result, "rows"),
+                          vcm_count(result, "chains"), vcm_count(result, "checkpoints"),
+                          vcm_count(result, "finding_count"));
+}
+
+static usf_status verify_trail(usf_cli *cli, usf_error *err)
+{
+    const char *export = usf_cli_operand(cli, 0);
+    USF_OWNED(paths) checkpoints = {0};
+    USF_OWNED(paths) archives = {0};
+    USF_OWNED(paths) anchors = {0};
+    USF_OWNED(paths) crls = {0};
+    USF_TRY(read_paths(cli, "checkpoint", &checkpoints, err));
+    USF_TRY(read_paths(cli, "archive", &archives, err));
+    USF_TRY(read_paths(cli, "anchor", &anchors, err));
+    USF_TRY(read_paths(cli, "crl", &crls, err));
+    USF_OWNED(vcm) *client = NULL;
+    if ((!export || !anchors.items[0]) && vcm_open_for(cli, &client, err) != USF_OK)
+        return export ? usf_hint(err, "an export needs no configuration with --anchor ROOT.pem")
+                      : usf_failure(err);
+
+    USF_OWNED(json_t) *result = NULL;
+    unisuf_audit_evidence evidence = {checkpoints.items, archives.items, anchors.items, crls.items};
+    usf_status verdict = vcm_audit_verify(client, export, &evidence,
+                                          (vcm_reporter){vcm_report_to_cli, cli}, &result, err);
+    if (!result)
+        return verdict;
+    USF_TRY(usf_cli_flag(cli, "json") ? usf_cli_describe(cli, result, err)
+                                      : print_verdict(cli, result, err));
+    usf_cli_result_is_final(cli);
+    return verdict;
+}
+
+const usf_command vcm_audit_verify_command = {
+    "audit verify",
+    "[EXPORT]",
+    "Check the audit trail in the database, or in a full export.\n"
+    "With --anchor, an export needs no configuration, token or service. Tampering gives exit\n"
+    "status 1; rows that a crashed or running process has not sealed are only reported.",
+    "audit verify --checkpoint pss.log --checkpoint psa.log --checkpoint cms.log",
+    (const usf_option[]){
+        {"checkpoint", "FILE", "a service's log, or checkpoints from it", false, true},
+        {"archive", "FILE", "an export of months that were since dropped", false, true},
+        {"anchor", "FILE", "the Producer's root certificates, past and present", false, true},
+        {"crl", "FILE", "distrust the audit keys that this CRL revokes", false, true},
+        {NULL}},
+    verify_trail};
+
+static usf_status print_trace(const usf_cli *cli, const json_t *result, usf_error *err)
+{
+    const json_t *signatures = json_object_get(result, "signatures");
+    const json_t *order = json_object_get(result, "order");
+    for (size_t i = 0; i < json_array_size(signatures); i++) {
+        const json_t *row = json_array_get(signatures, i);
+        USF_TRY(usf_cli_result(
+            cli, json_null(), err, "%s: signed with the key %s at %s, for the role %s (%s)",
+            usf_json_peek(row, "step"), usf_json_peek(row, "key"), usf_json_peek(row, "time"),
+            usf_json_peek(row, "role"), usf_json_peek(row, "caller")));
+    }
+    if (!json_is_object(order))
+        return usf_cli_result(cli, json_null(), err, "for no vehicle's order");
+    return usf_cli_result(cli, json_null(), err,
+                          "for the order %s of vehicle %s, accepted at %s (SHA-256 %s)",
+                          usf_json_peek(order, "round"), usf_json_peek(order, "vin"),
+                          usf_json_peek(order, "time"), usf_json_peek(order, "digest"));
+}
+
+static usf_status trace_file(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(vcm) *client = NULL;
+    USF_OWNED(json_t) *result = NULL;
+    USF_TRY(vcm_open_for(cli, &client, err));
+    USF_TRY(vcm_audit_trace(client, usf_cli_operand(cli, 0), &result, err));
+    return usf_cli_flag(cli, "json") ? usf_cli_describe(cli, result, err)
+                                     : print_trace(cli, result, err);
+}
+
+const usf_command vcm_audit_trace_command = {
+    "audit trace",
+    "FILE",
+    "Say who signed a file, when, and for which order.\n"
+    "It takes a package, encased software, any envelope, a general key's signature, or the file\n"
+    "that a general key signed.",
+    "audit trace package.vuup",
+    NULL,
+    trace_file};

@@ -1,0 +1,81 @@
+/* Writes the trail as JSON Lines. */
+#include "audit_source.h"
+
+#include "base/file.h"
+
+#include <inttypes.h>
+
+#define WRITE_SIZE (64 * USF_KIB)
+
+static usf_status add_line(usf_buf *lines, const json_t *value, usf_error *err)
+{
+    USF_TRY(value ? usf_json_dump(value, lines, err) : usf_fail_memory(err));
+    return usf_buf_append(lines, usf_view_text("\n"), err);
+}
+
+/* Checkpoints are timed to the second. An export that begins on one holds all that any earlier
+ * checkpoint seals. */
+static usf_time wait_for_next_second(void)
+{
+    usf_time next = usf_time_now() + 1;
+    usf_sleep_ms((next * 1000000 - usf_time_now_us()) / 1000 + 1);
+    return next;
+}
+
+static usf_status copy_records(vcm *self, audit_source *source, bool only_rows, usf_buf *lines,
+                               usf_sink out, json_t **counts, usf_error *err)
+{
+    json_int_t records = 0;
+    json_int_t rows = 0;
+    USF_TRY(audit_source_next(source, err));
+    while (source->record) {
+        bool is_row = usf_trail_kind_of(source->record) == USF_TRAIL_ROW;
+        if (is_row || !only_rows) {
+            USF_TRY(add_line(lines, source->record, err));
+            records++;
+        }
+        if (is_row && ++rows % AUDIT_PROGRESS_ROWS == 0)
+            vcm_progress(self, "%lld rows exported", rows);
+        if (lines->len >= WRITE_SIZE) {
+            USF_TRY(out.write(out.context, usf_buf_view(lines), err));
+            usf_buf_truncate(lines, 0);
+        }
+        USF_TRY(audit_source_next(source, err));
+    }
+    return usf_json_keep(counts, json_pack("{sI sI}", "records", records, "rows", rows), err);
+}
+
+usf_status vcm_audit_export(vcm *self, const unisuf_audit_filter *filter, usf_sink out,
+                            json_t **result, usf_error *err)
+{
+    USF_OWNED(json_t) *wanted = NULL;
+    USF_OWNED(audit_source) source = {0};
+    USF_TRY(audit_filter_read(filter, &wanted, err));
+    USF_TRY(audit_source_from_cms(self, wanted, &source, err));
+
+    usf_time time = json_object_size(wanted) ? usf_time_now() : wait_for_next_second();
+    USF_OWNED(usf_buf) lines = {0};
+    USF_OWNED(json_t) *counts = NULL;
+    USF_OWNED(json_t) *header = json_pack("{ss ss sO}", "type", USF_EXPORT_FORMAT, "time",
+                                          usf_time_format(time).text, "filter", wanted);
+    USF_TRY(add_line(&lines, header, err));
+    USF_TRY(copy_records(self, &source, filter->key != NULL, &lines, out, &counts, err));
+    USF_OWNED(json_t) *end = json_pack("{ss sO}", "type", USF_EXPORT_END_FORMAT, "records",
+                                       json_object_get(counts, "records"));
+    USF_TRY(add_line(&lines, end, err));
+    USF_TRY(out.write(out.context, usf_buf_view(&lines), err));
+    *result = USF_TAKE(counts);
+    return USF_OK;
+}
+
+usf_status vcm_audit_export_file(vcm *self, const unisuf_audit_filter *filter, const char *path,
+                                 json_t **result, usf_error *err)
+{
+    USF_OWNED(usf_output) *output = NULL;
+    USF_OWNED(json_t) *counts = NULL;
+    USF_TRY(usf_output_open(path, 0640, &output, err));
+    USF_TRY(vcm_audit_export(self, filter, usf_output_sink(output), &counts, err));
+    USF_TRY(usf_output_commit(output, USF_REPLACE, err));
+    *result = USF_TAKE(counts);
+    return USF_OK;
+}

@@ -1,0 +1,159 @@
+/* Reads the trail through the CMS's routes. */
+#include "audit_source.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+void audit_source_cleanup(audit_source *self)
+{
+    json_decref(self->record);
+    json_decref(self->page);
+    json_decref(self->chains);
+    json_decref(self->header);
+    usf_buf_cleanup(&self->query);
+    free(self->line);
+    if (self->file)
+        fclose(self->file);
+}
+
+usf_status audit_source_next(audit_source *self, usf_error *err)
+{
+    json_t_cleanup(&self->record);
+    return self->read(self, &self->record, err);
+}
+
+static usf_status add_time(json_t *filter, const char *name, const char *text, usf_error *err)
+{
+    int64_t time_us = 0;
+    if (!text)
+        return USF_OK;
+    USF_OWNED(char) *whole = NULL;
+    USF_TRY(usf_format(&whole, err, "%s%s", text,
+                       strlen(text) == strlen("YYYY-MM-DD") ? "T00:00:00Z" : ""));
+    USF_TRY(usf_within(usf_time_parse_us(whole, &time_us, err), err, "%s", name));
+    return usf_json_set(filter, name, json_string(usf_time_format_us(time_us).text), err);
+}
+
+usf_status audit_filter_read(const unisuf_audit_filter *filter, json_t **out, usf_error *err)
+{
+    usf_vin vin = {0};
+    usf_name key = {0};
+    usf_id round = {0};
+    if (filter->vin)
+        USF_TRY(usf_vin_parse(filter->vin, &vin, err));
+    if (filter->key)
+        USF_TRY(usf_within(usf_name_parse(filter->key, &key, err), err, "the key"));
+    if (filter->round)
+        USF_TRY(usf_within(usf_id_parse(filter->round, &round, err), err, "the round"));
+    USF_TRY(usf_json_keep(out,
+                          json_pack("{ss* ss* ss*}", "vin", filter->vin ? vin.text : NULL, "key",
+                                    filter->key, "round",
+                                    filter->round ? usf_id_hex(&round).text : NULL),
+                          err));
+    USF_TRY(add_time(*out, "since", filter->since, err));
+    return add_time(*out, "until", filter->until, err);
+}
+
+static json_t *take_from_page(audit_source *self, const char *member)
+{
+    json_t *record = json_array_get(json_object_get(self->page, member), self->in_page);
+    self->in_page += record != NULL;
+    return json_incref(record);
+}
+
+static void turn_page(audit_source *self, json_t *page)
+{
+    json_decref(self->page);
+    self->page = page;
+    self->in_page = 0;
+}
+
+static usf_status read_found_row(audit_source *self, json_t **out, usf_error *err)
+{
+    *out = take_from_page(self, "rows");
+    if (*out || (self->page && !json_is_true(json_object_get(self->page, "more"))))
+        return USF_OK;
+    USF_OWNED(usf_buf) after = {0};
+    const json_t *last = json_array_get(json_object_get(self->page, "rows"), self->in_page - 1);
+    if (last)
+        USF_TRY(usf_buf_printf(&after, err, "after_time=%s&after_chain=%s&after_seq=%" PRId64,
+                               usf_json_peek(last, "time"), usf_json_peek(last, "chain"),
+                               usf_trail_seq(last)));
+    json_t *page = NULL;
+    USF_TRY(usf_api_get(self->cms, &page, err, "/v1/audit/rows?%s%s", usf_buf_text(&self->query),
+                        usf_buf_text(&after)));
+    turn_page(self, page);
+    *out = take_from_page(self, "rows");
+    return USF_OK;
+}
+
+static json_t *listed_chain(const audit_source *self, size_t index)
+{
+    return json_array_get(json_object_get(self->chains, "chains"), index);
+}
+
+/* Borrows the next chain, or gives NULL after the last. */
+static usf_status next_chain(audit_source *self, json_t **out, usf_error *err)
+{
+    const char *after = json_string_value(json_object_get(self->chains, "next"));
+    if (!listed_chain(self, self->in_chains) && (!self->chains || after)) {
+        json_t *page = NULL;
+        USF_TRY(usf_api_get(self->cms, &page, err, "/v1/audit/chains%s%s", after ? "?after=" : "",
+                            after ? after : ""));
+        json_decref(self->chains);
+        self->chains = page;
+        self->in_chains = 0;
+    }
+    *out = listed_chain(self, self->in_chains);
+    self->in_chains += *out != NULL;
+    return USF_OK;
+}
+
+/* Reads no further than the chain went when it was listed, so a busy one ends too. */
+static usf_status fetch_records(audit_source *self, int64_t from, usf_error *err)
+{
+    const json_t *chain = listed_chain(self, self->in_chains - 1);
+    json_t *page = NULL;
+    USF_TRY(usf_api_get(self->cms, &page, err,
+                        "/v1/audit/records?%schain=%s&from=%" PRId64 "&to=%" PRId64,
+                        usf_buf_text(&self->query), usf_json_peek(chain, "chain"), from,
+                        (int64_t)json_integer_value(json_object_get(chain, "last"))));
+    turn_page(self, page);
+    return USF_OK;
+}
+
+static usf_status read_record(audit_source *self, json_t **out, usf_error *err)
+{
+    while (!(*out = take_from_page(self, "records"))) {
+        const json_t *next = json_object_get(self->page, "next");
+        if (next) {
+            USF_TRY(fetch_records(self, json_integer_value(next), err));
+            continue;
+        }
+        json_t *chain = NULL;
+        USF_TRY(next_chain(self, &chain, err));
+        if (!chain)
+            break;
+        USF_TRY(fetch_records(self, INT64_MIN, err));
+        /* Rows whose chain has no entry come without one, unless they cannot be had at all. */
+        if (json_is_string(json_object_get(chain, "service")) ||
+            !json_array_size(json_object_get(self->page, "records"))) {
+            USF_TRY(usf_json_keep(out, json_copy(chain), err));
+            json_object_del(*out, "last");
+            break;
+        }
+    }
+    return USF_OK;
+}
+
+usf_status audit_source_from_cms(vcm *client, json_t *filter, audit_source *out, usf_error *err)
+{
+    const char *name = NULL;
+    const json_t *value = NULL;
+    json_object_foreach (filter, name, value)
+        USF_TRY(usf_buf_printf(&out->query, err, "%s=%s&", name, json_string_value(value)));
+    bool indexed = json_object_get(filter, "vin") || json_object_get(filter, "round") ||
+                   json_object_get(filter, "digest");
+    out->read = indexed ? read_found_row : read_record;
+    return vcm_api(client, VCM_AS_AUDITOR, USF_CMS, &out->cms, err);
+}

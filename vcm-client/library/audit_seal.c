@@ -1,0 +1,61 @@
+/* Checks what the audit keys signed. */
+#include "audit_judge.h"
+
+#include <string.h>
+
+static usf_status check_signature(const json_t *record, const usf_checkpoint *point, EVP_PKEY *key,
+                                  usf_error *err)
+{
+    USF_OWNED(usf_buf) signature = {0};
+    usf_digest digest;
+    USF_TRY(usf_json_bytes(record, "signature", &signature, err));
+    USF_TRY(usf_checkpoint_digest(point, &digest, err));
+    return usf_signature_verify(key, &digest, usf_buf_view(&signature), err);
+}
+
+static usf_status require_urn(const usf_cert *cert, const char *kind, const char *wanted,
+                              usf_error *err)
+{
+    usf_name name;
+    if (usf_cert_urn(cert, kind, &name, err) == USF_OK && usf_name_is(&name, wanted))
+        return USF_OK;
+    return usf_fail(err, USF_REJECTED, "wrong-signer", "\"%s\" does not carry urn:unisuf:%s:%s",
+                    usf_cert_subject(cert).text, kind, wanted);
+}
+
+usf_status audit_check_entry(const json_t *entry, const usf_trust *trust, usf_certs *certificates,
+                             EVP_PKEY **key, usf_error *err)
+{
+    if (strcmp(usf_json_peek(entry, "format"), USF_TRAIL_FORMAT) != 0)
+        return usf_fail(err, USF_REJECTED, "unknown-format", "its format is not " USF_TRAIL_FORMAT);
+    usf_checkpoint opening = {0};
+    USF_OWNED(usf_buf) der = {0};
+    USF_TRY(usf_json_id(entry, "chain", &opening.chain, err));
+    USF_TRY(usf_json_name(entry, "service", &opening.service, err));
+    USF_TRY(usf_json_time(entry, "opened", &opening.time, err));
+    USF_TRY(usf_json_bytes(entry, "certificates", &der, err));
+    USF_TRY(usf_certs_parse(usf_buf_view(&der), certificates, err));
+
+    usf_cert *leaf = certificates->items[0];
+    /* A process may outlive its certificate, and go on sealing. */
+    usf_time last_valid = usf_cert_not_after(leaf) - 1;
+    usf_trust_query query = {USF_FOR_SIGNING, certificates,
+                             opening.time < last_valid ? opening.time : last_valid};
+    USF_TRY(usf_trust_verify(trust, leaf, &query, NULL, err));
+    USF_TRY(require_urn(leaf, "signer", "audit", err));
+    USF_TRY(require_urn(leaf, "service", opening.service.text, err));
+    USF_TRY(usf_trail_genesis(&opening.chain, opening.service.text, &opening.hash, err));
+    USF_TRY(usf_within(check_signature(entry, &opening, X509_get0_pubkey(leaf), err), err,
+                       "its opening"));
+    *key = X509_get0_pubkey(leaf);
+    return USF_OK;
+}
+
+usf_status audit_check_checkpoint(const json_t *record, const json_t *entry, EVP_PKEY *key,
+                                  usf_checkpoint *out, usf_error *err)
+{
+    USF_TRY(usf_checkpoint_from_json(record, out, err));
+    if (!usf_name_is(&out->service, usf_json_peek(entry, "service")))
+        return usf_fail(err, USF_REJECTED, "wrong-signer", "it names another service");
+    return check_signature(record, out, key, err);
+}

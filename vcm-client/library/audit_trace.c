@@ -1,0 +1,125 @@
+/* Who signed this file, when, and for which order? */
+#include "audit_source.h"
+
+#include "base/text.h"
+#include "format/encased.h"
+
+#include <string.h>
+
+#define MAX_ENVELOPE_SIZE (17 * USF_MIB)
+#define MAX_SIGNATURES 1000
+/* A signature's row is written within its request. */
+#define MAX_COMMIT_DELAY_S 60
+
+typedef struct {
+    usf_digest whole; /* Of the file. */
+    bool is_envelope;
+    usf_claims claims;
+    bool altered; /* Its content is not what its attributes name. */
+} subject;
+
+static usf_status read_encased(usf_fd fd, subject *out, usf_error *err)
+{
+    USF_OWNED(usf_encased) encased = {0};
+    USF_OWNED(usf_envelope) envelope = {0};
+    if (usf_encased_locate(fd, &encased, err) != USF_OK ||
+        usf_envelope_peek(usf_buf_view(&encased.envelope), &envelope, err) != USF_OK)
+        return USF_OK;
+    USF_OWNED(usf_hasher) *hasher = NULL;
+    usf_digest stream;
+    USF_TRY(usf_hasher_new(&hasher, err));
+    USF_TRY(usf_fd_stream(fd, encased.stream_size, usf_hasher_sink(hasher), NULL, err));
+    USF_TRY(usf_hasher_digest(hasher, &stream, err));
+    *out = (subject){out->whole, true, envelope.claims,
+                     !usf_digest_equal(&stream, &envelope.claims.digest)};
+    return USF_OK;
+}
+
+static usf_status read_envelope(const char *path, subject *out, usf_error *err)
+{
+    USF_OWNED(usf_buf) bytes = {0};
+    USF_OWNED(usf_envelope) envelope = {0};
+    USF_TRY(usf_file_read(path, MAX_ENVELOPE_SIZE, &bytes, err));
+    if (usf_envelope_peek(usf_buf_view(&bytes), &envelope, err) != USF_OK)
+        return USF_OK;
+    usf_digest content;
+    USF_TRY(usf_sha256(usf_buf_view(&envelope.content), &content, err));
+    *out = (subject){out->whole, true, envelope.claims,
+                     envelope.content.len && !usf_digest_equal(&content, &envelope.claims.digest)};
+    return USF_OK;
+}
+
+static usf_status read_subject(const char *path, subject *out, usf_error *err)
+{
+    USF_OWNED(usf_fd) fd = -1;
+    uint64_t size = 0;
+    USF_TRY(usf_file_open(path, &fd, err));
+    USF_TRY(usf_within(usf_fd_size(fd, &size, err), err, "%s", path));
+    USF_TRY(usf_file_digest(path, &out->whole, NULL, err));
+    USF_TRY(read_encased(fd, out, err));
+    return out->is_envelope || size > MAX_ENVELOPE_SIZE ? USF_OK : read_envelope(path, out, err);
+}
+
+/* Appends the rows that fit the filter, succeeded, and have one of the steps. */
+static usf_status find_rows(vcm *self, json_t *filter, const char *steps, json_t *out,
+                            usf_error *err)
+{
+    USF_OWNED(json_t) *owned = NULL;
+    USF_OWNED(audit_source) source = {0};
+    USF_TRY(usf_json_keep(&owned, filter, err));
+    USF_TRY(audit_source_from_cms(self, owned, &source, err));
+    USF_TRY(audit_source_next(&source, err));
+    while (source.record && json_array_size(out) < MAX_SIGNATURES) {
+        if (usf_text_has_word(steps, usf_json_peek(source.record, "step")) &&
+            strcmp(usf_json_peek(source.record, "outcome"), "ok") == 0) {
+            json_object_del(source.record, "type");
+            USF_TRY(usf_json_push(out, json_incref(source.record), err));
+        }
+        USF_TRY(audit_source_next(&source, err));
+    }
+    return USF_OK;
+}
+
+static usf_status find_claimed(vcm *self, const usf_claims *claims, json_t *signatures,
+                               json_t *orders, usf_error *err)
+{
+    usf_hex digest = usf_digest_hex(&claims->digest);
+    usf_hex round = usf_id_hex(&claims->round.nonce);
+    if (claims->material == USF_MATERIAL_NONE)
+        return find_rows(self,
+                         json_pack("{ss ss ss}", "digest", digest.text, "since",
+                                   usf_time_format(claims->signed_at).text, "until",
+                                   usf_time_format(claims->signed_at + MAX_COMMIT_DELAY_S).text),
+                         "sign-content", signatures, err);
+    USF_TRY(find_rows(self, json_pack("{ss ss}", "digest", digest.text, "round", round.text),
+                      usf_material_name(claims->material), signatures, err));
+    if (!json_array_size(signatures))
+        return USF_OK;
+    return find_rows(self, json_pack("{ss}", "round", round.text), "open-round", orders, err);
+}
+
+usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_error *err)
+{
+    subject file = {0};
+    USF_OWNED(json_t) *signatures = json_array();
+    USF_OWNED(json_t) *orders = json_array();
+    USF_TRY(read_subject(path, &file, err));
+    usf_hex whole = usf_digest_hex(&file.whole);
+    if (file.is_envelope && !file.altered)
+        USF_TRY(find_claimed(self, &file.claims, signatures, orders, err));
+    /* A general key may have signed any file, also one of ours. */
+    USF_TRY(find_rows(self, json_pack("{ss}", "digest", whole.text), "sign sign-content",
+                      signatures, err));
+    if (json_array_size(signatures))
+        return usf_json_keep(result,
+                             json_pack("{ss sO sO?}", "sha256", whole.text, "signatures",
+                                       signatures, "order", json_array_get(orders, 0)),
+                             err);
+    if (file.altered)
+        return usf_fail(err, USF_REJECTED, "bad-signature",
+                        "%s: the content is not what was signed: it was altered", path);
+    usf_error_set(err, USF_NOT_FOUND, "not-in-trail", "%s: the audit trail has no signature of it",
+                  path);
+    return usf_hint(err, "if old months were archived, search their files for %s",
+                    file.is_envelope ? usf_digest_hex(&file.claims.digest).text : whole.text);
+}
