@@ -5,8 +5,11 @@ import json
 import os
 import shutil
 import subprocess
+import threading
 import time
 from datetime import datetime
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
@@ -222,6 +225,17 @@ def test_a_repository_directory_with_bad_files(producer, offers, fresh, tmp_path
         assert cause in refusal(fresh, package, "--repository", tmp_path)
     shutil.copy(door, tmp_path)
     assert_opens(fresh, package, "--repository", tmp_path)
+
+
+def test_any_web_server_can_be_the_repository(producer, offers, fresh):
+    handler = partial(SimpleHTTPRequestHandler, directory=producer.repository)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            url = f"http://127.0.0.1:{server.server_port}"
+            assert_opens(fresh, producer.pack(fresh.order(), fresh.certificate, offers, url))
+        finally:
+            server.shutdown()
 
 
 def test_the_log_is_never_silently_replaced(fresh):
