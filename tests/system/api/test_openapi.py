@@ -114,6 +114,9 @@ class Tour:
         for path in ("suppliers", "vehicles", f"vehicles/{self.vin}", "releases", "crls", "signers",
                      f"vehicles/{self.vin}/certificates/signing", f"releases/{self.part}/2"):
             self.call("cms", "auditor", f"/v1/{path}")
+        chain = self.call("cms", "auditor", "/v1/audit/chains")["chains"][0]["chain"]
+        self.call("cms", "auditor", f"/v1/audit/records?chain={chain}")
+        self.call("cms", "auditor", f"/v1/audit/rows?vin={self.vin}")
 
     def revoke(self):
         self.operator(f"/v1/releases/{self.part}/2/withdrawal", {})
