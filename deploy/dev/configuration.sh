@@ -100,6 +100,21 @@ cms_configuration() {
     echo 'mac_keys: ["pkcs11:object=enrolment-mac-1"]'
 }
 
+gateway_configuration() {
+    cat <<YAML
+listen: 127.0.0.1:${ports[gateway]}
+monitor: 127.0.0.1:$((ports[gateway] + 1))
+database:
+  connect: $(database_for unisuf_gateway)
+trust:
+  vehicles: {anchors: ../pki/vehicle-ca.pem}
+repository:
+  directory: ../repository
+YAML
+    token_section gateway
+    key_section '' tls gateway tls
+}
+
 vcm_configuration() {
     local role
     token_section vcm
@@ -110,7 +125,7 @@ trust:
   producer: {anchors: ../pki/producer-root.pem}
 repository:
   directory: ../repository
-  url: "file://${dir//\"/%22}/repository"
+  url: https://localhost:${ports[gateway]}/v1/software
 roles:
 YAML
     for role in vcm pda pia operator auditor signer; do

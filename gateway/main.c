@@ -1,0 +1,117 @@
+#include "gateway.h"
+
+#include "base/log.h"
+#include "db/migrate.h"
+#include "service/process.h"
+#include "service/snapshot.h"
+
+#define PROGRAM "unisuf-gateway"
+#define HOUR_MS 3600000
+
+static void gateway_cleanup(gateway *self)
+{
+    usf_http_server_free(self->server);
+    gateway_rates_free(self->rates);
+    gateway_vehicles_free(self->vehicles);
+    usf_db_close(self->db);
+    gateway_setup_free(self->setup);
+    usf_token_cleanup(&self->token);
+}
+
+static usf_status adopt(gateway *self, gateway_setup *setup, usf_error *err)
+{
+    USF_TRY(gateway_setup_load_key(setup, self->token, err));
+    return gateway_vehicles_configure(self->vehicles, gateway_setup_section(setup, "trust"), err);
+}
+
+static usf_status reload(void *context, usf_error *err)
+{
+    gateway *self = context;
+    USF_OWNED(gateway_setup) *setup = NULL;
+    USF_TRY(gateway_setup_read(self->config_path, &setup, err));
+    USF_TRY(adopt(self, setup, err));
+    USF_TRY(usf_http_server_set_identity(self->server, &setup->tls, err));
+    usf_log_set_level((usf_log_level)setup->log_level);
+    setup->older = self->setup;
+    self->setup = USF_TAKE(setup);
+    self->next_warning_ms = 0;
+    return USF_OK;
+}
+
+static usf_status upkeep(void *context, usf_error *err)
+{
+    gateway *self = context;
+    if (usf_clock_ms() >= self->next_warning_ms) {
+        usf_warn_of_expiry(&self->setup->tls);
+        self->next_warning_ms = usf_clock_ms() + HOUR_MS;
+    }
+    USF_TRY(usf_token_maintain(self->token, err));
+    return usf_schema_check(self->db, err);
+}
+
+static usf_status serve(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(gateway) self = {0};
+    gateway_setup *setup = NULL;
+    USF_TRY(usf_cli_config(cli, &self.config_path, err));
+    USF_TRY(usf_process_prepare(PROGRAM, err));
+    USF_TRY(gateway_setup_read(self.config_path, &setup, err));
+    self.setup = setup;
+    usf_log_set_level((usf_log_level)setup->log_level);
+    USF_TRY(usf_node_within(
+        gateway_setup_section(setup, "database"),
+        usf_db_open(setup->database, (size_t)setup->database_connections, &self.db, err), err));
+    USF_TRY(usf_token_open_configured(gateway_setup_section(setup, "token"), &self.token, err));
+    USF_TRY(gateway_rates_new(&self.rates, err));
+    USF_TRY(gateway_vehicles_new(self.db, &self.vehicles, err));
+    USF_TRY(adopt(&self, setup, err));
+    USF_TRY(usf_schema_check(self.db, err));
+
+    usf_http_settings settings = {setup->listen, &setup->tls,    (size_t)setup->max_connections,
+                                  gateway_admit, gateway_handle, &self};
+    USF_TRY(usf_http_server_start(&settings, &self.server, err));
+    usf_log(USF_LOG_INFO, "started",
+            json_pack("{ss ss}", "version", USF_VERSION, "listen", setup->listen));
+    return usf_process_run(&(usf_process){setup->monitor, self.server, upkeep, reload, NULL, &self},
+                           err);
+}
+
+static usf_status check(usf_cli *cli, usf_error *err)
+{
+    const char *path = NULL;
+    USF_OWNED(gateway_setup) *setup = NULL;
+    USF_OWNED(gateway_vehicles) *vehicles = NULL;
+    USF_TRY(usf_cli_config(cli, &path, err));
+    USF_TRY(gateway_setup_read(path, &setup, err));
+    USF_TRY(gateway_vehicles_new(NULL, &vehicles, err));
+    USF_TRY(gateway_vehicles_configure(vehicles, gateway_setup_section(setup, "trust"), err));
+    usf_hex digest = usf_digest_hex(usf_config_digest(setup->config));
+    return usf_cli_result(cli, json_pack("{ss}", "configuration", digest.text), err, "%s is good",
+                          path);
+}
+
+int main(int argc, char **argv)
+{
+    static const usf_command serving = {
+        .name = "",
+        .operands = "",
+        .summary = "Serve until SIGTERM. SIGHUP reloads the configuration.",
+        .example = "--config /etc/unisuf/gateway.yaml",
+        .run = serve,
+    };
+    static const usf_command checking = {
+        .name = "check",
+        .operands = "",
+        .summary = "Check the configuration and its anchors.\n"
+                   "It touches neither the token nor the database.",
+        .example = "check --config /etc/unisuf/gateway.yaml",
+        .run = check,
+    };
+    static const usf_command *const commands[] = {&serving, &checking, NULL};
+    static const usf_program program = {
+        PROGRAM,
+        "The only program that vehicles reach: it queues their orders and reports,\n"
+        "and serves their packages and encased software.",
+        commands};
+    return usf_cli_main(&program, argc, argv);
+}

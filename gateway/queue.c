@@ -1,0 +1,166 @@
+/* Orders and reports go into the queue, and packages come out. Every statement names the caller's
+ * VIN. The services verify each document again; our checks only keep the queue clean. */
+#include "gateway.h"
+
+#include "format/report.h"
+#include "format/signed.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#define HTTP_ACCEPTED 202
+/* How long a report that is done is remembered here. The CMS remembers it for good. */
+#define REPORT_KEPT_S (7 * INT64_C(86400))
+
+static const char add_sql[] =
+    "INSERT INTO gateway.queue (vin, kind, nonce, digest, signed, expires)"
+    " SELECT $1, $2, $3, $4, $5, to_timestamp($6)"
+    "  WHERE (SELECT count(*) FROM gateway.queue"
+    "          WHERE vin = $1 AND kind = $2 AND state = 'queued') < $7"
+    " ON CONFLICT DO NOTHING RETURNING digest";
+static const char find_sql[] =
+    "SELECT digest FROM gateway.queue WHERE vin = $1 AND kind = $2 AND nonce = $3";
+
+#define OF_THE_ORDER                                                                               \
+    ", date_part('epoch', expires)::bigint AS expires"                                             \
+    " FROM gateway.queue LEFT JOIN gateway.packages USING (id)"                                    \
+    " WHERE vin = $1 AND kind = 'order' AND nonce = $2"
+
+static const char state_sql[] = "SELECT state, code, detail, vuup_url" OF_THE_ORDER;
+static const char package_sql[] = "SELECT state, vuup" OF_THE_ORDER;
+
+typedef struct {
+    const char *kind;
+    usf_vin vin;
+    usf_id nonce;
+    usf_time expires;
+} submission;
+
+static usf_status answer(gateway_call *call, json_t *value, usf_error *err)
+{
+    USF_OWNED(json_t) *owned = value;
+    call->response->content_type = USF_JSON_TYPE;
+    return usf_json_dump(owned, &call->response->body, err);
+}
+
+static usf_status verify(const gateway_call *call, usf_signed *document, const submission *what,
+                         usf_digest *out, usf_error *err)
+{
+    const usf_vin *caller = &call->vehicle.vin;
+    if (!usf_vin_equal(&what->vin, caller))
+        return usf_fail(err, USF_FORBIDDEN, "wrong-vehicle",
+                        "the %s is that of vehicle %s, and the connection that of %s", what->kind,
+                        what->vin.text, caller->text);
+    usf_view content;
+    USF_TRY(usf_within(usf_signed_verify(document, call->vehicle.chain.items[0], &content, err),
+                       err, "the %s", what->kind));
+    return usf_sha256(content, out, err);
+}
+
+/* The same document again is answered as the first time, whatever its signature's bytes. */
+static usf_status enqueue(gateway_call *call, usf_signed *document, const submission *what,
+                          usf_error *err)
+{
+    usf_digest digest;
+    USF_TRY(verify(call, document, what, &digest, err));
+    usf_params params =
+        USF_PARAMS(usf_param_text(call->vehicle.vin.text), usf_param_text(what->kind),
+                   usf_param_id(&what->nonce), usf_param_digest(&digest),
+                   usf_param_bytes(call->request->body), usf_param_int(what->expires),
+                   usf_param_int(call->setup->most_queued));
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_db_query(call->db, add_sql, params, &rows, err));
+    if (usf_rows_count(rows) == 0) {
+        usf_rows_cleanup(&rows);
+        USF_TRY(usf_db_query(call->db, find_sql, (usf_params){params.items, 3}, &rows, err));
+    }
+    if (usf_rows_count(rows) == 0)
+        return usf_fail(err, USF_UNAVAILABLE, GATEWAY_TOO_MANY,
+                        "%" PRId64 " %ss of this vehicle are still queued",
+                        call->setup->most_queued, what->kind);
+    usf_row row = {rows, 0};
+    if (!usf_view_equal(usf_row_bytes(row, "digest"), usf_view_array(digest.bytes)))
+        return usf_fail(err, USF_CONFLICT, "nonce-taken", "the nonce %s belongs to another %s",
+                        usf_id_hex(&what->nonce).text, what->kind);
+    call->response->status = HTTP_ACCEPTED;
+    return answer(call, json_pack("{ss}", "round", usf_id_hex(&what->nonce).text), err);
+}
+
+static usf_status refuse_expired(usf_time expires, usf_error *err)
+{
+    usf_time now = usf_time_now();
+    if (expires <= now)
+        return usf_fail(err, USF_EXPIRED, "round-expired", "the order expired at %s, and it is %s",
+                        usf_time_format(expires).text, usf_time_format(now).text);
+    return USF_OK;
+}
+
+usf_status gateway_take_order(gateway_call *call, usf_error *err)
+{
+    USF_OWNED(usf_signed) *document = NULL;
+    USF_OWNED(usf_order) order = {0};
+    USF_TRY(usf_signed_parse(call->request->body, &document, err));
+    USF_TRY(usf_order_read(usf_signed_peek(document), &order, err));
+    const usf_round *round = &order.round;
+    USF_TRY(refuse_expired(round->expires, err));
+    return enqueue(call, document, &(submission){"order", round->vin, round->nonce, round->expires},
+                   err);
+}
+
+usf_status gateway_take_report(gateway_call *call, usf_error *err)
+{
+    USF_OWNED(usf_signed) *document = NULL;
+    USF_OWNED(usf_report) report = {0};
+    USF_TRY(usf_signed_parse(call->request->body, &document, err));
+    USF_TRY(usf_report_read(usf_signed_peek(document), &report, err));
+    submission what = {"report", report.vin, report.nonce, usf_time_now() + REPORT_KEPT_S};
+    return enqueue(call, document, &what, err);
+}
+
+/* Another vehicle's order is as unknown as one that was never made. */
+static usf_status read_order(const gateway_call *call, const char *sql, usf_rows **out,
+                             usf_error *err)
+{
+    usf_id nonce;
+    USF_TRY(usf_within(usf_id_parse(call->path.text[0], &nonce, err), err, "the nonce"));
+    USF_TRY(usf_db_query(call->db, sql,
+                         USF_PARAMS(usf_param_text(call->vehicle.vin.text), usf_param_id(&nonce)),
+                         out, err));
+    if (usf_rows_count(*out) == 0)
+        return usf_fail(err, USF_NOT_FOUND, "unknown-order", "vehicle %s has no order %s",
+                        call->vehicle.vin.text, usf_id_hex(&nonce).text);
+    return refuse_expired(usf_row_int((usf_row){*out, 0}, "expires"), err);
+}
+
+usf_status gateway_show_order(gateway_call *call, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(read_order(call, state_sql, &rows, err));
+    usf_row row = {rows, 0};
+    const char *state = usf_row_text(row, "state");
+    if (strcmp(state, "ready") == 0)
+        return answer(call,
+                      json_pack("{ss so}", "state", state, "vuup_url",
+                                usf_json_base64(usf_row_bytes(row, "vuup_url"))),
+                      err);
+    if (strcmp(state, "failed") == 0)
+        return answer(call,
+                      json_pack("{ss ss ss}", "state", state, "code", usf_row_text(row, "code"),
+                                "detail", usf_row_text(row, "detail")),
+                      err);
+    return answer(call, json_pack("{ss}", "state", state), err);
+}
+
+usf_status gateway_send_package(gateway_call *call, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(read_order(call, package_sql, &rows, err));
+    usf_row row = {rows, 0};
+    if (usf_row_null(row, "vuup"))
+        return usf_fail(err, USF_CONFLICT, "no-package", "the order has no package: its state is %s",
+                        usf_row_text(row, "state"));
+    usf_view package = usf_row_bytes(row, "vuup");
+    gateway_range range = gateway_answer_range(call, package.len);
+    return usf_buf_append(&call->response->body,
+                          usf_view_slice(package, (size_t)range.offset, (size_t)range.len), err);
+}
