@@ -34,6 +34,11 @@ usf_status cms_change_trust(usf_call *call, usf_error *err);
                chain_der)
 
 usf_status cms_path_vin(usf_call *call, usf_vin *out, usf_error *err);
+/* Passes for a vehicle that is enrolled, or once was. */
+usf_status cms_require_known_vehicle(usf_call *call, const usf_vin *vin, usf_error *err);
+/* The enrolled chain for `use`, which is the caller's to validate. */
+usf_status cms_vehicle_chain(usf_call *call, const usf_vin *vin, const char *use, usf_certs *out,
+                             usf_error *err);
 /* Retires the vehicle's certificate with this digest, or all if it is NULL, and revokes its rounds.
  */
 usf_status cms_retire(usf_call *call, const usf_vin *vin, const usf_digest *digest,
@@ -87,6 +92,9 @@ usf_status cms_list_releases(usf_call *call, usf_error *err);
 usf_status cms_show_release(usf_call *call, usf_error *err);
 usf_status cms_check_releases(usf_call *call, usf_error *err);
 usf_status cms_make_offer(usf_call *call, usf_error *err);
+usf_status cms_record_report(usf_call *call, usf_error *err);
+usf_status cms_list_history(usf_call *call, usf_error *err);
+usf_status cms_list_installations(usf_call *call, usf_error *err);
 usf_status cms_add_crls(usf_call *call, usf_error *err);
 usf_status cms_list_crls(usf_call *call, usf_error *err);
 usf_status cms_register_signer(usf_call *call, usf_error *err);

@@ -72,6 +72,30 @@ static usf_status read_chain(usf_call *call, const usf_vin *vin, const char *use
     return usf_certs_parse(der, out, err);
 }
 
+usf_status cms_require_known_vehicle(usf_call *call, const usf_vin *vin, usf_error *err)
+{
+    USF_OWNED(json_t) *vehicle = NULL;
+    USF_TRY(read_status(call, vin, &vehicle, err));
+    return has_status(vehicle, "not-enrolled") ? unknown_vehicle(vin, err) : USF_OK;
+}
+
+usf_status cms_vehicle_chain(usf_call *call, const usf_vin *vin, const char *use, usf_certs *out,
+                             usf_error *err)
+{
+    USF_TRY(read_chain(call, vin, use, out, err));
+    if (out->count)
+        return USF_OK;
+    USF_OWNED(json_t) *vehicle = NULL;
+    USF_TRY(read_status(call, vin, &vehicle, err));
+    if (has_status(vehicle, "revoked"))
+        return usf_fail(err, USF_FORBIDDEN, "vehicle-revoked", "vehicle %s was revoked", vin->text);
+    if (!has_status(vehicle, "enrolled"))
+        return unknown_vehicle(vin, err);
+    usf_error_set(err, USF_NOT_FOUND, "no-vehicle-certificate", "vehicle %s has no %s certificate",
+                  vin->text, use);
+    return usf_hint(err, "enrol one whose key usage allows that: unisuf-vcm vehicle add CERT");
+}
+
 usf_status cms_show_vehicle_certificate(usf_call *call, usf_error *err)
 {
     usf_vin vin;
@@ -80,19 +104,8 @@ usf_status cms_show_vehicle_certificate(usf_call *call, usf_error *err)
     if (!usf_text_has_word("signing receiving", use))
         return usf_fail(err, USF_NOT_FOUND, "unknown-route", "a use is signing or receiving");
     USF_OWNED(usf_certs) chain = {0};
-    USF_TRY(read_chain(call, &vin, use, &chain, err));
-    if (chain.count)
-        return usf_call_answer(call, json_pack("{so}", "certificate", usf_json_pem(&chain)), err);
-
-    USF_OWNED(json_t) *vehicle = NULL;
-    USF_TRY(read_status(call, &vin, &vehicle, err));
-    if (has_status(vehicle, "revoked"))
-        return usf_fail(err, USF_FORBIDDEN, "vehicle-revoked", "vehicle %s was revoked", vin.text);
-    if (!has_status(vehicle, "enrolled"))
-        return unknown_vehicle(&vin, err);
-    usf_error_set(err, USF_NOT_FOUND, "no-vehicle-certificate", "vehicle %s has no %s certificate",
-                  vin.text, use);
-    return usf_hint(err, "enrol one whose key usage allows that: unisuf-vcm vehicle add CERT");
+    USF_TRY(cms_vehicle_chain(call, &vin, use, &chain, err));
+    return usf_call_answer(call, json_pack("{so}", "certificate", usf_json_pem(&chain)), err);
 }
 
 static usf_status show_chain(usf_call *call, const usf_vin *vin, const char *use, usf_error *err)

@@ -63,11 +63,10 @@ static usf_status enqueue(gateway_call *call, usf_signed *document, const submis
 {
     usf_digest digest;
     USF_TRY(verify(call, document, what, &digest, err));
-    usf_params params =
-        USF_PARAMS(usf_param_text(call->vehicle.vin.text), usf_param_text(what->kind),
-                   usf_param_id(&what->nonce), usf_param_digest(&digest),
-                   usf_param_bytes(call->request->body), usf_param_int(what->expires),
-                   usf_param_int(call->setup->most_queued));
+    usf_params params = USF_PARAMS(
+        usf_param_text(call->vehicle.vin.text), usf_param_text(what->kind),
+        usf_param_id(&what->nonce), usf_param_digest(&digest), usf_param_bytes(call->request->body),
+        usf_param_int(what->expires), usf_param_int(call->setup->most_queued));
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_db_query(call->db, add_sql, params, &rows, err));
     if (usf_rows_count(rows) == 0) {
@@ -157,8 +156,8 @@ usf_status gateway_send_package(gateway_call *call, usf_error *err)
     USF_TRY(read_order(call, package_sql, &rows, err));
     usf_row row = {rows, 0};
     if (usf_row_null(row, "vuup"))
-        return usf_fail(err, USF_CONFLICT, "no-package", "the order has no package: its state is %s",
-                        usf_row_text(row, "state"));
+        return usf_fail(err, USF_CONFLICT, "no-package",
+                        "the order has no package: its state is %s", usf_row_text(row, "state"));
     usf_view package = usf_row_bytes(row, "vuup");
     gateway_range range = gateway_answer_range(call, package.len);
     return usf_buf_append(&call->response->body,

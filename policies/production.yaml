@@ -31,6 +31,8 @@ operations:
   withdraw-release: [operator]
   show-releases: [operator, auditor, pss, psa]
   make-offer: [vcm]
+  record-report: [vcm]
+  show-history: [operator, auditor]
   add-crls: [operator]
   show-crls: [operator, auditor]
   register-signer: [pss]

@@ -1,5 +1,6 @@
 unisuf_library(vcm
-  SOURCES library/client.c library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
+  SOURCES library/client.c library/deliver.c
+          library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
           library/records.c library/sign.c library/trust.c library/upload.c library/vehicles.c
           library/factory.c
           library/audit_export.c library/audit_files.c library/audit_judge.c library/audit_routes.c
@@ -18,10 +19,10 @@ set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERS
 
 unisuf_program(vcm
   SOURCES command/fleet.c command/main.c command/offline.c command/records.c command/software.c
-          command/trust.c
+          command/trust.c command/queue.c command/work.c
           command/ecu_keys.c
           command/audit.c
-  USES usf_cli usf_vcm)
+  USES usf_cli usf_db usf_process usf_vcm)
 
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/unisuf)
 include(CMakePackageConfigHelpers)

@@ -126,6 +126,9 @@ trust:
 repository:
   directory: ../repository
   url: https://localhost:${ports[gateway]}/v1/software
+queue:
+  connect: $(database_for unisuf_worker)
+  gateway: https://localhost:${ports[gateway]}
 roles:
 YAML
     for role in vcm pda pia operator auditor signer; do

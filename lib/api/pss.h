@@ -15,6 +15,11 @@ typedef struct {
     usf_signature signature;
 } usf_signing;
 
+static inline void usf_signing_cleanup(usf_signing *signing)
+{
+    usf_signature_cleanup(&signing->signature);
+}
+
 /* Fills in each signature, in one request; the caller cleans them up. */
 usf_status usf_pss_sign(usf_api pss, const usf_id *round, usf_signing *items, size_t count,
                         usf_error *err);

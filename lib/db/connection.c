@@ -160,6 +160,27 @@ usf_status usf_conn_commit(usf_conn *conn, usf_error *err)
     return usf_conn_script(conn, "COMMIT", err);
 }
 
+static bool forget_notifications(usf_conn *conn)
+{
+    bool any = false;
+    for (PGnotify *next = PQnotifies(conn->link); next; next = PQnotifies(conn->link)) {
+        PQfreemem(next);
+        any = true;
+    }
+    return any;
+}
+
+usf_status usf_conn_await_notification(usf_conn *conn, int64_t timeout_ms, usf_error *err)
+{
+    if (forget_notifications(conn))
+        return USF_OK;
+    poll(&(struct pollfd){PQsocket(conn->link), POLLIN}, 1, (int)timeout_ms);
+    if (!PQconsumeInput(conn->link))
+        return lose_link(conn, PQerrorMessage(conn->link), err);
+    forget_notifications(conn);
+    return USF_OK;
+}
+
 void usf_conn_set_timeout(usf_conn *conn, int64_t timeout_ms)
 {
     conn->timeout_ms = timeout_ms;

@@ -36,3 +36,6 @@ usf_status usf_db_query(usf_db *db, const char *sql, usf_params params, usf_rows
                         usf_error *err);
 /* Any number of statements, with no parameters and no result. */
 usf_status usf_conn_script(usf_conn *conn, const char *sql, usf_error *err);
+/* Waits until a channel that the connection listens to is notified, or for this long, and forgets
+ * the notifications so far. */
+usf_status usf_conn_await_notification(usf_conn *conn, int64_t timeout_ms, usf_error *err);

@@ -20,6 +20,7 @@ static const char operations[] =
     "enrol-vehicles revoke-vehicle show-vehicles import-fleet "
     "store-ecu-keys fetch-stored-keys "
     "publish-release withdraw-release show-releases make-offer "
+    "record-report show-history "
     "add-crls show-crls register-signer show-signers "
     "read-audit";
 

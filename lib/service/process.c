@@ -56,6 +56,13 @@ usf_status usf_process_prepare(const char *program, usf_error *err)
     return USF_OK;
 }
 
+bool usf_process_await_stop(int64_t timeout_ms)
+{
+    sigset_t signals = handled_signals();
+    struct timespec timeout = {timeout_ms / 1000, timeout_ms % 1000 * 1000000};
+    return sigtimedwait(&signals, NULL, &timeout) > 0;
+}
+
 static usf_error readiness(runner *self)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);

@@ -7,6 +7,10 @@
  * it before a PIN is read or a thread is started. */
 usf_status usf_process_prepare(const char *program, usf_error *err);
 
+/* For a process that has no server, in place of usf_process_run: whether one of those signals has
+ * come, or comes within this time. */
+bool usf_process_await_stop(int64_t timeout_ms);
+
 /* The hooks run one at a time, on a thread of their own. */
 typedef struct {
     const char *monitor; /* HOST:PORT for /healthz and /readyz. */

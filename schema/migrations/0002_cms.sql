@@ -119,13 +119,61 @@ CREATE TABLE cms.reported (
     PRIMARY KEY (vin, ecu, part, version)
 );
 
+-- What vehicles have said, in order: each change that an order showed ('running'), and each result
+-- of a report. Of the rows that have `runs`, an ECU part's last is the version that it has now.
+CREATE SEQUENCE cms.history_order;
+CREATE TABLE cms.history (
+    id      bigint NOT NULL DEFAULT nextval('cms.history_order'),
+    time    timestamptz NOT NULL DEFAULT now(),
+    vin     text COLLATE "C" NOT NULL,
+    round   bytea NOT NULL,
+    event   text NOT NULL CHECK (event IN ('running', 'installed', 'failed')),
+    ecu     text COLLATE "C" NOT NULL,
+    part    text COLLATE "C" NOT NULL,
+    version bigint NOT NULL,
+    reason  text,
+    runs    boolean NOT NULL,
+    PRIMARY KEY (vin, ecu, part, id)
+);
+CREATE INDEX ON cms.history (part, version, vin, ecu) WHERE runs;
+
+-- What each round offered: the step's answer, which the ledger drops when the round expires.
+CREATE TABLE cms.offers (
+    round  bytea PRIMARY KEY,
+    id     bigint NOT NULL DEFAULT nextval('cms.history_order'),
+    time   timestamptz NOT NULL DEFAULT now(),
+    answer bytea NOT NULL
+);
+
+CREATE TABLE cms.reports (
+    round  bytea PRIMARY KEY,
+    digest bytea NOT NULL,  -- of the document inside `signed`
+    signed bytea NOT NULL
+);
+
+CREATE FUNCTION cms.note_offer() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    INSERT INTO cms.offers (round, answer) VALUES (NEW.round, NEW.answer) ON CONFLICT DO NOTHING;
+    RETURN NULL;
+END $$;
+CREATE TRIGGER note_offer AFTER INSERT ON ledger.steps
+   FOR EACH ROW WHEN (NEW.step = 'offer') EXECUTE FUNCTION cms.note_offer();
+
 -- An order's versions are noted in the commit that opens its round, so no caller can skip that.
+-- One that says nothing new writes nothing.
 CREATE FUNCTION cms.note_order() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    INSERT INTO cms.reported (vin, ecu, part, version)
-    SELECT NEW.vin, ecu, part, version
-      FROM json_to_recordset(NEW.ecus::json) AS e (ecu text, part text, version bigint)
-        ON CONFLICT DO NOTHING;
+    WITH news AS (
+        INSERT INTO cms.history (vin, round, event, ecu, part, version, runs)
+        SELECT NEW.vin, NEW.nonce, 'running', ecu, part, version, true
+          FROM json_to_recordset(NEW.ecus::json) AS e (ecu text, part text, version bigint)
+         WHERE version IS DISTINCT FROM (
+                   SELECT h.version FROM cms.history h
+                    WHERE h.vin = NEW.vin AND h.ecu = e.ecu AND h.part = e.part AND h.runs
+                    ORDER BY h.id DESC LIMIT 1)
+        RETURNING vin, ecu, part, version
+    )
+    INSERT INTO cms.reported (vin, ecu, part, version) SELECT * FROM news ON CONFLICT DO NOTHING;
     RETURN NULL;
 END $$;
 CREATE TRIGGER note_order AFTER INSERT ON ledger.rounds
@@ -137,3 +185,4 @@ GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA cms TO unisuf_cms;
 GRANT UPDATE ON cms.vehicles, cms.suppliers, cms.crls, cms.fleet, cms.fleet_imports, cms.ecu_keys,
       cms.software_keys, cms.releases TO unisuf_cms;
 GRANT DELETE ON cms.vehicles, cms.fleet_imports TO unisuf_cms;
+GRANT USAGE ON SEQUENCE cms.history_order TO unisuf_cms;

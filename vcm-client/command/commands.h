@@ -11,6 +11,8 @@ void vcm_report_to_cli(void *cli, const char *line);
 long long vcm_count(const json_t *result, const char *member);
 
 extern const usf_command vcm_encase_command, vcm_pack_command, vcm_sign_command;
+extern const usf_command vcm_work_command, vcm_report_add_command, vcm_vehicle_history_command,
+    vcm_release_vehicles_command;
 extern const usf_command vcm_supplier_add_command, vcm_supplier_revoke_command,
     vcm_vehicle_add_command, vcm_vehicle_revoke_command, vcm_crl_add_command,
     vcm_release_withdraw_command;

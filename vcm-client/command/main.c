@@ -2,6 +2,7 @@
 
 static const usf_command *const commands[] = {
     &vcm_pack_command,
+    &vcm_work_command,
     &vcm_encase_command,
     &vcm_sign_command,
     &vcm_inspect_command,
@@ -11,12 +12,15 @@ static const usf_command *const commands[] = {
     &vcm_supplier_list_command,
     &vcm_release_list_command,
     &vcm_release_show_command,
+    &vcm_release_vehicles_command,
     &vcm_release_withdraw_command,
     /* Vehicles */
     &vcm_vehicle_add_command,
     &vcm_vehicle_revoke_command,
     &vcm_vehicle_list_command,
     &vcm_vehicle_show_command,
+    &vcm_vehicle_history_command,
+    &vcm_report_add_command,
     &vcm_fleet_import_command,
     /* Keys */
     &vcm_ecu_key_generate_command,

@@ -1,6 +1,8 @@
 /* The commands that list and show. */
 #include "commands.h"
 
+#include "base/encoding.h"
+
 #define CSV_OPTION                                                                                 \
     {                                                                                              \
         "csv", NULL, "print the result as CSV"                                                     \
@@ -94,6 +96,44 @@ static usf_status show_round(usf_cli *cli, usf_error *err)
     return show(cli, UNISUF_ROUNDS, usf_cli_operand(cli, 0), err);
 }
 
+static usf_status list_history(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(vcm) *client = NULL;
+    USF_TRY(vcm_open_for(cli, &client, err));
+    usf_table table = {cli, COLUMNS("time", "event", "ecu", "part", "version", "reason", "round")};
+    vcm_listing listing = {.vin = usf_cli_operand(cli, 0), .visit = print_page, .context = &table};
+    USF_TRY(vcm_list_history(client, &listing, err));
+    return usf_table_end(&table, err);
+}
+
+static usf_status list_installations(usf_cli *cli, usf_error *err)
+{
+    int64_t version = 0;
+    USF_TRY(
+        usf_within(usf_decimal_decode(usf_cli_operand(cli, 1), 0, USF_VERSION_MAX, &version, err),
+                   err, "the version"));
+    USF_OWNED(vcm) *client = NULL;
+    USF_TRY(vcm_open_for(cli, &client, err));
+    usf_table table = {cli, COLUMNS("vin", "ecu", "part", "version", "since", "source")};
+    vcm_listing listing = {.part = usf_cli_operand(cli, 0), .visit = print_page, .context = &table};
+    USF_TRY(vcm_list_installations(client, &listing, version, err));
+    return usf_table_end(&table, err);
+}
+
+const usf_command vcm_vehicle_history_command = {
+    "vehicle history",
+    "VIN",
+    "List what a vehicle has run, was offered and has installed, and when.",
+    "vehicle history WVGZZZ5NZEW000001 --csv",
+    csv_only,
+    list_history};
+const usf_command vcm_release_vehicles_command = {
+    "release vehicles",
+    "PART VERSION",
+    "List the vehicles that ran this version when they were last heard from.",
+    "release vehicles brake-fw 7",
+    csv_only,
+    list_installations};
 const usf_command vcm_supplier_list_command = {
     "supplier list", "",       "List suppliers' certificates, with their parts.",
     "supplier list", csv_only, list_suppliers};

@@ -55,7 +55,7 @@ usf_status vcm_open(const char *config_path, vcm **out, usf_error *err)
     pthread_mutex_init(&self->mutex, NULL);
     USF_TRY(usf_config_load(config_path, &self->config, err));
     usf_node root = usf_config_root(self->config);
-    USF_TRY(usf_node_keys(root, "token trust services roles repository retry", err));
+    USF_TRY(usf_node_keys(root, "token trust services roles repository queue retry", err));
     usf_node roles = usf_node_get(root, "roles");
     USF_TRY(usf_node_keys(roles, "vcm pda pia operator auditor signer", err));
     for (size_t i = 0; i < usf_node_count(roles); i++)

@@ -56,6 +56,12 @@ usf_status vcm_encase(vcm *self, const char *image_path, const char *manifest_pa
 usf_status vcm_pack(vcm *self, usf_view order, usf_buf *package, json_t **result, usf_error *err);
 usf_status vcm_pack_file(vcm *self, const char *order_path, const char *package_path,
                          json_t **result, usf_error *err);
+/* Appends the signed VUUP URL of a round's package. */
+usf_status vcm_sign_url(vcm *self, const usf_id *round, const char *url, usf_view package,
+                        usf_buf *envelope, usf_error *err);
+/* `result` may be NULL. */
+usf_status vcm_report(vcm *self, usf_view report, json_t **result, usf_error *err);
+usf_status vcm_report_file(vcm *self, const char *path, json_t **result, usf_error *err);
 usf_status vcm_sign(vcm *self, const char *key, const char *path, const char *signature_path,
                     bool attach, json_t **result, usf_error *err);
 
@@ -95,5 +101,9 @@ typedef struct {
 } vcm_listing;
 
 usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err);
+/* These two take no `kind`: the history of `vin`, and the ECUs that run a version of `part`. */
+usf_status vcm_list_history(vcm *self, const vcm_listing *listing, usf_error *err);
+usf_status vcm_list_installations(vcm *self, const vcm_listing *listing, int64_t version,
+                                  usf_error *err);
 usf_status vcm_show(vcm *self, unisuf_records kind, const char *id, json_t **result,
                     usf_error *err);

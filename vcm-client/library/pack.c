@@ -139,11 +139,6 @@ static usf_status make_installation_instructions(packing *self, usf_error *err)
     return seal_and_sign(self, VCM_AS_PIA, USF_CATEGORY_INSTALL, usf_buf_view(&der), both, err);
 }
 
-static void usf_signing_cleanup(usf_signing *signing)
-{
-    usf_signature_cleanup(&signing->signature);
-}
-
 /* Step 8. */
 static usf_status make_vuup(packing *self, usf_buf *package, usf_error *err)
 {

@@ -97,6 +97,14 @@ unisuf_status unisuf_vcm_pack_file(unisuf_vcm *client, const char *order_path,
                    error);
 }
 
+unisuf_status unisuf_vcm_report_add(unisuf_vcm *client, const void *report, size_t report_size,
+                                    char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_report(client, (usf_view){report, report_size}, &o.result, &o.err), &o,
+                   result, error);
+}
+
 unisuf_status unisuf_vcm_release_withdraw(unisuf_vcm *client, const char *part, long long version,
                                           char **result, unisuf_error *error)
 {
@@ -242,6 +250,28 @@ unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
     visitor self = {visit, context};
     usf_status status =
         vcm_list(client, &(vcm_listing){kind, .visit = visit_page, .context = &self}, &o.err);
+    return deliver(self.stopped ? USF_OK : status, &o, NULL, error);
+}
+
+unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,
+                                         int (*visit)(void *context, const char *record),
+                                         void *context, unisuf_error *error)
+{
+    outcome o = {0};
+    visitor self = {visit, context};
+    vcm_listing listing = {.vin = vin, .visit = visit_page, .context = &self};
+    usf_status status = vcm_list_history(client, &listing, &o.err);
+    return deliver(self.stopped ? USF_OK : status, &o, NULL, error);
+}
+
+unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, long long version,
+                                          int (*visit)(void *context, const char *record),
+                                          void *context, unisuf_error *error)
+{
+    outcome o = {0};
+    visitor self = {visit, context};
+    vcm_listing listing = {.part = part, .visit = visit_page, .context = &self};
+    usf_status status = vcm_list_installations(client, &listing, version, &o.err);
     return deliver(self.stopped ? USF_OK : status, &o, NULL, error);
 }
 

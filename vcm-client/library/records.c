@@ -29,24 +29,48 @@ static usf_status add_filter(usf_buf *query, const char *key, const char *value,
     return usf_buf_printf(query, err, "%s=%s&", key, value);
 }
 
+/* Adds the listing's filters to the query, and visits each page. */
+static usf_status visit_pages(usf_api api, const char *name, usf_buf *query,
+                              const vcm_listing *listing, usf_error *err)
+{
+    USF_TRY(add_filter(query, "vin", listing->vin, err));
+    USF_TRY(add_filter(query, "part", listing->part, err));
+    USF_TRY(add_filter(query, "state", listing->state, err));
+    for (size_t filters = query->len;;) {
+        USF_OWNED(json_t) *page = NULL;
+        USF_TRY(usf_api_get(api, &page, err, "/v1/%s?%s", name, usf_buf_text(query)));
+        USF_TRY(listing->visit(listing->context, json_object_get(page, name), err));
+        if (!*usf_json_peek(page, "next"))
+            return USF_OK;
+        usf_buf_truncate(query, filters);
+        USF_TRY(usf_buf_printf(query, err, "after=%s", usf_json_peek(page, "next")));
+    }
+}
+
 usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err)
 {
     usf_api api;
     USF_OWNED(usf_buf) query = {0};
-    USF_TRY(add_filter(&query, "vin", listing->vin, err));
-    USF_TRY(add_filter(&query, "part", listing->part, err));
-    USF_TRY(add_filter(&query, "state", listing->state, err));
     USF_TRY(find_service(self, listing->kind, &api, err));
-    const char *name = kinds[listing->kind].name;
-    for (size_t filters = query.len;;) {
-        USF_OWNED(json_t) *page = NULL;
-        USF_TRY(usf_api_get(api, &page, err, "/v1/%s?%s", name, usf_buf_text(&query)));
-        USF_TRY(listing->visit(listing->context, json_object_get(page, name), err));
-        if (!*usf_json_peek(page, "next"))
-            return USF_OK;
-        usf_buf_truncate(&query, filters);
-        USF_TRY(usf_buf_printf(&query, err, "after=%s", usf_json_peek(page, "next")));
-    }
+    return visit_pages(api, kinds[listing->kind].name, &query, listing, err);
+}
+
+usf_status vcm_list_history(vcm *self, const vcm_listing *listing, usf_error *err)
+{
+    usf_api api;
+    USF_OWNED(usf_buf) query = {0};
+    USF_TRY(find_service(self, UNISUF_VEHICLES, &api, err));
+    return visit_pages(api, "history", &query, listing, err);
+}
+
+usf_status vcm_list_installations(vcm *self, const vcm_listing *listing, int64_t version,
+                                  usf_error *err)
+{
+    usf_api api;
+    USF_OWNED(usf_buf) query = {0};
+    USF_TRY(find_service(self, UNISUF_VEHICLES, &api, err));
+    USF_TRY(usf_buf_printf(&query, err, "version=%lld&", (long long)version));
+    return visit_pages(api, "installations", &query, listing, err);
 }
 
 static usf_status check_id(unisuf_records kind, const char *id, usf_error *err)

@@ -60,6 +60,9 @@ unisuf_status unisuf_vcm_pack(unisuf_vcm *client, const void *order, size_t orde
                               unisuf_error *error);
 unisuf_status unisuf_vcm_pack_file(unisuf_vcm *client, const char *order_path,
                                    const char *package_path, char **result, unisuf_error *error);
+/* Records a vehicle's signed report. The same report again changes nothing. */
+unisuf_status unisuf_vcm_report_add(unisuf_vcm *client, const void *report, size_t report_size,
+                                    char **result, unisuf_error *error);
 unisuf_status unisuf_vcm_release_withdraw(unisuf_vcm *client, const char *part, long long version,
                                           char **result, unisuf_error *error);
 
@@ -127,6 +130,14 @@ typedef enum {
 unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
                               int (*visit)(void *context, const char *record), void *context,
                               unisuf_error *error);
+/* In the same way: what a vehicle has run, was offered and has installed, oldest first; and the
+ * ECUs that, when last heard from, ran this version. */
+unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,
+                                         int (*visit)(void *context, const char *record),
+                                         void *context, unisuf_error *error);
+unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, long long version,
+                                          int (*visit)(void *context, const char *record),
+                                          void *context, unisuf_error *error);
 /* One vehicle by its VIN, one release as "PART/VERSION", or one round by its nonce. */
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
                               char **result, unisuf_error *error);

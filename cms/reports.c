@@ -1,0 +1,134 @@
+/* A vehicle's signed report of a round. It is kept as it was signed, and it may speak only of what
+ * that round offered. A vehicle may be offline for long, so the round may have expired. */
+#include "cms.h"
+
+#include "format/report.h"
+#include "format/signed.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static const char round_sql[] =
+    "SELECT r.state, o.answer, (SELECT digest FROM cms.reports WHERE round = $1) AS reported"
+    "  FROM ledger.rounds r LEFT JOIN cms.offers o ON o.round = r.nonce"
+    " WHERE r.nonce = $1 AND r.vin = $2";
+/* A report that comes after the vehicle's next order does not say what it runs now. */
+static const char store_sql[] =
+    "WITH results AS ("
+    "    SELECT * FROM unnest($5, $6, $7, $8, $9) AS r (event, ecu, part, version, reason)"
+    "), report AS ("
+    "    INSERT INTO cms.reports (round, digest, signed) VALUES ($1, $3, $4)"
+    "), reported AS ("
+    "    INSERT INTO cms.reported (vin, ecu, part, version)"
+    "    SELECT $2, ecu, part, version FROM results WHERE event = 'installed' ON CONFLICT DO "
+    "NOTHING"
+    ")"
+    "INSERT INTO cms.history (vin, round, event, ecu, part, version, reason, runs)"
+    " SELECT $2, $1, event, ecu, part, version, nullif(reason, ''), event = 'installed' AND"
+    "        $1 = (SELECT nonce FROM ledger.rounds WHERE vin = $2 ORDER BY opened DESC LIMIT 1)"
+    "   FROM results";
+
+static usf_status verify_report(usf_call *call, usf_signed *document, usf_report *report,
+                                usf_digest *digest, usf_error *err)
+{
+    /* The VIN says whose certificate to verify with; nothing else is believed before that. */
+    USF_TRY(usf_report_read(usf_signed_peek(document), report, err));
+    const usf_vin *vin = &report->vin;
+    usf_call_about(call, &(usf_note){.round = &report->nonce, .vin = vin->text});
+    USF_OWNED(usf_certs) chain = {0};
+    USF_TRY(cms_vehicle_chain(call, vin, "signing", &chain, err));
+    USF_TRY(usf_within(usf_snapshot_validate(call->snapshot, USF_ANCHORS_VEHICLES, &chain,
+                                             USF_FOR_SIGNING, 0, err),
+                       err, "vehicle %s", vin->text));
+    usf_view content;
+    if (usf_signed_verify(document, chain.items[0], &content, err) != USF_OK)
+        return usf_fail(
+            err, err->status == USF_REJECTED ? USF_FORBIDDEN : err->status, err->code,
+            "the report does not verify with the enrolled certificate of vehicle %s: %s", vin->text,
+            err->message);
+    USF_TRY(usf_sha256(content, digest, err));
+    usf_call_about(call, &(usf_note){.digest = digest});
+    return USF_OK;
+}
+
+static usf_status check_offered(usf_row round, const usf_report *report, usf_error *err)
+{
+    if (strcmp(usf_row_text(round, "state"), "completed") != 0 || usf_row_null(round, "answer"))
+        return usf_fail(err, USF_CONFLICT, "out-of-order", "no package was made in round %s",
+                        usf_id_hex(&report->nonce).text);
+    USF_OWNED(json_t) *offer = NULL;
+    USF_OWNED(usf_items) offered = {0};
+    USF_TRY(usf_json_parse(usf_row_bytes(round, "answer"), &offer, err));
+    USF_TRY(usf_items_from_json(json_object_get(offer, "items"), &offered, err));
+    for (size_t i = 0; i < report->results.count; i++) {
+        const usf_item *item = &report->results.items[i].item;
+        const usf_item *found = usf_items_find(&offered, item);
+        if (!found || found->version != item->version)
+            return usf_fail(err, USF_CONFLICT, "not-offered",
+                            "round %s did not offer %s version %" PRId64 " for ECU \"%s\"",
+                            usf_id_hex(&report->nonce).text, item->part.text, item->version,
+                            item->ecu.text);
+    }
+    return USF_OK;
+}
+
+static usf_status store(usf_call *call, const usf_report *report, const usf_digest *digest,
+                        usf_view document, usf_error *err)
+{
+    USF_OWNED(usf_batch) results = {"tttit"};
+    for (size_t i = 0; i < report->results.count; i++) {
+        const usf_result *result = &report->results.items[i];
+        USF_TRY(usf_batch_add(&results,
+                              USF_PARAMS(usf_param_text(usf_result_status_name(result->status)),
+                                         usf_param_text(result->item.ecu.text),
+                                         usf_param_text(result->item.part.text),
+                                         usf_param_int(result->item.version),
+                                         usf_param_text(result->reason.text)),
+                              err));
+    }
+    usf_param params[9] = {usf_param_id(&report->nonce), usf_param_text(report->vin.text),
+                           usf_param_digest(digest), usf_param_bytes(document)};
+    size_t count = 4 + usf_batch_params(&results, params + 4);
+    USF_TRY(usf_call_begin_change(call, err));
+    return usf_call_query(call, store_sql, (usf_params){params, count}, NULL, err);
+}
+
+usf_status cms_record_report(usf_call *call, usf_error *err)
+{
+    USF_OWNED(usf_buf) bytes = {0};
+    USF_OWNED(usf_signed) *document = NULL;
+    USF_OWNED(usf_report) report = {0};
+    usf_digest digest;
+    USF_TRY(usf_json_bytes(call->body, "report", &bytes, err));
+    USF_TRY(usf_signed_parse(usf_buf_view(&bytes), &document, err));
+    USF_TRY(verify_report(call, document, &report, &digest, err));
+
+    usf_hex nonce = usf_id_hex(&report.nonce);
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_call_query(call, round_sql,
+                           USF_PARAMS(usf_param_id(&report.nonce), usf_param_text(report.vin.text)),
+                           &rows, err));
+    if (usf_rows_count(rows) == 0)
+        return usf_fail(err, USF_NOT_FOUND, "unknown-round", "vehicle %s has no round %s",
+                        report.vin.text, nonce.text);
+    usf_row round = {rows, 0};
+    USF_TRY(check_offered(round, &report, err));
+
+    size_t installed = 0;
+    for (size_t i = 0; i < report.results.count; i++)
+        installed += report.results.items[i].status == USF_RESULT_INSTALLED;
+    size_t failed = report.results.count - installed;
+    if (usf_row_null(round, "reported")) {
+        USF_TRY(store(call, &report, &digest, usf_buf_view(&bytes), err));
+        USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%zu installed, %zu failed", installed,
+                                 failed));
+    } else if (!usf_view_equal(usf_row_bytes(round, "reported"), usf_view_array(digest.bytes))) {
+        return usf_fail(err, USF_CONFLICT, "report-taken", "round %s has another report",
+                        nonce.text);
+    }
+    return usf_call_answer(call,
+                           json_pack("{ss ss sI sI}", "vin", report.vin.text, "round", nonce.text,
+                                     "installed", (json_int_t)installed, "failed",
+                                     (json_int_t)failed),
+                           err);
+}
