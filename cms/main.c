@@ -29,7 +29,7 @@ static const usf_route routes[] = {
     {"GET", "/v1/releases/{part}/{version}", "show-releases", cms_show_release},
     {"POST", "/v1/release-checks", "show-releases", cms_check_releases},
     {"POST", "/v1/rounds/{nonce}/offer", "make-offer", cms_make_offer},
-    {"POST", "/v1/reports", "record-report", cms_record_report, 2 * USF_MIB},
+    {"POST", "/v1/vehicle-reports", "record-report", cms_record_report, 2 * USF_MIB},
     {"GET", "/v1/history", "show-history", cms_list_history},
     {"GET", "/v1/installations", "show-history", cms_list_installations, .time_ms = BULK_MS},
     {"POST", "/v1/crls", "add-crls", cms_add_crls, 12 * USF_MIB, .time_ms = BULK_MS},

@@ -7,7 +7,7 @@ info:
     `x-operation` is the name under which a policy grants it. Readers ignore members that they do
     not know. Every request is safe to repeat. docs/api.md lists the codes of refusals.
 security: [{mutualTLS: []}]
-tags: [{name: pss}, {name: psa}, {name: cms}, {name: monitor}]
+tags: [{name: pss}, {name: psa}, {name: cms}, {name: gateway}, {name: monitor}]
 
 paths:
   # PSS
@@ -848,6 +848,95 @@ paths:
                         software_key: {$ref: "#/components/schemas/Id"}
         default: {$ref: "#/components/responses/Problem"}
 
+  # CMS: reports and history
+
+  /v1/vehicle-reports:
+    post:
+      tags: [cms]
+      x-operation: record-report
+      summary: Record a vehicle's signed report of a round, which may have expired.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [report]
+              properties: {report: {$ref: "#/components/schemas/Base64"}}
+      responses:
+        "200":
+          description: How many of its steps it reports as installed, and as failed.
+          content:
+            application/json:
+              schema:
+                required: [vin, round, installed, failed]
+                properties:
+                  vin: {$ref: "#/components/schemas/Vin"}
+                  round: {$ref: "#/components/schemas/Id"}
+                  installed: {$ref: "#/components/schemas/Count"}
+                  failed: {$ref: "#/components/schemas/Count"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/history:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: List what a vehicle has run, was offered and has installed, oldest first.
+      parameters:
+        - {name: vin, in: query, required: true, schema: {$ref: "#/components/schemas/Vin"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [history]
+                properties:
+                  next: {type: string}
+                  history:
+                    type: array
+                    items:
+                      required: [time, event, ecu, part, version, reason, round]
+                      properties:
+                        time: {$ref: "#/components/schemas/Time"}
+                        event: {enum: [running, offered, installed, failed]}
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        part: {$ref: "#/components/schemas/Name"}
+                        version: {$ref: "#/components/schemas/Count"}
+                        reason: {type: [string, "null"]}
+                        round: {$ref: "#/components/schemas/Id"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/installations:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: List the ECUs that ran this version when their vehicles were last heard from.
+      parameters:
+        - {name: part, in: query, required: true, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: version, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [installations]
+                properties:
+                  next: {type: string}
+                  installations:
+                    type: array
+                    items:
+                      required: [vin, ecu, part, version, since, source]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        part: {$ref: "#/components/schemas/Name"}
+                        version: {$ref: "#/components/schemas/Count"}
+                        since: {$ref: "#/components/schemas/Time"}
+                        source: {enum: [order, report]}
+        default: {$ref: "#/components/responses/Problem"}
+
   # CMS: CRLs and signers
 
   /v1/crls:
@@ -991,6 +1080,69 @@ paths:
                         certificate: {$ref: "#/components/schemas/Pem"}
         default: {$ref: "#/components/responses/Problem"}
 
+  # Gateway. The client's certificate is a vehicle's enrolled signing certificate.
+
+  /v1/orders:
+    post:
+      tags: [gateway]
+      summary: Queue the caller's signed order.
+      requestBody: {content: {application/cms: {}}}
+      responses:
+        "202": {$ref: "#/components/responses/Queued"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/orders/{nonce}:
+    parameters: [$ref: "#/components/parameters/Nonce"]
+    get:
+      tags: [gateway]
+      summary: Ask what became of one of the caller's orders.
+      responses:
+        "200":
+          description: With `vuup_url`, an envelope, once it is ready; with `code` and `detail` if it failed.
+          content:
+            application/json:
+              schema:
+                required: [state]
+                properties:
+                  state: {enum: [queued, ready, failed]}
+                  vuup_url: {$ref: "#/components/schemas/Base64"}
+                  code: {type: string}
+                  detail: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/orders/{nonce}/package:
+    parameters: [$ref: "#/components/parameters/Nonce", $ref: "#/components/parameters/Range"]
+    get:
+      tags: [gateway]
+      summary: Fetch the order's package. This is the URL in `vuup_url`.
+      responses:
+        "200": {$ref: "#/components/responses/Bytes"}
+        "206": {$ref: "#/components/responses/Bytes"}
+        "416": {$ref: "#/components/responses/Bytes"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/software/{digest}:
+    parameters:
+      - {name: digest, in: path, required: true, schema: {$ref: "#/components/schemas/Digest"}}
+      - $ref: "#/components/parameters/Range"
+    get:
+      tags: [gateway]
+      summary: Fetch an encased file.
+      responses:
+        "200": {$ref: "#/components/responses/Bytes"}
+        "206": {$ref: "#/components/responses/Bytes"}
+        "416": {$ref: "#/components/responses/Bytes"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/reports:
+    post:
+      tags: [gateway]
+      summary: Queue the caller's signed report.
+      requestBody: {content: {application/cms: {}}}
+      responses:
+        "202": {$ref: "#/components/responses/Queued"}
+        default: {$ref: "#/components/responses/Problem"}
+
   # Each service's monitor listener, without TLS
 
   /healthz:
@@ -1022,6 +1174,7 @@ components:
     Version: {name: version, in: path, required: true, schema: {$ref: "#/components/schemas/Count"}}
     Import:
       {name: id, in: path, required: true, description: Random., schema: {$ref: "#/components/schemas/Id"}}
+    Range: {name: Range, in: header, description: One range of bytes., schema: {type: string}}
     After:
       {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
     Since: {name: since, in: query, description: RFC 3339., schema: {type: string}}
@@ -1034,6 +1187,14 @@ components:
     Empty:
       description: Nothing stands against it.
       content: {application/json: {schema: {type: object, properties: {}}}}
+    Queued:
+      description: It is in the queue, or has been through it.
+      content:
+        application/json:
+          schema: {required: [round], properties: {round: {$ref: "#/components/schemas/Id"}}}
+    Bytes:
+      description: The file, or the range that was asked for; nothing if that lies past the end.
+      content: {application/octet-stream: {}}
     Healthy:
       description: It does.
       content: {application/json: {schema: {required: [status], properties: {status: {const: ok}}}}}

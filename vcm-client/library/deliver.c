@@ -37,7 +37,7 @@ usf_status vcm_report(vcm *self, usf_view report, json_t **result, usf_error *er
     usf_api cms;
     USF_TRY(vcm_api(self, VCM_AS_VCM, USF_CMS, &cms, err));
     return usf_api_post(cms, json_pack("{so}", "report", usf_json_base64(report)), result, err,
-                        "/v1/reports");
+                        "/v1/vehicle-reports");
 }
 
 usf_status vcm_report_file(vcm *self, const char *path, json_t **result, usf_error *err)

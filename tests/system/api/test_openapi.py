@@ -105,6 +105,14 @@ class Tour:
         self.call("pss", "auditor", path)
         self.call("pss", "auditor", f"/v1/rounds?vin={self.vin}")
 
+    def report(self):
+        order = self.vehicle.order([("brake", self.part, 1)])
+        self.stack.pack(order)
+        report = self.vehicle.report(order, [("brake", self.part, 2, "installed")])
+        self.call("cms", "vcm", "/v1/vehicle-reports", {"report": b64(report.read_bytes())})
+        self.call("cms", "auditor", f"/v1/history?vin={self.vin}")
+        self.call("cms", "auditor", f"/v1/installations?part={self.part}&version=2")
+
     def sign_generally(self):
         self.call("pss", "signer", "/v1/keys/release")
         self.call("pss", "signer", "/v1/keys/release/sign", {"digests": ["00" * 32]})
@@ -131,7 +139,8 @@ def routes_of(*services):
 
 def test_every_route_s_real_answer_fits(own_stack):
     tour = Tour(own_stack)
-    for stage in (tour.enrol, tour.encase, tour.pack, tour.sign_generally, tour.look, tour.revoke):
+    for stage in (tour.enrol, tour.encase, tour.pack, tour.report,
+                  tour.sign_generally, tour.look, tour.revoke):
         stage()
     assert tour.seen == set(routes_of("pss", "psa", "cms"))
     for path in ("/healthz", "/readyz"):

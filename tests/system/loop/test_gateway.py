@@ -60,7 +60,7 @@ def test_encased_files_are_served_by_digest_with_ranges(stack, release, vehicle)
     assert path == f"/v1/software/{hashlib.sha256(whole).hexdigest()}"
     with Link(stack, vehicle) as link:
         def get(value):
-            answer = link.request("GET", path, None, {"Range": value})
+            answer = link.call("GET", path, Range=value)
             return answer.status, answer.headers["Content-Range"], answer.body
 
         for value, first, last in [("0-0", 0, 0), ("5-9", 5, 9), ("70000-", 70000, size - 1),

@@ -26,7 +26,7 @@ def packed(stack, vehicle, ecus):
 
 
 def record(stack, report, role="vcm"):
-    return stack.call("cms", role, "/v1/reports", {"report": b64(report.read_bytes())})
+    return stack.call("cms", role, "/v1/vehicle-reports", {"report": b64(report.read_bytes())})
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import secrets
 import subprocess
 from contextlib import closing, contextmanager
 
+from support import openapi
 from support.stack import SANITIZER_REPORT, Client, wait_for
 
 
@@ -56,14 +57,20 @@ class Link(Client):
         identity = vehicle.signing.certificate, vehicle.signing.key
         super().__init__(stack.url("gateway"), stack.root, identity)
 
+    def call(self, method, path, body=None, **headers):
+        """A request whose answer must fit the description of the routes."""
+        answer = self.request(method, path, body, headers)
+        openapi.check(method, path, body, answer)
+        return answer
+
     def submit(self, document, route="orders"):
-        return self.post(f"/v1/{route}", document.read_bytes())
+        return self.call("POST", f"/v1/{route}", document.read_bytes())
 
     def state(self, order):
-        return self.get(f"/v1/orders/{order.content['nonce']}")
+        return self.call("GET", f"/v1/orders/{order.content['nonce']}")
 
     def package(self, order, **headers):
-        return self.request("GET", f"/v1/orders/{order.content['nonce']}/package", None, headers)
+        return self.call("GET", f"/v1/orders/{order.content['nonce']}/package", **headers)
 
     def vuup_url(self, order):
         return base64.b64decode(self.state(order).ok()["vuup_url"])
