@@ -3,7 +3,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/fuzz.c)
 add_library(fuzz-support STATIC fuzz.c)
-target_link_libraries(fuzz-support PUBLIC usf_format)
+target_link_libraries(fuzz-support PUBLIC usf_format usf_http_client usf_policy)
 
 if(NOT UNISUF_SANITIZE MATCHES fuzzer-no-link)
   target_sources(fuzz-support PRIVATE ${sources})
