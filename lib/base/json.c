@@ -20,6 +20,19 @@ static bool nests_too_deep(usf_view text)
     return depth > USF_JSON_MAX_DEPTH;
 }
 
+/* In two cases, jansson's own words give a user nothing to act on. */
+static const char *explain(const json_error_t *cause)
+{
+    switch (json_error_code(cause)) {
+    case json_error_invalid_utf8:
+        return "a character here is not in UTF-8; save the file as UTF-8";
+    case json_error_null_character:
+        return "a string holds a NUL character";
+    default:
+        return cause->text;
+    }
+}
+
 usf_status usf_json_parse(usf_view text, json_t **out, usf_error *err)
 {
     size_t mark_len = 0;
@@ -37,7 +50,7 @@ usf_status usf_json_parse(usf_view text, json_t **out, usf_error *err)
     if (!value)
         return usf_fail(err, USF_MALFORMED, "malformed-json",
                         "malformed JSON at line %d, column %d: %s", cause.line, cause.column,
-                        cause.text);
+                        explain(&cause));
     if (!json_is_object(value))
         return usf_fail(err, USF_MALFORMED, "malformed-json", "expected a JSON object");
     *out = USF_TAKE(value);
@@ -95,7 +108,8 @@ usf_status usf_json_uint(const json_t *object, const char *member, int64_t *out,
     const json_t *value = find(object, member);
     *out = json_integer_value(value);
     if (!json_is_integer(value) || *out < 0 || *out > USF_VERSION_MAX)
-        return expected("an integer from 0 to 2^53 - 1", value, member, err);
+        return expected("an integer from 0 to 2^53 - 1, with no quotes or decimal point", value,
+                        member, err);
     return USF_OK;
 }
 

@@ -38,9 +38,21 @@ static usf_status fail_at(const usf_config *config, size_t line_index, const cha
                     line_index + 1, problem);
 }
 
+/* Whether the first thing but spaces on this line is a tab. */
+static bool begins_with_tab(usf_view text, size_t line_index)
+{
+    size_t at = 0;
+    while (at < text.len && (line_index > 0 || text.data[at] == ' '))
+        line_index -= text.data[at++] == '\n';
+    return at < text.len && text.data[at] == '\t';
+}
+
 static usf_status syntax_error(const usf_config *config, const yaml_parser_t *parser, usf_view text,
                                usf_error *err)
 {
+    if (parser->error == YAML_SCANNER_ERROR && begins_with_tab(text, parser->problem_mark.line))
+        return fail_at(config, parser->problem_mark.line, "YAML is indented with spaces, not tabs",
+                       err);
     if (parser->error != YAML_READER_ERROR)
         return fail_at(config, parser->problem_mark.line,
                        parser->problem ? parser->problem : "not YAML", err);

@@ -24,8 +24,8 @@ TEST(says_where_and_why_it_is_malformed)
     } cases[] = {{BYTES(""), "line 1"},
                  {BYTES("{\n\"a\":1,\n\"a\":2}"), "line 3, column 3: duplicate"},
                  {BYTES("{} {}"), "end of file expected"},
-                 {BYTES("{\"a\":\"\\u0000\"}"), "line 1"},
-                 {BYTES("{\"a\":\"\xfc\"}"), "line 1"},
+                 {BYTES("{\"a\":\"\\u0000\"}"), "a NUL character"},
+                 {BYTES("{\"a\":\"\xfc\"}"), "save the file as UTF-8"},
                  {BYTES("[]"), "expected a JSON object"},
                  {BYTES("\xff\xfe{\0}\0"), "UTF-16LE; save it as UTF-8"}};
     for (size_t i = 0; i < USF_COUNT(cases); i++)

@@ -99,7 +99,7 @@ TEST(refuses_yaml_that_could_be_read_in_two_ways)
         {"a: 1\n---\na: 2\n", ":2: a second document"},
         {"a: \"x\\0y\"\n", ":1: a value holds a NUL"},
         {"[a]: 1\n", ":1: a key must be plain text"},
-        {"a:\n\tb: 1\n", ":2: "},
+        {"a:\n\tb: 1\n", ":2: YAML is indented with spaces"},
         {"a: 1\nb: M\xfcller\n", ":2: a character here is not text in UTF-8"}};
     for (size_t i = 0; i < USF_COUNT(cases); i++)
         assert_invalid(load(usf_view_text(cases[i][0])), cases[i][1]);
