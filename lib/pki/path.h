@@ -9,9 +9,7 @@ void usf_revocations_free(usf_revocations *revocations);
 usf_status usf_revocations_new(const usf_crls *crls, usf_revocations **out, usf_error *err);
 
 /* Whether the CA may sign CRLs, and signed this one. */
-bool usf_crl_is_from(usf_crl *crl, usf_cert *ca);
-/* The newest CRL that the CA signed, borrowed; NULL if there is none. */
-usf_crl *usf_revocations_find(usf_revocations *revocations, usf_cert *ca);
+usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err);
 /* Fails if the issuer's newest CRL lists the certificate. */
 usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
                                  usf_error *err);

@@ -43,44 +43,51 @@ static bool may_be_from(const usf_crl *crl, usf_cert *ca)
            (X509_get_key_usage(ca) & KU_CRL_SIGN) && X509_get0_pubkey(ca);
 }
 
-bool usf_crl_is_from(usf_crl *crl, usf_cert *ca)
+usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err)
 {
-    bool verified = may_be_from(crl, ca) && X509_CRL_verify(crl, X509_get0_pubkey(ca)) == 1;
-    ERR_clear_error();
-    return verified;
+    *out = may_be_from(crl, ca) && X509_CRL_verify(crl, X509_get0_pubkey(ca)) == 1;
+    /* Taking that for a bad signature would leave the CRL unenforced. */
+    bool out_of_memory = false;
+    for (unsigned long cause; (cause = ERR_get_error()) != 0;)
+        out_of_memory |= ERR_GET_REASON(cause) == ERR_R_MALLOC_FAILURE;
+    return out_of_memory ? usf_fail_memory(err) : USF_OK;
 }
 
 /* A large CRL takes milliseconds to verify, so that is done once. */
-static bool is_from(usf_revocations *self, size_t index, usf_cert *ca)
+static usf_status is_from(usf_revocations *self, size_t index, usf_cert *ca, bool *out,
+                          usf_error *err)
 {
-    if (!may_be_from(self->crls.items[index], ca))
-        return false;
+    *out = may_be_from(self->crls.items[index], ca);
+    if (!*out)
+        return USF_OK;
     EVP_PKEY *key = X509_get0_pubkey(ca);
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
     if (self->signers[index] && EVP_PKEY_eq(self->signers[index], key) == 1)
-        return true;
-    if (!usf_crl_is_from(self->crls.items[index], ca))
-        return false;
-    if (!self->signers[index] && EVP_PKEY_up_ref(key))
+        return USF_OK;
+    USF_TRY(usf_crl_is_from(self->crls.items[index], ca, out, err));
+    if (*out && !self->signers[index] && EVP_PKEY_up_ref(key))
         self->signers[index] = key;
-    return true;
+    return USF_OK;
 }
 
-usf_crl *usf_revocations_find(usf_revocations *revocations, usf_cert *ca)
+/* Borrows the newest CRL that the CA signed, or leaves NULL. */
+static usf_status find_newest(usf_revocations *self, usf_cert *ca, usf_crl **out, usf_error *err)
 {
-    usf_crl *newest = NULL;
-    for (size_t i = 0; i < revocations->crls.count; i++) {
-        usf_crl *crl = revocations->crls.items[i];
-        if (is_from(revocations, i, ca) && (!newest || usf_crl_compare_age(crl, newest) > 0))
-            newest = crl;
+    for (size_t i = 0; i < self->crls.count; i++) {
+        usf_crl *crl = self->crls.items[i];
+        bool signed_it = false;
+        USF_TRY(is_from(self, i, ca, &signed_it, err));
+        if (signed_it && (!*out || usf_crl_compare_age(crl, *out) > 0))
+            *out = crl;
     }
-    return newest;
+    return USF_OK;
 }
 
 usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
                                  usf_error *err)
 {
-    usf_crl *crl = usf_revocations_find(revocations, issuer);
+    usf_crl *crl = NULL;
+    USF_TRY(find_newest(revocations, issuer, &crl, err));
     X509_REVOKED *entry = NULL;
     if (!crl || !X509_CRL_get0_by_serial(crl, &entry, X509_get0_serialNumber(cert)))
         return USF_OK;
@@ -96,7 +103,8 @@ usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, u
 usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *ca,
                                    usf_time *valid_until, usf_error *err)
 {
-    usf_crl *crl = usf_revocations_find(revocations, ca);
+    usf_crl *crl = NULL;
+    USF_TRY(find_newest(revocations, ca, &crl, err));
     usf_time now = usf_time_now();
     if (!crl || usf_crl_this_update(crl) > now + USF_CLOCK_TOLERANCE_S) {
         usf_error_set(err, USF_REJECTED, "crl-missing", "CA \"%s\" must have a CRL, and has none%s",

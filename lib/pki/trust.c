@@ -265,9 +265,11 @@ static usf_status identify(const usf_cert *ca, usf_digest *out, usf_error *err)
 static usf_status find_crl_issuer(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
                                   usf_cert **out, usf_error *err)
 {
+    bool signed_it = false;
     for (size_t i = 0; i < trust->anchors.count; i++) {
         *out = trust->anchors.items[i];
-        if (usf_crl_is_from(crl, *out))
+        USF_TRY(usf_crl_is_from(crl, *out, &signed_it, err));
+        if (signed_it)
             return USF_OK;
     }
     /* CRLs are loaded one by one, so one that is missing must not hold up the others. */
@@ -278,7 +280,8 @@ static usf_status find_crl_issuer(const usf_trust *trust, usf_crl *crl, const us
                   "no known %s CA that may sign CRLs has signed it", trust->name);
     for (size_t i = 0; untrusted && i < untrusted->count; i++) {
         *out = untrusted->items[i];
-        if (usf_cert_is_ca(*out) && usf_crl_is_from(crl, *out) &&
+        USF_TRY(usf_crl_is_from(crl, *out, &signed_it, err));
+        if (signed_it && usf_cert_is_ca(*out) &&
             usf_trust_verify(&lenient, *out, &query, NULL, err) == USF_OK)
             return USF_OK;
     }
