@@ -3,6 +3,7 @@
 #pragma once
 
 #include "api/cms.h"
+#include "service/renewal.h"
 #include "service/steps.h"
 
 typedef struct {
@@ -70,6 +71,11 @@ usf_status cms_check_signer(usf_call *call, const usf_digest *certificate, usf_t
 /* From a row with the columns storage_key, wrapped and key_mac. NULL if memory runs out. */
 json_t *cms_stored_key_json(usf_row row, const usf_id *id);
 
+/* Each is usf_keyring_renew for a row of its table. */
+usf_status cms_renew_fleet_mac(usf_call *call, usf_row row, char *out, usf_error *err);
+usf_status cms_renew_supplier_mac(usf_call *call, usf_row row, char *out, usf_error *err);
+usf_status cms_renew_release_mac(usf_call *call, usf_row row, char *out, usf_error *err);
+
 /* The routes. */
 usf_status cms_enrol_supplier(usf_call *call, usf_error *err);
 usf_status cms_revoke_supplier(usf_call *call, usf_error *err);
@@ -84,6 +90,10 @@ usf_status cms_commit_fleet(usf_call *call, usf_error *err);
 usf_status cms_find_ecu_key_gaps(usf_call *call, usf_error *err);
 usf_status cms_store_ecu_keys(usf_call *call, usf_error *err);
 usf_status cms_look_up_ecu_keys(usf_call *call, usf_error *err);
+usf_status cms_find_stale_keys(usf_call *call, usf_error *err);
+usf_status cms_store_renewed_keys(usf_call *call, usf_error *err);
+usf_status cms_renew_macs(usf_call *call, usf_error *err);
+usf_status cms_show_key_usage(usf_call *call, usf_error *err);
 usf_status cms_fetch_stored_keys(usf_call *call, usf_error *err);
 usf_status cms_check_publication(usf_call *call, usf_error *err);
 usf_status cms_publish_release(usf_call *call, usf_error *err);

@@ -67,6 +67,13 @@ usf_status cms_read_fleet_record(usf_call *call, const usf_vin *vin, usf_items *
     return parse_parts(usf_row_text(row, "parts"), highest, out, err);
 }
 
+usf_status cms_renew_fleet_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+{
+    return usf_keyring_renew(cms_mac_keys(call),
+                             FLEET_RECORD(usf_row_text(row, "vin"), usf_row_bytes(row, "parts")),
+                             usf_row_text(row, "mac"), out, err);
+}
+
 static usf_status write_parts(const json_t *vehicle, usf_buf *out, usf_error *err)
 {
     json_t *parts = NULL;

@@ -81,6 +81,14 @@ usf_status cms_release_check_mac(usf_call *call, const cms_release *release, usf
         err, "release %s %" PRId64, release->part, release->version);
 }
 
+usf_status cms_renew_release_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+{
+    release_fields fields;
+    cms_release release = cms_release_from_row(row);
+    return usf_keyring_renew(cms_mac_keys(call), record_of(&release, &fields), release.mac, out,
+                             err);
+}
+
 static usf_status check_trust(usf_call *call, const cms_release *release, usf_error *err)
 {
     if (release->withdrawn)

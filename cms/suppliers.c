@@ -37,6 +37,13 @@ static usf_status read_row(usf_call *call, usf_row row, supplier *out, usf_error
                       err, "the enrolment of supplier %s", out->name);
 }
 
+usf_status cms_renew_supplier_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+{
+    supplier checked;
+    USF_TRY(read_row(call, row, &checked, err));
+    return usf_keyring_mac(cms_mac_keys(call), NULL, SUPPLIER_RECORD(&checked), out, err);
+}
+
 static usf_status write_row(usf_call *call, const supplier *s, usf_error *err)
 {
     char mac[USF_MAC_TEXT_SIZE];

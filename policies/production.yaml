@@ -17,6 +17,9 @@ operations:
   make-ecu-keys: [operator]
   export-ecu-keys: [operator]
   import-ecu-keys: [operator]
+  # PSA and CMS
+  rewrap-keys: [operator]
+  show-key-usage: [operator, auditor]
   # CMS
   enrol-supplier: [operator]
   revoke-supplier: [operator]
@@ -27,6 +30,7 @@ operations:
   import-fleet: [operator]
   store-ecu-keys: [operator]
   fetch-stored-keys: [psa]
+  renew-stored-keys: [psa]
   publish-release: [vcm]
   withdraw-release: [operator]
   show-releases: [operator, auditor, pss, psa]

@@ -16,6 +16,8 @@ static const usf_route routes[] = {
     {"POST", "/v1/ecu-key-imports", "import-ecu-keys", psa_import_ecu_keys, 6 * USF_MIB,
      .time_ms = 120000},
     {"GET", "/v1/import-key", "import-ecu-keys", psa_show_import_key},
+    {"POST", "/v1/rewraps", "rewrap-keys", psa_rewrap_keys, .time_ms = USF_RENEWAL_MS},
+    {"GET", "/v1/keyrings", "show-key-usage", psa_show_keyrings},
     {NULL},
 };
 

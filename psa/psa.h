@@ -57,3 +57,5 @@ usf_status psa_make_ecu_keys(usf_call *call, usf_error *err);
 usf_status psa_export_ecu_keys(usf_call *call, usf_error *err);
 usf_status psa_import_ecu_keys(usf_call *call, usf_error *err);
 usf_status psa_show_import_key(usf_call *call, usf_error *err);
+usf_status psa_rewrap_keys(usf_call *call, usf_error *err);
+usf_status psa_show_keyrings(usf_call *call, usf_error *err);

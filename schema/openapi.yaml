@@ -373,6 +373,51 @@ paths:
                   suite: {type: string}
         default: {$ref: "#/components/responses/Problem"}
 
+  /v1/rewraps:
+    post:
+      tags: [psa]
+      x-operation: rewrap-keys
+      summary: Move up to 1,000 stored keys to the newest storage key and MAC key, which it must name.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [records, storage_key, mac_key]
+              properties:
+                records: {enum: [ecu-keys, software-keys]}
+                storage_key: {$ref: "#/components/schemas/Name"}
+                mac_key: {$ref: "#/components/schemas/Name"}
+                after: {$ref: "#/components/schemas/Place", description: The `next` of the answer before.}
+      responses:
+        "200":
+          description: How many were moved. The last answer has no `next`.
+          content:
+            application/json:
+              schema:
+                required: [renewed, skipped]
+                properties:
+                  renewed: {$ref: "#/components/schemas/Count"}
+                  skipped: {$ref: "#/components/schemas/Skipped"}
+                  next: {$ref: "#/components/schemas/Place"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/keyrings:
+    get:
+      tags: [psa]
+      x-operation: show-key-usage
+      summary: List this replica's storage keys and MAC keys.
+      responses:
+        "200":
+          description: Their labels, the newest first.
+          content:
+            application/json:
+              schema:
+                required: [storage_keys, mac_keys]
+                properties:
+                  storage_keys: {type: array, items: {$ref: "#/components/schemas/Name"}}
+                  mac_keys: {type: array, items: {$ref: "#/components/schemas/Name"}}
+        default: {$ref: "#/components/responses/Problem"}
+
   # CMS: suppliers
 
   /v1/suppliers:
@@ -710,6 +755,127 @@ paths:
                         image_sha256: {$ref: "#/components/schemas/Digest"}
                         software_key: {$ref: "#/components/schemas/StoredKey"}
                         ecu_keys: {additionalProperties: {$ref: "#/components/schemas/StoredKey"}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # CMS: rotation
+
+  /v1/stale-keys:
+    post:
+      tags: [cms]
+      x-operation: renew-stored-keys
+      summary: Give up to 1,000 stored keys that are not under both of these keys.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [records, storage_key, mac_key]
+              properties:
+                records: {enum: [ecu-keys, software-keys]}
+                storage_key: {$ref: "#/components/schemas/Name"}
+                mac_key: {$ref: "#/components/schemas/Name"}
+                after: {$ref: "#/components/schemas/Place", description: The `next` of the answer before.}
+      responses:
+        "200":
+          description: The keys. The last answer has no `next`.
+          content:
+            application/json:
+              schema:
+                required: [keys]
+                properties:
+                  keys:
+                    type: array
+                    items:
+                      required: [place, owner, key]
+                      properties:
+                        place: {$ref: "#/components/schemas/Place"}
+                        owner: {type: object, description: "vin, ecu and category; or part, version and image_sha256."}
+                        key: {$ref: "#/components/schemas/StoredKey"}
+                  next: {$ref: "#/components/schemas/Place"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/renewed-keys:
+    post:
+      tags: [cms]
+      x-operation: renew-stored-keys
+      summary: Replace the form of each stored key that still has `old_mac`.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [records, keys]
+              properties:
+                records: {enum: [ecu-keys, software-keys]}
+                keys:
+                  type: array
+                  items:
+                    required: [place, old_mac, key]
+                    properties:
+                      place: {$ref: "#/components/schemas/Place"}
+                      old_mac: {type: string}
+                      key: {$ref: "#/components/schemas/StoredKey"}
+      responses:
+        "200":
+          description: How many had it.
+          content:
+            application/json:
+              schema:
+                required: [renewed]
+                properties:
+                  renewed: {$ref: "#/components/schemas/Count"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/mac-renewals:
+    post:
+      tags: [cms]
+      x-operation: rewrap-keys
+      summary: Move up to 1,000 records to the CMS's newest MAC key, which it must name.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [records, mac_key]
+              properties:
+                records: {enum: [vehicles, suppliers, fleet-imports, fleet, releases]}
+                mac_key: {$ref: "#/components/schemas/Name"}
+                after: {$ref: "#/components/schemas/Place", description: The `next` of the answer before.}
+      responses:
+        "200":
+          description: How many were moved. The last answer has no `next`.
+          content:
+            application/json:
+              schema:
+                required: [renewed, skipped]
+                properties:
+                  renewed: {$ref: "#/components/schemas/Count"}
+                  skipped: {$ref: "#/components/schemas/Skipped"}
+                  next: {$ref: "#/components/schemas/Place"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/key-usage:
+    get:
+      tags: [cms]
+      x-operation: show-key-usage
+      summary: Count what is under each storage key and MAC key. It reads whole tables.
+      responses:
+        "200":
+          description: The CMS's own keys, the newest first, and the counts.
+          content:
+            application/json:
+              schema:
+                required: [mac_keys, usage]
+                properties:
+                  mac_keys: {type: array, items: {$ref: "#/components/schemas/Name"}}
+                  usage:
+                    type: array
+                    items:
+                      required: [service, purpose, key, records, count, until]
+                      properties:
+                        service: {enum: [psa, cms]}
+                        purpose: {enum: [storage, mac]}
+                        key: {type: string}
+                        records: {type: string, description: "A kind of record, or `answers` of live rounds."}
+                        count: {$ref: "#/components/schemas/Count"}
+                        until: {type: [string, "null"], description: When the last of those rounds expires.}
         default: {$ref: "#/components/responses/Problem"}
 
   # CMS: releases
@@ -1308,6 +1474,16 @@ components:
         storage_key: {$ref: "#/components/schemas/Name"}
         wrapped: {$ref: "#/components/schemas/Base64"}
         mac: {type: string}
+    Place: {type: array, maxItems: 3, items: {type: string}, description: A row's primary key.}
+    Skipped:
+      description: Records that failed their check, and were left as they are.
+      type: array
+      items:
+        required: [place, code, message]
+        properties:
+          place: {$ref: "#/components/schemas/Place"}
+          code: {type: string}
+          message: {type: string}
     Parts:
       type: array
       items:

@@ -2,9 +2,9 @@ unisuf_library(vcm
   SOURCES library/client.c library/deliver.c
           library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
           library/records.c library/sign.c library/trust.c library/upload.c library/vehicles.c
-          library/factory.c
           library/audit_export.c library/audit_files.c library/audit_judge.c library/audit_routes.c
           library/audit_seal.c library/audit_trace.c library/audit_verify.c
+          library/factory.c library/key_status.c library/rewrap.c
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
@@ -20,7 +20,7 @@ set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERS
 unisuf_program(vcm
   SOURCES command/fleet.c command/main.c command/offline.c command/records.c command/software.c
           command/trust.c command/queue.c command/work.c
-          command/ecu_keys.c
+          command/ecu_keys.c command/rotation.c
           command/audit.c
   USES usf_cli usf_db usf_process usf_vcm)
 

@@ -4,6 +4,10 @@
 #include "api/api.h"
 #include "format/keys.h"
 
+/* The time for counting what is under each key, and for moving a page of records to a new one. */
+#define USF_KEY_USAGE_MS 900000
+#define USF_RENEWAL_MS 120000
+
 /* A key as the CMS keeps it: wrapped under a storage key, and bound to its owner by the PSA. */
 typedef struct {
     usf_id id;

@@ -15,10 +15,12 @@ static const char operations[] =
     /* PSA */
     "make-software-key seal-segments seal-instructions make-key-material make-ecu-keys "
     "export-ecu-keys import-ecu-keys "
+    /* PSA and CMS */
+    "rewrap-keys show-key-usage "
     /* CMS */
     "enrol-supplier revoke-supplier show-suppliers "
     "enrol-vehicles revoke-vehicle show-vehicles import-fleet "
-    "store-ecu-keys fetch-stored-keys "
+    "store-ecu-keys fetch-stored-keys renew-stored-keys "
     "publish-release withdraw-release show-releases make-offer "
     "record-report show-history "
     "add-crls show-crls register-signer show-signers "

@@ -27,6 +27,8 @@ static const usf_command *const commands[] = {
     &vcm_ecu_key_export_command,
     &vcm_ecu_key_import_command,
     &vcm_import_certificate_command,
+    &vcm_key_status_command,
+    &vcm_key_rewrap_command,
     /* Certificates */
     &vcm_crl_add_command,
     &vcm_crl_list_command,

@@ -2,6 +2,7 @@
 #include "public.h"
 
 #include "factory.h"
+#include "rotation.h"
 
 #include "format/inspect.h"
 
@@ -213,6 +214,18 @@ unisuf_status unisuf_vcm_ecu_key_import(unisuf_vcm *client, const char *path, un
     if (status == USF_OK)
         status = vcm_ecu_key_import(client, path, flags != 0, &o.result, &o.err);
     return deliver(status, &o, result, error);
+}
+
+unisuf_status unisuf_vcm_key_status(unisuf_vcm *client, char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_key_status(client, &o.result, &o.err), &o, result, error);
+}
+
+unisuf_status unisuf_vcm_key_rewrap(unisuf_vcm *client, char **result, unisuf_error *error)
+{
+    outcome o = {0};
+    return deliver(vcm_key_rewrap(client, &o.result, &o.err), &o, result, error);
 }
 
 unisuf_status unisuf_vcm_import_certificate(unisuf_vcm *client, const char *output_path,

@@ -115,6 +115,11 @@ unisuf_status unisuf_vcm_ecu_key_import(unisuf_vcm *client, const char *path, un
 unisuf_status unisuf_vcm_import_certificate(unisuf_vcm *client, const char *output_path,
                                             char **result, unisuf_error *error);
 
+/* Counts what is under each storage key and MAC key. An auditor may ask too. */
+unisuf_status unisuf_vcm_key_status(unisuf_vcm *client, char **result, unisuf_error *error);
+/* Moves every record to the newest of them. */
+unisuf_status unisuf_vcm_key_rewrap(unisuf_vcm *client, char **result, unisuf_error *error);
+
 /* Records, in the role `operator` or `auditor` */
 
 typedef enum {

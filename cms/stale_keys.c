@@ -1,0 +1,91 @@
+/* The CMS's part in re-wrapping: it gives the PSA the stored keys that are under an old storage or
+ * MAC key, and takes back their new form. No other role can write over a wrapped key in place. */
+#include "scan.h"
+
+#define OLD_KEY "(split_part(key_mac, ':', 1) <> $1 OR storage_key <> $2)"
+#define KEY_COLUMNS "key_id, storage_key, wrapped, key_mac"
+#define UPDATE_SQL(table, match)                                                                   \
+    "WITH done AS (UPDATE " table                                                                  \
+    " SET (storage_key, wrapped, key_mac) = (n.under, n.bytes, n.new)"                             \
+    "                FROM (SELECT place::json AS p, * FROM unnest($1, $2, $3, $4, $5, $6)"         \
+    "                          AS u (place, old, id, under, bytes, new)) n"                        \
+    "               WHERE " match " key_id = n.id AND key_mac = n.old RETURNING 1)"                \
+    "SELECT count(*) AS renewed FROM done"
+
+/* Each row's `owner` is what the PSA needs to check its binding. */
+static const cms_table tables[] = {
+    {"ecu-keys", "ttt",
+     CMS_SCAN_SQL("cms.ecu_keys", "vin, ecu, category", "$3, $4, $5", "vin, ecu, category", OLD_KEY,
+                  KEY_COLUMNS ", json_build_object('vin', vin, 'ecu', ecu,"
+                              " 'category', category)::text AS owner"),
+     UPDATE_SQL("cms.ecu_keys", "(vin, ecu, category) = (p->>0, p->>1, p->>2) AND")},
+    {"software-keys", "b",
+     CMS_SCAN_SQL("cms.software_keys", "key_id", "$3", "encode(key_id, 'hex')", OLD_KEY,
+                  KEY_COLUMNS ", json_build_object('part', part, 'version', version,"
+                              " 'image_sha256', (SELECT encode(image_sha256, 'hex')"
+                              " FROM cms.releases WHERE part = r.part AND version = r.version)"
+                              ")::text AS owner"),
+     UPDATE_SQL("cms.software_keys", "")},
+    {NULL},
+};
+
+static usf_status add_stale_key(usf_row row, json_t *keys, usf_error *err)
+{
+    USF_OWNED(json_t) *owner = NULL;
+    USF_OWNED(json_t) *place = NULL;
+    usf_id id = usf_row_id(row, "key_id");
+    USF_TRY(usf_json_parse(usf_row_bytes(row, "owner"), &owner, err));
+    USF_TRY(cms_row_place(row, &place, err));
+    return usf_json_push(keys,
+                         json_pack("{sO sO so}", "place", place, "owner", owner, "key",
+                                   cms_stored_key_json(row, &id)),
+                         err);
+}
+
+usf_status cms_find_stale_keys(usf_call *call, usf_error *err)
+{
+    const cms_table *table = NULL;
+    usf_name mac_key;
+    usf_name storage_key;
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_OWNED(json_t) *keys = json_array();
+    USF_TRY(cms_find_table(call, tables, &table, err));
+    USF_TRY(usf_json_name(call->body, "mac_key", &mac_key, err));
+    USF_TRY(usf_json_name(call->body, "storage_key", &storage_key, err));
+    USF_TRY(cms_scan(call, table, &mac_key, &storage_key, &rows, err));
+    for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++)
+        if (usf_row_bool(row, "stale"))
+            USF_TRY(add_stale_key(row, keys, err));
+    return usf_json_set(call->answer, "keys", USF_TAKE(keys), err);
+}
+
+static usf_status add_renewed_key(const json_t *entry, usf_batch *batch, usf_error *err)
+{
+    json_t *place = NULL;
+    const char *old_mac = NULL;
+    usf_stored_key key;
+    USF_OWNED(usf_buf) text = {0};
+    USF_TRY(usf_json_array(entry, "place", 3, &place, err));
+    USF_TRY(usf_json_dump(place, &text, err));
+    USF_TRY(usf_json_text(entry, "old_mac", &old_mac, err));
+    USF_TRY(usf_stored_key_from_json(json_object_get(entry, "key"), &key, err));
+    return usf_batch_add(batch,
+                         USF_PARAMS(usf_param_text(usf_buf_text(&text)), usf_param_text(old_mac),
+                                    usf_param_id(&key.id), usf_param_text(key.storage_key.text),
+                                    usf_param_bytes((usf_view){key.wrapped.bytes, key.wrapped.len}),
+                                    usf_param_text(key.mac)),
+                         err);
+}
+
+usf_status cms_store_renewed_keys(usf_call *call, usf_error *err)
+{
+    const cms_table *table = NULL;
+    json_t *keys = NULL;
+    USF_OWNED(usf_batch) batch = {"ttbtbt"};
+    USF_TRY(cms_find_table(call, tables, &table, err));
+    USF_TRY(usf_json_array(call->body, "keys", USF_PAGE_SIZE, &keys, err));
+    for (size_t i = 0; i < json_array_size(keys); i++)
+        USF_TRY(add_renewed_key(json_array_get(keys, i), &batch, err));
+    USF_TRY(usf_call_answer(call, json_object(), err));
+    return cms_update(call, table, &batch, err);
+}
