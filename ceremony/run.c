@@ -33,9 +33,25 @@ usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err)
     return usf_json_push(run->facts, fact, err);
 }
 
+/* Keys that were made in place are all that the steps done so far leave no file for. */
+static usf_status recall_keys(const ceremony_plan *plan, const journal *so_far, outlook *ahead,
+                              usf_error *err)
+{
+    for (const plan_step *step = plan->steps.items; step < plan->steps.items + so_far->steps_done;
+         step++)
+        for (size_t i = 0; i < step->keys.count; i++)
+            USF_TRY(outlook_adds(
+                ahead, outlook_key_in_place(step->token.text, step->keys.items[i].text).text, err));
+    return USF_OK;
+}
+
 static usf_status check_steps(const ceremony_plan *plan, const journal *so_far, usf_error *err)
 {
+    if (so_far->steps_done > plan->steps.count)
+        return usf_fail(err, USF_REJECTED, "transcript-altered", "%s has more steps than the plan",
+                        so_far->path.text);
     USF_OWNED(outlook) ahead = {0};
+    USF_TRY(recall_keys(plan, so_far, &ahead, err));
     for (size_t i = so_far->steps_done; i < plan->steps.count; i++) {
         const plan_step *step = &plan->steps.items[i];
         ahead.resumed = so_far->found && i == so_far->steps_done;
