@@ -2,13 +2,9 @@
 
 import hashlib
 import itertools
-import os
-import pty
-import re
-import select
 
 import pytest
-from support.ceremonies import SET_UP, Site
+from support.ceremonies import SET_UP, Site, Terminal
 
 
 def private_file(path, text):
@@ -92,35 +88,10 @@ def test_without_a_terminal_it_says_what_to_give(original):
     assert "--share FILE" in original.run("backup", shares=[], status=2).stderr
 
 
-class Terminal:
-    def __init__(self, arguments):
-        self.pid, self.fd = pty.fork()
-        if self.pid == 0:
-            os.execvp("unisuf-ceremony", ["unisuf-ceremony", *arguments])
-        self.unread = ""
-
-    def expect(self, pattern):
-        while not (match := re.search(pattern, self.unread)):
-            assert select.select([self.fd], [], [], 120)[0], self.unread
-            self.unread += os.read(self.fd, 4096).decode()
-        self.unread = self.unread[match.end():]
-        return match
-
-    def answer(self, prompt, text=""):
-        self.expect(prompt)
-        os.write(self.fd, text.encode() + b"\n")
-
-    def finish(self, pattern):
-        self.expect(pattern)
-        status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
-        os.close(self.fd)
-        return status
-
-
 def at_the_terminal(site, plan, **values):
     arguments = site.arguments(plan, shares=[], **values)
     at = arguments.index("--shares-to")
-    return Terminal(arguments[:at] + arguments[at + 2:])
+    return Terminal("unisuf-ceremony", *arguments[:at], *arguments[at + 2:])
 
 
 def test_custodians_copy_their_shares_from_the_screen_and_type_them_back(tmp_path):

@@ -4,7 +4,9 @@ import ctypes
 import hashlib
 import json
 import os
+import pty
 import re
+import select
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,6 +14,7 @@ from unittest import mock
 
 PLANS = Path(__file__).resolve().parents[3] / "policies/plans"
 SOFTHSM = "/usr/lib/softhsm/libsofthsm2.so"
+SHIM = Path(os.environ["UNISUF_BUILD"]) / "tests/unisuf-shim.so"
 CKU_USER, CKA_LABEL, CKF_SERIAL_SESSION, CKM_AES_CMAC = 1, 3, 4, 0x108A
 ONLINE = ("pss", "psa", "cms", "gateway", "vcm", "operator")
 SET_UP = {
@@ -129,3 +132,30 @@ class Site:
         finally:
             call("C_Finalize", None)
         return mac.raw
+
+
+class Terminal:
+    """A command on a terminal of its own."""
+
+    def __init__(self, *command):
+        self.pid, self.fd = pty.fork()
+        if self.pid == 0:
+            os.execvp(command[0], command)
+        self.unread = ""
+
+    def expect(self, pattern):
+        while not (match := re.search(pattern, self.unread)):
+            assert select.select([self.fd], [], [], 120)[0], self.unread
+            self.unread += os.read(self.fd, 4096).decode()
+        self.unread = self.unread[match.end():]
+        return match
+
+    def answer(self, prompt, text=""):
+        self.expect(prompt)
+        os.write(self.fd, text.encode() + b"\n")
+
+    def finish(self, pattern):
+        self.expect(pattern)
+        status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        os.close(self.fd)
+        return status
