@@ -12,12 +12,13 @@ import pytest
 from support.openapi import CHECKOUT
 from support.stack import run
 
-NAMES = ("pss", "psa", "cms", "postgres")
+NAMES = ("pss", "psa", "cms", "gateway", "postgres")
 
 
 def test_the_quickstart_runs_and_leaves_nothing(tmp_path):
     output = run(CHECKOUT / "deploy/quickstart", env={"TMPDIR": str(tmp_path)}).stdout
     assert "$ unisuf-vcm pack order.der" in output and "\nidentical\n" in output
+    assert "$ (source $car/env && unisuf-vehicle update)" in output and "\ninstalled\n" in output
     assert not list(tmp_path.iterdir())
 
 
