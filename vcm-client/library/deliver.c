@@ -9,7 +9,7 @@
 
 #include <string.h>
 
-/* The paper's step 10. */
+/* The paper's step 9. */
 usf_status vcm_sign_url(vcm *self, const usf_id *round, const char *url, usf_view package,
                         usf_buf *envelope, usf_error *err)
 {

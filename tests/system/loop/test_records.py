@@ -2,13 +2,39 @@
 
 import csv
 import io
+import json
+import os
 from datetime import datetime, timedelta
 
 import pytest
 
 from support.loop import Link, drain, submit
+from support.openapi import CHECKOUT
 from support.outsiders import Vehicle, from_now, new_vin
-from support.stack import b64, unique, wait_for
+from support.stack import b64, run, unique, wait_for
+
+LIBRARY_USER = r"""
+#include <stdio.h>
+#include <unisuf/vcm.h>
+
+static int print(void *context, const char *record)
+{
+    return puts(record) < 0;
+}
+
+int main(int argc, char **argv)
+{
+    static char report[65536];
+    size_t size = fread(report, 1, sizeof report, stdin);
+    unisuf_vcm *client;
+    int failed = unisuf_vcm_open(NULL, &client, NULL) ||
+                 unisuf_vcm_report_add(client, report, size, NULL, NULL) ||
+                 unisuf_vcm_vehicle_history(client, argv[1], print, NULL, NULL) ||
+                 unisuf_vcm_release_vehicles(client, argv[2], 7, print, NULL, NULL);
+    unisuf_vcm_close(client);
+    return failed;
+}
+"""
 
 
 def history(stack, vin):
@@ -69,6 +95,20 @@ def test_a_report_is_recorded_once_and_outlasts_its_round(stack, release, fresh)
         assert list(csv.DictReader(io.StringIO(stack.vcm(*command, "--csv").stdout))) == expected
         assert [line.split() for line in stack.vcm(*command).stdout.splitlines()] == [
             list(expected[0]), *([value or "-" for value in row.values()] for row in expected)]
+
+
+def test_the_library_gives_what_the_commands_give(stack, release, fresh, tmp_path):
+    program, library = tmp_path / "program", f"{os.environ['UNISUF_BUILD']}/lib"
+    program.with_suffix(".c").write_text(LIBRARY_USER)
+    run("cc", "-fsanitize=address,undefined", f"-I{CHECKOUT}/vcm-client/include", "-o", program,
+        program.with_suffix(".c"), f"-L{library}", f"-Wl,-rpath,{library}", "-lunisuf-vcm")
+    order = packed(stack, fresh, release.ecus)
+    with open(fresh.report(order, [("brake", release.part, 7, "installed")]), "rb") as report:
+        output = run(program, fresh.vin, release.part, env=stack.env, stdin=report).stdout
+    assert '"installed"' in output
+    assert list(map(json.loads, output.splitlines())) == [
+        *stack.vcm_json("vehicle", "history", fresh.vin),
+        *stack.vcm_json("release", "vehicles", release.part, 7)]
 
 
 def test_a_false_report_is_refused_with_a_row(stack, release, vehicle, fresh):
