@@ -136,8 +136,9 @@ def test_strangers_are_refused(stack, release, vehicle):
         assert stack.call("gateway", "vcm", path).refusal == (401, "unknown-vehicle")
 
 
-@pytest.mark.parametrize("how, code", [("revoke", "unknown-vehicle"), ("replace", "unknown-vehicle"),
-                                       ("crl", "certificate-revoked"), ("ca", "ca-revoked")])
+@pytest.mark.parametrize("how, code", [
+    ("revoke", "unknown-vehicle"), ("replace", "unknown-vehicle"),
+    ("crl", "certificate-revoked"), ("ca", "ca-revoked")])
 def test_a_revocation_reaches_the_next_request_of_an_open_connection(stack, how, code):
     ca = stack.vehicle_ca.intermediate(f"Plant {how}")
     doomed = enrolled(stack, ca)
