@@ -122,6 +122,11 @@ const usf_command vcm_audit_verify_command = {
         {NULL}},
     verify_trail};
 
+static const char *unsealed_mark(const json_t *row)
+{
+    return json_is_true(json_object_get(row, "sealed")) ? "" : "; NOT SEALED";
+}
+
 static usf_status print_trace(const usf_cli *cli, const json_t *result, usf_error *err)
 {
     const json_t *signatures = json_object_get(result, "signatures");
@@ -129,16 +134,16 @@ static usf_status print_trace(const usf_cli *cli, const json_t *result, usf_erro
     for (size_t i = 0; i < json_array_size(signatures); i++) {
         const json_t *row = json_array_get(signatures, i);
         USF_TRY(usf_cli_result(
-            cli, json_null(), err, "%s: signed with the key %s at %s, for the role %s (%s)",
+            cli, json_null(), err, "%s: signed with the key %s at %s, for the role %s (%s)%s",
             usf_json_peek(row, "step"), usf_json_peek(row, "key"), usf_json_peek(row, "time"),
-            usf_json_peek(row, "role"), usf_json_peek(row, "caller")));
+            usf_json_peek(row, "role"), usf_json_peek(row, "caller"), unsealed_mark(row)));
     }
     if (!json_is_object(order))
         return usf_cli_result(cli, json_null(), err, "for no vehicle's order");
-    return usf_cli_result(cli, json_null(), err,
-                          "for the order %s of vehicle %s, accepted at %s (SHA-256 %s)",
-                          usf_json_peek(order, "round"), usf_json_peek(order, "vin"),
-                          usf_json_peek(order, "time"), usf_json_peek(order, "digest"));
+    return usf_cli_result(
+        cli, json_null(), err, "for the order %s of vehicle %s, accepted at %s (SHA-256 %s)%s",
+        usf_json_peek(order, "round"), usf_json_peek(order, "vin"), usf_json_peek(order, "time"),
+        usf_json_peek(order, "digest"), unsealed_mark(order));
 }
 
 static usf_status trace_file(usf_cli *cli, usf_error *err)

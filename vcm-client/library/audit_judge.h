@@ -1,8 +1,9 @@
 /* Judges the trail's records, one chain after another, and keeps what it finds. Not thread-safe. */
 #pragma once
 
+#include "client.h"
+
 #include "format/trail.h"
-#include "pki/trust.h"
 
 /* Findings and unsealed ranges past this many are only counted. */
 #define AUDIT_MAX_LISTED 1000
@@ -50,6 +51,10 @@ usf_status audit_judge_find(audit_judge *self, const char *kind, usf_error *err,
                             ...) USF_PRINTF(4, 5);
 
 /* audit_seal.c: USF_REJECTED or USF_MALFORMED, with the reason. */
+
+/* The anchors of the evidence, and those of `self` unless it is NULL. */
+usf_status audit_load_trust(vcm *self, const unisuf_audit_evidence *evidence, usf_trust **out,
+                            usf_error *err);
 
 /* Checks a chain's certificates and opening signature. `key` is borrowed from `certificates`. */
 usf_status audit_check_entry(const json_t *entry, const usf_trust *trust, usf_certs *certificates,

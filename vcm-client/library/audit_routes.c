@@ -134,7 +134,7 @@ static usf_status read_record(audit_source *self, json_t **out, usf_error *err)
         USF_TRY(next_chain(self, &chain, err));
         if (!chain)
             break;
-        USF_TRY(fetch_records(self, INT64_MIN, err));
+        USF_TRY(fetch_records(self, self->from, err));
         /* Rows whose chain has no entry come without one, unless they cannot be had at all. */
         if (json_is_string(json_object_get(chain, "service")) ||
             !json_array_size(json_object_get(self->page, "records"))) {
@@ -154,6 +154,21 @@ usf_status audit_source_from_cms(vcm *client, json_t *filter, audit_source *out,
         USF_TRY(usf_buf_printf(&out->query, err, "%s=%s&", name, json_string_value(value)));
     bool indexed = json_object_get(filter, "vin") || json_object_get(filter, "round") ||
                    json_object_get(filter, "digest");
+    out->from = INT64_MIN;
     out->read = indexed ? read_found_row : read_record;
     return vcm_api(client, VCM_AS_AUDITOR, USF_CMS, &out->cms, err);
+}
+
+usf_status audit_source_from_chain(vcm *client, const usf_id *chain, int64_t from,
+                                   audit_source *out, usf_error *err)
+{
+    usf_hex id = usf_id_hex(chain);
+    USF_OWNED(json_t) *page = NULL;
+    USF_TRY(audit_source_from_cms(client, NULL, out, err));
+    /* An id comes next after its own beginning. */
+    USF_TRY(usf_api_get(out->cms, &page, err, "/v1/audit/chains?after=%.30s", id.text));
+    json_t *entry = json_array_get(json_object_get(page, "chains"), 0);
+    bool found = strcmp(usf_json_peek(entry, "chain"), id.text) == 0;
+    out->from = from;
+    return usf_json_keep(&out->chains, json_pack("{s[O*]}", "chains", found ? entry : NULL), err);
 }

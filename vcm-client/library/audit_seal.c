@@ -3,6 +3,27 @@
 
 #include <string.h>
 
+/* The configuration's CRLs are left out: a retired audit key's chains must stay verifiable. */
+usf_status audit_load_trust(vcm *self, const unisuf_audit_evidence *evidence, usf_trust **out,
+                            usf_error *err)
+{
+    USF_OWNED(usf_certs) anchors = {0};
+    USF_OWNED(usf_crls) crls = {0};
+    USF_OWNED(usf_crls) unused = {0};
+    if (self) {
+        USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+        usf_node trust = usf_node_get(usf_config_root(self->config), "trust");
+        USF_TRY(usf_anchors_read(usf_node_get(trust, "producer"), &anchors, &unused, err));
+    }
+    for (const char *const *path = evidence->anchors; path && *path; path++)
+        USF_TRY(usf_certs_read_file(*path, &anchors, err));
+    for (const char *const *path = evidence->crls; path && *path; path++)
+        USF_TRY(usf_crls_read_file(*path, &crls, err));
+    if (!anchors.count)
+        return usf_fail(err, USF_MALFORMED, "usage", "no root certificate was given");
+    return usf_trust_new("Producer", &anchors, &crls, false, out, err);
+}
+
 static usf_status check_signature(const json_t *record, const usf_checkpoint *point, EVP_PKEY *key,
                                   usf_error *err)
 {

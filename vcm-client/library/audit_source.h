@@ -23,6 +23,7 @@ struct audit_source {
     usf_buf query;
     json_t *chains;
     size_t in_chains;
+    int64_t from;
 
     /* From a file */
     const char *path;
@@ -43,6 +44,9 @@ usf_status audit_source_next(audit_source *self, usf_error *err);
 usf_status audit_filter_read(const unisuf_audit_filter *filter, json_t **out, usf_error *err);
 /* With a VIN, round or digest in the filter, the records are rows by time. NULL is no filter. */
 usf_status audit_source_from_cms(vcm *client, json_t *filter, audit_source *out, usf_error *err);
+/* One chain: its entry, then its records from this number on. It may have none. */
+usf_status audit_source_from_chain(vcm *client, const usf_id *chain, int64_t from,
+                                   audit_source *out, usf_error *err);
 
 /* audit_files.c */
 

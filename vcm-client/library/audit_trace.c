@@ -1,4 +1,5 @@
 /* Who signed this file, when, and for which order? */
+#include "audit_judge.h"
 #include "audit_source.h"
 
 #include "base/text.h"
@@ -7,7 +8,7 @@
 #include <string.h>
 
 #define MAX_ENVELOPE_SIZE (17 * USF_MIB)
-#define MAX_SIGNATURES 1000
+#define MAX_SIGNATURES 100
 /* A signature's row is written within its request. */
 #define MAX_COMMIT_DELAY_S 60
 
@@ -71,10 +72,8 @@ static usf_status find_rows(vcm *self, json_t *filter, const char *steps, json_t
     USF_TRY(audit_source_next(&source, err));
     while (source.record && json_array_size(out) < MAX_SIGNATURES) {
         if (usf_text_has_word(steps, usf_json_peek(source.record, "step")) &&
-            strcmp(usf_json_peek(source.record, "outcome"), "ok") == 0) {
-            json_object_del(source.record, "type");
+            strcmp(usf_json_peek(source.record, "outcome"), "ok") == 0)
             USF_TRY(usf_json_push(out, json_incref(source.record), err));
-        }
         USF_TRY(audit_source_next(&source, err));
     }
     return USF_OK;
@@ -98,6 +97,59 @@ static usf_status find_claimed(vcm *self, const usf_claims *claims, json_t *sign
     return find_rows(self, json_pack("{ss}", "round", round.text), "open-round", orders, err);
 }
 
+/* Follows the chain from the row before this one to the next checkpoint. */
+static usf_status judge_from(audit_judge *judge, audit_source *source, const json_t *row,
+                             bool *seen, usf_error *err)
+{
+    int64_t seq = usf_trail_seq(row);
+    USF_TRY(audit_source_next(source, err));
+    while (source->record && judge->chain.sealed < seq && !judge->finding_count) {
+        usf_trail_kind kind = usf_trail_kind_of(source->record);
+        if (kind == USF_TRAIL_CHAIN || usf_trail_seq(source->record) >= seq) {
+            USF_TRY(audit_judge_record(judge, source->record, false, err));
+        } else {
+            judge->chain.at.seq = judge->chain.sealed = seq - 1;
+            (void)usf_json_digest(source->record, "hash", &judge->chain.at.hash, err);
+        }
+        *seen |= json_equal(source->record, row);
+        USF_TRY(audit_source_next(source, err));
+    }
+    return USF_OK;
+}
+
+/* Marks the row as sealed or not. Whoever can write the database can add an unsealed one. */
+static usf_status vouch_for(vcm *self, const usf_trust *trust, json_t *row, usf_error *err)
+{
+    USF_OWNED(audit_judge) judge = {trust, json_array(), json_array()};
+    USF_OWNED(audit_source) source = {0};
+    int64_t seq = usf_trail_seq(row);
+    usf_id chain;
+    bool seen = false;
+    if (seq > 0 && usf_json_id(row, "chain", &chain, err) == USF_OK) {
+        USF_TRY(audit_source_from_chain(self, &chain, seq - 1, &source, err));
+        USF_TRY(judge_from(&judge, &source, row, &seen, err));
+    }
+    /* What the row follows may have been archived; the row is then neither proven nor at fault. */
+    bool archived = usf_trail_seq(json_array_get(judge.findings, 0)) == 1 && seq > 1;
+    if (!seen || (judge.finding_count && !archived)) {
+        usf_error_set(err, USF_REJECTED, "trail-tampered",
+                      "the audit trail has a row for this file, but chain %s does not bear it out",
+                      usf_json_peek(row, "chain"));
+        return usf_hint(err, "unisuf-vcm audit verify");
+    }
+    json_object_del(row, "type");
+    return usf_json_set(row, "sealed", json_boolean(judge.chain.sealed >= seq), err);
+}
+
+static usf_status vouch_for_all(vcm *self, const json_t *signatures, json_t *order, usf_error *err)
+{
+    USF_OWNED(usf_trust) *trust = NULL;
+    USF_TRY(audit_load_trust(self, &(unisuf_audit_evidence){0}, &trust, err));
+    for (size_t i = 0; i < json_array_size(signatures); i++)
+        USF_TRY(vouch_for(self, trust, json_array_get(signatures, i), err));
+    return order ? vouch_for(self, trust, order, err) : USF_OK;
+}
+
 usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_error *err)
 {
     subject file = {0};
@@ -110,6 +162,7 @@ usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_err
     /* A general key may have signed any file, also one of ours. */
     USF_TRY(find_rows(self, json_pack("{ss}", "digest", whole.text), "sign sign-content",
                       signatures, err));
+    USF_TRY(vouch_for_all(self, signatures, json_array_get(orders, 0), err));
     if (json_array_size(signatures))
         return usf_json_keep(result,
                              json_pack("{ss sO sO?}", "sha256", whole.text, "signatures",

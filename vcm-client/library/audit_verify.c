@@ -17,27 +17,6 @@ static void sources_cleanup(sources *self)
     free(self->items);
 }
 
-/* The configuration's CRLs are left out: a retired audit key's chains must stay verifiable. */
-static usf_status load_trust(vcm *self, const unisuf_audit_evidence *evidence, usf_trust **out,
-                             usf_error *err)
-{
-    USF_OWNED(usf_certs) anchors = {0};
-    USF_OWNED(usf_crls) crls = {0};
-    USF_OWNED(usf_crls) unused = {0};
-    if (self) {
-        USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-        usf_node trust = usf_node_get(usf_config_root(self->config), "trust");
-        USF_TRY(usf_anchors_read(usf_node_get(trust, "producer"), &anchors, &unused, err));
-    }
-    for (const char *const *path = evidence->anchors; path && *path; path++)
-        USF_TRY(usf_certs_read_file(*path, &anchors, err));
-    for (const char *const *path = evidence->crls; path && *path; path++)
-        USF_TRY(usf_crls_read_file(*path, &crls, err));
-    if (!anchors.count)
-        return usf_fail(err, USF_MALFORMED, "usage", "no root certificate was given");
-    return usf_trust_new("Producer", &anchors, &crls, false, out, err);
-}
-
 static usf_status open_export(const char *path, bool archive, audit_source *out, usf_error *err)
 {
     USF_TRY(audit_source_from_export(path, out, err));
@@ -49,6 +28,18 @@ static usf_status open_export(const char *path, bool archive, audit_source *out,
     usf_error_set(err, USF_MALFORMED, "partial-export", "%s holds only the rows that fit a filter",
                   path);
     return usf_hint(err, "verify a full export; one that is only by time can be an --archive");
+}
+
+/* A later archive would name heads that the export has not reached. */
+static usf_status open_archive(const char *path, usf_time before, audit_source *out, usf_error *err)
+{
+    usf_time made = 0;
+    USF_TRY(open_export(path, true, out, err));
+    USF_TRY(usf_within(usf_json_time(out->header, "time", &made, err), err, "%s", path));
+    if (made >= before)
+        return usf_fail(err, USF_MALFORMED, "usage",
+                        "%s was made after the export, which does not need it", path);
+    return USF_OK;
 }
 
 static usf_status open_sources(vcm *self, const char *path, const unisuf_audit_evidence *evidence,
@@ -67,11 +58,12 @@ static usf_status open_sources(vcm *self, const char *path, const unisuf_audit_e
     } else {
         USF_TRY(audit_source_from_cms(self, NULL, &out->items[0], err));
     }
+    usf_time end = path ? *as_of : INT64_MAX;
     for (size_t i = 0; i < archives; i++)
-        USF_TRY(open_export(evidence->archives[i], true, &out->items[1 + i], err));
+        USF_TRY(open_archive(evidence->archives[i], end, &out->items[1 + i], err));
     /* The logs are read before the database, which therefore has all that they seal. */
-    USF_TRY(audit_source_from_logs(evidence->checkpoints, path ? *as_of : INT64_MAX, later,
-                                   &out->items[archives + 1], err));
+    USF_TRY(
+        audit_source_from_logs(evidence->checkpoints, end, later, &out->items[archives + 1], err));
     for (size_t i = 0; i < out->count; i++)
         USF_TRY(audit_source_next(&out->items[i], err));
     return USF_OK;
@@ -161,7 +153,7 @@ usf_status vcm_audit_verify(vcm *self, const char *path, const unisuf_audit_evid
     USF_OWNED(sources) all = {0};
     usf_time as_of = 0;
     int64_t later = 0;
-    USF_TRY(load_trust(self, evidence, &trust, err));
+    USF_TRY(audit_load_trust(self, evidence, &trust, err));
     USF_TRY(open_sources(self, path, evidence, &all, &as_of, &later, err));
 
     USF_OWNED(audit_judge) judge = {trust, json_array(), json_array()};
