@@ -29,13 +29,9 @@ pick_ports() {
     done
 }
 
+# As the ceremony described the token.
 token_section() {
-    cat <<YAML
-token:
-  module: /usr/lib/softhsm/libsofthsm2.so
-  uri: pkcs11:token=$1
-  pin_file: ../tokens/$1/pin
-YAML
+    sed "s|pin_file: pin$|pin_file: ../tokens/$1/pin|" "$dir/tokens/$1/token.yaml"
 }
 
 # key_section INDENT NAME TOKEN LABEL
