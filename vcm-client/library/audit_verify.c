@@ -21,9 +21,9 @@ static usf_status open_export(const char *path, bool archive, audit_source *out,
 {
     USF_TRY(audit_source_from_export(path, out, err));
     const json_t *filter = json_object_get(out->header, "filter");
-    size_t periods =
-        (size_t)(!!json_object_get(filter, "since") + !!json_object_get(filter, "until"));
-    if (json_object_size(filter) == (archive ? periods : 0))
+    size_t bounds = json_object_get(filter, "since") != NULL;
+    bounds += json_object_get(filter, "until") != NULL;
+    if (json_object_size(filter) == (archive ? bounds : 0))
         return USF_OK;
     usf_error_set(err, USF_MALFORMED, "partial-export", "%s holds only the rows that fit a filter",
                   path);
