@@ -48,9 +48,10 @@ services_section() {
 }
 
 service_sections() {
+    local port=${ports[$1]}
     cat <<YAML
-listen: 127.0.0.1:${ports[$1]}
-monitor: 127.0.0.1:$((ports[$1] + 1))
+listen: 127.0.0.1:$port
+monitor: 127.0.0.1:$((port + 1))
 policy: policy.yaml
 database:
   connect: $(database_for "unisuf_$1")
@@ -97,9 +98,10 @@ cms_configuration() {
 }
 
 gateway_configuration() {
+    local port=${ports[gateway]}
     cat <<YAML
-listen: 127.0.0.1:${ports[gateway]}
-monitor: 127.0.0.1:$((ports[gateway] + 1))
+listen: 127.0.0.1:$port
+monitor: 127.0.0.1:$((port + 1))
 database:
   connect: $(database_for unisuf_gateway)
 trust:

@@ -22,7 +22,8 @@ def envelope(item, content=None):
     """Assembles SignedData from the PSS's answer alone, as an outside client would."""
     attributes = cms.CMSAttributes.load(base64.b64decode(item["signed_attributes"]))
     signer = x509.Certificate.load(pem.unarmor(item["certificate"].encode())[2])
-    (content_type,) = [a["values"][0].dotted for a in attributes if a["type"].native == "content_type"]
+    (content_type,) = [a["values"][0].dotted for a in attributes
+                       if a["type"].native == "content_type"]
     inner = {"content_type": content_type}
     if content is not None:
         inner["content"] = cms.ParsableOctetString(content)
@@ -77,7 +78,8 @@ class Tour:
     def encase(self):
         release = {"part": self.part, "version": 2}
         self.operator("/v1/publication-checks", {**release, "image_sha256": "00" * 32})
-        nonce = self.call("pss", "vcm", "/v1/preparations", {"round": secrets.token_hex(16)})["round"]
+        nonce = secrets.token_hex(16)
+        self.call("pss", "vcm", "/v1/preparations", {"round": nonce})
         path = f"/v1/rounds/{nonce}"
         manifest = b64(self.supplier.manifest(SEABIOS, self.part, 2).read_bytes())
         made = self.call("psa", "vcm", f"{path}/software-key", {"manifest": manifest})

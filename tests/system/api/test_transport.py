@@ -33,7 +33,8 @@ def test_a_thousand_signatures_verify_and_each_has_its_row(stack):
     for digest, signature in zip(digests, signatures, strict=True):
         public_key.verify(base64.b64decode(signature), digest,
                           ec.ECDSA(utils.Prehashed(hashes.SHA256())))
-    assert stack.sql("SELECT count(*) FROM ledger.events WHERE digest = ANY (%s)", digests) == [(1000,)]
+    rows = stack.sql("SELECT digest FROM ledger.events WHERE digest = ANY (%s)", digests)
+    assert sorted(bytes(digest) for (digest,) in rows) == sorted(digests)
 
 
 @pytest.mark.parametrize("body, refusal", [

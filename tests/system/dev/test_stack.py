@@ -81,10 +81,12 @@ def test_an_ordinary_user_runs_a_stack():
         run("sh", "-c", script, cwd=home, user="nobody", group="nogroup", extra_groups=[],
             env={"HOME": home, "PATH": "/usr/bin:/bin"})
         assert Path(home, "signature").stat().st_size > 0
-        assert not [log for log in Path(home, "stack/log").iterdir() if "Sanitizer" in log.read_text()]
+        for log in Path(home, "stack/log").iterdir():
+            assert "Sanitizer" not in log.read_text()
 
 
-@pytest.mark.parametrize("args", [[], ["up"], ["start", "x"], ["up", "--fast"], ["down", "/nowhere"]])
+@pytest.mark.parametrize("args",
+                         [[], ["up"], ["start", "x"], ["up", "--fast"], ["down", "/nowhere"]])
 def test_bad_usage(args, tmp_path):
     assert run("unisuf-dev", *args, status=2, cwd=tmp_path).stderr.startswith("unisuf-dev: ")
     assert not list(tmp_path.iterdir())

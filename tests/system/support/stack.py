@@ -104,7 +104,7 @@ class Client:
 
 
 class Stack:
-    """Started by the constructor. `scratch` is for a test's own files, which are not the stack's."""
+    """Started by the constructor. `scratch` is for the tests' own files."""
 
     def __init__(self, directory, scratch, env=None):
         self.dir = Path(directory)
@@ -170,7 +170,8 @@ class Stack:
         return wait_for(lambda: outcomes()[before:])[0]
 
     def monitor(self, name, path):
-        with closing(http.client.HTTPConnection(self.settings(name)["monitor"], timeout=60)) as link:
+        address = self.settings(name)["monitor"]
+        with closing(http.client.HTTPConnection(address, timeout=60)) as link:
             link.request("GET", path)
             response = link.getresponse()
             return Answer(response.status, response.headers, response.read())
