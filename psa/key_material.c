@@ -73,8 +73,8 @@ static usf_status check_list(usf_call *call, const usf_items *list, const json_t
 }
 
 static usf_status record_step(usf_call *call, const usf_step_request *step,
-                              const psa_key_array *made, json_t *releases, json_t **out,
-                              usf_error *err)
+                              const psa_vehicle *vehicle, const psa_key_array *made,
+                              json_t *releases, json_t **out, usf_error *err)
 {
     USF_OWNED(json_t) *steps = NULL;
     usf_digest ska;
@@ -87,8 +87,9 @@ static usf_status record_step(usf_call *call, const usf_step_request *step,
                       json_pack("{so so sO}", "ska", usf_json_base64(usf_buf_view(&made->ska)),
                                 "mkm", usf_json_base64(usf_buf_view(&made->mkm)), "steps", steps),
                       err));
-    json_t *facts = json_pack("{ss ss sb sO}", "ska", usf_digest_hex(&ska).text, "mkm",
-                              usf_digest_hex(&mkm).text, "recipient", true, "releases", releases);
+    json_t *facts = json_pack("{ss ss ss sO}", "ska", usf_digest_hex(&ska).text, "mkm",
+                              usf_digest_hex(&mkm).text, "recipient", vehicle->fingerprint.text,
+                              "releases", releases);
     USF_TRY(usf_call_finish_step(call, step, facts, *out, err));
     const psa *self = call->state;
     usf_note note = {.key = usf_key_ref_label(self->storage_keys.keys[0])};
@@ -111,7 +112,7 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_vi
     USF_OWNED(psa_key_array) made = {0};
     USF_TRY(psa_find_vehicle(call, &vehicle, err));
     USF_TRY(psa_make_key_array(call, &vehicle.recipient, &list, records, &made, err));
-    return record_step(call, step, &made, releases, out, err);
+    return record_step(call, step, &vehicle, &made, releases, out, err);
 }
 
 /* The step is in the ledger by now, which is what lets the PSS sign its two results. */

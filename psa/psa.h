@@ -20,6 +20,7 @@ void psa_free(void *state);
 /* The round's vehicle, as the CMS has it and as we validated it. */
 typedef struct {
     usf_certs chain;
+    usf_hex fingerprint; /* A step records it, so that later ones notice a replacement. */
     usf_recipient recipient;
 } psa_vehicle;
 

@@ -13,6 +13,9 @@ usf_status psa_find_vehicle(usf_call *call, psa_vehicle *out, usf_error *err)
     USF_TRY(usf_call_fail_round_if_revoked(
         call, usf_call_vehicle_chain(call, vin, "receiving", &out->chain, err), err));
     out->recipient.certificate = out->chain.items[0];
+    usf_digest digest;
+    USF_TRY(usf_cert_digest(out->recipient.certificate, &digest, err));
+    out->fingerprint = usf_digest_hex(&digest);
     usf_key_type type = 0;
     USF_TRY(usf_public_key_type(X509_get0_pubkey(out->recipient.certificate), &type, err));
     if (!usf_policy_pick_suite(call->policy, self->suites & call->round.accepts, type,

@@ -53,9 +53,9 @@ static usf_status take_step(usf_call *call, const instructions *kind, const usf_
     usf_digest manifest;
     USF_TRY(usf_sha256(usf_buf_view(&sealed.stream), &stream, err));
     USF_TRY(usf_sha256(usf_buf_view(&sealed.key_manifest), &manifest, err));
-    json_t *facts =
-        json_pack("{ss ss sb}", kind->stream_material, usf_digest_hex(&stream).text,
-                  kind->manifest_material, usf_digest_hex(&manifest).text, "recipient", true);
+    json_t *facts = json_pack("{ss ss ss}", kind->stream_material, usf_digest_hex(&stream).text,
+                              kind->manifest_material, usf_digest_hex(&manifest).text, "recipient",
+                              vehicle.fingerprint.text);
     USF_TRY(usf_call_finish_step(call, step, facts, call->answer, err));
     return usf_call_record(call,
                            &(usf_note){.key = usf_id_hex(&key_id).text,

@@ -44,18 +44,27 @@ usf_status usf_call_vehicle_chain(usf_call *call, const usf_vin *vin, const char
     return usf_certs_add_all(out, &enrolled.chain, err);
 }
 
-static usf_status check_vehicle(usf_call *call, usf_error *err)
+usf_status usf_call_require_same_certificate(const usf_call *call, const char *use,
+                                             const usf_certs *enrolled, const usf_digest *used,
+                                             usf_error *err)
 {
-    const usf_vin *vin = &call->round.round.vin;
-    USF_OWNED(usf_certs) chain = {0};
-    usf_digest enrolled;
-    USF_TRY(usf_call_vehicle_chain(call, vin, "signing", &chain, err));
-    USF_TRY(usf_cert_digest(chain.items[0], &enrolled, err));
-    if (!usf_digest_equal(&enrolled, &call->round.signer))
+    usf_digest digest;
+    USF_TRY(usf_cert_digest(enrolled->items[0], &digest, err));
+    if (!usf_digest_equal(&digest, used))
         return usf_fail(err, USF_FORBIDDEN, "vehicle-replaced",
-                        "vehicle %s: the certificate that signed this order was replaced",
-                        vin->text);
+                        "vehicle %s: the %s certificate of this round was replaced",
+                        call->round.round.vin.text, use);
     return USF_OK;
+}
+
+/* A replacement revokes the rounds that it sees, but not one opened while it was being committed.
+ */
+static usf_status check_vehicle(usf_call *call, const char *use, const usf_digest *used,
+                                usf_error *err)
+{
+    USF_OWNED(usf_certs) chain = {0};
+    USF_TRY(usf_call_vehicle_chain(call, &call->round.round.vin, use, &chain, err));
+    return usf_call_require_same_certificate(call, use, &chain, used, err);
 }
 
 /* Checks again what a step relied on, if trust has moved since it happened. */
@@ -76,8 +85,9 @@ static usf_status check_step(usf_call *call, const char *name, usf_error *err)
     if (json_object_get(facts, "supplier"))
         USF_TRY(usf_supplier_check(call, usf_json_peek(facts, "supplier"), err));
     if (json_object_get(facts, "recipient")) {
-        USF_OWNED(usf_certs) chain = {0};
-        USF_TRY(usf_call_vehicle_chain(call, &call->round.round.vin, "receiving", &chain, err));
+        usf_digest recipient;
+        USF_TRY(usf_json_digest(facts, "recipient", &recipient, err));
+        USF_TRY(check_vehicle(call, "receiving", &recipient, err));
     }
     if (json_array_size(releases))
         USF_TRY(usf_api_post(usf_call_api(call, USF_CMS), json_pack("{sO}", "releases", releases),
@@ -90,9 +100,10 @@ static usf_status check_round(usf_call *call, usf_error *err)
 {
     if (!*call->round.round.vin.text)
         return check_step(call, USF_STEP_SOFTWARE_KEY, err);
-    USF_TRY(check_vehicle(call, err));
+    USF_TRY(check_vehicle(call, "signing", &call->round.signer, err));
     USF_TRY(check_step(call, USF_STEP_SEAL_DOWNLOAD, err));
-    return check_step(call, USF_STEP_KEY_MATERIAL, err);
+    USF_TRY(check_step(call, USF_STEP_KEY_MATERIAL, err));
+    return check_step(call, USF_STEP_SEAL_INSTALL, err);
 }
 
 usf_status usf_call_check_round(usf_call *call, usf_error *err)

@@ -19,6 +19,10 @@ usf_status usf_call_fail_round_if_revoked(usf_call *call, usf_status status, usf
 /* The vehicle's enrolled and valid chain for `use`: "signing" or "receiving". */
 usf_status usf_call_vehicle_chain(usf_call *call, const usf_vin *vin, const char *use,
                                   usf_certs *out, usf_error *err);
+/* USF_FORBIDDEN, "vehicle-replaced", unless the enrolled leaf is the one that the round used. */
+usf_status usf_call_require_same_certificate(const usf_call *call, const char *use,
+                                             const usf_certs *enrolled, const usf_digest *used,
+                                             usf_error *err);
 
 typedef struct {
     const char *name;
