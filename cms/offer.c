@@ -100,11 +100,24 @@ static usf_status decide(usf_call *call, json_t *items, json_t *unreported, usf_
     return USF_OK;
 }
 
+/* The certificate that signed the order must still be enrolled and valid. */
+static usf_status check_vehicle(usf_call *call, usf_error *err)
+{
+    const usf_vin *vin = &call->round.round.vin;
+    USF_OWNED(usf_certs) chain = {0};
+    USF_TRY(cms_vehicle_chain(call, vin, "signing", &chain, err));
+    USF_TRY(usf_call_require_same_certificate(call, "signing", &chain, &call->round.signer, err));
+    return usf_within(usf_snapshot_validate(call->snapshot, USF_ANCHORS_VEHICLES, &chain,
+                                            USF_FOR_SIGNING, 0, err),
+                      err, "vehicle %s", vin->text);
+}
+
 usf_status cms_make_offer(usf_call *call, usf_error *err)
 {
     usf_step_request step = {USF_STEP_OFFER, .mac_keys = cms_mac_keys(call)};
     USF_TRY(usf_call_load_round(call, step.name, err));
     USF_TRY(usf_call_begin_step(call, &step, &call->answer, err));
+    USF_TRY(usf_call_fail_round_if_revoked(call, check_vehicle(call, err), err));
     if (call->answer)
         return USF_OK;
     USF_TRY(usf_call_answer(call, json_pack("{s[] s[]}", "items", "unreported"), err));
