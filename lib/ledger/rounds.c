@@ -143,3 +143,8 @@ usf_status usf_trust_counter_raise(usf_entry *entry, usf_error *err)
     entry->trust++;
     return USF_OK;
 }
+
+usf_status usf_trust_counter_raise_now(usf_db *db, usf_error *err)
+{
+    return usf_db_query(db, raise_sql, USF_NO_PARAMS, NULL, err);
+}

@@ -40,6 +40,9 @@ usf_status usf_round_describe(usf_db *db, const usf_id *nonce, json_t **out, usf
 usf_status usf_rounds_list(usf_db *db, const char *vin, const char *state, const usf_id *after,
                            size_t most, json_t **out, usf_error *err);
 
+/* For anchors or CRLs that were read from files: what was validated before is validated again. */
+usf_status usf_trust_counter_raise_now(usf_db *db, usf_error *err);
+
 /* These work in the entry's transaction, and add its rows. */
 
 /* Ends up to `most` rounds that are past their expiry, and drops their answers. */

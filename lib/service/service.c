@@ -143,12 +143,14 @@ static usf_status reload(void *context, usf_error *err)
     USF_OWNED(usf_snapshot) *fresh = NULL;
     USF_TRY(usf_setup_read(service->daemon, service->config_path, &setup, err));
     USF_TRY(prepare(service, setup, &fresh, err));
+    /* The lock keeps the old setup from being paired with the new counter. */
+    USF_OWNED(usf_lock) *held = usf_lock_take(&service->replacing);
+    USF_TRY(usf_trust_counter_raise_now(service->db, err));
     if (setup->audit != old->setup->audit)
         USF_TRY(usf_ledger_end_chain(service->ledger, setup->audit, err));
     USF_TRY(record(service, "reload", setup, err));
     if (setup->tls != old->setup->tls)
         USF_TRY(usf_http_server_set_identity(service->server, setup->tls, err));
-    USF_OWNED(usf_lock) *held = usf_lock_take(&service->replacing);
     install(service, USF_TAKE(fresh));
     usf_log_set_level((usf_log_level)setup->log_level);
     service->next_hourly_ms = 0;
@@ -199,6 +201,7 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
     USF_TRY(usf_name_parse(daemon->name, &name, err));
     USF_TRY(
         usf_ledger_open(service.db, setup->database, &name, setup->audit, &service.ledger, err));
+    USF_TRY(usf_trust_counter_raise_now(service.db, err));
     USF_TRY(record(&service, "start", setup, err));
     USF_TRY(seal(&service, err));
 

@@ -271,8 +271,8 @@ GRANT USAGE ON SCHEMA ledger TO unisuf_pss, unisuf_psa, unisuf_cms;
 GRANT SELECT ON ledger.trust, ledger.chains, ledger.rounds, ledger.steps
    TO unisuf_pss, unisuf_psa, unisuf_cms;
 GRANT EXECUTE ON FUNCTION ledger.time, ledger.time_text, ledger.precise_time_text,
-      ledger.make_room, ledger.open_chain, ledger.append, ledger.seal
+      ledger.make_room, ledger.open_chain, ledger.append, ledger.seal, ledger.raise_trust
    TO unisuf_pss, unisuf_psa, unisuf_cms;
 GRANT EXECUTE ON FUNCTION ledger.sweep TO unisuf_pss;
-GRANT EXECUTE ON FUNCTION ledger.revoke_rounds, ledger.raise_trust TO unisuf_cms;
+GRANT EXECUTE ON FUNCTION ledger.revoke_rounds TO unisuf_cms;
 GRANT SELECT ON ledger.events, ledger.checkpoints TO unisuf_cms;
