@@ -29,6 +29,9 @@ usf_status pss_find_key(usf_call *call, usf_anchors anchors, const char *name, c
 usf_status pss_sign_claims(const pss_key *key, const usf_claims *claims, json_t **out,
                            usf_error *err);
 
+/* Refuses `call->round` if a key that signed one of its materials is no longer trusted. */
+usf_status pss_check_signers(usf_call *call, usf_error *err);
+
 usf_status pss_open_round(usf_call *call, usf_error *err);
 usf_status pss_open_preparation(usf_call *call, usf_error *err);
 usf_status pss_sign_steps(usf_call *call, usf_error *err);

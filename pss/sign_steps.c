@@ -90,6 +90,7 @@ usf_status pss_sign_steps(usf_call *call, usf_error *err)
     USF_TRY(read_items(items, claims, &names, err));
     USF_TRY(usf_call_load_round(call, usf_buf_text(&names), err));
     USF_TRY(usf_call_check_round(call, err));
+    USF_TRY(usf_call_fail_round_if_revoked(call, pss_check_signers(call, err), err));
 
     USF_OWNED(json_t) *answers = json_array();
     for (size_t i = 0; i < json_array_size(items); i++) {
