@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 
+#include <openssl/err.h>
 #include <stdio.h>
 
 void usf_setup_release(usf_setup *setup)
@@ -20,6 +21,20 @@ void usf_setup_release(usf_setup *setup)
     free(setup);
 }
 
+static bool has_signed(usf_cert *issuer, usf_cert *cert)
+{
+    bool verified = X509_verify(cert, X509_get0_pubkey(issuer)) == 1;
+    ERR_clear_error();
+    return verified;
+}
+
+/* Whatever chains to the lower of two such anchors would be trusted in both sets. */
+static bool are_related(usf_cert *a, usf_cert *b)
+{
+    return EVP_PKEY_eq(X509_get0_pubkey(a), X509_get0_pubkey(b)) == 1 || has_signed(a, b) ||
+           has_signed(b, a);
+}
+
 static usf_status refuse_shared_anchors(const usf_setup *setup, usf_anchors set, usf_node files,
                                         usf_error *err)
 {
@@ -27,10 +42,11 @@ static usf_status refuse_shared_anchors(const usf_setup *setup, usf_anchors set,
         usf_cert *anchor = setup->anchors[set].items[i];
         for (usf_anchors other = 0; other < set; other++)
             for (size_t j = 0; j < setup->anchors[other].count; j++)
-                if (EVP_PKEY_eq(X509_get0_pubkey(anchor),
-                                X509_get0_pubkey(setup->anchors[other].items[j])) == 1)
-                    return usf_node_fail(files, err, "\"%s\" is also an anchor of the set %s",
-                                         usf_cert_subject(anchor).text, usf_anchors_name(other));
+                if (are_related(anchor, setup->anchors[other].items[j]))
+                    return usf_node_fail(
+                        files, err,
+                        "\"%s\" is also an anchor of the set %s, or one has certified the other",
+                        usf_cert_subject(anchor).text, usf_anchors_name(other));
     }
     return USF_OK;
 }
