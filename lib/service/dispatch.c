@@ -71,7 +71,12 @@ static usf_status authenticate(const usf_snapshot *snapshot, const usf_http_requ
     return USF_OK;
 }
 
-/* No body is held in memory for a stranger. */
+static bool may_call(const usf_policy *policy, const usf_route *route, const usf_name *role)
+{
+    return !route->operation || usf_grants_allow(&policy->operations, route->operation, role);
+}
+
+/* No body is held in memory for a stranger, or for a role that will be refused. */
 usf_http_allowance usf_service_admit(void *service, const usf_http_request *request)
 {
     usf_path_values values;
@@ -79,7 +84,8 @@ usf_http_allowance usf_service_admit(void *service, const usf_http_request *requ
     USF_OWNED(usf_snapshot) *snapshot = usf_service_snapshot(service);
     usf_actor actor = {0};
     usf_error err;
-    if (!route || authenticate(snapshot, request, &actor, &err) != USF_OK)
+    if (!route || authenticate(snapshot, request, &actor, &err) != USF_OK ||
+        !may_call(&snapshot->setup->policy, route, &actor.role))
         return (usf_http_allowance){0, DEFAULT_TIME_MS};
     return (usf_http_allowance){body_size_of(route),
                                 route->time_ms ? route->time_ms : DEFAULT_TIME_MS};
@@ -94,7 +100,7 @@ static usf_status run_handler(usf_call *call, usf_error *err)
     if (!route)
         return usf_fail(err, USF_NOT_FOUND, "unknown-route", "there is no route %.10s %.100s",
                         request->method, request->path);
-    if (route->operation && !usf_grants_allow(&call->policy->operations, route->operation, role))
+    if (!may_call(call->policy, route, role))
         return usf_fail(err, USF_FORBIDDEN, "role-not-allowed",
                         "the policy does not give the role %s the operation %s", role->text,
                         route->operation);
