@@ -5,10 +5,11 @@
 
 static const char current_sql[] =
     "SELECT (SELECT digest FROM cms.vehicles WHERE vin = $1 AND use = $2) AS digest,"
-    "       (SELECT reason FROM cms.retired WHERE digest = $3) AS retired";
+    "       (SELECT reason FROM cms.retired WHERE body = $3) AS retired";
 /* Writing the same certificate again repairs its row. Another one was retired before this. */
 static const char insert_sql[] =
-    "INSERT INTO cms.vehicles (vin, use, digest, certificates, mac) VALUES ($1, $2, $3, $4, $5)"
+    "INSERT INTO cms.vehicles (vin, use, digest, certificates, mac, body)"
+    " VALUES ($1, $2, $3, $4, $5, $6)"
     " ON CONFLICT (vin, use) DO UPDATE SET certificates = $4, mac = $5 WHERE vehicles.digest = $3"
     " RETURNING vin";
 
@@ -28,7 +29,8 @@ static void enrolment_cleanup(enrolment *self)
 }
 
 static usf_status make_way(enrolment *self, const usf_vin *vin, const char *use,
-                           const usf_digest *digest, const char **outcome, usf_error *err)
+                           const usf_digest *digest, const usf_digest *body, const char **outcome,
+                           usf_error *err)
 {
     char slot[32];
     snprintf(slot, sizeof slot, "%s %s", vin->text, use);
@@ -40,7 +42,7 @@ static usf_status make_way(enrolment *self, const usf_vin *vin, const char *use,
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_call_query(
         self->call, current_sql,
-        USF_PARAMS(usf_param_text(vin->text), usf_param_text(use), usf_param_digest(digest)), &rows,
+        USF_PARAMS(usf_param_text(vin->text), usf_param_text(use), usf_param_digest(body)), &rows,
         err));
     usf_row row = {rows, 0};
     usf_digest current = usf_row_digest(row, "digest");
@@ -65,24 +67,27 @@ static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
     usf_call *call = self->call;
     usf_vin vin;
     usf_digest digest;
+    usf_digest body;
     USF_OWNED(usf_buf) chain = {0};
     USF_TRY(usf_cert_vin(leaf, &call->snapshot->setup->vin_sources, &vin, err));
     USF_TRY(usf_cert_digest(leaf, &digest, err));
+    USF_TRY(usf_cert_body_digest(leaf, &body, err));
     usf_call_about(call, &(usf_note){.vin = vin.text, .digest = &digest});
     USF_TRY(
         cms_validate(call, USF_ANCHORS_VEHICLES, leaf, purpose, &self->authorities, &chain, err));
     const char *outcome = NULL;
-    USF_TRY(make_way(self, &vin, use, &digest, &outcome, err));
+    USF_TRY(make_way(self, &vin, use, &digest, &body, &outcome, err));
 
     char mac[USF_MAC_TEXT_SIZE];
     USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL,
                             CMS_VEHICLE_RECORD(vin.text, use, usf_buf_view(&chain)), mac, err));
     USF_OWNED(usf_rows) *written = NULL;
-    USF_TRY(usf_call_query(call, insert_sql,
-                           USF_PARAMS(usf_param_text(vin.text), usf_param_text(use),
-                                      usf_param_digest(&digest),
-                                      usf_param_bytes(usf_buf_view(&chain)), usf_param_text(mac)),
-                           &written, err));
+    USF_TRY(
+        usf_call_query(call, insert_sql,
+                       USF_PARAMS(usf_param_text(vin.text), usf_param_text(use),
+                                  usf_param_digest(&digest), usf_param_bytes(usf_buf_view(&chain)),
+                                  usf_param_text(mac), usf_param_digest(&body)),
+                       &written, err));
     if (usf_rows_count(written) == 0)
         return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first");
     USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%s certificate %s", use, outcome));

@@ -137,23 +137,40 @@ static usf_status read_patterns(const json_t *body, usf_buf *out, usf_error *err
     return USF_OK;
 }
 
-/* Enrolling a certificate again sets its scope anew, and repairs a forged row. */
-static usf_status refuse_conflict(usf_call *call, const supplier *fresh, usf_error *err)
+static usf_status refuse_conflict_with(const supplier *old, const supplier *fresh,
+                                       const usf_digest *body, usf_error *err)
 {
-    USF_OWNED(usf_rows) *rows = NULL;
-    USF_TRY(
-        usf_call_query(call, one_sql, USF_PARAMS(usf_param_digest(&fresh->digest)), &rows, err));
-    supplier old;
-    usf_status status =
-        usf_rows_count(rows) ? read_row(call, (usf_row){rows, 0}, &old, err) : USF_CONFLICT;
-    if (status != USF_OK)
-        return status == USF_CONFLICT ? USF_OK : status;
-    if (old.revoked)
+    USF_OWNED(usf_certs) chain = {0};
+    usf_digest old_body;
+    USF_TRY(usf_certs_parse(old->certificates, &chain, err));
+    USF_TRY(usf_cert_body_digest(chain.items[0], &old_body, err));
+    if (!usf_digest_equal(&old_body, body))
+        return USF_OK;
+    if (old->revoked)
         return usf_fail(err, USF_CONFLICT, "certificate-retired",
                         "the certificate was revoked, and cannot be enrolled again");
-    if (strcmp(old.name, fresh->name) != 0)
+    if (strcmp(old->name, fresh->name) != 0)
         return usf_fail(err, USF_CONFLICT, "supplier-enrolled",
-                        "the certificate is enrolled for the supplier %s", old.name);
+                        "the certificate is enrolled for the supplier %s", old->name);
+    return USF_OK;
+}
+
+/* Enrolling a certificate again sets its scope anew, and repairs a forged row. */
+static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const usf_cert *leaf,
+                                  usf_error *err)
+{
+    usf_digest body;
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_cert_body_digest(leaf, &body, err));
+    USF_TRY(usf_call_query(call, all_sql, USF_NO_PARAMS, &rows, err));
+    for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
+        supplier old;
+        usf_status status = read_row(call, row, &old, err);
+        if (status == USF_OK)
+            USF_TRY(refuse_conflict_with(&old, fresh, &body, err));
+        else if (status != USF_CONFLICT)
+            return status;
+    }
     return USF_OK;
 }
 
@@ -177,7 +194,7 @@ usf_status cms_enrol_supplier(usf_call *call, usf_error *err)
     supplier s = {
         .name = name.text, .parts = usf_buf_text(&parts), .certificates = usf_buf_view(&chain)};
     USF_TRY(usf_cert_digest(leaf, &s.digest, err));
-    USF_TRY(refuse_conflict(call, &s, err));
+    USF_TRY(refuse_conflict(call, &s, leaf, err));
     USF_TRY(write_row(call, &s, err));
     return describe(&s, "enrolled", &call->answer, err);
 }

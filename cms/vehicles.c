@@ -24,9 +24,9 @@ static const char keys_sql[] =
     "SELECT ecu, category, key_id AS id FROM cms.ecu_keys WHERE vin = $1 ORDER BY ecu, category";
 static const char retire_sql[] =
     "WITH gone AS (DELETE FROM cms.vehicles WHERE vin = $1 AND digest = coalesce($2, digest)"
-    "              RETURNING digest),"
-    "     kept AS (INSERT INTO cms.retired (digest, vin, reason)"
-    "              SELECT DISTINCT digest, $1, $3 FROM gone ON CONFLICT DO NOTHING)"
+    "              RETURNING digest, body),"
+    "     kept AS (INSERT INTO cms.retired (body, vin, reason)"
+    "              SELECT DISTINCT body, $1, $3 FROM gone ON CONFLICT DO NOTHING)"
     "SELECT DISTINCT digest FROM gone";
 
 usf_status cms_path_vin(usf_call *call, usf_vin *out, usf_error *err)

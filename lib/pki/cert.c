@@ -113,6 +113,18 @@ usf_status usf_cert_digest(const usf_cert *cert, usf_digest *out, usf_error *err
 }
 
 /* OpenSSL's getters are not const because they fill a cache, under a lock. */
+usf_status usf_cert_body_digest(const usf_cert *cert, usf_digest *out, usf_error *err)
+{
+    /* Encoding the body writes to the certificate, which other threads may be reading. */
+    USF_OWNED(usf_cert) *copy = X509_dup(cert);
+    unsigned char *body = NULL;
+    int len = copy ? i2d_re_X509_tbs(copy, &body) : 0;
+    usf_status status =
+        len > 0 ? usf_sha256((usf_view){body, (size_t)len}, out, err) : usf_fail_memory(err);
+    OPENSSL_free(body);
+    return status;
+}
+
 bool usf_cert_is_ca(const usf_cert *cert)
 {
     return X509_check_ca((X509 *)cert) != 0;

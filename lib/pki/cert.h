@@ -60,6 +60,9 @@ usf_time usf_cert_not_before(const usf_cert *cert);
 usf_time usf_cert_not_after(const usf_cert *cert);
 /* SHA-256 of the DER. */
 usf_status usf_cert_digest(const usf_cert *cert, usf_digest *out, usf_error *err);
+/* SHA-256 of the part that the CA signed. Anyone can respell an ECDSA signature, which changes the
+ * digest above but not this one. */
+usf_status usf_cert_body_digest(const usf_cert *cert, usf_digest *out, usf_error *err);
 bool usf_cert_is_ca(const usf_cert *cert);
 /* What the key usage permits; a certificate with none permits both. */
 bool usf_cert_can_sign(const usf_cert *cert);

@@ -7,6 +7,7 @@ CREATE TABLE cms.vehicles (
     vin          text COLLATE "C" NOT NULL,
     use          text NOT NULL CHECK (use IN ('signing', 'receiving')),
     digest       bytea NOT NULL,  -- of the leaf
+    body         bytea NOT NULL,  -- the digest of the leaf without its signature
     certificates bytea NOT NULL,
     enrolled     timestamptz NOT NULL DEFAULT now(),
     mac          text NOT NULL,
@@ -15,7 +16,7 @@ CREATE TABLE cms.vehicles (
 
 -- Vehicle certificates that can never be enrolled again.
 CREATE TABLE cms.retired (
-    digest  bytea PRIMARY KEY,
+    body    bytea PRIMARY KEY,
     vin     text COLLATE "C" NOT NULL,
     reason  text NOT NULL CHECK (reason IN ('replaced', 'revoked')),
     retired timestamptz NOT NULL DEFAULT now()
