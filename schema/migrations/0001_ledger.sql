@@ -239,18 +239,20 @@ $$;
 
 -- Ends rounds that are past their expiry, and drops their answers. Returns those that it swept.
 CREATE FUNCTION ledger.sweep(most bigint) RETURNS TABLE (nonce bytea, vin text, state text)
-LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    WITH due AS MATERIALIZED (
-        SELECT nonce FROM ledger.rounds WHERE NOT swept AND expires <= now()
-         ORDER BY expires LIMIT most FOR UPDATE SKIP LOCKED
-    ), dropped AS (
-        DELETE FROM ledger.steps WHERE round = ANY (ARRAY(SELECT nonce FROM due))
-    )
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+#variable_conflict use_column
+DECLARE
+    due bytea[] := ARRAY(SELECT nonce FROM ledger.rounds WHERE NOT swept AND expires <= now()
+                          ORDER BY expires LIMIT most FOR UPDATE SKIP LOCKED);
+BEGIN
+    -- A statement of its own, so that it sees a step that was committed just before the lock.
+    DELETE FROM ledger.steps WHERE round = ANY (due);
+    RETURN QUERY
     UPDATE ledger.rounds
        SET swept = true, ecus = NULL, state = CASE state WHEN 'open' THEN 'expired' ELSE state END
-     WHERE nonce = ANY (ARRAY(SELECT nonce FROM due))
-    RETURNING nonce, vin, state
-$$;
+     WHERE nonce = ANY (due)
+    RETURNING nonce, vin, state;
+END $$;
 
 -- Revokes a vehicle's live rounds, and returns them.
 CREATE FUNCTION ledger.revoke_rounds(vehicle text) RETURNS TABLE (nonce bytea)
