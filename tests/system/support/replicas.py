@@ -6,7 +6,6 @@ replicas call only each other, so a request to one of them involves no process o
 """
 
 import json
-import secrets
 import socket
 import subprocess
 from os import environ
@@ -16,25 +15,11 @@ from support.stack import run, wait_for
 SERVICES = ("cms", "pss", "psa")
 
 
-def free_ports(count):
-    """Ports above those that stacks pick, and below those of outgoing connections."""
-    ports = set()
-    while len(ports) < count:
-        port = 32000 + secrets.randbelow(768)
-        with socket.socket() as probe:
-            try:
-                probe.bind(("127.0.0.1", port))
-                ports.add(port)
-            except OSError:
-                pass
-    return list(ports)
-
-
 class Replicas:
     """Started by the constructor. Close it before its stack, which then checks its logs too."""
 
     def __init__(self, stack):
-        self.stack, self.processes = stack, {}
+        self.stack, self.processes, self.reserved = stack, {}, []
         try:
             self._configure()
             self.up()
@@ -42,9 +27,15 @@ class Replicas:
             self.close()
             raise
 
+    def _reserve_port(self):
+        """A bound socket keeps others from being given the port, yet lets a service listen."""
+        self.reserved.append(socket.socket())
+        self.reserved[-1].setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self.reserved[-1].bind(("127.0.0.1", 0))
+        return self.reserved[-1].getsockname()[1]
+
     def _configure(self):
-        ports = iter(free_ports(2 * len(SERVICES)))
-        listen = {name: next(ports) for name in SERVICES}
+        listen = {name: self._reserve_port() for name in SERVICES}
         urls = {name: f"https://localhost:{port}" for name, port in listen.items()}
         for name in (*SERVICES, "vcm"):
             settings = self.stack.settings(name)
@@ -52,7 +43,7 @@ class Replicas:
                 settings["services"] = {peer: urls[peer] for peer in settings["services"]}
             if name in SERVICES:
                 settings.update(listen=f"127.0.0.1:{listen[name]}",
-                                monitor=f"127.0.0.1:{next(ports)}")
+                                monitor=f"127.0.0.1:{self._reserve_port()}")
                 self.stack.env[f"UNISUF_{name.upper()}2_URL"] = urls[name]
             self.stack.write_settings(f"{name}2", settings)
 
@@ -97,3 +88,5 @@ class Replicas:
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
+        for holder in self.reserved:
+            holder.close()
