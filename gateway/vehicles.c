@@ -77,7 +77,7 @@ usf_status gateway_vehicles_configure(gateway_vehicles *self, usf_node trust, us
     return USF_OK;
 }
 
-static usf_status load_judge(const gateway_vehicles *self, judge **out, usf_error *err)
+static usf_status load_judge(const gateway_vehicles *self, judge *out, usf_error *err)
 {
     USF_OWNED(usf_rows) *stored = NULL;
     USF_OWNED(usf_crls) crls = {0};
@@ -87,26 +87,27 @@ static usf_status load_judge(const gateway_vehicles *self, judge **out, usf_erro
         if (usf_crls_parse(usf_row_bytes(row, "crl"), &crls, err) != USF_OK)
             return usf_fail(err, USF_INTERNAL, "database-error", "a stored CRL: %s", err->message);
 
-    USF_OWNED(judge) *fresh = NULL;
-    USF_TRY(usf_new(&fresh, 1, err));
-    fresh->references = 1;
-    USF_TRY(usf_trust_new("vehicle", &self->anchors, &crls, false, &fresh->trust, err));
-    USF_TRY(usf_verdicts_new(&fresh->verdicts, err));
-    judge_release(*out);
-    *out = USF_TAKE(fresh);
-    return USF_OK;
+    USF_TRY(usf_trust_new("vehicle", &self->anchors, &crls, false, &out->trust, err));
+    return usf_verdicts_new(&out->verdicts, err);
 }
 
-/* The counter was read before the CRLs are, so they are never older than it says. */
+/* The counter was read before the CRLs are, so they are never older than it says. The caller
+ * releases `out`, also after a failure. */
 static usf_status find_judge(gateway_vehicles *self, int64_t counter, judge **out, usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    if (!self->judge || self->counter != counter) {
-        USF_TRY(load_judge(self, &self->judge, err));
-        self->counter = counter;
+    if (self->judge && self->counter == counter) {
+        self->judge->references++;
+        *out = self->judge;
+        return USF_OK;
     }
-    self->judge->references++;
-    *out = self->judge;
+    USF_TRY(usf_new(out, 1, err));
+    (*out)->references = 1;
+    USF_TRY(load_judge(self, *out, err));
+    (*out)->references++;
+    judge_release(self->judge);
+    self->judge = *out;
+    self->counter = counter;
     return USF_OK;
 }
 
