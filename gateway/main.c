@@ -31,7 +31,7 @@ static usf_status reload(void *context, usf_error *err)
     USF_TRY(gateway_setup_read(self->config_path, &setup, err));
     USF_TRY(adopt(self, setup, err));
     USF_TRY(usf_http_server_set_identity(self->server, &setup->tls, err));
-    usf_log_set_level((usf_log_level)setup->log_level);
+    usf_log_set_level((usf_log_level)setup->serving.log_level);
     setup->older = self->setup;
     self->setup = USF_TAKE(setup);
     self->next_warning_ms = 0;
@@ -57,23 +57,25 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     USF_TRY(usf_process_prepare(PROGRAM, err));
     USF_TRY(gateway_setup_read(self.config_path, &setup, err));
     self.setup = setup;
-    usf_log_set_level((usf_log_level)setup->log_level);
-    USF_TRY(usf_node_within(
-        gateway_setup_section(setup, "database"),
-        usf_db_open(setup->database, (size_t)setup->database_connections, &self.db, err), err));
+    usf_log_set_level((usf_log_level)setup->serving.log_level);
+    USF_TRY(usf_node_within(gateway_setup_section(setup, "database"),
+                            usf_db_open(setup->serving.database,
+                                        (size_t)setup->serving.database_connections, &self.db, err),
+                            err));
     USF_TRY(usf_token_open_configured(gateway_setup_section(setup, "token"), &self.token, err));
     USF_TRY(gateway_rates_new(&self.rates, err));
     USF_TRY(gateway_vehicles_new(self.db, &self.vehicles, err));
     USF_TRY(adopt(&self, setup, err));
     USF_TRY(usf_schema_check(self.db, err));
 
-    usf_http_settings settings = {setup->listen, &setup->tls,    (size_t)setup->max_connections,
-                                  gateway_admit, gateway_handle, &self};
+    usf_http_settings settings = {
+        setup->serving.listen, &setup->tls,    (size_t)setup->serving.max_connections,
+        gateway_admit,         gateway_handle, &self};
     USF_TRY(usf_http_server_start(&settings, &self.server, err));
     usf_log(USF_LOG_INFO, "started",
-            json_pack("{ss ss}", "version", USF_VERSION, "listen", setup->listen));
-    return usf_process_run(&(usf_process){setup->monitor, self.server, upkeep, reload, NULL, &self},
-                           err);
+            json_pack("{ss ss}", "version", USF_VERSION, "listen", setup->serving.listen));
+    return usf_process_run(
+        &(usf_process){setup->serving.monitor, self.server, upkeep, reload, NULL, &self}, err);
 }
 
 static usf_status check(usf_cli *cli, usf_error *err)

@@ -1,7 +1,5 @@
 #include "setup.h"
 
-#include "base/log.h"
-
 void gateway_setup_free(gateway_setup *setup)
 {
     while (setup) {
@@ -27,14 +25,6 @@ static usf_status read_limits(gateway_setup *setup, usf_node limits, usf_error *
     return usf_node_int(usf_node_get(limits, "queued"), 1, 1000000, &setup->most_queued, err);
 }
 
-static usf_status read_database(gateway_setup *setup, usf_node database, usf_error *err)
-{
-    USF_TRY(usf_node_keys(database, "connect connections", err));
-    USF_TRY(usf_node_text(usf_node_get(database, "connect"), &setup->database, err));
-    return usf_node_int(usf_node_get(database, "connections"), 2, 256, &setup->database_connections,
-                        err);
-}
-
 static usf_status read_repository(gateway_setup *setup, usf_node repository, usf_error *err)
 {
     USF_TRY(usf_node_keys(repository, "directory", err));
@@ -47,24 +37,12 @@ usf_status gateway_setup_read(const char *path, gateway_setup **out, usf_error *
 {
     USF_OWNED(gateway_setup) *setup = NULL;
     USF_TRY(usf_new(&setup, 1, err));
-    *setup = (gateway_setup){.rate = {.per_minute = 600, .burst = 200},
-                             .most_queued = 16,
-                             .log_level = USF_LOG_INFO,
-                             .database_connections = 8,
-                             .max_connections = 512};
+    *setup = (gateway_setup){.rate = {.per_minute = 600, .burst = 200}, .most_queued = 16};
     USF_TRY(usf_config_load(path, &setup->config, err));
     usf_node root = usf_config_root(setup->config);
-    USF_TRY(usf_node_keys(
-        root, "listen monitor connections log_level token tls database trust repository limits",
-        err));
+    USF_TRY(usf_node_keys(root, USF_SERVING_KEYS " token tls trust repository limits", err));
     USF_TRY(usf_node_keys(usf_node_get(root, "tls"), "key certificate", err));
-    USF_TRY(usf_node_text(usf_node_get(root, "listen"), &setup->listen, err));
-    USF_TRY(usf_node_text(usf_node_get(root, "monitor"), &setup->monitor, err));
-    USF_TRY(usf_node_choice(usf_node_get(root, "log_level"), "debug info warning error",
-                            &setup->log_level, err));
-    USF_TRY(
-        usf_node_int(usf_node_get(root, "connections"), 1, 10000, &setup->max_connections, err));
-    USF_TRY(read_database(setup, usf_node_get(root, "database"), err));
+    USF_TRY(usf_serving_read(root, 512, &setup->serving, err));
     USF_TRY(read_repository(setup, usf_node_get(root, "repository"), err));
     USF_TRY(read_limits(setup, usf_node_get(root, "limits"), err));
     *out = USF_TAKE(setup);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "rates.h"
+#include "service/serving.h"
 #include "token/identity.h"
 
 typedef struct gateway_setup {
@@ -11,14 +12,8 @@ typedef struct gateway_setup {
     const char *repository; /* NULL if another server has the encased files. */
     gateway_rate rate;
     int64_t most_queued; /* Of one vehicle's orders, and of its reports. */
-    int log_level;
-    usf_identity tls; /* Filled in once the token is open. */
-    /* Only the first reading of these counts. */
-    const char *listen;
-    const char *monitor;
-    const char *database;
-    int64_t database_connections;
-    int64_t max_connections;
+    usf_identity tls;    /* Filled in once the token is open. */
+    usf_serving serving;
 } gateway_setup;
 
 /* Frees the older ones too. */

@@ -1,5 +1,5 @@
 unisuf_library(process SOURCES process.c USES usf_http_server)
 unisuf_library(service
-  SOURCES call.c command.c dispatch.c keyring.c renewal.c revocation.c service.c setup.c snapshot.c steps.c suppliers.c
-          verdicts.c
+  SOURCES call.c command.c dispatch.c keyring.c renewal.c revocation.c service.c serving.c setup.c
+          snapshot.c steps.c suppliers.c verdicts.c
   USES usf_api usf_cli usf_ledger usf_policy usf_process)

@@ -152,7 +152,7 @@ static usf_status reload(void *context, usf_error *err)
     if (setup->tls != old->setup->tls)
         USF_TRY(usf_http_server_set_identity(service->server, setup->tls, err));
     install(service, USF_TAKE(fresh));
-    usf_log_set_level((usf_log_level)setup->log_level);
+    usf_log_set_level((usf_log_level)setup->serving.log_level);
     service->next_hourly_ms = 0;
     return USF_OK;
 }
@@ -190,28 +190,31 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
                                       .mutex = PTHREAD_MUTEX_INITIALIZER};
     USF_OWNED(usf_setup) *setup = NULL;
     USF_TRY(usf_setup_read(daemon, config_path, &setup, err));
-    usf_log_set_level((usf_log_level)setup->log_level);
+    usf_log_set_level((usf_log_level)setup->serving.log_level);
     usf_node root = usf_config_root(setup->config);
-    USF_TRY(usf_node_within(
-        usf_node_get(root, "database"),
-        usf_db_open(setup->database, (size_t)setup->database_connections, &service.db, err), err));
+    USF_TRY(
+        usf_node_within(usf_node_get(root, "database"),
+                        usf_db_open(setup->serving.database,
+                                    (size_t)setup->serving.database_connections, &service.db, err),
+                        err));
     USF_TRY(usf_token_open_configured(usf_node_get(root, "token"), &service.token, err));
     USF_TRY(prepare(&service, setup, &service.snapshot, err));
     usf_name name;
     USF_TRY(usf_name_parse(daemon->name, &name, err));
-    USF_TRY(
-        usf_ledger_open(service.db, setup->database, &name, setup->audit, &service.ledger, err));
+    USF_TRY(usf_ledger_open(service.db, setup->serving.database, &name, setup->audit,
+                            &service.ledger, err));
     USF_TRY(usf_trust_counter_raise_now(service.db, err));
     USF_TRY(record(&service, "start", setup, err));
     USF_TRY(seal(&service, err));
 
     usf_http_settings settings = {
-        setup->listen,     setup->tls,         (size_t)setup->max_connections,
-        usf_service_admit, usf_service_handle, &service};
+        setup->serving.listen, setup->tls,         (size_t)setup->serving.max_connections,
+        usf_service_admit,     usf_service_handle, &service};
     USF_TRY(usf_http_server_start(&settings, &service.server, err));
     usf_log(USF_LOG_INFO, "started",
-            json_pack("{ss ss ss}", "version", USF_VERSION, "listen", setup->listen, "policy",
-                      usf_digest_hex(&setup->policy.digest).text));
+            json_pack("{ss ss ss}", "version", USF_VERSION, "listen", setup->serving.listen,
+                      "policy", usf_digest_hex(&setup->policy.digest).text));
     return usf_process_run(
-        &(usf_process){setup->monitor, service.server, upkeep, reload, finish, &service}, err);
+        &(usf_process){setup->serving.monitor, service.server, upkeep, reload, finish, &service},
+        err);
 }

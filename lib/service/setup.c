@@ -1,7 +1,5 @@
 #include "service/setup.h"
 
-#include "base/log.h"
-
 #include <openssl/err.h>
 #include <stdio.h>
 
@@ -64,24 +62,6 @@ static usf_status read_anchors(usf_setup *setup, usf_anchors set, usf_node secti
     return refuse_shared_anchors(setup, set, anchors, err);
 }
 
-static usf_status read_process(usf_setup *setup, usf_node root, usf_error *err)
-{
-    setup->log_level = USF_LOG_INFO;
-    setup->max_connections = 256;
-    setup->database_connections = 8;
-    USF_TRY(usf_node_text(usf_node_get(root, "listen"), &setup->listen, err));
-    USF_TRY(usf_node_text(usf_node_get(root, "monitor"), &setup->monitor, err));
-    USF_TRY(usf_node_choice(usf_node_get(root, "log_level"), "debug info warning error",
-                            &setup->log_level, err));
-    USF_TRY(
-        usf_node_int(usf_node_get(root, "connections"), 1, 10000, &setup->max_connections, err));
-    usf_node database = usf_node_get(root, "database");
-    USF_TRY(usf_node_keys(database, "connect connections", err));
-    USF_TRY(usf_node_text(usf_node_get(database, "connect"), &setup->database, err));
-    return usf_node_int(usf_node_get(database, "connections"), 2, 256, &setup->database_connections,
-                        err);
-}
-
 usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup **out,
                           usf_error *err)
 {
@@ -92,13 +72,12 @@ usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup 
     USF_TRY(usf_config_load(path, &setup->config, err));
     usf_node root = usf_config_root(setup->config);
     char known[256];
-    snprintf(known, sizeof known,
-             "listen monitor connections log_level policy token tls audit database trust %s",
+    snprintf(known, sizeof known, USF_SERVING_KEYS " policy token tls audit trust %s",
              daemon->sections);
     USF_TRY(usf_node_keys(root, known, err));
     USF_TRY(usf_node_keys(usf_node_get(root, "tls"), "key certificate", err));
     USF_TRY(usf_node_keys(usf_node_get(root, "audit"), "key certificate", err));
-    USF_TRY(read_process(setup, root, err));
+    USF_TRY(usf_serving_read(root, 256, &setup->serving, err));
 
     const char *policy = NULL;
     USF_TRY(usf_node_path(usf_node_get(root, "policy"), &policy, err));

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "service/daemon.h"
+#include "service/serving.h"
 #include "token/identity.h"
 
 #include <stdatomic.h>
@@ -16,13 +17,7 @@ typedef struct {
     usf_crls crls[USF_ANCHORS_COUNT]; /* From files, beside those in the database. */
     usf_names vin_sources;
     usf_http_peer peers[USF_SERVICE_COUNT];
-    int log_level;
-    /* Only the first reading of these counts. */
-    const char *listen;
-    const char *monitor;
-    const char *database;
-    int64_t database_connections;
-    int64_t max_connections;
+    usf_serving serving;
     /* The service fills these in once the token is open, and owns the identities. */
     const usf_identity *tls;
     EVP_PKEY *tls_key;

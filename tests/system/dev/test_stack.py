@@ -4,13 +4,14 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 
 from support.openapi import CHECKOUT
-from support.stack import run
+from support.stack import run, wait_for
 
 NAMES = ("pss", "psa", "cms", "gateway", "postgres")
 
@@ -90,3 +91,19 @@ def test_an_ordinary_user_runs_a_stack():
 def test_bad_usage(args, tmp_path):
     assert run("unisuf-dev", *args, status=2, cwd=tmp_path).stderr.startswith("unisuf-dev: ")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_monitor_is_on_loopback_by_default(own_stack):
+    settings = own_stack.settings("cms")
+    own_stack.stop("cms")
+    readyz = settings.pop("monitor") + "/readyz"
+    config = own_stack.write_settings("plain", settings)
+    env = {**os.environ, "SOFTHSM2_CONF": str(own_stack.dir / "tokens/cms/softhsm2.conf")}
+    with subprocess.Popen(["unisuf-cms", "--config", config], env=env) as service:
+        try:
+            wait_for(lambda: run("curl", "--noproxy", "*", "--fail", readyz,
+                                 status=None).returncode == 0)
+        finally:
+            service.terminate()
+    assert service.returncode == 0
+    own_stack.up()
