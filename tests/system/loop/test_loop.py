@@ -13,7 +13,7 @@ from support.consumer import Car
 from support.loop import Worker, disk_full, drain
 from support.outsiders import SEABIOS_256K, U_BOOT, VGABIOS
 from support.stack import SANITIZER_REPORT, run, unique, wait_for
-from vehicle.test_update import Tap
+from support.tap import Tap
 
 
 class Built(Car):

@@ -2,8 +2,6 @@
 
 import json
 import shutil
-import socket
-import threading
 
 import pytest
 
@@ -11,53 +9,10 @@ from support.consumer import Car, Ecu
 from support.outsiders import SEABIOS, VGABIOS
 from support.reader import load_certificates
 from support.rogue import Gateway, Secret, factory_file
+from support.tap import Tap
 
 ECUS = [("brake", "brake-fw", 6), ("door", "door-fw", 1)]
 INSTALLED = [("brake", "brake-fw", 7, "installed"), ("door", "door-fw", 2, "installed")]
-
-
-class Tap:
-    """Relays DoIP to an ECU, and calls `action` instead once a UDS message begins with `cue`."""
-
-    def __init__(self, ecu, cue, action):
-        self.ecu, self.cue, self.action, self.links = ecu, cue, action, []
-        self.listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self.listener.getsockname()[1]
-        threading.Thread(target=self.accept, daemon=True).start()
-
-    def accept(self):
-        try:
-            while True:
-                near = self.listener.accept()[0]
-                far = socket.create_connection(("127.0.0.1", self.ecu.port))
-                for link in (near, far):
-                    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self.links += [near, far]
-                for ends in ((near, far), (far, near)):
-                    threading.Thread(target=self.relay, args=ends, daemon=True).start()
-        except OSError:
-            return
-
-    def relay(self, source, target):
-        try:
-            while header := source.recv(8, socket.MSG_WAITALL):
-                payload = source.recv(int.from_bytes(header[4:], "big"), socket.MSG_WAITALL)
-                if self.cue and header[2:4] == b"\x80\x01" and payload[4:].startswith(self.cue):
-                    self.cue = None
-                    self.action()
-                else:
-                    target.sendall(header + payload)
-        except OSError:
-            pass
-        try:
-            target.shutdown(socket.SHUT_RDWR)
-        except OSError:
-            pass
-
-    def close(self):
-        self.listener.shutdown(socket.SHUT_RDWR)
-        for link in (self.listener, *self.links):
-            link.close()
 
 
 class Bench:
