@@ -59,6 +59,7 @@ static usf_status ask_for_shares(share_pile *pile, usf_error *err)
     terminal_say(terminal, "\nThis needs %d shares of set %s, in any order.\n", pile->threshold,
                  pile->set.text);
     while (pile->count < pile->threshold) {
+        terminal_guard(terminal);
         terminal_say(terminal,
                      "Custodian %d of %d: alone at the screen, type your share on one line.\n"
                      "An empty line stops the ceremony.\n> ",
@@ -140,11 +141,13 @@ static usf_status show_and_take_back(usf_fd terminal, const usf_secret *text, sh
 {
     terminal_say(terminal, "Write this down, whole. It is share %d of set %s.\n\n",
                  returned->count + 1, returned->set.text);
+    terminal_guard(terminal);
     terminal_show(terminal, text);
     terminal_say(terminal, "\n\nPress Enter when you have. The screen is then cleared. ");
     usf_status status = terminal_await_enter(terminal, err);
     terminal_clear(terminal);
     USF_TRY(status);
+    terminal_guard(terminal);
     terminal_say(terminal, "To prove your copy, type it back on one line.\n> ");
     USF_OWNED(usf_secret) *typed = NULL;
     status = terminal_read(terminal, &typed, err);

@@ -24,7 +24,8 @@ static long long number_in(const json_t *object, const char *member)
 static usf_status append_key(const json_t *fact, usf_buf *out, usf_error *err)
 {
     const json_t *key = json_object_get(fact, "attributes");
-    USF_TRY(usf_buf_printf(out, err, "      key %s in token %s: ", usf_json_peek(fact, "label"),
+    USF_TRY(usf_buf_printf(out, err, "      key %s in %s (%s): ", usf_json_peek(fact, "label"),
+                           usf_json_peek(fact, "token"),
                            usf_json_peek(json_object_get(fact, "device"), "serial")));
     if (!json_is_object(key))
         return usf_buf_printf(out, err, "destroyed\n");
@@ -103,7 +104,7 @@ static usf_status compose(const journal *record, const char *transcript, const u
     json_array_foreach (record->entries, i, entry)
         USF_TRY(append_entry(entry, out, err));
     USF_TRY(usf_buf_printf(
-        out, err, "\nWe saw this ceremony. Its transcript, %s, has the SHA-256\n", transcript));
+        out, err, "\nWe saw this ceremony. The SHA-256 of its transcript,\n%s, is\n", transcript));
     USF_TRY(append_digest(out, "  ", usf_digest_hex(digest).text, err));
     for (i = 0; i < USF_COUNT(witnesses); i++)
         USF_TRY(usf_buf_printf(out, err,

@@ -190,17 +190,16 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, usf_error *err)
     return USF_OK;
 }
 
-static usf_status read_parameter(ceremony_plan *plan, usf_node node, usf_error *err)
+/* One that has no value is added to `missing`, so that all can be named at once. */
+static usf_status read_parameter(ceremony_plan *plan, usf_node node, usf_buf *missing,
+                                 usf_error *err)
 {
     const char *help = NULL;
     const char *value = json_string_value(json_object_get(plan->given, node.key));
     USF_TRY(usf_node_keys(node, "help default", err));
     USF_TRY(usf_node_text(usf_node_get(node, "help"), &help, err));
-    if (!value && !usf_node_present(usf_node_get(node, "default"))) {
-        usf_error_set(err, USF_MALFORMED, "missing-parameter", "the plan needs \"%s\": %s",
-                      node.key, help);
-        return usf_hint(err, "add --set %s=VALUE", node.key);
-    }
+    if (!value && !usf_node_present(usf_node_get(node, "default")))
+        return usf_buf_printf(missing, err, "%s%s (%s)", missing->len ? "; " : "", node.key, help);
     if (!value)
         USF_TRY(usf_node_text(usf_node_get(node, "default"), &value, err));
     return usf_json_set(plan->parameters, node.key, json_string(value), err);
@@ -220,9 +219,14 @@ static usf_status read_parameters(ceremony_plan *plan, usf_node section, usf_err
                             "the plan has no parameter \"%s\"; it has:%s", name,
                             names.len ? usf_buf_text(&names) : " none");
     USF_TRY(usf_json_keep(&plan->parameters, json_object(), err));
+    USF_OWNED(usf_buf) missing = {0};
     for (size_t i = 0; i < usf_node_count(section); i++)
-        USF_TRY(read_parameter(plan, usf_node_at(section, i), err));
-    return USF_OK;
+        USF_TRY(read_parameter(plan, usf_node_at(section, i), &missing, err));
+    if (missing.len == 0)
+        return USF_OK;
+    usf_error_set(err, USF_MALFORMED, "missing-parameter", "the plan needs: %s",
+                  usf_buf_text(&missing));
+    return usf_hint(err, "give each with --set NAME=VALUE");
 }
 
 static usf_status read_signer(ceremony_plan *plan, usf_node node, usf_error *err)

@@ -245,7 +245,9 @@ static usf_status rehearse_in(ceremony_run *run, ceremony_plan *plan, const char
 usf_status rehearse(ceremony_run *run, ceremony_plan *plan, const char *directory, json_t **result,
                     usf_error *err)
 {
-    const char *temporary = getenv("TMPDIR") && *getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp";
+    const char *temporary = getenv("TMPDIR");
+    if (!temporary || !*temporary)
+        temporary = "/tmp";
     store_path stage = store_at("%s/unisuf-rehearsal-XXXXXX", run_path(run, temporary).text);
     if (!mkdtemp(stage.text))
         return usf_fail_errno(err, USF_UNAVAILABLE, "cannot-write", "cannot create %s", stage.text);

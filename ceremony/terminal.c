@@ -1,8 +1,14 @@
 #include "terminal.h"
 
 #include <fcntl.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <unistd.h>
+
+static const char clear_all[] = "\033[H\033[2J\033[3J";
+/* The terminal on which a share may be showing, or -1. */
+static volatile sig_atomic_t exposed = -1;
 
 usf_status terminal_open(usf_fd *out, usf_error *err)
 {
@@ -52,7 +58,24 @@ usf_status terminal_await_enter(usf_fd terminal, usf_error *err)
     return terminal_read(terminal, &line, err);
 }
 
+static void clear_and_end(int signal_number)
+{
+    ssize_t written = exposed >= 0 ? write(exposed, clear_all, sizeof clear_all - 1) : 0;
+    (void)written;
+    raise(signal_number);
+}
+
+void terminal_guard(usf_fd terminal)
+{
+    static const int endings[] = {SIGINT, SIGQUIT, SIGTERM};
+    const struct sigaction once = {.sa_handler = clear_and_end, .sa_flags = (int)SA_RESETHAND};
+    exposed = terminal;
+    for (size_t i = 0; i < USF_COUNT(endings); i++)
+        sigaction(endings[i], &once, NULL);
+}
+
 void terminal_clear(usf_fd terminal)
 {
-    terminal_say(terminal, "\033[H\033[2J\033[3J");
+    terminal_say(terminal, "%s", clear_all);
+    exposed = -1;
 }

@@ -12,5 +12,7 @@ void terminal_show(usf_fd terminal, const usf_secret *secret);
 /* Reads a line, which may be empty. The end of input is "cancelled". */
 usf_status terminal_read(usf_fd terminal, usf_secret **out, usf_error *err);
 usf_status terminal_await_enter(usf_fd terminal, usf_error *err);
+/* From now until it is cleared, a signal that ends the program clears the screen first. */
+void terminal_guard(usf_fd terminal);
 /* Clears the screen, and what has scrolled off it. */
 void terminal_clear(usf_fd terminal);

@@ -179,18 +179,19 @@ static usf_status provide_pin(const char *path, usf_secret **out, usf_error *err
 static usf_status initialise(ceremony_run *run, const char *name, usf_error *err)
 {
     USF_OWNED(token_description) description = {0};
+    USF_OWNED(usf_secret) *root_pin = NULL;
     USF_OWNED(usf_secret) *pin = NULL;
     USF_OWNED(usf_secret) *officer_pin = NULL;
-    USF_TRY(prepare(run, name, true, &description, &pin, err));
+    USF_TRY(prepare(run, name, true, &description, &root_pin, err));
     bool in_use = false;
     USF_TRY(usf_token_is_initialised(&description.settings, &in_use, err));
     if (in_use)
         return USF_OK;
-    if (is_root(name)) {
+    if (root_pin) {
         USF_TRY(custody_pin(run->secret, "officer", &officer_pin, err));
         /* Where the share is kept the PIN is no secret either, and other tools want it. */
         if (store_has(KEPT_SHARE))
-            USF_TRY(store_write(KEPT_PIN, (usf_view){pin->bytes, pin->len}, 0600, err));
+            USF_TRY(store_write(KEPT_PIN, (usf_view){root_pin->bytes, root_pin->len}, 0600, err));
     } else {
         USF_TRY(provide_pin(store_at("tokens/%s/officer-pin", name).text, &officer_pin, err));
         if (description.settings.pin_file)

@@ -24,7 +24,8 @@ static usf_status read_chain(const char *path, usf_certs *chain, usf_error *err)
     USF_TRY(usf_certs_read_file(path, &certs, err));
     usf_cert *cert = NULL;
     USF_TRY(usf_within(usf_certs_find_leaf(&certs, &cert, err), err, "%s", path));
-    for (size_t i = 0; cert && i < certs.count; i++, cert = intermediate_above(&certs, cert))
+    USF_TRY(usf_certs_add(chain, cert, err));
+    for (size_t i = 1; i < certs.count && (cert = intermediate_above(&certs, cert)); i++)
         USF_TRY(usf_certs_add(chain, cert, err));
     return USF_OK;
 }

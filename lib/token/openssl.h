@@ -5,7 +5,8 @@
 #include "token/key.h"
 
 /* Through libp11, for commands and the client library. libp11 keeps sessions and handles of its
- * own, so this key stops working if the module is reloaded. */
+ * own, so this key stops working if the module is reloaded. If libp11 cannot tell the key from
+ * another, the result is that of the next function. */
 usf_status usf_key_ref_libp11(usf_key_ref *ref, EVP_PKEY **out, usf_error *err);
 
 /* Through our own pool, for daemons, whose keys must outlast a reload. Each signature borrows a

@@ -2,6 +2,8 @@
 
 import hashlib
 import itertools
+import os
+import signal
 
 import pytest
 from support.ceremonies import SET_UP, Site, Terminal
@@ -119,3 +121,10 @@ def test_custodians_copy_their_shares_from_the_screen_and_type_them_back(tmp_pat
     terminal.answer("Custodian 1 of 2", shares[0])
     terminal.answer("Custodian 2 of 2")
     assert terminal.finish("too few shares") == 1
+
+
+def test_ctrl_c_leaves_no_share_on_the_screen(original):
+    terminal = at_the_terminal(original, "backup")
+    terminal.expect("stops the ceremony")
+    os.write(terminal.fd, b"USF1 0123\x03")
+    assert terminal.finish(r"\x1b\[3J") == -signal.SIGINT

@@ -131,7 +131,7 @@ def test_a_replica_shares_keys_and_catches_up_after_a_rotation(site):
 
 def test_a_general_key_chains_to_its_own_root(site):
     rehearse_and_run(site, "add-general-key", key="boot", algorithm="p384")
-    site.run("add-general-key", key="bundle", extended_key_usage="codeSigning")
+    site.run("add-general-key", key="bundle", algorithm="rsa3072", extended_key_usage="codeSigning")
     boot = site / "pki/pss/boot.pem"
     openssl("verify", "-CAfile", site / "pki/general-root.pem", boot)
     verdict = openssl("verify", "-CAfile", site / "pki/producer-root.pem", boot, check=False)
@@ -305,7 +305,8 @@ def test_a_fault_in_the_last_step_stops_the_first(original, tmp_path, step, stat
 
 
 def test_parameters_are_checked(original):
-    assert "--set new=VALUE" in original.run("rotate-storage-key", status=2).stderr
+    stderr = original.run("rotate-signing-key", status=2).stderr
+    assert "needs: old (" in stderr and "; new (" in stderr and "--set NAME=VALUE" in stderr
     assert "it has: new" in original.run("rotate-storage-key", status=2, nwe="x").stderr
 
 

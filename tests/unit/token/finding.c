@@ -128,7 +128,7 @@ static uint8_t open_as_vehicle(EVP_PKEY *vehicle, const usf_wrapped *wrapped)
 {
     USF_OWNED(EVP_PKEY) *peer = NULL;
     USF_OWNED(EVP_PKEY_CTX) *context = EVP_PKEY_CTX_new(vehicle, NULL);
-    uint8_t secret[32];
+    uint8_t secret[32] = {0};
     uint8_t key[40];
     size_t size = sizeof secret;
     int len = 0;

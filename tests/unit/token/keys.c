@@ -5,6 +5,8 @@
 #include "token/selftest.h"
 #include "token/transfer.h"
 
+#include <stdio.h>
+
 static const usf_algorithm pairs[] = {USF_ALGORITHM_P256, USF_ALGORITHM_P384,
                                       USF_ALGORITHM_RSA2048};
 
@@ -34,7 +36,12 @@ TEST(signs_directly_and_through_openssl)
         USF_OWNED(EVP_PKEY) *pooled = NULL;
         USF_OWNED(EVP_PKEY) *libp11 = NULL;
         assert_ok(usf_key_ref_pooled(key.ref, &pooled, &err));
-        assert_ok(usf_key_ref_libp11(key.ref, &libp11, &err));
+        /* Without its public key, it cannot fall back on the pool. */
+        USF_OWNED(usf_key_ref) *bare = NULL;
+        char uri[64];
+        snprintf(uri, sizeof uri, "pkcs11:object=%s", usf_key_ref_label(key.ref));
+        assert_ok(usf_token_find(fixture.token, uri, USF_KEY_FOR_SIGNING, NULL, &bare, &err));
+        assert_ok(usf_key_ref_libp11(bare, &libp11, &err));
         assert_signs_through_openssl(pooled, key.public_key);
         assert_signs_through_openssl(libp11, key.public_key);
         assert_ok(stored_key_sign(&key, &err));
