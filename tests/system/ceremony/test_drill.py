@@ -10,8 +10,9 @@ TOKENS = "pss psa cms gateway vcm"
 
 
 def production_set_up(site, plan):
-    """Under the name that unisuf-dev looks for, with the operator's keys where it expects them."""
+    """With the name, the parameter and the place for the operator's keys that unisuf-dev wants."""
     text = (PLANS / "set-up.yaml").read_text().replace("name: set-up", "name: development")
+    text = text.replace("parameters:", "parameters:\n  services: {help: unused, default: softhsm}")
     plan.write_text(text.replace("token: operator", "token: vcm").replace(", operator]", "]"))
     site.run(plan, **SET_UP)
     site.run("add-general-key", key="release")
