@@ -12,6 +12,7 @@ from asn1crypto import cms, pem, x509
 from support import openapi
 from support.outsiders import SEABIOS, Supplier, Vehicle
 from support.stack import b64, unique
+from support.station import Batch, Station
 
 
 def sha256(data):
@@ -120,6 +121,27 @@ class Tour:
         self.call("pss", "signer", "/v1/keys/release/sign", {"digests": ["00" * 32]})
         self.call("pss", "signer", "/v1/keys/release/sign-content", {"digest": "00" * 32})
 
+    def exchange_keys(self):
+        station = Station(self.stack)
+        wanted = {"category": "security-access", "vins": [self.vin]}
+        self.call("cms", "psa", "/v1/ecu-key-lookups", wanted)
+        self.call("psa", "operator", "/v1/ecu-key-exports",
+                  {**wanted, "certificate": station.certificate.read_text()})
+        self.call("psa", "operator", "/v1/import-key")
+        batch = station.sign(station.batch({(self.vin, "door", "security-access"): bytes(16)}))
+        self.call("psa", "operator", "/v1/ecu-key-imports", {"batch": b64(Batch(batch).dump())})
+
+    def rewrap(self):
+        rings = self.call("psa", "auditor", "/v1/keyrings")
+        newest = {"records": "ecu-keys", "storage_key": rings["storage_keys"][0],
+                  "mac_key": rings["mac_keys"][0]}
+        self.call("psa", "operator", "/v1/rewraps", newest)
+        row = self.call("cms", "psa", "/v1/stale-keys", {**newest, "mac_key": "next"})["keys"][0]
+        keys = [{"place": row["place"], "old_mac": row["key"]["mac"], "key": row["key"]}]
+        self.call("cms", "psa", "/v1/renewed-keys", {"records": "ecu-keys", "keys": keys})
+        mac_key = self.call("cms", "auditor", "/v1/key-usage")["mac_keys"][0]
+        self.operator("/v1/mac-renewals", {"records": "fleet", "mac_key": mac_key})
+
     def look(self):
         for path in ("suppliers", "vehicles", f"vehicles/{self.vin}", "releases", "crls", "signers",
                      f"vehicles/{self.vin}/certificates/signing", f"releases/{self.part}/2"):
@@ -141,7 +163,7 @@ def routes_of(*services):
 
 def test_every_route_s_real_answer_fits(own_stack):
     tour = Tour(own_stack)
-    for stage in (tour.enrol, tour.encase, tour.pack, tour.report,
+    for stage in (tour.enrol, tour.encase, tour.pack, tour.report, tour.exchange_keys, tour.rewrap,
                   tour.sign_generally, tour.look, tour.revoke):
         stage()
     assert tour.seen == set(routes_of("pss", "psa", "cms"))

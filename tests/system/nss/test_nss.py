@@ -57,7 +57,8 @@ def test_a_general_key_signs(stack):
 
 def test_an_imported_key_outlasts_a_rotation_and_goes_out_again(stack):
     vehicle, station, value = stack.add_vehicle(ECUS), Station(stack), secrets.token_bytes(16)
-    stack.vcm("ecu-key", "import", station.follow_the_manual(vehicle.vin, "gateway", value), "--replace")
+    keys = station.follow_the_manual(vehicle.vin, "gateway", value)
+    stack.vcm("ecu-key", "import", keys, "--replace")
     make_second_generation(stack)
     list_generations(stack, 2, 1)
     stack.vcm("key", "rewrap")

@@ -1,6 +1,5 @@
 """The steps of a key rotation, as docs/keys.md gives them."""
 
-import json
 from pathlib import Path
 
 from support.stack import run
@@ -41,7 +40,7 @@ def list_generations(stack, *numbers, replica=""):
 
 
 def key_status(stack):
-    return {key["key"]: key for key in json.loads(stack.vcm("key", "status", "--json").stdout)["keys"]}
+    return {key["key"]: key for key in stack.vcm_json("key", "status")["keys"]}
 
 
 def states(stack, generation):

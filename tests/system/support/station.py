@@ -74,8 +74,10 @@ class Station:
                     wanted["suite"], recipient.fingerprint(hashes.SHA256()),
                     recipient.public_key().encrypt(
                         transport, padding.OAEP(padding.MGF1(digest), digest, None))]
-        return {"transport": dict(zip((field[0] for field in reader.KeyManifest._fields), manifest)),
-                "keys": [{"vin": vin, "ecu": ecu, "category": category, "id": secrets.token_bytes(16),
+        names = (field[0] for field in reader.KeyManifest._fields)
+        return {"transport": dict(zip(names, manifest)),
+                "keys": [{"vin": vin, "ecu": ecu, "category": category,
+                          "id": secrets.token_bytes(16),
                           "wrapped": keywrap.aes_key_wrap(transport, value)}
                          for (vin, ecu, category), value in keys.items()]}
 
@@ -103,5 +105,6 @@ class Station:
         shutil.copy(self.key, home / "station.key")
         (home / "unlock.key").write_bytes(value)
         script = re.search(r"test: make-import-file -->\n```sh\n(.*?)```", MANUAL.read_text(), re.S)
-        run("sh", "-euc", script[1], cwd=home, env={"vin": vin, "ecu": ecu, "suite": wanted["suite"]})
+        run("sh", "-euc", script[1], cwd=home,
+            env={"vin": vin, "ecu": ecu, "suite": wanted["suite"]})
         return home / "keys.der"
