@@ -32,6 +32,7 @@ static usf_status reload(void *context, usf_error *err)
     USF_TRY(adopt(self, setup, err));
     USF_TRY(usf_http_server_set_identity(self->server, &setup->tls, err));
     usf_log_set_level((usf_log_level)setup->serving.log_level);
+    usf_key_ref_supersede(self->setup->tls.key);
     setup->older = self->setup;
     self->setup = USF_TAKE(setup);
     self->next_warning_ms = 0;

@@ -135,6 +135,13 @@ static usf_status seal(usf_service *service, usf_error *err)
     return status;
 }
 
+/* The keys before the current one may now be destroyed. */
+static void supersede_older(const usf_own_key *current)
+{
+    for (const usf_own_key *key = current->older; key; key = key->older)
+        usf_key_ref_supersede(key->identity.key);
+}
+
 static usf_status reload(void *context, usf_error *err)
 {
     usf_service *service = context;
@@ -153,6 +160,8 @@ static usf_status reload(void *context, usf_error *err)
         USF_TRY(usf_http_server_set_identity(service->server, setup->tls, err));
     install(service, USF_TAKE(fresh));
     usf_log_set_level((usf_log_level)setup->serving.log_level);
+    supersede_older(service->tls);
+    supersede_older(service->audit);
     service->next_hourly_ms = 0;
     return USF_OK;
 }

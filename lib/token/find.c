@@ -179,8 +179,15 @@ usf_status usf_token_check_keys(usf_token *token, usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&token->refs_mutex);
     for (const usf_key_ref *ref = token->refs; ref; ref = ref->next)
-        USF_TRY(check_present(ref, err));
+        if (!ref->superseded)
+            USF_TRY(check_present(ref, err));
     return USF_OK;
+}
+
+void usf_key_ref_supersede(usf_key_ref *ref)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&ref->token->refs_mutex);
+    ref->superseded = true;
 }
 
 usf_status usf_key_use(usf_session *session, usf_key_ref *ref, usf_key **out, usf_error *err)

@@ -54,6 +54,7 @@ struct usf_key_ref {
     usf_buf id;
     CK_KEY_TYPE type;
     CK_OBJECT_HANDLE handle; /* CK_INVALID_HANDLE if the last recovery did not find it. */
+    bool superseded;
     usf_key_ref *next;
 };
 

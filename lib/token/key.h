@@ -32,6 +32,8 @@ USF_DEFINE_OWNED(usf_key_ref, usf_key_ref_free)
  * "key-not-found", "ambiguous-key", "unsafe-key", "key-mismatch". */
 usf_status usf_token_find(usf_token *token, const char *uri, usf_key_purpose purpose,
                           EVP_PKEY *public_key, usf_key_ref **out, usf_error *err);
+/* For a key that is kept only for work under way: the token is healthy without it. */
+void usf_key_ref_supersede(usf_key_ref *ref);
 const char *usf_key_ref_label(const usf_key_ref *ref);
 usf_token *usf_key_ref_token(const usf_key_ref *ref);
 

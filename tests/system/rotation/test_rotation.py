@@ -1,10 +1,11 @@
 """Every kind of key is replaced, on two replicas, while packages are being made."""
 
-import ssl
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from itertools import cycle
+
+from cryptography.hazmat.primitives.serialization import Encoding
 
 from support import reader
 from support.replicas import SERVICES, Replicas
@@ -13,6 +14,7 @@ from support.stack import unique, wait_for
 from support.station import Station
 
 REPLICAS = ("", "2")
+PROCESSES = [service + replica for service in SERVICES for replica in REPLICAS]
 SIGNERS = ("vcm", "pda", "pia", "psa")
 
 
@@ -58,7 +60,7 @@ def make_successors(stack):
     for name in (*SIGNERS, "release"):
         ceremony(stack, "rotate-signing-key", old=name, new=f"{name}-2")
     for token, label in [*((name, key) for name in SERVICES for key in ("tls", "audit")),
-                         ("vcm", "tls-vcm")]:
+                         ("gateway", "tls"), ("vcm", "tls-vcm")]:
         ceremony(stack, "rotate-local-key", token=token, old=label, new=f"{label}-2")
 
 
@@ -85,14 +87,28 @@ def check_the_new_keys_are_in_use(stack, package):
         signers = [certificate(stack, "pss", f"{name}-2") for name in SIGNERS]
         old = envelope.material == "encased-software"
         assert envelope.signer in ([certificate(stack, "pss", "vcm")] if old else signers)
-    for name in SERVICES:
-        for replica in REPLICAS:
-            with closing(stack.client(name + replica, "auditor")) as client:
-                client.connection.connect()
-                shown = ssl.DER_cert_to_PEM_cert(client.connection.sock.getpeercert(True))
-            assert reader.load_certificates(shown.encode()) == [certificate(stack, name, "tls-2")]
+    for name in (*PROCESSES, "gateway"):
+        with closing(stack.client(name, "auditor")) as client:
+            client.connection.connect()
+            shown = client.connection.sock.getpeercert(True)
+        assert shown == certificate(stack, name.rstrip("2"), "tls-2").public_bytes(Encoding.DER)
     general = stack.call("pss", "signer", "/v1/keys/release").ok()["certificate"]
     assert reader.load_certificates(general.encode())[0] == certificate(stack, "pss", "release-2")
+
+
+def check_that_retired_keys_are_not_missed(stack, vehicle, ecus):
+    """Searching for a key that is not there makes a service reload its module, and so notice."""
+    for name in ("gateway", "pss", "psa"):
+        settings = stack.settings(name)
+        absent = {**settings["tls"], "key": "pkcs11:object=absent"}
+        stack.write_settings(name, {**settings, "tls": absent})
+        assert stack.reload(name)["event"] == "reload-failed"
+        stack.write_settings(name, settings)
+    sealed = {name: len(stack.log(name, "checkpoint")) for name in ("pss", "psa")}
+    stack.update(vehicle, ecus)
+    wait_for(lambda: all(stack.log(name, "checkpoint")[old:] for name, old in sealed.items()))
+    for name in ("gateway", "pss", "psa"):
+        assert stack.monitor(name, "/readyz").status == 200
 
 
 def test_every_key_is_rotated_and_no_request_fails(own_stack):
@@ -118,6 +134,7 @@ def test_every_key_is_rotated_and_no_request_fails(own_stack):
             both_serve()
             replicas.vcm("ecu-key", "import", in_the_post)
             take_successors(stack, "2")
+            configure(stack, "gateway", tls=section("gateway", "tls-2"))
             assert replicas.vcm_json("key", "rewrap")["renewed"] == 1
             both_serve()
             assert states(stack, 1) == ["unused", "waiting", "waiting"]
@@ -130,18 +147,20 @@ def test_every_key_is_rotated_and_no_request_fails(own_stack):
                 list_generations(stack, 2, replica=replica)
             for token, label in [("psa", "storage-1"), ("psa", "record-mac-1"), ("psa", "import-1"),
                                  ("cms", "enrolment-mac-1"), ("pss", "vcm"), ("pss", "tls"),
-                                 ("psa", "audit")]:
+                                 ("psa", "audit"), ("gateway", "tls")]:
                 ceremony(stack, "retire-key", tokens=token, key=label)
             both_serve()
 
         package = stack.update(vehicle, ecus)
         assert package.images == {("brake", "brake-fw"): image.read_bytes()}
         check_the_new_keys_are_in_use(stack, package)
-        for name in (service + replica for service in SERVICES for replica in REPLICAS):
+        for name in PROCESSES:
             assert stack.monitor(name, "/readyz").status == 200
             assert [line for line in stack.log(name) if line["level"] == "error"] == []
             assert {line["status"] for line in stack.log(name, "request")} == {200}
-    stack.vcm("ecu-key", "import", station.send({(vehicle.vin, "seat", "security-access"): bytes(16)}))
+    to_the_new_key = station.send({(vehicle.vin, "seat", "security-access"): bytes(16)})
+    stack.vcm("ecu-key", "import", to_the_new_key)
+    check_that_retired_keys_are_not_missed(stack, vehicle, ecus)
 
     assert stack.sql("SELECT count(DISTINCT certificates) FROM ledger.chains") == [(6,)]
     stack.vcm("audit", "verify")
