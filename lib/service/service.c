@@ -207,22 +207,26 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
                                     (size_t)setup->serving.database_connections, &service.db, err),
                         err));
     USF_TRY(usf_token_open_configured(usf_node_get(root, "token"), &service.token, err));
-    USF_TRY(prepare(&service, setup, &service.snapshot, err));
+    /* `setup` lasts until exit, so the keys go into a reading that a reload can let go of. */
+    USF_OWNED(usf_setup) *served = NULL;
+    USF_TRY(usf_setup_read(daemon, config_path, &served, err));
+    USF_TRY(prepare(&service, served, &service.snapshot, err));
     usf_name name;
     USF_TRY(usf_name_parse(daemon->name, &name, err));
-    USF_TRY(usf_ledger_open(service.db, setup->serving.database, &name, setup->audit,
+    USF_TRY(usf_ledger_open(service.db, setup->serving.database, &name, served->audit,
                             &service.ledger, err));
     USF_TRY(usf_trust_counter_raise_now(service.db, err));
-    USF_TRY(record(&service, "start", setup, err));
+    USF_TRY(record(&service, "start", served, err));
     USF_TRY(seal(&service, err));
 
     usf_http_settings settings = {
-        setup->serving.listen, setup->tls,         (size_t)setup->serving.max_connections,
+        setup->serving.listen, served->tls,        (size_t)setup->serving.max_connections,
         usf_service_admit,     usf_service_handle, &service};
     USF_TRY(usf_http_server_start(&settings, &service.server, err));
     usf_log(USF_LOG_INFO, "started",
             json_pack("{ss ss ss}", "version", USF_VERSION, "listen", setup->serving.listen,
-                      "policy", usf_digest_hex(&setup->policy.digest).text));
+                      "policy", usf_digest_hex(&served->policy.digest).text));
+    usf_setup_cleanup(&served);
     return usf_process_run(
         &(usf_process){setup->serving.monitor, service.server, upkeep, reload, finish, &service},
         err);
