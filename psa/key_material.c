@@ -93,9 +93,8 @@ static usf_status record_step(usf_call *call, const usf_step_request *step,
     USF_TRY(usf_call_finish_step(call, step, facts, *out, err));
     const psa *self = call->state;
     usf_note note = {.key = usf_key_ref_label(self->storage_keys.keys[0])};
-    USF_TRY(usf_call_recordf(call, note, err, "%zu stored keys for %zu parts", made->key_count,
-                             made->steps.count));
-    return usf_call_commit(call, err);
+    return usf_call_recordf(call, note, err, "%zu stored keys for %zu parts", made->key_count,
+                            made->steps.count);
 }
 
 static usf_status take_step(usf_call *call, const usf_step_request *step, usf_view envelope,
@@ -155,5 +154,7 @@ usf_status psa_make_key_material(usf_call *call, usf_error *err)
     USF_TRY(usf_call_begin_step(call, &step, &made, err));
     if (!made)
         USF_TRY(take_step(call, &step, usf_buf_view(&envelope), &made, err));
+    /* Also on a retry, so that the PSS is not asked on a verdict that no longer holds. */
+    USF_TRY(usf_call_commit(call, err));
     return sign_and_answer(call, made, err);
 }
