@@ -41,8 +41,9 @@ $(tail -n 3 "$dir/log/$name.log")" "$status"
 
 signal() {
     if is_running "$1"; then
+        # It may be paused. A CONT that came during its exit could hang a sanitizer's leak check.
+        kill -s CONT "$(<"$dir/run/$1.pid")" || true
         kill -s "$2" "$(<"$dir/run/$1.pid")" || true
-        kill -s CONT "$(<"$dir/run/$1.pid")" 2>/dev/null || true
     fi
 }
 
