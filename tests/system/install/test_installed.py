@@ -31,7 +31,7 @@ def installed(prefix, tmp_path_factory):
     (package_config,) = prefix.rglob("unisuf-vcm.pc")
     env = {"PATH": f"{prefix}/bin:/usr/bin:/bin", "PKG_CONFIG_PATH": str(package_config.parent),
            "LD_LIBRARY_PATH": str(package_config.parents[1])}
-    with closing(Stack(*(tmp_path_factory.mktemp(name) for name in ("a stack's", "scratch")),
+    with closing(Stack(*(tmp_path_factory.mktemp(name) for name in ("a stack", "scratch")),
                        env)) as stack:
         assert Path(f"/proc/{stack.pid('pss')}/cmdline").read_text().startswith(str(prefix))
         stack.supplier = stack.add_supplier()
