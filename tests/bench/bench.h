@@ -1,0 +1,16 @@
+/* The benchmark's load generators and baselines. Each prints one JSON object. */
+#pragma once
+
+#include "cli/cli.h"
+
+extern const usf_command bench_raw_command, bench_sign_command, bench_pack_command;
+
+double bench_seconds(void);
+usf_status bench_number(const usf_cli *cli, size_t operand, size_t *out, usf_error *err);
+
+typedef USF_LIST(double) bench_latencies;
+USF_DEFINE_OWNED_LIST(bench_latencies)
+
+/* Prints the rate, and the median and 99th percentile of any latencies. */
+usf_status bench_report(const usf_cli *cli, double units, double seconds,
+                        bench_latencies *latencies, usf_error *err);
