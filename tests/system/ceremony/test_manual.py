@@ -18,7 +18,7 @@ def test_the_script_works_as_written(tmp_path):
     script = "".join(map(textwrap.dedent, blocks))
     production = {path.stem for path in PLANS.iterdir() if not path.stem.startswith("development")}
     assert set(re.findall(r"\$plans/([\w-]+)\.yaml", script)) == production
-    script = script.replace("/usr/share/unisuf/policies/plans", str(PLANS))
+    script = script.replace("/usr/local/share/unisuf/policies/plans", str(PLANS))
 
     start = f"trap 'echo script ended: $?' EXIT; cd {tmp_path}\n"
     terminal, shares = Terminal("bash", "-euc", start + script), []
