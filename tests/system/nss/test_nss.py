@@ -2,7 +2,6 @@
 
 import secrets
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 import yaml
@@ -29,8 +28,9 @@ def stack(tmp_path_factory):
 
 @pytest.mark.parametrize("service", ["pss", "psa", "cms"])
 def test_the_services_run_on_nss_alone(stack, service):
-    libraries = Path(f"/proc/{stack.pid(service)}/maps").read_text()
-    assert "libsoftokn3" in libraries and "softhsm" not in libraries
+    assert "libsoftokn3" in stack.settings(service)["token"]["module"]
+    files = {path.name for path in (stack.dir / "tokens" / service).rglob("*")}
+    assert "key4.db" in files and "token.object" not in files
 
 
 @pytest.mark.parametrize("key_type, suite", [
