@@ -6,10 +6,11 @@
 #include <stdio.h>
 #include <string.h>
 
-/* A locked table fails a request promptly, and an answer never outruns its commit record. */
+/* A locked table fails a request promptly, and an answer never outruns its commit record.
+ * Plans are kept, and one that scans a table while it is small would stay as it grows. */
 static const char session_settings[] =
     "SET lock_timeout = '2s'; SET idle_in_transaction_session_timeout = '60s'; SET timezone = UTC;"
-    "SET client_min_messages = error; SET jit = off;"
+    "SET client_min_messages = error; SET jit = off; SET enable_seqscan = off;"
     "SELECT set_config('synchronous_commit', 'on', false)"
     " WHERE current_setting('synchronous_commit') = 'off'";
 
