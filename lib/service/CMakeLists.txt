@@ -1,4 +1,4 @@
-unisuf_library(process SOURCES process.c USES usf_http_server)
+unisuf_library(process SOURCES notify.c process.c USES usf_http_server PkgConfig::systemd)
 unisuf_library(service
   SOURCES call.c command.c dispatch.c keyring.c renewal.c revocation.c service.c serving.c setup.c
           snapshot.c steps.c suppliers.c verdicts.c

@@ -1,6 +1,7 @@
 #include "service/process.h"
 
 #include "base/log.h"
+#include "service/notify.h"
 
 #include <signal.h>
 #include <string.h>
@@ -9,7 +10,9 @@
 #include <unistd.h>
 
 #define UPKEEP_MS 500
+#define ATTEND_MS 100
 #define STALE_MS 5000
+#define WORKER_STALE_MS 60000
 #define DRAIN_MS 15000
 #define MONITOR_CONNECTIONS 32
 
@@ -23,7 +26,13 @@ typedef struct {
     bool finished;
     usf_error health; /* The last upkeep's outcome, and at the end that of `finish`. */
     int64_t checked_ms;
+    int64_t stale_ms; /* How long an outcome holds. */
 } runner;
+
+/* A process has one life. */
+static runner life = {.mutex = PTHREAD_MUTEX_INITIALIZER,
+                      .changed = PTHREAD_COND_INITIALIZER,
+                      .health = {USF_UNAVAILABLE, "starting", "the service is starting"}};
 
 static sigset_t handled_signals(void)
 {
@@ -56,19 +65,13 @@ usf_status usf_process_prepare(const char *program, usf_error *err)
     return USF_OK;
 }
 
-bool usf_process_await_stop(int64_t timeout_ms)
-{
-    sigset_t signals = handled_signals();
-    struct timespec timeout = {timeout_ms / 1000, timeout_ms % 1000 * 1000000};
-    return sigtimedwait(&signals, NULL, &timeout) > 0;
-}
-
 static usf_error readiness(runner *self)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
     if (self->draining)
         return (usf_error){USF_UNAVAILABLE, "stopping", "the service is stopping"};
-    if (self->health.status == USF_OK && usf_clock_ms() - self->checked_ms > STALE_MS)
+    if ((self->health.status == USF_OK || usf_error_is(&self->health, "starting")) &&
+        usf_clock_ms() - self->checked_ms > self->stale_ms)
         return (usf_error){USF_UNAVAILABLE, "timeout", "the token or the database does not answer"};
     return self->health;
 }
@@ -87,19 +90,16 @@ static void on_monitor_request(void *self, const usf_http_request *request,
         usf_http_set_problem(response, &problem);
 }
 
-static void check_health(runner *self)
+void usf_process_report(const usf_error *problem)
 {
-    usf_error health = {0};
-    health.status =
-        self->process->upkeep(self->process->context, &health) ? USF_UNAVAILABLE : USF_OK;
-    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    if (health.status == USF_OK && self->health.status != USF_OK)
+    USF_OWNED(usf_lock) *held = usf_lock_take(&life.mutex);
+    if (!problem && life.health.status != USF_OK)
         usf_log(USF_LOG_INFO, "ready", NULL);
-    if (health.status != USF_OK &&
-        (self->health.status == USF_OK || !usf_error_is(&self->health, health.code)))
-        usf_log_error(USF_LOG_ERROR, "not-ready", &health);
-    self->health = health;
-    self->checked_ms = usf_clock_ms();
+    if (problem && !usf_error_is(&life.health, problem->code))
+        usf_log_error(USF_LOG_ERROR, "not-ready", problem);
+    life.health = problem ? *problem : (usf_error){0};
+    life.health.status = problem ? USF_UNAVAILABLE : USF_OK;
+    life.checked_ms = usf_clock_ms();
 }
 
 static void reload(const usf_process *process)
@@ -137,7 +137,8 @@ static void *keep_up(void *context)
     do {
         if (reload_asked)
             reload(process);
-        check_health(self);
+        usf_error err;
+        usf_process_report(process->upkeep(process->context, &err) == USF_OK ? NULL : &err);
     } while (next_turn(self, &reload_asked));
     usf_error outcome = {0};
     outcome.status = process->finish ? process->finish(process->context, &outcome) : USF_OK;
@@ -146,42 +147,82 @@ static void *keep_up(void *context)
     return NULL;
 }
 
-static bool wait_until_finished(runner *self)
+static bool await_flag(runner *self, const bool *flag, int64_t timeout_ms)
 {
-    int64_t deadline_ms = usf_clock_ms() + DRAIN_MS;
+    int64_t deadline_ms = usf_clock_ms() + timeout_ms;
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    while (!self->finished && usf_wait_until(&self->changed, &self->mutex, deadline_ms)) {
+    while (!*flag && usf_wait_until(&self->changed, &self->mutex, deadline_ms)) {
     }
-    return self->finished;
+    return *flag;
+}
+
+/* Takes the signals, and keeps systemd informed, until it is time to stop. This thread calls
+ * neither the token nor the database, so their faults cannot starve the watchdog. It does need the
+ * lock that /readyz and each upkeep need, so a sign of life shows that those can still run. */
+static void *attend(void *context)
+{
+    runner *self = context;
+    sigset_t signals = handled_signals();
+    usf_notifier notifier = usf_notifier_make();
+    for (int signal = -1; signal < 0 || (signal == SIGHUP && self->process);) {
+        if (signal == SIGHUP)
+            set_flag(self, &self->reload_asked);
+        usf_error health = readiness(self);
+        if (!usf_error_is(&health, "starting"))
+            usf_notify_health(&notifier, &health);
+        int64_t pause_ms = usf_notify_alive(&notifier, ATTEND_MS);
+        signal = sigtimedwait(&signals, NULL, &(struct timespec){0, pause_ms * 1000000});
+    }
+    usf_notify_stopping();
+    usf_log(USF_LOG_INFO, "stopping", NULL);
+    set_flag(self, &self->draining);
+    return NULL;
+}
+
+static usf_status start_thread(void *(*run)(void *), int64_t stale_ms, pthread_t *out,
+                               usf_error *err)
+{
+    life.stale_ms = stale_ms;
+    life.checked_ms = usf_clock_ms();
+    if (pthread_create(out, NULL, run, &life) != 0)
+        return usf_fail(err, USF_UNAVAILABLE, "out-of-memory", "cannot start a thread");
+    return USF_OK;
+}
+
+usf_status usf_process_attend(usf_error *err)
+{
+    pthread_t thread;
+    USF_TRY(start_thread(attend, WORKER_STALE_MS, &thread, err));
+    pthread_detach(thread);
+    return USF_OK;
+}
+
+bool usf_process_await_stop(int64_t timeout_ms)
+{
+    return await_flag(&life, &life.draining, timeout_ms);
 }
 
 usf_status usf_process_run(const usf_process *process, usf_error *err)
 {
-    runner self = {process, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER,
-                   .health = {USF_UNAVAILABLE, "starting", "the service is starting"}};
+    runner *self = &life;
+    self->process = process;
     usf_http_settings settings = {process->monitor, .max_connections = MONITOR_CONNECTIONS,
-                                  .handle = on_monitor_request, .context = &self};
+                                  .handle = on_monitor_request, .context = self};
     USF_OWNED(usf_http_server) *monitor = NULL;
     USF_TRY(usf_http_server_start(&settings, &monitor, err));
     pthread_t thread;
-    if (pthread_create(&thread, NULL, keep_up, &self) != 0)
-        return usf_fail(err, USF_UNAVAILABLE, "out-of-memory", "cannot start a thread");
+    USF_TRY(start_thread(keep_up, STALE_MS, &thread, err));
+    attend(self);
 
-    sigset_t signals = handled_signals();
-    for (int signal = 0; sigwait(&signals, &signal) == 0 && signal == SIGHUP;)
-        set_flag(&self, &self.reload_asked);
-
-    usf_log(USF_LOG_INFO, "stopping", NULL);
-    set_flag(&self, &self.draining);
     bool drained = usf_http_server_drain(process->server, usf_clock_ms() + DRAIN_MS);
-    set_flag(&self, &self.finish_asked);
-    if (!wait_until_finished(&self) || !drained) {
+    set_flag(self, &self->finish_asked);
+    if (!await_flag(self, &self->finished, DRAIN_MS) || !drained) {
         usf_log(USF_LOG_ERROR, "stopped", json_pack("{ss}", "message", "a call never returned"));
         _exit(usf_status_exit(USF_UNAVAILABLE));
     }
     pthread_join(thread, NULL);
-    if (self.health.status != USF_OK)
-        usf_log_error(USF_LOG_WARNING, "finish-failed", &self.health);
+    if (self->health.status != USF_OK)
+        usf_log_error(USF_LOG_WARNING, "finish-failed", &self->health);
     usf_log(USF_LOG_INFO, "stopped", NULL);
     return USF_OK;
 }

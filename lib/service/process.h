@@ -1,4 +1,4 @@
-/* A daemon's life: hardening, signals, upkeep, /healthz and /readyz, and a clean stop. */
+/* A daemon's life: hardening, signals, upkeep, systemd, the monitor, and a clean stop. */
 #pragma once
 
 #include "http/server.h"
@@ -7,8 +7,12 @@
  * it before a PIN is read or a thread is started. */
 usf_status usf_process_prepare(const char *program, usf_error *err);
 
-/* For a process that has no server, in place of usf_process_run: whether one of those signals has
- * come, or comes within this time. */
+/* For a process that has no server, in place of usf_process_run: starts a thread that takes the
+ * signals and keeps systemd informed. Each of the signals, SIGHUP too, asks it to stop. */
+usf_status usf_process_attend(usf_error *err);
+/* Says what keeps it from its work, or NULL if nothing does. A change is logged. */
+void usf_process_report(const usf_error *problem);
+/* Whether it has been asked to stop, or is within this time. */
 bool usf_process_await_stop(int64_t timeout_ms);
 
 /* The hooks run one at a time, on a thread of their own. */

@@ -20,7 +20,6 @@ typedef struct {
     const char *gateway_url;
     bool once;
     int64_t next_purge_ms;
-    usf_error trouble; /* The last that was logged, until it passes. */
     int64_t packed;
     int64_t recorded;
     int64_t failed;
@@ -120,9 +119,7 @@ static usf_status serve(worker *self, usf_error *err)
         USF_OWNED(queue_job) job = {0};
         USF_TRY(keep_house(self, conn, err));
         USF_TRY(queue_take(conn, &job, err));
-        if (self->trouble.status != USF_OK)
-            usf_log(USF_LOG_INFO, "ready", NULL);
-        self->trouble.status = USF_OK;
+        usf_process_report(NULL);
         if (job.rows)
             USF_TRY(do_job(self, conn, &job, err));
         if (self->once && (!job.rows || self->unfinished.status == USF_UNAVAILABLE))
@@ -139,9 +136,7 @@ static usf_status serve_until_stopped(worker *self, usf_error *err)
         usf_status status = serve(self, err);
         if (self->once || (status != USF_UNAVAILABLE && !(status && usf_error_is(err, USF_RACE))))
             return status;
-        if (self->trouble.status == USF_OK || !usf_error_is(&self->trouble, err->code))
-            usf_log_error(USF_LOG_ERROR, "not-ready", err);
-        self->trouble = *err;
+        usf_process_report(err);
         if (usf_process_await_stop(POLL_MS))
             return USF_OK;
     }
@@ -170,6 +165,7 @@ static usf_status work(usf_cli *cli, usf_error *err)
     USF_TRY(usf_process_prepare("unisuf-vcm", err));
     USF_TRY(vcm_open_for(cli, &self.client, err));
     USF_TRY(configure(&self, err));
+    USF_TRY(usf_process_attend(err));
     usf_log(USF_LOG_INFO, "started", json_pack("{ss}", "version", USF_VERSION));
     USF_TRY(serve_until_stopped(&self, err));
     USF_TRY(usf_cli_result(
