@@ -89,7 +89,7 @@ static usf_status append_heading(const json_t *start, usf_buf *out, usf_error *e
     const char *name = NULL;
     json_t *value = NULL;
     json_object_foreach (json_object_get(start, "parameters"), name, value)
-        USF_TRY(usf_buf_printf(out, err, "  %s = %s\n", name, json_string_value(value)));
+        USF_TRY(usf_buf_printf(out, err, "  %s = %s\n", name, usf_json_peek(value, NULL)));
     return usf_buf_printf(out, err, "\n");
 }
 
