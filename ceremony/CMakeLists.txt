@@ -2,10 +2,12 @@ set(UNISUF_SOFTHSM_MODULE /usr/lib/softhsm/libsofthsm2.so CACHE STRING "SoftHSM'
 set(UNISUF_NSS_MODULE /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/libsoftokn3.so
     CACHE STRING "NSS softoken's PKCS#11 module")
 
-unisuf_program(ceremony
+unisuf_library(ceremony
   SOURCES authority.c backup.c certify.c check_token.c crl.c custody.c handover.c install.c keys.c
-          main.c outlook.c page.c plan.c profile.c rehearsal.c request.c run.c sealed.c share.c
+          outlook.c page.c plan.c profile.c rehearsal.c request.c run.c sealed.c share.c
           steps.c store.c terminal.c tokens.c transcript.c vault.c verify.c
   USES usf_token usf_cli PkgConfig::gfshare)
-target_compile_definitions(unisuf-ceremony PRIVATE SOFTHSM_MODULE="${UNISUF_SOFTHSM_MODULE}"
-                                                   NSS_MODULE="${UNISUF_NSS_MODULE}")
+target_compile_definitions(usf_ceremony PRIVATE SOFTHSM_MODULE="${UNISUF_SOFTHSM_MODULE}"
+                                                NSS_MODULE="${UNISUF_NSS_MODULE}")
+
+unisuf_program(ceremony SOURCES main.c USES usf_ceremony)

@@ -3,7 +3,9 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/fuzz.c)
 add_library(fuzz-support STATIC fuzz.c)
-target_link_libraries(fuzz-support PUBLIC usf_format usf_http_client usf_policy)
+target_link_libraries(fuzz-support PUBLIC usf_consumer usf_http_client usf_policy)
+target_include_directories(fuzz-support PUBLIC ${PROJECT_SOURCE_DIR}
+                                               ${PROJECT_SOURCE_DIR}/vcm-client/include)
 
 if(NOT UNISUF_SANITIZE MATCHES fuzzer-no-link)
   target_sources(fuzz-support PRIVATE ${sources})
@@ -18,4 +20,25 @@ foreach(source IN LISTS sources)
   target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
   add_dependencies(fuzzers fuzz-${name})
 endforeach()
-target_link_options(fuzz-encased PRIVATE LINKER:--wrap=usf_key_decrypt)
+
+# fuzzer_needs(NAME SOURCES ... USES ... REPLACES ...): a program's files, further libraries, and
+# the functions that the fuzzer has stand-ins for.
+function(fuzzer_needs name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;USES;REPLACES")
+  list(TRANSFORM arg_SOURCES PREPEND ${PROJECT_SOURCE_DIR}/)
+  list(TRANSFORM arg_REPLACES PREPEND LINKER:--wrap=)
+  target_sources(fuzz-${name} PRIVATE ${arg_SOURCES})
+  target_link_libraries(fuzz-${name} PRIVATE ${arg_USES})
+  target_link_options(fuzz-${name} PRIVATE ${arg_REPLACES})
+endfunction()
+
+fuzzer_needs(doip
+  SOURCES vehicle/tester.c vehicle/ecu/config.c vehicle/ecu/flash.c vehicle/ecu/lock.c
+          vehicle/ecu/run.c vehicle/ecu/services.c
+  REPLACES doip_connect ecu_lock_answer recv send)
+fuzzer_needs(encased REPLACES usf_key_decrypt)
+fuzzer_needs(http SOURCES gateway/range.c USES usf_http_server REPLACES usf_http_header)
+fuzzer_needs(plan USES usf_ceremony)
+fuzzer_needs(share USES usf_ceremony)
+fuzzer_needs(trail USES usf_vcm REPLACES audit_load_trust usf_signature_verify usf_trust_verify)
+fuzzer_needs(transcript USES usf_ceremony REPLACES usf_signature_verify)

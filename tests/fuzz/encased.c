@@ -3,10 +3,9 @@
 #include "format/encased.h"
 #include "fuzz.h"
 
-__typeof__(usf_key_decrypt) __wrap_usf_key_decrypt;
+REPLACES(usf_key_decrypt);
 
-usf_status __wrap_usf_key_decrypt(__attribute__((unused)) usf_key *key,
-                                  __attribute__((unused)) usf_view aad, size_t iv_size,
+usf_status __wrap_usf_key_decrypt(UNUSED usf_key *key, UNUSED usf_view aad, size_t iv_size,
                                   usf_view sealed, usf_buf *out, usf_error *error)
 {
     require(sealed.len > iv_size + USF_GCM_TAG_SIZE);

@@ -6,8 +6,8 @@
 
 #define END_SIZE (2 + sizeof(usf_digest))
 
-static usf_status check_batch(__attribute__((unused)) void *context, const usf_factory_batch *batch,
-                              __attribute__((unused)) usf_error *error)
+static usf_status check_batch(UNUSED void *context, const usf_factory_batch *batch,
+                              UNUSED usf_error *error)
 {
     require(batch->keys.count > 0 && batch->keys.count <= USF_FACTORY_BATCH_MAX_KEYS);
     return USF_OK;

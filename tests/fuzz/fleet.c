@@ -5,7 +5,7 @@
 #include <string.h>
 
 static usf_status check_vehicle(void *context, const usf_vin *vin, const usf_items *parts,
-                                __attribute__((unused)) usf_error *error)
+                                UNUSED usf_error *error)
 {
     usf_vin *previous = context;
     require(strcmp(previous->text, vin->text) < 0 && parts->count > 0);

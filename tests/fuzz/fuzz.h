@@ -16,6 +16,10 @@ __attribute__((noreturn)) void fuzz_abort(const char *condition, const char *fil
 bool accepted(usf_status status);
 void require_safe_text(const char *text);
 
+/* Declares the stand-in for a function that CMakeLists.txt has the linker replace. */
+#define REPLACES(function) __typeof__(function) __wrap_##function
+#define UNUSED __attribute__((unused))
+
 /* A file in memory that holds the bytes, and its path. Each call reuses it. */
 usf_fd fuzz_fd(usf_view bytes);
 const char *fuzz_path(usf_view bytes);

@@ -102,9 +102,9 @@ static usf_status dispatch(connection *peer, uint16_t type, usf_view payload, us
     return hang_up("a message has the wrong length", err);
 }
 
-/* Ends only with the reason why the connection did. */
-static usf_status serve(connection *peer, usf_error *err)
+usf_status ecu_serve(ecu *self, usf_fd link, usf_error *err)
 {
+    connection *peer = &(connection){self, link};
     USF_OWNED(usf_buf) payload = {0};
     int64_t activate_by_ms = usf_clock_ms() + ACTIVATION_TIMEOUT_MS;
     for (;;) {
@@ -141,7 +141,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     for (;;) {
         USF_OWNED(usf_fd) link = -1;
         USF_TRY(doip_accept(listener, &link, err));
-        usf_status status = serve(&(connection){&self, link}, err);
+        usf_status status = ecu_serve(&self, link, err);
         usf_log_error(status == USF_UNAVAILABLE ? USF_LOG_DEBUG : USF_LOG_WARNING, "disconnected",
                       err);
         ecu_end_session(&self);

@@ -1,0 +1,95 @@
+/* DoIP and UDS: the input is all that a peer sends, first to an ECU and then to a tester. It comes
+ * a few bytes at a time, and every answer to a seed is right. */
+#include "common/doip.h"
+#include "base/log.h"
+#include "ecu/services.h"
+#include "fuzz.h"
+#include "tester.h"
+
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#define READ_SIZE 7
+
+static usf_view unread;
+
+REPLACES(doip_connect);
+REPLACES(ecu_lock_answer);
+ssize_t __wrap_recv(int link, void *out, size_t len, int flags);
+ssize_t __wrap_send(int link, const void *bytes, size_t len, int flags);
+
+/* A file is always ready, so nothing waits. */
+usf_status __wrap_doip_connect(UNUSED const char *endpoint, UNUSED int64_t deadline_ms, usf_fd *out,
+                               UNUSED usf_error *error)
+{
+    *out = dup(fuzz_fd((usf_view){0}));
+    return USF_OK;
+}
+
+usf_status __wrap_ecu_lock_answer(ecu_lock *lock, UNUSED usf_view answer, uds_code *verdict,
+                                  UNUSED usf_error *error)
+{
+    lock->is_open = true;
+    *verdict = UDS_ACCEPTED;
+    return USF_OK;
+}
+
+ssize_t __wrap_recv(UNUSED int link, void *out, size_t len, UNUSED int flags)
+{
+    usf_view piece = usf_view_slice(unread, 0, len < READ_SIZE ? len : READ_SIZE);
+    if (piece.len)
+        memcpy(out, piece.data, piece.len);
+    unread = usf_view_slice(unread, piece.len, SIZE_MAX);
+    return (ssize_t)piece.len;
+}
+
+/* Whatever we were sent, what we send is one whole message. */
+ssize_t __wrap_send(UNUSED int link, const void *bytes, size_t len, UNUSED int flags)
+{
+    require(len >= 8 && len - 8 <= DOIP_MAX_PAYLOAD);
+    require(usf_uint_read((const uint8_t *)bytes + 4, 4) == len - 8);
+    return (ssize_t)len;
+}
+
+/* It trusts no supplier, so it must never get as far as its flash. */
+static void be_the_ecu(usf_items parts)
+{
+    USF_OWNED(usf_trust) *nobody = NULL;
+    require(accepted(usf_trust_new("supplier", NULL, NULL, false, &nobody, &err)));
+    ecu self = {.config = {.address = DEFAULT_ECU_ADDRESS, .parts = parts}};
+    self.config.session_timeout_ms = INT32_MAX;
+    self.download = (flash_download){NULL, nobody, &self.config.parts};
+    usf_status status = ecu_serve(&self, fuzz_fd((usf_view){0}), &err);
+    require(status == USF_UNAVAILABLE ? unread.len == 0 : !accepted(status));
+    require(self.stage != DOWNLOAD_VERIFIED && !self.download.image);
+    ecu_end_session(&self);
+}
+
+static usf_status be_the_tester(usf_items parts)
+{
+    static const uint8_t image[40];
+    const vehicle_ecu peer = {{"brake"}, "the ECU", DEFAULT_ECU_ADDRESS};
+    uint8_t seed[UDS_SEED_SIZE];
+    USF_OWNED(tester) *self = NULL;
+    USF_TRY(tester_connect(&peer, INT32_MAX, &self, &err));
+    USF_TRY(tester_read_versions(self, &parts, &err));
+    require(parts.items[0].version >= 0 && parts.items[0].version <= USF_VERSION_MAX);
+    USF_TRY(tester_request_seed(self, seed, &err));
+    USF_TRY(tester_send_key(self, usf_view_array(seed), &err));
+    USF_TRY(tester_begin_download(self, sizeof image, &err));
+    USF_TRY(tester_transfer(self, usf_view_array(image), &err));
+    return tester_finish_download(self, &err);
+}
+
+void fuzz_one(usf_view input)
+{
+    usf_log_set_level(USF_LOG_AUDIT);
+    usf_items parts = {&(usf_item){{"brake"}, {"fw"}, 1}, 1};
+    unread = input;
+    be_the_ecu(parts);
+    unread = input;
+    usf_status status = be_the_tester(parts);
+    if (status != USF_UNAVAILABLE)
+        accepted(status);
+}

@@ -1,0 +1,56 @@
+"""Seeds for the fuzzers whose inputs no unit test makes. Each is text or bytes."""
+
+import hashlib
+import hmac
+import json
+from pathlib import Path
+
+from support.ceremonies import PLANS
+
+
+def doip(kind, payload):
+    data = bytes.fromhex(payload)
+    return bytes.fromhex("02fd" + kind) + len(data).to_bytes(4, "big") + data
+
+
+def conversation(routing, addresses, *messages):
+    return routing + b"".join(doip("8001", addresses + message) for message in messages)
+
+
+def share(number):
+    """Of a secret of zeros, under a polynomial that is zero too."""
+    key = hmac.digest(bytes(32), b"set", "sha256")
+    body = hmac.digest(key, b"USF1", "sha256")[:4] + bytes([2, number]) + bytes(32)
+    return "USF1 " + (body + hashlib.sha256(b"USF1" + body).digest()[:4]).hex(" ", 2)
+
+
+def first_chain(export):
+    """An export of its own, of the start of one chain."""
+    header, *records, end = map(json.loads, export.splitlines())
+    entry, *rest = [record for record in records if record["chain"] == records[0]["chain"]][:6]
+    rows = [record for record in rest if "step" in record]
+    entry = {**entry, "seq": rows[-1]["seq"], "hash": rows[-1]["hash"]}
+    lines = [header, entry, *rest, {**end, "records": 1 + len(rest)}]
+    return "".join(json.dumps(line) + "\n" for line in lines)
+
+
+def other_seeds(stack):
+    return {
+        "doip": [
+            conversation(doip("0005", "0e80 00 00000000"), "0e80 1000", "22f189", "1002", "2701",
+                         "2702" + "00" * 16, "3400 11 00 08", "3601 00000004 30820000", "37",
+                         "3101ff01", "3e80", "1101"),
+            conversation(doip("0006", "0e80 1000 10 00000000"), "1000 0e80",
+                         "62f189" + b"fw 7\n".hex(), "5002", "6701" + "11" * 16, "6702",
+                         "7420 0020", "7601", "7602", "77", "7f3178", "7101ff01 00", "5101")],
+        "http": ["/v1/keys/release", "/v1/releases/fw/7/withdrawal", "bytes=0-99", "bytes=-5",
+                 "bytes=4294967296-", "file:///srv/a%20b/c", "FILE://localhost/a"],
+        "plan": list(map(Path.read_bytes, sorted(PLANS.iterdir()))),
+        "policy": list(map(Path.read_bytes, sorted(PLANS.parent.glob("*.yaml")))),
+        "problem": ['{"status": 409, "code": "out-of-order", "detail": "a\\u001b", "hint": "b"}'],
+        "share": [f"{share(1)}\n{share(2).upper().replace('0', 'O')}\n{share(3)}"],
+        "trail": [first_chain(stack.vcm("audit", "export").stdout)],
+        "transcript": [min(map(Path.read_bytes, stack.dir.glob("transcripts/*.jsonl")), key=len)],
+        "uri": ["token=pss;serial=01", "object=a%20b;id=%01%02;type=private",
+                "token=a?pin-value=1"],
+    }
