@@ -79,7 +79,6 @@ static const usf_command run_command = {
 static void guard_memory(void)
 {
     struct rlimit locked;
-    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     if (getrlimit(RLIMIT_MEMLOCK, &locked) == 0 && locked.rlim_cur == RLIM_INFINITY)
         mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT);
 }

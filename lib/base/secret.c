@@ -7,7 +7,27 @@
 #include <openssl/ui.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+
+#ifdef __SANITIZE_ADDRESS__
+/* LeakSanitizer traces its own process at exit. */
+static void allow_the_leak_check(void)
+{
+    prctl(PR_SET_DUMPABLE, 1);
+}
+#endif
+
+usf_status usf_secret_guard_process(usf_error *err)
+{
+    if (setrlimit(RLIMIT_CORE, &(struct rlimit){0}) != 0 || prctl(PR_SET_DUMPABLE, 0) != 0)
+        return usf_fail_errno(err, USF_INTERNAL, "internal", "cannot forbid core dumps");
+#ifdef __SANITIZE_ADDRESS__
+    atexit(allow_the_leak_check);
+#endif
+    return USF_OK;
+}
 
 usf_status usf_secret_new(usf_secret **out, usf_error *err)
 {
@@ -16,7 +36,9 @@ usf_status usf_secret_new(usf_secret **out, usf_error *err)
     if (page == MAP_FAILED)
         return usf_fail_memory(err);
     USF_OWNED(usf_secret) *secret = page;
-    if (mlock(secret, sizeof *secret) != 0 || madvise(secret, sizeof *secret, MADV_DONTDUMP) != 0)
+    /* The sanitizers turn plain mlock into nothing, which would leave the lock untested. */
+    if (mlock2(secret, sizeof *secret, 0) != 0 ||
+        madvise(secret, sizeof *secret, MADV_DONTDUMP) != 0)
         return usf_fail_errno(err, USF_INTERNAL, "memory-not-locked",
                               "cannot lock memory for a secret (see ulimit -l)");
     *out = USF_TAKE(secret);
@@ -58,9 +80,13 @@ usf_status usf_secret_read_file(const char *path, usf_secret **out, usf_error *e
     USF_OWNED(usf_fd) fd = -1;
     USF_TRY(usf_file_open(path, &fd, err));
     struct stat about;
-    if (fstat(fd, &about) != 0 || (about.st_mode & S_IROTH)) {
-        usf_error_set(err, USF_MALFORMED, "secret-exposed", "%s: every user can read it", path);
-        return usf_hint(err, "chmod o-r %s", path);
+    if (fstat(fd, &about) != 0)
+        return usf_fail_errno(err, USF_MALFORMED, "cannot-read", "%s: cannot read it", path);
+    /* Whoever can write a PIN's file can lock its token. */
+    if (about.st_mode & (S_IROTH | S_IWOTH)) {
+        usf_error_set(err, USF_MALFORMED, "secret-exposed", "%s: every user can %s it", path,
+                      about.st_mode & S_IROTH ? "read" : "write");
+        return usf_hint(err, "chmod o= %s", path);
     }
     USF_OWNED(usf_secret) *secret = NULL;
     USF_TRY(usf_secret_new(&secret, err));

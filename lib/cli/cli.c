@@ -1,5 +1,6 @@
 #include "cli/cli.h"
 
+#include "base/secret.h"
 #include "base/text.h"
 #include "cli/help.h"
 
@@ -234,6 +235,7 @@ static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
     if (parsed != USF_OK || check_arguments(cli, err) != USF_OK || !cli->command)
         return usf_hint(err, "%s%s%s --help", program, words ? " " : "",
                         cli->command ? cli->command->name : "");
+    USF_TRY(usf_secret_guard_process(err));
     return cli->command->run(cli, err);
 }
 

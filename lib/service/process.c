@@ -5,8 +5,6 @@
 
 #include <signal.h>
 #include <string.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #define UPKEEP_MS 500
@@ -44,24 +42,12 @@ static sigset_t handled_signals(void)
     return signals;
 }
 
-#ifdef __SANITIZE_ADDRESS__
-/* LeakSanitizer traces its own process at exit. */
-static void allow_the_leak_check(void)
-{
-    prctl(PR_SET_DUMPABLE, 1);
-}
-#endif
-
 usf_status usf_process_prepare(const char *program, usf_error *err)
 {
     usf_log_open(program);
     sigset_t signals = handled_signals();
-    if (setrlimit(RLIMIT_CORE, &(struct rlimit){0}) != 0 || prctl(PR_SET_DUMPABLE, 0) != 0 ||
-        pthread_sigmask(SIG_BLOCK, &signals, NULL) != 0)
-        return usf_fail_errno(err, USF_INTERNAL, "internal", "cannot harden the process");
-#ifdef __SANITIZE_ADDRESS__
-    atexit(allow_the_leak_check);
-#endif
+    if (pthread_sigmask(SIG_BLOCK, &signals, NULL) != 0)
+        return usf_fail_errno(err, USF_INTERNAL, "internal", "cannot hold signals back");
     return USF_OK;
 }
 

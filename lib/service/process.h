@@ -1,10 +1,9 @@
-/* A daemon's life: hardening, signals, upkeep, systemd, the monitor, and a clean stop. */
+/* A daemon's life: signals, upkeep, systemd, the monitor, and a clean stop. */
 #pragma once
 
 #include "http/server.h"
 
-/* Forbids core dumps and tracing, names the log, and holds signals back for usf_process_run. Call
- * it before a PIN is read or a thread is started. */
+/* Names the log, and holds signals back for usf_process_run. Call it before any thread starts. */
 usf_status usf_process_prepare(const char *program, usf_error *err);
 
 /* For a process that has no server, in place of usf_process_run: starts a thread that takes the

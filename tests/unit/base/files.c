@@ -114,6 +114,8 @@ TEST(a_pin_file_is_refused_rather_than_guessed_at)
     USF_OWNED(usf_secret) *pin = NULL;
     assert_int_equal(chmod(scratch_file("pin", BYTES("1234")), 0604), 0);
     assert_fails(usf_secret_read_file("pin", &pin, &err), USF_MALFORMED, "secret-exposed", "pin");
+    assert_int_equal(chmod("pin", 0602), 0);
+    assert_fails(usf_secret_read_file("pin", &pin, &err), USF_MALFORMED, "secret-exposed", "write");
 }
 
 int main(void)
