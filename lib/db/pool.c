@@ -1,4 +1,5 @@
 #include "db/connection.h"
+#include "db/conninfo.h"
 
 struct usf_db {
     pthread_mutex_t mutex;
@@ -22,15 +23,9 @@ void usf_db_close(usf_db *db)
     free(db);
 }
 
-USF_DEFINE_OWNED(PQconninfoOption, PQconninfoFree)
-
 usf_status usf_db_open(const char *conninfo, size_t connections, usf_db **out, usf_error *err)
 {
-    /* libpq's own message would quote the string, which may hold a password. */
-    USF_OWNED(PQconninfoOption) *parsed = PQconninfoParse(conninfo, NULL);
-    if (!parsed)
-        return usf_fail(err, USF_MALFORMED, "invalid-config",
-                        "not a PostgreSQL connection string such as \"host=db dbname=unisuf\"");
+    USF_TRY(usf_conninfo_check(conninfo, err));
     USF_OWNED(usf_db) *db = NULL;
     USF_TRY(usf_new(&db, 1, err));
     *db = (usf_db){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER};

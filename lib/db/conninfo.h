@@ -1,0 +1,9 @@
+/* What a connection string must be before anything is sent by it. */
+#pragma once
+
+#include "base/error.h"
+
+/* USF_MALFORMED unless the string parses, holds no password, and has sslmode=verify-full if it can
+ * lead anywhere but to a Unix socket or to loopback. What it leaves out is taken from the
+ * environment, as libpq takes it. The error never quotes the string. Thread-safe. */
+usf_status usf_conninfo_check(const char *conninfo, usf_error *err);
