@@ -5,12 +5,21 @@
 /* Made by the build; ends with NULL. */
 extern const unsigned char *const usf_migrations[];
 
+/* Whatever the server's defaults, it waits for the one before it, and then sees that one's work. */
 static const char begin_sql[] =
-    "SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock(hashtext('unisuf migrate'));"
+    "SET TRANSACTION ISOLATION LEVEL READ COMMITTED;"
+    "SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0;"
+    "SELECT pg_advisory_xact_lock(hashtext('unisuf migrate'));"
     "CREATE SCHEMA IF NOT EXISTS meta;"
     "CREATE TABLE IF NOT EXISTS meta.migrations"
     " (version bigint PRIMARY KEY, applied timestamptz NOT NULL DEFAULT now());"
     "GRANT USAGE ON SCHEMA meta TO PUBLIC; GRANT SELECT ON meta.migrations TO PUBLIC";
+/* A database's own rights are in no dump of its contents, so each run sets them. */
+static const char admit_sql[] =
+    "DO $$ BEGIN EXECUTE format('REVOKE ALL ON DATABASE %1$I FROM PUBLIC;"
+    " GRANT CONNECT ON DATABASE %1$I"
+    " TO unisuf_pss, unisuf_psa, unisuf_cms, unisuf_gateway, unisuf_worker', current_database());"
+    "END $$";
 static const char exists_sql[] =
     "SELECT 1::bigint WHERE to_regclass('meta.migrations') IS NOT NULL";
 static const char version_sql[] = "SELECT max(version) AS version FROM meta.migrations";
@@ -59,6 +68,7 @@ usf_status usf_schema_migrate(usf_db *db, int64_t *found, usf_error *err)
                            "migration %" PRId64, done + 1));
         USF_TRY(usf_conn_query(txn, record_sql, USF_PARAMS(usf_param_int(done + 1)), NULL, err));
     }
+    USF_TRY(usf_conn_script(txn, admit_sql, err));
     return usf_conn_commit(txn, err);
 }
 

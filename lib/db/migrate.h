@@ -6,8 +6,8 @@
 /* The version that this release works with. */
 int64_t usf_schema_version(void);
 
-/* Applies the missing migrations in one transaction, and gives the version that it found. Safe to
- * run twice, or twice at once. */
+/* Applies the missing migrations in one transaction, lets only the services' roles connect, and
+ * gives the version that it found. Safe to run twice, or twice at once. */
 usf_status usf_schema_migrate(usf_db *db, int64_t *found, usf_error *err);
 
 /* USF_CONFLICT, "unknown-schema", unless the database has this release's version. */

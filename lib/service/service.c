@@ -171,6 +171,7 @@ static usf_status upkeep(void *context, usf_error *err)
     usf_service *service = context;
     USF_TRY(usf_token_maintain(service->token, err));
     USF_TRY(seal(service, err));
+    USF_TRY(usf_schema_check(service->db, err));
     USF_TRY(usf_service_refresh(service, err));
     USF_OWNED(usf_call) call = {0};
     usf_call_init(&call, service);
