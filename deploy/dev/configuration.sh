@@ -16,6 +16,12 @@ make_station() {
         -keyout "$dir/pki/station.key" -out "$dir/pki/station.pem"
 }
 
+make_outsiders() {
+    make_outside_ca vehicle
+    make_outside_ca supplier
+    make_station
+}
+
 # The first of ten free ports, below those that the kernel gives to outgoing connections.
 pick_ports() {
     local first port used
