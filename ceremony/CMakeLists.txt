@@ -6,7 +6,7 @@ unisuf_library(ceremony
   SOURCES authority.c backup.c certify.c check_token.c crl.c custody.c handover.c install.c keys.c
           outlook.c page.c plan.c profile.c rehearsal.c request.c run.c sealed.c share.c
           steps.c store.c terminal.c tokens.c transcript.c vault.c verify.c
-  USES usf_token usf_cli PkgConfig::gfshare)
+  USES usf_format usf_token usf_cli PkgConfig::gfshare)
 target_compile_definitions(usf_ceremony PRIVATE SOFTHSM_MODULE="${UNISUF_SOFTHSM_MODULE}"
                                                 NSS_MODULE="${UNISUF_NSS_MODULE}")
 

@@ -1,43 +1,22 @@
 /* PKCS #10 both ways: to a CA that is elsewhere, and from a token that is elsewhere. */
 #include "authority.h"
-#include "base/text.h"
+#include "format/csr.h"
 #include "pki/trust.h"
 #include "steps.h"
 #include "token/openssl.h"
 #include "tokens.h"
 
-#include <openssl/err.h>
 #include <openssl/pem.h>
 
 USF_DEFINE_OWNED(X509_REQ, X509_REQ_free)
 USF_DEFINE_OWNED(BIO, BIO_free)
 
-static X509_REQ *parse_request(usf_view bytes)
-{
-    USF_OWNED(BIO) *memory = bytes.len ? BIO_new_mem_buf(bytes.data, (int)bytes.len) : NULL;
-    X509_REQ *request = memory ? PEM_read_bio_X509_REQ(memory, NULL, NULL, "") : NULL;
-    if (!request && bytes.len)
-        request = d2i_X509_REQ(NULL, &bytes.data, (long)bytes.len);
-    ERR_clear_error();
-    return request;
-}
-
 /* The key is all that we take from a request: the plan says what its certificate claims. */
 static usf_status read_requested_key(const char *path, EVP_PKEY **out, usf_error *err)
 {
     USF_OWNED(usf_buf) bytes = {0};
-    USF_OWNED(usf_buf) text = {0};
     USF_TRY(usf_file_read(path, USF_CERT_MAX_SIZE, &bytes, err));
-    USF_OWNED(X509_REQ) *request = parse_request(usf_buf_view(&bytes));
-    if (!request && usf_text_decode(usf_buf_view(&bytes), &text, err) == USF_OK)
-        request = parse_request(usf_buf_view(&text));
-    if (!request)
-        return usf_fail(err, USF_MALFORMED, "malformed-request",
-                        "%s: not a certificate request in PEM or DER", path);
-    *out = X509_REQ_get_pubkey(request);
-    if (!*out || X509_REQ_verify(request, *out) != 1)
-        return usf_fail_openssl(err, USF_REJECTED, "bad-signature",
-                                "%s: the request is not signed by its own key", path);
+    USF_TRY(usf_within(usf_csr_read_key(usf_buf_view(&bytes), out, err), err, "%s", path));
     usf_key_type type;
     return usf_within(usf_public_key_type(*out, &type, err), err, "%s", path);
 }

@@ -1,9 +1,13 @@
 #include "format/csr.h"
 
+#include "base/text.h"
 #include "format/claims.h"
 #include "pki/der.h"
+#include "pki/pem.h"
 
 #include <openssl/pem.h>
+
+#define MALFORMED "malformed-request"
 
 USF_DEFINE_OWNED(X509_REQ, X509_REQ_free)
 USF_DEFINE_OWNED(X509_ALGOR, X509_ALGOR_free)
@@ -61,4 +65,42 @@ usf_status usf_csr_write(usf_key *key, EVP_PKEY *public_key, const usf_vin *vin,
     char *pem = NULL;
     size_t len = (size_t)BIO_get_mem_data(memory, &pem);
     return usf_buf_append(out, (usf_view){(const uint8_t *)pem, len}, err);
+}
+
+static usf_status read_der(void *context, const char *label, usf_view der, usf_error *err)
+{
+    X509_REQ **out = context;
+    if (*out)
+        return usf_fail(err, USF_MALFORMED, MALFORMED, "a second %s block; expected one", label);
+    *out = usf_der_decode(der, ASN1_ITEM_rptr(X509_REQ));
+    return *out ? USF_OK
+                : usf_fail(err, USF_MALFORMED, MALFORMED,
+                           "not a certificate request, or a damaged one");
+}
+
+static usf_status read_pem(usf_view bytes, X509_REQ **out, usf_error *err)
+{
+    static const char *const labels[] = {"CERTIFICATE REQUEST", "NEW CERTIFICATE REQUEST", NULL};
+    USF_OWNED(usf_pem) pem = {.visitor = {labels, MALFORMED, read_der, out}};
+    USF_OWNED(usf_buf) text = {0};
+    usf_sink sink = usf_pem_sink(&pem);
+    USF_TRY(usf_text_decode(bytes, &text, err));
+    USF_TRY(sink.write(sink.context, usf_buf_view(&text), err));
+    USF_TRY(usf_pem_finish(&pem, err));
+    return *out
+               ? USF_OK
+               : usf_fail(err, USF_MALFORMED, MALFORMED, "not a certificate request in PEM or DER");
+}
+
+usf_status usf_csr_read_key(usf_view bytes, EVP_PKEY **out, usf_error *err)
+{
+    USF_OWNED(X509_REQ) *request = NULL;
+    USF_TRY(usf_der_begins(bytes) ? read_der(&request, "DER", bytes, err)
+                                  : read_pem(bytes, &request, err));
+    USF_OWNED(EVP_PKEY) *key = X509_REQ_get_pubkey(request);
+    if (!key || X509_REQ_verify(request, key) != 1)
+        return usf_fail_openssl(err, USF_REJECTED, "bad-signature",
+                                "the request is not signed by its own key");
+    *out = USF_TAKE(key);
+    return USF_OK;
 }

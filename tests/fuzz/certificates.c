@@ -1,4 +1,5 @@
-/* Certificates in any container, their names, and paths among them. */
+/* Certificates in any container, their names, and paths among them; and requests. */
+#include "format/csr.h"
 #include "fuzz.h"
 #include "pki/trust.h"
 
@@ -15,6 +16,10 @@ static void read_names(const usf_cert *cert)
 
 void fuzz_one(usf_view input)
 {
+    USF_OWNED(EVP_PKEY) *requested = NULL;
+    bool is_request = accepted(usf_csr_read_key(input, &requested, &err));
+    require(is_request == (requested != NULL));
+
     USF_OWNED(usf_certs) certs = {0};
     if (!accepted(usf_certs_parse(input, &certs, &err)))
         return;

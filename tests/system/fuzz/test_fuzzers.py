@@ -28,7 +28,7 @@ def seeds(stack, tmp_path_factory):
         env={"UNISUF_SEEDS": str(directory)})
     stack.identity("auditor")  # A short ceremony, and so a short transcript.
     for target, inputs in other_seeds(stack).items():
-        (directory / target).mkdir()
+        (directory / target).mkdir(exist_ok=True)
         for index, seed in enumerate(inputs):
             data = seed.encode() if isinstance(seed, str) else seed
             (directory / target / str(index)).write_bytes(data)

@@ -1,4 +1,4 @@
-"""Seeds for the fuzzers whose inputs no unit test makes. Each is text or bytes."""
+"""Seeds for the fuzzers beside those that the unit tests make. Each is text or bytes."""
 
 import hashlib
 import hmac
@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 
 from support.ceremonies import PLANS
+from support.outsiders import new_key, openssl
 
 
 def doip(kind, payload):
@@ -35,7 +36,9 @@ def first_chain(export):
 
 
 def other_seeds(stack):
+    request = openssl("req", "-new", "-key", new_key(stack.scratch), "-subj", "/CN=Seed")
     return {
+        "certificates": [request, openssl("req", "-outform", "DER", stdin=request)],
         "doip": [
             conversation(doip("0005", "0e80 00 00000000"), "0e80 1000", "22f189", "1002", "2701",
                          "2702" + "00" * 16, "3400 11 00 08", "3601 00000004 30820000", "37",
