@@ -2,6 +2,7 @@
 
 #include "pki/bundle.h"
 #include "pki/der.h"
+#include "pki/path.h"
 
 #include <openssl/x509v3.h>
 
@@ -37,13 +38,12 @@ static const char *find_obstacle(const STACK_OF(X509_EXTENSION) *extensions)
         switch (OBJ_obj2nid(X509_EXTENSION_get_object(extension))) {
         case NID_delta_crl:
             return "is a delta CRL";
-        case NID_issuing_distribution_point:
-            return "has an issuing distribution point, so it may be partitioned or indirect";
         case NID_certificate_issuer:
             return "is an indirect CRL";
         case NID_authority_key_identifier:
         case NID_crl_number:
         case NID_crl_reason:
+        case NID_issuing_distribution_point:
             break;
         default:
             if (X509_EXTENSION_get_critical(extension))
@@ -55,7 +55,9 @@ static const char *find_obstacle(const STACK_OF(X509_EXTENSION) *extensions)
 
 static usf_status check_scope(usf_crl *crl, usf_error *err)
 {
-    const char *obstacle = find_obstacle(X509_CRL_get0_extensions(crl));
+    const char *obstacle = usf_crl_scope_obstacle(crl);
+    if (!obstacle)
+        obstacle = find_obstacle(X509_CRL_get0_extensions(crl));
     STACK_OF(X509_REVOKED) *entries = X509_CRL_get_REVOKED(crl);
     for (int i = 0; !obstacle && i < sk_X509_REVOKED_num(entries); i++)
         obstacle = find_obstacle(X509_REVOKED_get0_extensions(sk_X509_REVOKED_value(entries, i)));
@@ -91,7 +93,7 @@ usf_status usf_crls_parse(usf_view bytes, usf_crls *out, usf_error *err)
 usf_status usf_crls_read_file(const char *path, usf_crls *out, usf_error *err)
 {
     USF_OWNED(usf_buf) file = {0};
-    USF_TRY(usf_file_read(path, 2 * USF_CRL_MAX_SIZE, &file, err));
+    USF_TRY(usf_file_read(path, USF_CRL_FILE_MAX_SIZE, &file, err));
     return usf_within(usf_crls_parse(usf_buf_view(&file), out, err), err, "%s", path);
 }
 

@@ -4,6 +4,8 @@
 #include "pki/cert.h"
 
 #define USF_CRL_MAX_SIZE (8 * USF_MIB)
+/* Room for the largest CRL as PEM in UTF-16. */
+#define USF_CRL_FILE_MAX_SIZE (24 * USF_MIB)
 
 typedef X509_CRL usf_crl;
 USF_DEFINE_OWNED(usf_crl, X509_CRL_free)
@@ -14,8 +16,8 @@ void usf_crls_cleanup(usf_crls *crls);
 usf_status usf_crls_add_all(usf_crls *crls, const usf_crls *more, usf_error *err);
 
 /* Append one or more CRLs from PEM, DER or PKCS #7. USF_MALFORMED, "malformed-crl". A CRL that we
- * could not enforce whole (delta, indirect, partitioned, with an unknown critical extension) is
- * USF_REJECTED, "unsupported-crl". */
+ * could not enforce whole (delta, indirect, for some reasons only, with an unknown critical
+ * extension) is USF_REJECTED, "unsupported-crl". */
 usf_status usf_crls_parse(usf_view bytes, usf_crls *out, usf_error *err);
 usf_status usf_crls_read_file(const char *path, usf_crls *out, usf_error *err);
 usf_status usf_crl_to_der(const usf_crl *crl, usf_buf *out, usf_error *err);
@@ -25,6 +27,6 @@ usf_time usf_crl_this_update(const usf_crl *crl);
 /* INT64_MAX if it names none. */
 usf_time usf_crl_next_update(const usf_crl *crl);
 size_t usf_crl_count(const usf_crl *crl);
-/* Of two CRLs of one CA: positive if `a` is newer, by CRL number where both have one, and
- * otherwise by date. */
+/* Of two CRLs of one CA and one scope: positive if `a` is newer, by CRL number where both have one,
+ * and otherwise by date. */
 int usf_crl_compare_age(const usf_crl *a, const usf_crl *b);

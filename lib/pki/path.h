@@ -10,12 +10,22 @@ usf_status usf_revocations_new(const usf_crls *crls, usf_revocations **out, usf_
 
 /* Whether the CA may sign CRLs, and signed this one. */
 usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err);
-/* Fails if the issuer's newest CRL lists the certificate. */
+/* Fails if one of the issuer's CRLs lists the certificate, and is the newest of its scope. */
 usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
                                  usf_error *err);
-/* Fails unless the CA has a fresh CRL; then lowers `valid_until` to its next update. */
-usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *ca,
+/* Fails unless the CA has a fresh CRL that covers the certificate; then lowers `valid_until` to its
+ * next update. */
+usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert, usf_cert *ca,
                                    usf_time *valid_until, usf_error *err);
+
+/* crl_scope.c */
+
+/* The DER of the issuing distribution point; empty for a CRL that has none. */
+usf_view usf_crl_scope(const usf_crl *crl);
+/* Why that cannot be honoured, or NULL. */
+const char *usf_crl_scope_obstacle(const usf_crl *crl);
+/* Whether the CRL would list this certificate of its CA's, were it revoked. */
+bool usf_crl_covers(const usf_crl *crl, usf_cert *cert);
 
 /* Borrowed certificates, each issued by the next: the leaf first and the anchor last. */
 typedef struct {

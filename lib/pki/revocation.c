@@ -70,15 +70,37 @@ static usf_status is_from(usf_revocations *self, size_t index, usf_cert *ca, boo
     return USF_OK;
 }
 
-/* Borrows the newest CRL that the CA signed, or leaves NULL. */
-static usf_status find_newest(usf_revocations *self, usf_cert *ca, usf_crl **out, usf_error *err)
+/* Whether the CA signed this CRL, and no newer one of its scope. CRL numbers and dates say nothing
+ * across scopes, so one part of a partitioned list never replaces another. */
+static usf_status is_in_force(usf_revocations *self, size_t index, usf_cert *ca, bool *out,
+                              usf_error *err)
 {
-    for (size_t i = 0; i < self->crls.count; i++) {
+    const usf_crl *crl = self->crls.items[index];
+    USF_TRY(is_from(self, index, ca, out, err));
+    for (size_t i = 0; *out && i < self->crls.count; i++) {
+        const usf_crl *other = self->crls.items[i];
+        bool replaced = false;
+        if (i != index && may_be_from(other, ca) &&
+            usf_view_equal(usf_crl_scope(other), usf_crl_scope(crl)) &&
+            usf_crl_compare_age(other, crl) > 0)
+            USF_TRY(is_from(self, i, ca, &replaced, err));
+        *out = !replaced;
+    }
+    return USF_OK;
+}
+
+/* A CA never uses a serial number twice, so an entry counts whatever its CRL's scope. */
+static usf_status find_entry(usf_revocations *self, usf_cert *cert, usf_cert *ca,
+                             X509_REVOKED **out, usf_error *err)
+{
+    for (size_t i = 0; !*out && i < self->crls.count; i++) {
         usf_crl *crl = self->crls.items[i];
-        bool signed_it = false;
-        USF_TRY(is_from(self, i, ca, &signed_it, err));
-        if (signed_it && (!*out || usf_crl_compare_age(crl, *out) > 0))
-            *out = crl;
+        X509_REVOKED *entry = NULL;
+        bool in_force = false;
+        if (may_be_from(crl, ca) &&
+            X509_CRL_get0_by_serial(crl, &entry, X509_get0_serialNumber(cert)))
+            USF_TRY(is_in_force(self, i, ca, &in_force, err));
+        *out = in_force ? entry : NULL;
     }
     return USF_OK;
 }
@@ -86,10 +108,9 @@ static usf_status find_newest(usf_revocations *self, usf_cert *ca, usf_crl **out
 usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
                                  usf_error *err)
 {
-    usf_crl *crl = NULL;
-    USF_TRY(find_newest(revocations, issuer, &crl, err));
     X509_REVOKED *entry = NULL;
-    if (!crl || !X509_CRL_get0_by_serial(crl, &entry, X509_get0_serialNumber(cert)))
+    USF_TRY(find_entry(revocations, cert, issuer, &entry, err));
+    if (!entry)
         return USF_OK;
     usf_time when = 0;
     usf_der_time(X509_REVOKED_get0_revocationDate(entry), &when);
@@ -100,15 +121,38 @@ usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, u
                     usf_cert_subject(issuer).text, usf_time_format(when).text);
 }
 
-usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *ca,
+/* Borrows, of the CRLs in force that cover the certificate and have begun, the one that lasts
+ * longest. If there is none, `lack` says what there is. */
+static usf_status find_covering(usf_revocations *self, usf_cert *cert, usf_cert *ca, usf_crl **out,
+                                const char **lack, usf_error *err)
+{
+    for (size_t i = 0; i < self->crls.count; i++) {
+        usf_crl *crl = self->crls.items[i];
+        bool counts = false;
+        USF_TRY(is_from(self, i, ca, &counts, err));
+        if (counts && !usf_crl_covers(crl, cert)) {
+            *lack = **lack ? *lack : " whose issuing distribution point takes in this certificate";
+            continue;
+        }
+        USF_TRY(is_in_force(self, i, ca, &counts, err));
+        if (counts && usf_crl_this_update(crl) > usf_time_now() + USF_CLOCK_TOLERANCE_S)
+            *lack = " that is valid yet";
+        else if (counts && (!*out || usf_crl_next_update(crl) > usf_crl_next_update(*out)))
+            *out = crl;
+    }
+    return USF_OK;
+}
+
+usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert, usf_cert *ca,
                                    usf_time *valid_until, usf_error *err)
 {
     usf_crl *crl = NULL;
-    USF_TRY(find_newest(revocations, ca, &crl, err));
+    const char *lack = "";
+    USF_TRY(find_covering(revocations, cert, ca, &crl, &lack, err));
     usf_time now = usf_time_now();
-    if (!crl || usf_crl_this_update(crl) > now + USF_CLOCK_TOLERANCE_S) {
+    if (!crl) {
         usf_error_set(err, USF_REJECTED, "crl-missing", "CA \"%s\" must have a CRL, and has none%s",
-                      usf_cert_subject(ca).text, crl ? " that is valid yet" : "");
+                      usf_cert_subject(ca).text, lack);
     } else if (usf_crl_next_update(crl) < now) {
         usf_error_set(err, USF_REJECTED, "crl-expired",
                       "the CRL of CA \"%s\" was due for an update at %s, and it is now %s",

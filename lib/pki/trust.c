@@ -110,17 +110,17 @@ static usf_status find_crl_signers(search *self, size_t position, usf_certs *out
 static usf_status check_crls(search *self, size_t position, usf_error *err)
 {
     usf_revocations *revocations = self->trust->revocations;
+    usf_cert *below = self->path.certs[position - 1];
     USF_OWNED(usf_certs) signers = {0};
     USF_TRY(find_crl_signers(self, position, &signers, err));
     for (size_t i = 0; i < signers.count; i++)
-        USF_TRY(usf_revocations_check(revocations, self->path.certs[position - 1], signers.items[i],
-                                      err));
+        USF_TRY(usf_revocations_check(revocations, below, signers.items[i], err));
     if (!self->trust->require_crl)
         return USF_OK;
     usf_error lack = {0};
     for (size_t i = signers.count; i > 0; i--)
-        if (usf_revocations_require(revocations, signers.items[i - 1], &self->valid_until, &lack) ==
-            USF_OK)
+        if (usf_revocations_require(revocations, below, signers.items[i - 1], &self->valid_until,
+                                    &lack) == USF_OK)
             return USF_OK;
     self->lacking_crl = lack;
     return USF_OK;
@@ -254,9 +254,9 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
     return usf_certs_add_all(&out->chain, &chain, err);
 }
 
-static usf_status identify(const usf_cert *ca, usf_digest *out, usf_error *err)
+static usf_status identify(const usf_cert *ca, const usf_crl *crl, usf_digest *out, usf_error *err)
 {
-    usf_view fields[] = {{0}, usf_der_view(X509_get0_pubkey_bitstr(ca))};
+    usf_view fields[] = {{0}, usf_der_view(X509_get0_pubkey_bitstr(ca)), usf_crl_scope(crl)};
     if (!X509_NAME_get0_der(X509_get_subject_name(ca), &fields[0].data, &fields[0].len))
         return usf_fail_memory(err);
     return usf_sha256_fields(fields, USF_COUNT(fields), out, err);
@@ -300,7 +300,7 @@ static usf_status check_crl(const usf_trust *trust, usf_crl *crl, const usf_cert
     if (usf_crl_this_update(crl) > now + USF_CLOCK_TOLERANCE_S)
         return usf_fail(err, USF_REJECTED, "untrusted-crl", "it is dated %s, and it is now %s",
                         usf_time_format(usf_crl_this_update(crl)).text, usf_time_format(now).text);
-    return identify(ca, issuer_id, err);
+    return identify(ca, crl, issuer_id, err);
 }
 
 usf_status usf_trust_verify_crl(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,

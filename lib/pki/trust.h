@@ -14,10 +14,10 @@ void usf_trust_free(usf_trust *trust);
 USF_DEFINE_OWNED(usf_trust, usf_trust_free)
 
 /* `name` ("Producer", "vehicle", ...) is for messages and must outlive the result. An anchor need
- * not be self-signed. `crls` may be NULL; of each CA's CRLs that verify, the newest is enforced,
- * also when it is stale. A CRL by another key of the same CA counts if that key's certificate is in
- * the path or among the untrusted ones. With `require_crl`, each CA of a path must have a fresh
- * one. */
+ * not be self-signed. `crls` may be NULL; of each CA's CRLs that verify, the newest of each scope
+ * is enforced, also when it is stale. A CRL by another key of the same CA counts if that key's
+ * certificate is in the path or among the untrusted ones. With `require_crl`, each CA of a path
+ * must have a fresh one that covers the certificate below it. */
 usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_crls *crls,
                          bool require_crl, usf_trust **out, usf_error *err);
 
@@ -53,6 +53,6 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
 
 /* Finds the CA, among the anchors and the valid ones of `untrusted`, that signed the CRL. Refuses
  * a CRL from the future. USF_REJECTED, "untrusted-crl". `issuer_id` names the CA by its subject
- * and key, so it outlasts a renewal of the CA's certificate. */
+ * and key, so it outlasts a renewal of the CA's certificate, and the CRL's scope. */
 usf_status usf_trust_verify_crl(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
                                 usf_digest *issuer_id, usf_error *err);

@@ -47,7 +47,8 @@ CREATE TABLE cms.authorities (
     certificate bytea NOT NULL
 );
 
--- The newest CRL of each CA. Every service reads this, and verifies each CRL itself.
+-- The newest CRL of each CA and scope, which `issuer` is a digest of. Every service reads this, and
+-- verifies each CRL itself.
 CREATE TABLE cms.crls (
     anchors text NOT NULL,
     issuer  bytea NOT NULL,

@@ -50,11 +50,15 @@ usf_status vcm_vehicle_revoke(vcm *self, const char *vin, json_t **result, usf_e
 usf_status vcm_crl_add(vcm *self, const char *crl_path, const char *chain_path, json_t **result,
                        usf_error *err)
 {
-    USF_OWNED(usf_buf) crl = {0};
+    USF_OWNED(usf_crls) crls = {0};
+    USF_OWNED(usf_buf) der = {.limit = USF_CRL_MAX_SIZE};
     USF_OWNED(usf_certs) chain = {0};
     USF_OWNED(json_t) *body = json_object();
-    USF_TRY(usf_file_read(crl_path, USF_CRL_MAX_SIZE, &crl, err));
-    USF_TRY(usf_json_set(body, "crl", usf_json_base64(usf_buf_view(&crl)), err));
+    USF_TRY(usf_crls_read_file(crl_path, &crls, err));
+    for (size_t i = 0; i < crls.count; i++)
+        USF_TRY(usf_within(usf_crl_to_der(crls.items[i], &der, err), err, "%s: its CRLs together",
+                           crl_path));
+    USF_TRY(usf_json_set(body, "crl", usf_json_base64(usf_buf_view(&der)), err));
     if (chain_path) {
         USF_TRY(usf_certs_read_file(chain_path, &chain, err));
         USF_TRY(usf_json_set(body, "certificates", usf_json_pem(&chain), err));

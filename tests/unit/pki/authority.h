@@ -6,6 +6,7 @@
 
 #define DAY_S ((usf_time)86400)
 #define CA_EXTENSIONS "basicConstraints=critical,CA:TRUE\nkeyUsage=critical,keyCertSign,cRLSign\n"
+#define SCOPE "issuingDistributionPoint=critical,DER:"
 
 typedef struct {
     usf_cert *cert;

@@ -171,7 +171,12 @@ TEST(reads_a_crl_alone_or_among_certificates)
 TEST(refuses_a_crl_that_it_could_not_enforce_whole)
 {
     const char *cases[][2] = {{"deltaCRL=critical,DER:020101", "delta"},
-                              {"issuingDistributionPoint=critical,DER:30038101ff", "partitioned"},
+                              {SCOPE "30038401ff", "indirect"},
+                              {SCOPE "300483020640", "some reasons"},
+                              {SCOPE "30038501ff", "no public-key certificate"},
+                              {SCOPE "30068101ff8201ff", "no public-key certificate"},
+                              {SCOPE "300ea00ca10a300806035504030c0161", "relative"},
+                              {SCOPE "0500", "damaged"},
                               {"1.2.3=critical,DER:0500", "unknown critical"}};
     for (size_t i = 0; i < USF_COUNT(cases); i++) {
         USF_OWNED(usf_buf) der = {0};

@@ -215,6 +215,65 @@ TEST(needs_a_fresh_crl_of_each_ca_only_if_told_to)
     assert_int_equal(path.valid_until, usf_crl_next_update(of_root));
 }
 
+/* Scopes with the one name "urn:a", or "urn:b". */
+#define PART_A SCOPE "300ba009a007860575726e3a61"
+#define PART_B SCOPE "300ba009a007860575726e3a62"
+#define NAMED_AS_MIDDLE SCOPE "3019a017a015a4133011310f300d06035504030c064d6964646c65"
+#define ONLY_LEAVES SCOPE "30038101ff"
+#define ONLY_CAS SCOPE "30038201ff"
+
+TEST(never_lets_one_part_of_a_partitioned_crl_replace_another)
+{
+    usf_crl *listing = CRL(&middle, &leaf, 1, .extensions = PART_A);
+    usf_crl *other_part = CRL(&middle, NULL, 2, .extensions = PART_B);
+    assert_refused("certificate-revoked", "CN=Leaf", .crls = CRLS(listing, other_part));
+    assert_refused("certificate-revoked", "CN=Leaf", .crls = CRLS(CRL(&middle, NULL, 3), listing));
+    usf_crl *lifted = CRL(&middle, NULL, 2, .extensions = PART_A);
+    assert_valid(.crls = CRLS(listing, lifted));
+
+    USF_OWNED(usf_trust) *trust = NULL;
+    assert_ok(usf_trust_new("test", CERTS(middle.cert), NULL, false, &trust, &err));
+    usf_crl *crls[] = {listing, lifted, other_part};
+    usf_digest ids[USF_COUNT(crls)];
+    for (size_t i = 0; i < USF_COUNT(crls); i++)
+        assert_ok(usf_trust_verify_crl(trust, crls[i], NULL, &ids[i], &err));
+    assert_true(usf_digest_equal(&ids[0], &ids[1]) && !usf_digest_equal(&ids[0], &ids[2]));
+}
+
+TEST(takes_as_fresh_only_a_crl_that_covers_the_certificate)
+{
+    usf_cert *in_a = LEAF("crlDistributionPoints=URI:urn:c,URI:urn:a");
+    /* Its point is "urn:a", for the reason keyCompromise only. */
+    usf_cert *partly = LEAF("crlDistributionPoints=DER:3011300fa009a007860575726e3a6181020640");
+    const struct {
+        usf_cert *cert;
+        const char *of_root, *of_middle, *lacking;
+    } cases[] = {
+        {in_a, NULL, PART_A},
+        {in_a, ONLY_CAS, ONLY_LEAVES},
+        {leaf.cert, NULL, NAMED_AS_MIDDLE},
+        {in_a, NULL, PART_B, "CN=Middle"},
+        {leaf.cert, NULL, PART_A, "CN=Middle"},
+        {partly, NULL, PART_A, "CN=Middle"},
+        {in_a, NULL, ONLY_CAS, "CN=Middle"},
+        {in_a, ONLY_LEAVES, NULL, "CN=Root"},
+    };
+    for (size_t i = 0; i < USF_COUNT(cases); i++) {
+        const usf_crls *crls = CRLS(CRL(&root, .extensions = cases[i].of_root),
+                                    CRL(&middle, .extensions = cases[i].of_middle));
+        assert_valid(cases[i].cert, .crls = crls);
+        if (cases[i].lacking)
+            assert_refused("crl-missing", cases[i].lacking, cases[i].cert, .crls = crls,
+                           .require_crl = true);
+        else
+            assert_valid(cases[i].cert, .crls = crls, .require_crl = true);
+    }
+    usf_crl *stale = CRL(&middle, NULL, 1, -2 * DAY_S, -DAY_S, PART_A);
+    assert_refused("crl-expired", "CN=Middle", in_a, .require_crl = true,
+                   .crls = CRLS(CRL(&root), stale, CRL(&middle, NULL, 2, .extensions = PART_B)));
+    assert_valid(in_a, .crls = CRLS(CRL(&root), stale, CRL(&middle)), .require_crl = true);
+}
+
 TEST(finds_the_ca_of_a_crl_across_its_renewal)
 {
     USF_OWNED(usf_trust) *trust = NULL;
@@ -251,6 +310,8 @@ int main(void)
         cmocka_unit_test(enforces_the_newest_crl_that_the_ca_really_signed),
         cmocka_unit_test(takes_a_crl_from_another_key_of_the_same_ca),
         cmocka_unit_test(needs_a_fresh_crl_of_each_ca_only_if_told_to),
+        cmocka_unit_test(never_lets_one_part_of_a_partitioned_crl_replace_another),
+        cmocka_unit_test(takes_as_fresh_only_a_crl_that_covers_the_certificate),
         cmocka_unit_test(finds_the_ca_of_a_crl_across_its_renewal),
     };
     return cmocka_run_group_tests(tests, set_up, NULL);
