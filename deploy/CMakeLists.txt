@@ -12,3 +12,10 @@ install(DIRECTORY dev DESTINATION ${CMAKE_INSTALL_DATADIR}/unisuf PATTERN unisuf
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/policies ${PROJECT_SOURCE_DIR}/schema
         DESTINATION ${CMAKE_INSTALL_DATADIR}/unisuf)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC PATTERN man EXCLUDE)
+install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DATADIR}/unisuf)
+
+# bash-completion loads the file that has the command's name.
+foreach(name IN ITEMS ceremony cms dev ecu gateway psa pss vcm vehicle)
+  install(FILES completion/unisuf.sh RENAME unisuf-${name}
+          DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+endforeach()

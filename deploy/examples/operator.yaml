@@ -1,0 +1,20 @@
+# /etc/unisuf/operator.yaml: the operator's and the auditor's machine, which packs no orders.
+# /usr/share/doc/unisuf/configuration.md explains each key.
+
+# As in the ceremony's tokens/operator/token.yaml, but for the PIN.
+token:
+  module: /usr/lib/softhsm/libsofthsm2.so
+  uri: pkcs11:token=operator
+  pin_file: pins/operator  # leave it out to type the PIN
+roles:
+  operator: {key: "pkcs11:object=tls-operator", certificate: pki/operator/tls-operator.pem}
+  auditor: {key: "pkcs11:object=tls-auditor", certificate: pki/operator/tls-auditor.pem}
+  signer: {key: "pkcs11:object=tls-signer", certificate: pki/operator/tls-signer.pem}
+
+trust:
+  producer: {anchors: pki/producer-root.pem}
+
+services:
+  pss: [https://pss.example.com:7410]
+  psa: [https://psa.example.com:7420]
+  cms: [https://cms.example.com:7430]
