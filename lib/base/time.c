@@ -147,6 +147,11 @@ int64_t usf_clock_ms(void)
     return read_clock_us(CLOCK_MONOTONIC) / 1000;
 }
 
+int64_t usf_clock_us(void)
+{
+    return read_clock_us(CLOCK_MONOTONIC);
+}
+
 static struct timespec to_timespec(int64_t ms)
 {
     return (struct timespec){.tv_sec = ms / 1000, .tv_nsec = ms % 1000 * MILLION};

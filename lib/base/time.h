@@ -27,6 +27,7 @@ usf_status usf_duration_parse(const char *text, int64_t *out_ms, usf_error *err)
 
 /* Milliseconds on the monotonic clock. A deadline is one of its values. */
 int64_t usf_clock_ms(void);
+int64_t usf_clock_us(void);
 void usf_sleep_ms(int64_t duration_ms);
 /* Waits for the condition; false once the deadline has passed. */
 bool usf_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, int64_t deadline_ms);

@@ -81,6 +81,7 @@ void usf_http_set_problem(usf_http_response *response, const usf_error *problem)
     usf_fd_cleanup(&response->file);
     usf_buf_cleanup(&response->body);
     response->status = usf_status_http(problem->status);
+    usf_text_copy(response->code, sizeof response->code, problem->code);
     response->content_type = USF_PROBLEM_TYPE;
     if (problem->status == USF_UNAVAILABLE)
         usf_http_set_header(response, "Retry-After", "1");
@@ -171,6 +172,7 @@ static bool respond(usf_http_server *server, exchange *self)
     usf_connection *connection = connection_of(self->request.connection);
     if (!usf_connection_enter(connection, USF_PEER_HANDLING, self->allowance.time_ms))
         return false;
+    int64_t start_us = usf_clock_us();
     USF_OWNED(usf_http_response) response = {.status = 200, .file = -1};
     self->request.body = usf_buf_view(&self->body);
     server->handlers++;
@@ -180,6 +182,10 @@ static bool respond(usf_http_server *server, exchange *self)
     else
         server->settings.handle(server->settings.context, &self->request, &response);
     bool alive = usf_connection_enter(connection, USF_PEER_REPLYING, REPLY_MS);
+    /* A handler that was too slow has been answered for. */
+    if (server->settings.observe)
+        server->settings.observe(&self->request, alive ? response.status : 503,
+                                 alive ? response.code : "timeout", usf_clock_us() - start_us);
     server->handlers--;
     drop_body(server, self);
     return alive && send_response(server, self->request.connection, &response);

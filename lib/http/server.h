@@ -34,6 +34,7 @@ bool usf_http_path_match(const char *pattern, const char *path, usf_path_values 
 
 typedef struct {
     unsigned status; /* 200 unless it is set. */
+    char code[48];   /* That of its problem, if it is one. */
     const char *content_type;
     usf_buf body;
     usf_fd
@@ -65,6 +66,9 @@ typedef struct {
     usf_http_allowance (*admit)(void *context, const usf_http_request *request);
     void (*handle)(void *context, const usf_http_request *request, usf_http_response *response);
     void *context;
+    /* Hears of each answer, also of those that the server gives by itself. May be NULL. */
+    void (*observe)(const usf_http_request *request, unsigned status, const char *code,
+                    int64_t duration_us);
 } usf_http_settings;
 
 typedef struct usf_http_server usf_http_server;
