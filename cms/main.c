@@ -43,6 +43,7 @@ static const usf_route routes[] = {
     {"GET", "/v1/audit/chains", "read-audit", cms_list_chains},
     {"GET", "/v1/audit/records", "read-audit", cms_read_chain},
     {"GET", "/v1/audit/rows", "read-audit", cms_search_rows},
+    {"GET", "/v1/status", "show-status", usf_show_status},
     {NULL},
 };
 

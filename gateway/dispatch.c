@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "format/signed.h"
+#include "metrics/requests.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -26,6 +27,13 @@ static const route routes[] = {
     {"GET", "/v1/software/{digest}", gateway_send_software},
     {"POST", "/v1/reports", gateway_take_report, USF_SIGNED_MAX_SIZE},
 };
+
+usf_status gateway_count_routes(usf_error *err)
+{
+    for (size_t i = 0; i < USF_COUNT(routes); i++)
+        USF_TRY(usf_requests_add_route(routes[i].method, routes[i].path, err));
+    return USF_OK;
+}
 
 static const route *find_route(gateway_call *call)
 {
@@ -98,6 +106,7 @@ static void ask_to_wait(usf_http_response *response, const usf_error *problem, i
     snprintf(seconds, sizeof seconds, "%" PRId64, wait_ms / 1000 + 1);
     usf_http_set_header(response, "Retry-After", seconds);
     response->status = HTTP_TOO_MANY_REQUESTS;
+    usf_text_copy(response->code, sizeof response->code, problem->code);
     response->content_type = USF_PROBLEM_TYPE;
     USF_OWNED(json_t) *document =
         json_pack("{ss si ss ss}", "title", "Too Many Requests", "status", HTTP_TOO_MANY_REQUESTS,

@@ -17,7 +17,6 @@ typedef struct {
     gateway_vehicles *vehicles;
     gateway_rates *rates;
     usf_http_server *server;
-    int64_t next_warning_ms;
 } gateway;
 
 /* One request. A route's handler gets it once the vehicle is known. */
@@ -32,6 +31,8 @@ typedef struct {
 
 /* dispatch.c: the HTTP server's callbacks. */
 
+/* Makes the routes known to the metrics. */
+usf_status gateway_count_routes(usf_error *err);
 usf_http_allowance gateway_admit(void *self, const usf_http_request *request);
 void gateway_handle(void *self, const usf_http_request *request, usf_http_response *response);
 
@@ -45,6 +46,9 @@ typedef struct {
 /* The part of a body of `size` bytes that the request's Range asks for. It sets the response's
  * status and headers, also for a range that lies past the end (416). */
 gateway_range gateway_answer_range(const gateway_call *call, uint64_t size);
+
+/* queue.c: the `queue` of the status document. */
+extern const char gateway_survey_sql[];
 
 /* The routes. */
 usf_status gateway_take_order(gateway_call *call, usf_error *err);

@@ -1,12 +1,13 @@
 #include "gateway.h"
 
 #include "base/log.h"
+#include "cli/cli.h"
 #include "db/migrate.h"
+#include "metrics/requests.h"
+#include "service/expiry.h"
 #include "service/process.h"
-#include "service/snapshot.h"
 
 #define PROGRAM "unisuf-gateway"
-#define HOUR_MS 3600000
 
 static void gateway_cleanup(gateway *self)
 {
@@ -35,19 +36,20 @@ static usf_status reload(void *context, usf_error *err)
     usf_key_ref_supersede(self->setup->tls.key);
     setup->older = self->setup;
     self->setup = USF_TAKE(setup);
-    self->next_warning_ms = 0;
     return USF_OK;
 }
 
 static usf_status upkeep(void *context, usf_error *err)
 {
     gateway *self = context;
-    if (usf_clock_ms() >= self->next_warning_ms) {
-        usf_warn_of_expiry(&self->setup->tls);
-        self->next_warning_ms = usf_clock_ms() + HOUR_MS;
-    }
     USF_TRY(usf_token_maintain(self->token, err));
     return usf_schema_check(self->db, err);
+}
+
+static usf_status describe(void *context, json_t *status, usf_error *err)
+{
+    const gateway_setup *setup = ((gateway *)context)->setup;
+    return usf_expiry_add_certificates(status, "tls", &setup->tls.chain, err);
 }
 
 static usf_status serve(usf_cli *cli, usf_error *err)
@@ -56,6 +58,7 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     gateway_setup *setup = NULL;
     USF_TRY(usf_cli_config(cli, &self.config_path, err));
     USF_TRY(usf_process_prepare(PROGRAM, err));
+    USF_TRY(gateway_count_routes(err));
     USF_TRY(gateway_setup_read(self.config_path, &setup, err));
     self.setup = setup;
     usf_log_set_level((usf_log_level)setup->serving.log_level);
@@ -72,11 +75,14 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     usf_http_settings settings = {
         setup->serving.listen, &setup->tls,    (size_t)setup->serving.max_connections,
         gateway_admit,         gateway_handle, &self};
+    settings.observe = usf_requests_count;
     USF_TRY(usf_http_server_start(&settings, &self.server, err));
     usf_log(USF_LOG_INFO, "started",
             json_pack("{ss ss}", "version", USF_VERSION, "listen", setup->serving.listen));
-    return usf_process_run(
-        &(usf_process){setup->serving.monitor, self.server, upkeep, reload, NULL, &self}, err);
+    return usf_process_run(&(usf_process){setup->serving.monitor, self.server, upkeep, reload, NULL,
+                                          &self, describe, "gateway", self.token,
+                                          setup->serving.database, gateway_survey_sql},
+                           err);
 }
 
 static usf_status check(usf_cli *cli, usf_error *err)

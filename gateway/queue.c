@@ -21,6 +21,17 @@ static const char add_sql[] =
 static const char find_sql[] =
     "SELECT digest FROM gateway.queue WHERE vin = $1 AND kind = $2 AND nonce = $3";
 
+/* It follows the workers' index, and stops after 10,000 jobs however long the queue is. */
+const char gateway_survey_sql[] =
+    "WITH due AS (SELECT kind, received FROM gateway.queue WHERE state = 'queued'"
+    "              ORDER BY due LIMIT 10000),"
+    "     kinds AS (SELECT kind, count(received) AS jobs,"
+    "                      greatest(0, date_part('epoch', now() - min(received)))::bigint"
+    "                        AS wait_seconds"
+    "                 FROM (VALUES ('order'), ('report')) known (kind) LEFT JOIN due USING (kind)"
+    "                GROUP BY kind)"
+    "SELECT json_build_object('queue', json_agg(kinds ORDER BY kind))::text AS figures FROM kinds";
+
 #define OF_THE_ORDER                                                                               \
     ", date_part('epoch', expires)::bigint AS expires"                                             \
     " FROM gateway.queue LEFT JOIN gateway.packages USING (id)"                                    \

@@ -4,6 +4,8 @@ type: unisuf.policy.v1
 
 # The roles that may call each operation of schema/openapi.yaml.
 operations:
+  # Each service
+  show-status: [operator, auditor, vcm]
   # PSS
   open-round: [vcm]
   open-preparation: [vcm]

@@ -2,6 +2,7 @@
 #include "psa.h"
 
 #include "base/log.h"
+#include "service/expiry.h"
 #include "token/selftest.h"
 
 void psa_free(void *state)
@@ -46,4 +47,14 @@ usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, v
     USF_TRY(psa_factory_load(token, usf_node_get(root, "factory"), &self->factory, err));
     USF_TRY(usf_selftest_symmetric(token, err));
     return test_suites(self, policy, token, err);
+}
+
+/* Stations are given only the newest import key. */
+usf_status psa_describe(const void *state, json_t *status, usf_error *err)
+{
+    const psa_factory *factory = &((const psa *)state)->factory;
+    if (factory->import_keys.count == 0)
+        return USF_OK;
+    return usf_expiry_add_certificates(status, "import-key", &factory->import_keys.items[0].chain,
+                                       err);
 }

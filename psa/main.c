@@ -18,6 +18,7 @@ static const usf_route routes[] = {
     {"GET", "/v1/import-key", "import-ecu-keys", psa_show_import_key},
     {"POST", "/v1/rewraps", "rewrap-keys", psa_rewrap_keys, .time_ms = USF_RENEWAL_MS},
     {"GET", "/v1/keyrings", "show-key-usage", psa_show_keyrings},
+    {"GET", "/v1/status", "show-status", usf_show_status},
     {NULL},
 };
 
@@ -30,6 +31,7 @@ static const usf_daemon psa_daemon = {
     .calls = {[USF_PSS] = true, [USF_CMS] = true},
     .load = psa_load,
     .free = psa_free,
+    .describe = psa_describe,
     .routes = routes,
 };
 

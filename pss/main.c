@@ -9,6 +9,7 @@ static const usf_route routes[] = {
     {"POST", "/v1/keys/{name}/sign", NULL, pss_sign_digests},
     {"POST", "/v1/keys/{name}/sign-content", NULL, pss_sign_content},
     {"GET", "/v1/keys/{name}", NULL, pss_show_key},
+    {"GET", "/v1/status", "show-status", usf_show_status},
     {NULL},
 };
 
@@ -20,6 +21,8 @@ static const usf_daemon pss_daemon = {
     .load = pss_load,
     .free = pss_free,
     .upkeep = pss_upkeep,
+    .describe = pss_describe,
+    .survey_sql = pss_survey_sql,
     .routes = routes,
 };
 

@@ -21,6 +21,8 @@ usf_status pss_load(usf_node root, const usf_policy *policy, usf_token *token, v
                     usf_error *err);
 void pss_free(void *state);
 usf_status pss_upkeep(usf_call *call, usf_error *err);
+usf_status pss_describe(const void *state, json_t *status, usf_error *err);
+extern const char pss_survey_sql[];
 
 /* Finds the key, and refuses it if its certificate has expired or was revoked. */
 usf_status pss_find_key(usf_call *call, usf_anchors anchors, const char *name, const pss_key **out,

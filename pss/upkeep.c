@@ -1,10 +1,19 @@
 /* What the PSS does unasked: it ends expired rounds, and tells the CMS its certificates. */
 #include "pss.h"
 
+#include "service/expiry.h"
+
 #define SWEEP_SIZE 500
 #define SWEEP_MS 400
 #define REGISTRATION_TIMEOUT_MS 1000
 #define REGISTRATION_PAUSE_MS 5000
+
+/* It reads the first entry of an index. */
+const char pss_survey_sql[] =
+    "SELECT json_build_object('sweep', json_build_object('lag_seconds', greatest(0, date_part("
+    "  'epoch', now() - (SELECT expires FROM ledger.rounds WHERE NOT swept ORDER BY expires LIMIT "
+    "1)"
+    "))::bigint))::text AS figures";
 
 static usf_status sweep(usf_call *call, usf_error *err)
 {
@@ -41,9 +50,18 @@ static void register_signers(usf_call *call, pss *self)
 usf_status pss_upkeep(usf_call *call, usf_error *err)
 {
     pss *self = call->state;
-    for (size_t i = 0; call->hourly && i < self->keys.count; i++)
-        usf_warn_of_expiry(&self->keys.items[i].identity);
     USF_TRY(sweep(call, err));
     register_signers(call, self);
+    return USF_OK;
+}
+
+usf_status pss_describe(const void *state, json_t *status, usf_error *err)
+{
+    const pss *self = state;
+    for (size_t i = 0; i < self->keys.count; i++) {
+        const pss_key *key = &self->keys.items[i];
+        const char *use = key->anchors == USF_ANCHORS_PRODUCER ? "signer" : "general-key";
+        USF_TRY(usf_expiry_add_certificates(status, use, &key->identity.chain, err));
+    }
     return USF_OK;
 }

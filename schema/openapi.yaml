@@ -10,6 +10,15 @@ security: [{mutualTLS: []}]
 tags: [{name: pss}, {name: psa}, {name: cms}, {name: gateway}, {name: monitor}]
 
 paths:
+  /v1/status:
+    get:
+      tags: [pss, psa, cms]
+      x-operation: show-status
+      summary: Show this replica's health. It answers also while the database is away.
+      responses:
+        "200": {$ref: "#/components/responses/Status"}
+        default: {$ref: "#/components/responses/Problem"}
+
   # PSS
 
   /v1/rounds:
@@ -309,7 +318,8 @@ paths:
                 category: {$ref: "#/components/schemas/Name"}
                 vins: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Vin"}}
                 key_ids: {type: array, maxItems: 10000, description: Only these., items: {$ref: "#/components/schemas/Id"}}
-                required: {type: boolean, description: Refuse a vehicle that has no such key.}
+                scope: {type: string, description: Part of the digest of its issuing distribution point; or empty.}
+              required: {type: boolean, description: Refuse a vehicle that has no such key.}
       responses:
         "200":
           description: A batch for the first `vehicles` of them. It stops once it has found 1,000 keys.
@@ -1328,6 +1338,26 @@ paths:
         "200": {$ref: "#/components/responses/Healthy"}
         default: {$ref: "#/components/responses/Problem"}
 
+  /statusz:
+    get:
+      tags: [monitor]
+      security: []
+      summary: Its health in full, whether it is ready or not.
+      responses:
+        "200": {$ref: "#/components/responses/Status"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /metrics:
+    get:
+      tags: [monitor]
+      security: []
+      summary: The metrics that docs/monitoring.md lists.
+      responses:
+        "200":
+          description: Prometheus's text format.
+          content: {"text/plain; version=0.0.4; charset=utf-8": {}}
+        default: {$ref: "#/components/responses/Problem"}
+
 components:
   securitySchemes:
     mutualTLS: {type: mutualTLS, description: "The role is the URI SAN urn:unisuf:role:ROLE."}
@@ -1350,6 +1380,9 @@ components:
     Empty: {content: {application/json: {schema: {type: object}}}}
 
   responses:
+    Status:
+      description: One process's health.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
     Empty:
       description: Nothing stands against it.
       content: {application/json: {schema: {type: object, properties: {}}}}
@@ -1424,6 +1457,72 @@ components:
                     revoked: {$ref: "#/components/schemas/Count"}
 
   schemas:
+    Outcome:
+      required: [ok]
+      properties:
+        ok: {type: boolean}
+        code: {type: string}
+        message: {type: string}
+        hint: {type: string}
+    Status:
+      required: [type, program, version, instance, started, ready, reload, token, database, certificates]
+      properties:
+        type: {const: unisuf.status.v1}
+        program: {enum: [unisuf-pss, unisuf-psa, unisuf-cms, unisuf-gateway]}
+        version: {type: string}
+        instance: {$ref: "#/components/schemas/Id", description: Random for each process.}
+        started: {$ref: "#/components/schemas/Time"}
+        ready: {$ref: "#/components/schemas/Outcome"}
+        reload: {$ref: "#/components/schemas/Outcome", description: Of the last SIGHUP.}
+        token: {$ref: "#/components/schemas/Outcome"}
+        database: {$ref: "#/components/schemas/Outcome"}
+        policy:
+          required: [digest]
+          properties: {digest: {$ref: "#/components/schemas/Digest"}}
+        certificates:
+          type: array
+          items:
+            required: [use, subject, serial, not_after]
+            properties:
+              use: {type: string}
+              subject: {type: string}
+              serial: {type: string}
+              not_after: {$ref: "#/components/schemas/Time"}
+        crls:
+          type: array
+          items:
+            required: [anchors, issuer, key_id, scope, required, next_update]
+            properties:
+              anchors: {type: string}
+              issuer: {type: string}
+              key_id: {type: string, description: The CRL's authority key identifier in hex; or empty.}
+              required: {type: boolean, description: Whether the policy wants a fresh one.}
+              next_update: {$ref: "#/components/schemas/Time"}
+        checkpoint:
+          required: [time, lag_seconds]
+          properties:
+            time: {$ref: "#/components/schemas/Time"}
+            lag_seconds: {$ref: "#/components/schemas/Count"}
+        rounds:
+          type: array
+          items:
+            required: [event, count]
+            properties:
+              event: {enum: [opened, completed, revoked, expired]}
+              count: {$ref: "#/components/schemas/Count"}
+        sweep:
+          description: The PSS's, while its database answers.
+          required: [lag_seconds]
+          properties: {lag_seconds: {$ref: "#/components/schemas/Count"}}
+        queue:
+          description: The gateway's, while its database answers.
+          type: array
+          items:
+            required: [kind, jobs, wait_seconds]
+            properties:
+              kind: {enum: [order, report]}
+              jobs: {$ref: "#/components/schemas/Count"}
+              wait_seconds: {$ref: "#/components/schemas/Count"}
     Id: {type: string, pattern: "^[0-9a-f]{32}$"}
     Digest: {type: string, pattern: "^[0-9a-f]{64}$", description: SHA-256.}
     Base64: {type: string, pattern: "^[A-Za-z0-9+/]*={0,2}$"}

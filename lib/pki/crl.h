@@ -27,6 +27,8 @@ usf_time usf_crl_this_update(const usf_crl *crl);
 /* INT64_MAX if it names none. */
 usf_time usf_crl_next_update(const usf_crl *crl);
 size_t usf_crl_count(const usf_crl *crl);
+/* The DER of the issuing distribution point; empty for a CRL that has none. */
+usf_view usf_crl_scope(const usf_crl *crl);
 /* Of two CRLs of one CA and one scope: positive if `a` is newer, by CRL number where both have one,
  * and otherwise by date. */
 int usf_crl_compare_age(const usf_crl *a, const usf_crl *b);

@@ -20,8 +20,6 @@ usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert,
 
 /* crl_scope.c */
 
-/* The DER of the issuing distribution point; empty for a CRL that has none. */
-usf_view usf_crl_scope(const usf_crl *crl);
 /* Why that cannot be honoured, or NULL. */
 const char *usf_crl_scope_obstacle(const usf_crl *crl);
 /* Whether the CRL would list this certificate of its CA's, were it revoked. */

@@ -10,6 +10,8 @@ static const char roles[] = "vcm pda pia psa pss cms operator auditor signer";
 
 /* Each is the `x-operation` of routes in schema/openapi.yaml. */
 static const char operations[] =
+    /* Each service */
+    "show-status "
     /* PSS */
     "open-round open-preparation sign-steps show-rounds "
     /* PSA */

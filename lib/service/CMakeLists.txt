@@ -1,5 +1,8 @@
-unisuf_library(process SOURCES notify.c process.c USES usf_http_server PkgConfig::systemd)
+# What the gateway shares with the services, so that it links neither the ledger nor the policy.
+unisuf_library(process
+  SOURCES expiry.c monitor.c notify.c process.c serving.c survey.c verdicts.c
+  USES usf_db usf_metrics PkgConfig::systemd)
 unisuf_library(service
-  SOURCES call.c command.c dispatch.c keyring.c renewal.c revocation.c service.c serving.c setup.c
-          snapshot.c steps.c suppliers.c verdicts.c
+  SOURCES call.c command.c dispatch.c keyring.c renewal.c revocation.c service.c setup.c snapshot.c
+          steps.c suppliers.c vitals.c
   USES usf_api usf_cli usf_ledger usf_policy usf_process)

@@ -1,5 +1,7 @@
 #include "service/call.h"
 
+#include "service/process.h"
+
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -51,6 +53,8 @@ usf_status usf_call_recordf(usf_call *call, usf_note note, usf_error *err, const
 usf_status usf_call_commit(usf_call *call, usf_error *err)
 {
     usf_status status = usf_ledger_commit(call->service->ledger, &call->entry, err);
+    if (status == USF_OK)
+        usf_vitals_count(&call->service->vitals, &call->entry);
     usf_entry_cleanup(&call->entry);
     call->committed = status == USF_OK;
     return status;
@@ -84,4 +88,12 @@ usf_status usf_call_answer_page(usf_call *call, const char *member, json_t *page
 {
     json_t *next = json_object_get(json_array_get(page, USF_PAGE_SIZE - 1), key);
     return usf_call_answer(call, json_pack("{sO* so}", "next", next, member, page), err);
+}
+
+usf_status usf_show_status(usf_call *call, usf_error *err)
+{
+    /* It must answer while the database is away, so it does not ask whether trust has moved. The
+     * next upkeep brings a revocation here. */
+    call->committed = true;
+    return usf_process_status(&call->answer, err);
 }

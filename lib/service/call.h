@@ -54,3 +54,6 @@ usf_api usf_call_api(const usf_call *call, usf_service_kind kind);
  * page is full. Takes the reference to the page. */
 usf_status usf_call_answer_page(usf_call *call, const char *member, json_t *page, const char *key,
                                 usf_error *err);
+
+/* The handler of GET /v1/status, which every service has. */
+usf_status usf_show_status(usf_call *call, usf_error *err);

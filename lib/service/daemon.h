@@ -30,6 +30,9 @@ typedef struct {
     void (*free)(void *state);
     /* Twice a second, as a call that nobody made. May be NULL. */
     usf_status (*upkeep)(usf_call *call, usf_error *err);
+    /* Adds the certificates of its own keys to the status document. May be NULL. */
+    usf_status (*describe)(const void *state, json_t *status, usf_error *err);
+    const char *survey_sql;  /* As for usf_survey_start. */
     const usf_route *routes; /* Ends with one that has no method. */
 } usf_daemon;
 

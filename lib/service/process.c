@@ -1,10 +1,13 @@
 #include "service/process.h"
 
 #include "base/log.h"
+#include "service/expiry.h"
+#include "service/monitor.h"
 #include "service/notify.h"
+#include "service/survey.h"
 
 #include <signal.h>
-#include <string.h>
+#include <stdatomic.h>
 #include <unistd.h>
 
 #define UPKEEP_MS 500
@@ -12,10 +15,13 @@
 #define STALE_MS 5000
 #define WORKER_STALE_MS 60000
 #define DRAIN_MS 15000
-#define MONITOR_CONNECTIONS 32
+#define HOUR_MS 3600000
 
 typedef struct {
-    const usf_process *process;
+    const usf_process *_Atomic process; /* Set once the next three are. */
+    usf_id instance;
+    usf_time started;
+    usf_survey *survey;
     pthread_mutex_t mutex;
     pthread_cond_t changed;
     bool reload_asked;
@@ -23,6 +29,7 @@ typedef struct {
     bool finish_asked;
     bool finished;
     usf_error health; /* The last upkeep's outcome, and at the end that of `finish`. */
+    usf_error reloading;
     int64_t checked_ms;
     int64_t stale_ms; /* How long an outcome holds. */
 } runner;
@@ -30,6 +37,7 @@ typedef struct {
 /* A process has one life. */
 static runner life = {.mutex = PTHREAD_MUTEX_INITIALIZER,
                       .changed = PTHREAD_COND_INITIALIZER,
+                      .checked_ms = INT64_MAX,
                       .health = {USF_UNAVAILABLE, "starting", "the service is starting"}};
 
 static sigset_t handled_signals(void)
@@ -62,18 +70,50 @@ static usf_error readiness(runner *self)
     return self->health;
 }
 
-static void on_monitor_request(void *self, const usf_http_request *request,
-                               usf_http_response *response)
+static usf_status check_ready(usf_error *err)
 {
-    usf_error problem = {USF_NOT_FOUND, "unknown-route", "the routes are /healthz and /readyz"};
-    if (strcmp(request->path, "/readyz") == 0)
-        problem = readiness(self);
-    else if (strcmp(request->path, "/healthz") == 0)
-        problem.status = USF_OK;
-    response->content_type = USF_JSON_TYPE;
-    if (problem.status != USF_OK ||
-        usf_buf_append(&response->body, usf_view_text("{\"status\":\"ok\"}"), &problem) != USF_OK)
-        usf_http_set_problem(response, &problem);
+    *err = readiness(&life);
+    return err->status;
+}
+
+static json_t *describe_outcome(const usf_error *outcome)
+{
+    if (outcome->status == USF_OK)
+        return json_pack("{sb}", "ok", true);
+    return json_pack("{sb ss ss ss*}", "ok", false, "code", outcome->code, "message",
+                     outcome->message, "hint", *outcome->hint ? outcome->hint : NULL);
+}
+
+static usf_error last_reload(runner *self)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    return self->reloading;
+}
+
+usf_status usf_process_status(json_t **out, usf_error *err)
+{
+    const usf_process *process = life.process;
+    if (!process)
+        return usf_fail(err, USF_UNAVAILABLE, "starting", "the service is starting");
+    usf_error ready = readiness(&life);
+    usf_error reloading = last_reload(&life);
+    usf_error token;
+    usf_error database;
+    token.status = usf_token_health(process->token, &token);
+    USF_OWNED(json_t) *status = NULL;
+    USF_TRY(usf_json_keep(
+        &status,
+        json_pack("{ss ss+ ss ss ss so so so}", "type", USF_STATUS_TYPE, "program", "unisuf-",
+                  process->name, "version", USF_VERSION, "instance",
+                  usf_id_hex(&life.instance).text, "started", usf_time_format(life.started).text,
+                  "ready", describe_outcome(&ready), "reload", describe_outcome(&reloading),
+                  "token", describe_outcome(&token)),
+        err));
+    USF_TRY(usf_survey_read(life.survey, status, &database, err));
+    USF_TRY(usf_json_set(status, "database", describe_outcome(&database), err));
+    USF_TRY(process->describe(process->context, status, err));
+    *out = USF_TAKE(status);
+    return USF_OK;
 }
 
 void usf_process_report(const usf_error *problem)
@@ -88,13 +128,24 @@ void usf_process_report(const usf_error *problem)
     life.checked_ms = usf_clock_ms();
 }
 
-static void reload(const usf_process *process)
+static void reload(runner *self)
 {
-    usf_error err;
-    if (process->reload(process->context, &err) == USF_OK)
+    usf_error outcome = {0};
+    outcome.status = self->process->reload(self->process->context, &outcome);
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    self->reloading = outcome;
+    if (outcome.status == USF_OK)
         usf_log(USF_LOG_INFO, "reloaded", NULL);
     else
-        usf_log_error(USF_LOG_ERROR, "reload-failed", &err);
+        usf_log_error(USF_LOG_ERROR, "reload-failed", &outcome);
+}
+
+static void warn_of_expiry(void)
+{
+    USF_OWNED(json_t) *status = NULL;
+    usf_error err;
+    if (usf_process_status(&status, &err) == USF_OK)
+        usf_warn_of_expiry(status);
 }
 
 /* Sleeps until the next upkeep is due. False when it is time to finish. */
@@ -120,9 +171,14 @@ static void *keep_up(void *context)
     runner *self = context;
     const usf_process *process = self->process;
     bool reload_asked = false;
+    int64_t next_warning_ms = 0;
     do {
         if (reload_asked)
-            reload(process);
+            reload(self);
+        if (reload_asked || usf_clock_ms() >= next_warning_ms) {
+            warn_of_expiry();
+            next_warning_ms = usf_clock_ms() + HOUR_MS;
+        }
         usf_error err;
         usf_process_report(process->upkeep(process->context, &err) == USF_OK ? NULL : &err);
     } while (next_turn(self, &reload_asked));
@@ -168,6 +224,7 @@ static void *attend(void *context)
 static usf_status start_thread(void *(*run)(void *), int64_t stale_ms, pthread_t *out,
                                usf_error *err)
 {
+    USF_OWNED(usf_lock) *held = usf_lock_take(&life.mutex);
     life.stale_ms = stale_ms;
     life.checked_ms = usf_clock_ms();
     if (pthread_create(out, NULL, run, &life) != 0)
@@ -191,13 +248,21 @@ bool usf_process_await_stop(int64_t timeout_ms)
 usf_status usf_process_run(const usf_process *process, usf_error *err)
 {
     runner *self = &life;
-    self->process = process;
-    usf_http_settings settings = {process->monitor, .max_connections = MONITOR_CONNECTIONS,
-                                  .handle = on_monitor_request, .context = self};
+    static const usf_monitor hooks = {check_ready, usf_process_status};
+    USF_OWNED(usf_survey) *survey = NULL;
     USF_OWNED(usf_http_server) *monitor = NULL;
-    USF_TRY(usf_http_server_start(&settings, &monitor, err));
+    USF_TRY(usf_id_random(&self->instance, err));
+    USF_TRY(usf_survey_start(process->database, process->survey_sql, &survey, err));
+    USF_TRY(usf_monitor_start(process->monitor, &hooks, &monitor, err));
+    self->started = usf_time_now();
+    self->survey = survey;
+    self->process = process;
     pthread_t thread;
-    USF_TRY(start_thread(keep_up, STALE_MS, &thread, err));
+    if (start_thread(keep_up, STALE_MS, &thread, err) != USF_OK) {
+        /* A request may be reading the survey, which must then not be freed. */
+        usf_log_error(USF_LOG_ERROR, "stopped", err);
+        _exit(usf_status_exit(USF_UNAVAILABLE));
+    }
     attend(self);
 
     bool drained = usf_http_server_drain(process->server, usf_clock_ms() + DRAIN_MS);

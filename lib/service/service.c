@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "db/migrate.h"
+#include "metrics/requests.h"
 #include "service/call.h"
 #include "service/process.h"
 #include "token/openssl.h"
@@ -122,13 +123,18 @@ static usf_status record(usf_service *service, const char *step, const usf_setup
     USF_OWNED(usf_entry) entry = {.trust = USF_ANY_TRUST};
     USF_TRY(usf_entry_note(
         &entry, &(usf_note){step, .digest = &setup->policy.digest, .detail = detail}, err));
-    return usf_ledger_commit(service->ledger, &entry, err);
+    USF_TRY(usf_ledger_commit(service->ledger, &entry, err));
+    usf_vitals_count(&service->vitals, &entry);
+    return USF_OK;
 }
 
 static usf_status seal(usf_service *service, usf_error *err)
 {
     USF_OWNED(json_t) *checkpoints = json_array();
+    usf_vitals_begin_seal(&service->vitals);
     usf_status status = usf_ledger_seal(service->ledger, checkpoints, err);
+    if (status == USF_OK)
+        usf_vitals_end_seal(&service->vitals, json_array_size(checkpoints) > 0);
     for (size_t i = 0; i < json_array_size(checkpoints); i++)
         usf_log(USF_LOG_AUDIT, "checkpoint",
                 json_pack("{sO}", "checkpoint", json_array_get(checkpoints, i)));
@@ -178,7 +184,6 @@ static usf_status upkeep(void *context, usf_error *err)
     call.hourly = usf_clock_ms() >= service->next_hourly_ms;
     if (call.hourly) {
         USF_TRY(usf_ledger_make_room(service->ledger, err));
-        usf_snapshot_warn(call.snapshot);
         service->next_hourly_ms = usf_clock_ms() + HOUR_MS;
     }
     return service->daemon->upkeep ? service->daemon->upkeep(&call, err) : USF_OK;
@@ -194,6 +199,13 @@ static usf_status finish(void *context, usf_error *err)
     return seal(service, err);
 }
 
+static usf_status describe(void *context, json_t *status, usf_error *err)
+{
+    usf_service *service = context;
+    USF_OWNED(usf_snapshot) *snapshot = usf_service_snapshot(service);
+    return usf_vitals_describe(&service->vitals, snapshot, status, err);
+}
+
 usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, usf_error *err)
 {
     USF_OWNED(usf_service) service = {daemon, config_path, .replacing = PTHREAD_MUTEX_INITIALIZER,
@@ -201,6 +213,8 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
     USF_OWNED(usf_setup) *setup = NULL;
     USF_TRY(usf_setup_read(daemon, config_path, &setup, err));
     usf_log_set_level((usf_log_level)setup->serving.log_level);
+    for (const usf_route *route = daemon->routes; route->method; route++)
+        USF_TRY(usf_requests_add_route(route->method, route->path, err));
     usf_node root = usf_config_root(setup->config);
     USF_TRY(
         usf_node_within(usf_node_get(root, "database"),
@@ -223,12 +237,14 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
     usf_http_settings settings = {
         setup->serving.listen, served->tls,        (size_t)setup->serving.max_connections,
         usf_service_admit,     usf_service_handle, &service};
+    settings.observe = usf_requests_count;
     USF_TRY(usf_http_server_start(&settings, &service.server, err));
     usf_log(USF_LOG_INFO, "started",
             json_pack("{ss ss ss}", "version", USF_VERSION, "listen", setup->serving.listen,
                       "policy", usf_digest_hex(&served->policy.digest).text));
     usf_setup_cleanup(&served);
-    return usf_process_run(
-        &(usf_process){setup->serving.monitor, service.server, upkeep, reload, finish, &service},
-        err);
+    return usf_process_run(&(usf_process){setup->serving.monitor, service.server, upkeep, reload,
+                                          finish, &service, describe, daemon->name, service.token,
+                                          setup->serving.database, daemon->survey_sql},
+                           err);
 }

@@ -3,7 +3,7 @@
 
 #include "http/server.h"
 #include "ledger/ledger.h"
-#include "service/snapshot.h"
+#include "service/vitals.h"
 
 /* A TLS or audit key. It is kept until exit, since a connection or a chain may still use it. */
 typedef struct usf_own_key {
@@ -25,6 +25,7 @@ typedef struct {
     pthread_mutex_t replacing; /* Held while the next snapshot is made. */
     pthread_mutex_t mutex;     /* Guards the pointer. */
     usf_snapshot *snapshot;
+    usf_vitals vitals;
 } usf_service;
 
 usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, usf_error *err);

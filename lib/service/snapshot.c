@@ -1,13 +1,8 @@
 #include "service/snapshot.h"
 
-#include "base/log.h"
 #include "ledger/chain.h"
 
 #include <string.h>
-
-#define DAY_S INT64_C(86400)
-#define CERTIFICATE_WARNING_S (30 * DAY_S)
-#define CRL_WARNING_S (3 * DAY_S)
 
 static const char crls_sql[] = "SELECT anchors, crl FROM cms.crls";
 
@@ -88,30 +83,4 @@ usf_status usf_snapshot_validate(const usf_snapshot *snapshot, usf_anchors set,
     USF_TRY(status);
     usf_verdicts_keep(snapshot->verdicts, &key, &(usf_verdict){path.valid_until});
     return USF_OK;
-}
-
-void usf_warn_of_expiry(const usf_identity *identity)
-{
-    for (size_t i = 0; i < identity->chain.count; i++) {
-        const usf_cert *cert = identity->chain.items[i];
-        if (usf_cert_not_after(cert) < usf_time_now() + CERTIFICATE_WARNING_S)
-            usf_log(USF_LOG_WARNING, "certificate-expiring",
-                    json_pack("{ss ss}", "subject", usf_cert_subject(cert).text, "not_after",
-                              usf_time_format(usf_cert_not_after(cert)).text));
-    }
-}
-
-void usf_snapshot_warn(const usf_snapshot *snapshot)
-{
-    usf_warn_of_expiry(snapshot->setup->tls);
-    usf_warn_of_expiry(snapshot->setup->audit);
-    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++) {
-        for (size_t i = 0; i < snapshot->crls[set].count; i++) {
-            const usf_crl *crl = snapshot->crls[set].items[i];
-            if (usf_crl_next_update(crl) < usf_time_now() + CRL_WARNING_S)
-                usf_log(USF_LOG_WARNING, "crl-expiring",
-                        json_pack("{ss ss}", "issuer", usf_crl_issuer(crl).text, "next_update",
-                                  usf_time_format(usf_crl_next_update(crl)).text));
-        }
-    }
 }

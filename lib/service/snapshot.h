@@ -26,7 +26,3 @@ usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, u
 usf_status usf_snapshot_validate(const usf_snapshot *snapshot, usf_anchors set,
                                  const usf_certs *chain, usf_cert_purpose purpose, usf_time at,
                                  usf_error *err);
-
-/* Logs a warning for a certificate of ours, or a CRL, that is about to run out. */
-void usf_warn_of_expiry(const usf_identity *identity);
-void usf_snapshot_warn(const usf_snapshot *snapshot);

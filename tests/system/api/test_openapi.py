@@ -51,7 +51,7 @@ class Tour:
         answer = self.stack.call(service, role, path, body)
         assert answer.status == 200, answer.body
         route = openapi.check("GET" if body is None else "POST", path, body, answer)
-        assert openapi.OPERATIONS[route]["tags"] == [service]
+        assert service in openapi.OPERATIONS[route]["tags"]
         self.seen.add(route)
         return answer.json if "json" in answer.headers["Content-Type"] else answer.body
 
@@ -143,6 +143,8 @@ class Tour:
         self.operator("/v1/mac-renewals", {"records": "fleet", "mac_key": mac_key})
 
     def look(self):
+        for service in ("pss", "psa", "cms"):
+            self.call(service, "auditor", "/v1/status")
         for path in ("suppliers", "vehicles", f"vehicles/{self.vin}", "releases", "crls", "signers",
                      f"vehicles/{self.vin}/certificates/signing", f"releases/{self.part}/2"):
             self.call("cms", "auditor", f"/v1/{path}")
@@ -158,7 +160,7 @@ class Tour:
 
 def routes_of(*services):
     return {route: operation for route, operation in openapi.OPERATIONS.items()
-            if operation["tags"][0] in services}
+            if set(operation["tags"]) & set(services)}
 
 
 def test_every_route_s_real_answer_fits(own_stack):
@@ -167,7 +169,7 @@ def test_every_route_s_real_answer_fits(own_stack):
                   tour.sign_generally, tour.look, tour.revoke):
         stage()
     assert tour.seen == set(routes_of("pss", "psa", "cms"))
-    for path in ("/healthz", "/readyz"):
+    for path in ("/healthz", "/readyz", "/statusz", "/metrics"):
         openapi.check("GET", path, None, own_stack.monitor("pss", path))
 
 

@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from support.stack import Stack
+from support.stack import Stack, unique
 from support.watched import Unit
 
 
@@ -29,3 +29,16 @@ def start(stack):
             unit.await_status("ready")
             return unit
         yield started
+
+
+@pytest.fixture(scope="session")
+def ecus(watched_stack):
+    """Those of a vehicle that is one version behind."""
+    part = unique("brake")
+    watched_stack.publish(watched_stack.add_supplier(), part, 2)
+    return [("brake", part, 1)]
+
+
+@pytest.fixture(scope="session")
+def vehicle(watched_stack, ecus):
+    return watched_stack.add_vehicle(ecus)

@@ -53,9 +53,9 @@ def drain(stack, status=0):
 class Link(Client):
     """A kept-alive connection to the gateway, as an outsiders.Vehicle."""
 
-    def __init__(self, stack, vehicle):
+    def __init__(self, stack, vehicle, gateway="gateway"):
         identity = vehicle.signing.certificate, vehicle.signing.key
-        super().__init__(stack.url("gateway"), stack.root, identity)
+        super().__init__(stack.url(gateway), stack.root, identity)
 
     def call(self, method, path, body=None, **headers):
         """A request whose answer must fit the description of the routes."""
