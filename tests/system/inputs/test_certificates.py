@@ -107,6 +107,33 @@ def test_each_fault_of_revocation_names_its_ca(check, root, middle, leaf):
     assert check(chain, "--crl", stale) == check(chain, *required, "--crl", middle.crl())
 
 
+@pytest.mark.parametrize("scope, covers", [
+    ("fullname:URI:http://ca.example/1.crl", True),
+    ("fullname:URI:http://ca.example/1.crl,onlyuser:TRUE", True),
+    ("fullname:URI:http://ca.example/2.crl", False),
+    ("onlyCA:TRUE", False)])
+def test_a_crl_covers_what_openssl_says_it_covers(check, root, scope, covers):
+    leaf, crl = root.issue("/CN=Leaf", crl_url="http://ca.example/1.crl"), root.crl(scope=scope)
+    run("openssl", "verify", "-CAfile", root.certificate, "-crl_check", "-CRLfile", crl,
+        leaf.certificate, status=0 if covers else 2)
+    answer = check(pem_of(leaf), "--require-crl", "--crl", crl, status=0 if covers else 1)
+    assert ("CN=Leaf" if covers else "has none whose issuing distribution point") in answer
+
+
+def test_each_part_of_a_partitioned_crl_is_kept_and_enforced(stack):
+    plant, ecus = stack.vehicle_ca.intermediate(unique("Plant")), [("brake", unique("fw"), 1)]
+    vehicle = stack.add_vehicle(ecus, ca=plant)
+    first, second = (f"fullname:URI:http://ca.example/{part}.crl" for part in (1, 2))
+    older = plant.crl(scope=first)
+    stack.vcm("crl", "add", plant.crl([vehicle.signing], scope=first))
+    stack.vcm("crl", "add", plant.crl(scope=second))
+    assert "no newer" in stack.vcm("crl", "add", older, status=1).stderr
+    partial = plant.crl(scope=f"{first},onlysomereasons:keyCompromise")
+    assert "only some reasons" in stack.vcm("crl", "add", partial, status=1).stderr
+    refusal = stack.vcm("pack", vehicle.order(ecus), "-o", stack.path(), status=1)
+    assert "was revoked" in refusal.stderr
+
+
 def test_a_bundle_of_vehicles_and_cas_enrols_the_same_in_every_container(stack, tmp_path):
     plant = stack.vehicle_ca.intermediate("Plant")
     first, second = (Vehicle(plant).signing for _ in range(2))

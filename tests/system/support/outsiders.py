@@ -148,17 +148,21 @@ class CA:
         return Identity(self.certify(request, **options), key, self.intermediates)
 
     def certify(self, request, usage=None, extended_usage=None, san=None, not_before=None,
-                not_after=None, is_ca=False):
+                not_after=None, is_ca=False, crl_url=None):
         """The path of a certificate for a PEM request. Usages and SANs are in openssl's syntax."""
         extensions = {"basicConstraints": f"critical,CA:{str(is_ca).upper()}",
                       "keyUsage": usage and f"critical,{usage}",
-                      "extendedKeyUsage": extended_usage, "subjectAltName": san}
+                      "extendedKeyUsage": extended_usage, "subjectAltName": san,
+                      "crlDistributionPoints": crl_url and f"URI:{crl_url}"}
         return self._certify(request, [f"{k}={v}" for k, v in extensions.items() if v],
                              not_before or from_now(days=-1), not_after or from_now(days=365),
                              ["-cert", self.certificate])
 
-    def crl(self, revoked=(), this_update=None, next_update=None, number=None):
-        """The path of a CRL that lists these Identities, CAs or certificate files."""
+    def crl(self, revoked=(), this_update=None, next_update=None, number=None, scope=None):
+        """The path of a CRL that lists these Identities, CAs or certificate files.
+
+        `scope` is an issuing distribution point in openssl's syntax.
+        """
         self.crl_number = self.crl_number + 1 if number is None else number
         this_update = this_update or from_now()
         index = ""
@@ -167,7 +171,10 @@ class CA:
             serial = openssl("x509", "-in", path, "-noout", "-serial").decode().strip()[7:]
             index += f"R\t491231000000Z\t{_asn1_time(this_update)}\t{serial}\tunknown\t/CN=x\n"
         files = {"index": index, "crlnumber": f"{self.crl_number:016X}\n"}
+        if scope:
+            files["config"] = f"{_CA_CONFIG}[scope]\nissuingDistributionPoint=critical,{scope}\n"
         pem = self._run(files, "-gencrl", "-cert", self.certificate,
+                        *(["-crlexts", "scope"] if scope else []),
                         "-crl_lastupdate", _asn1_time(this_update),
                         "-crl_nextupdate", _asn1_time(next_update or from_now(days=7)))
         return _new_file(self.directory, ".crl", pem)
