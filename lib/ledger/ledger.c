@@ -2,9 +2,13 @@
  * wait, wakes them, and passes the turn on. */
 #include "ledger/ledger.h"
 
+#include <errno.h>
+#include <semaphore.h>
 #include <sys/queue.h>
+#include <time.h>
+#include <unistd.h>
 
-#define QUEUE_TIMEOUT_MS 4000
+#define QUEUE_TIMEOUT_S 4
 #define MAX_GROUP 128
 #define MAX_GROUP_ROWS 4096
 
@@ -12,12 +16,12 @@ static const char make_room_sql[] = "SELECT ledger.make_room()";
 
 typedef struct waiter {
     TAILQ_ENTRY(waiter) link;
-    pthread_cond_t woken;
+    sem_t woken; /* Not a condition: those who are served would only queue for the mutex again. */
     usf_entry *entry; /* NULL if it only wants the turn. */
     usf_error *err;
     usf_status status;
-    bool taken;
-    bool done;
+    bool taken; /* From the queue, by a thread that will wake it. */
+    bool served;
 } waiter;
 
 struct usf_ledger {
@@ -102,30 +106,52 @@ static void commit_group(usf_ledger *ledger, waiter *const *group, size_t count)
     }
 }
 
-/* Waits, with the mutex held, until another has committed for us or the turn is ours. */
+static void take(usf_ledger *ledger, waiter *one)
+{
+    TAILQ_REMOVE(&ledger->queue, one, link);
+    one->taken = true;
+}
+
+/* False if the turn was free, and is ours now. */
+static bool join_queue(usf_ledger *ledger, waiter *self)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&ledger->mutex);
+    if (!ledger->turn_taken) {
+        ledger->turn_taken = true;
+        return false;
+    }
+    sem_init(&self->woken, false, 0);
+    TAILQ_INSERT_TAIL(&ledger->queue, self, link);
+    return true;
+}
+
+/* False if it is too late for that. */
+static bool leave_queue(usf_ledger *ledger, waiter *self)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&ledger->mutex);
+    if (self->taken)
+        return false;
+    take(ledger, self);
+    return true;
+}
+
+/* Waits until the turn is ours, or another has committed for us. */
 static bool wait_for_turn(usf_ledger *ledger, waiter *self)
 {
-    int64_t deadline_ms = usf_clock_ms() + QUEUE_TIMEOUT_MS;
-    TAILQ_INSERT_TAIL(&ledger->queue, self, link);
-    bool in_time = true;
-    while (!self->done &&
-           (self->taken || ledger->turn_taken || TAILQ_FIRST(&ledger->queue) != self)) {
-        if (self->taken) {
-            pthread_cond_wait(&self->woken, &ledger->mutex);
-        } else if (in_time) {
-            in_time = usf_wait_until(&self->woken, &ledger->mutex, deadline_ms);
-        } else {
-            TAILQ_REMOVE(&ledger->queue, self, link);
+    if (!join_queue(ledger, self))
+        return true;
+    struct timespec deadline;
+    clock_gettime(CLOCK_REALTIME, &deadline);
+    deadline.tv_sec += QUEUE_TIMEOUT_S;
+    if (TEMP_FAILURE_RETRY(sem_timedwait(&self->woken, &deadline)) != 0) {
+        if (leave_queue(ledger, self)) {
             self->status = usf_fail(self->err, USF_UNAVAILABLE, "database-unavailable",
                                     "the database is unavailable: the ledger is not moving");
             return false;
         }
+        TEMP_FAILURE_RETRY(sem_wait(&self->woken));
     }
-    if (self->done)
-        return false;
-    TAILQ_REMOVE(&ledger->queue, self, link);
-    ledger->turn_taken = true;
-    return true;
+    return !self->served;
 }
 
 static size_t gather(usf_ledger *ledger, waiter **group)
@@ -133,28 +159,42 @@ static size_t gather(usf_ledger *ledger, waiter **group)
     const usf_entry *first = group[0]->entry;
     size_t count = 1;
     size_t rows = first->events.count;
+    if (first->txn)
+        return count;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&ledger->mutex);
     for (waiter *next = TAILQ_FIRST(&ledger->queue); next && count < MAX_GROUP;
          next = TAILQ_FIRST(&ledger->queue)) {
-        if (first->txn || rows > MAX_GROUP_ROWS || !next->entry || next->entry->txn ||
+        if (rows > MAX_GROUP_ROWS || !next->entry || next->entry->txn ||
             next->entry->trust != first->trust)
             break;
-        TAILQ_REMOVE(&ledger->queue, next, link);
-        next->taken = true;
+        take(ledger, next);
         rows += next->entry->events.count;
         group[count++] = next;
     }
     return count;
 }
 
-static void pass_turn(usf_ledger *ledger, waiter *const *served, size_t count)
+static void pass_turn(usf_ledger *ledger)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&ledger->mutex);
-    ledger->turn_taken = false;
-    if (!TAILQ_EMPTY(&ledger->queue))
-        pthread_cond_signal(&TAILQ_FIRST(&ledger->queue)->woken);
-    for (size_t i = 0; i < count; i++) {
-        served[i]->done = true;
-        pthread_cond_signal(&served[i]->woken);
+    pthread_mutex_lock(&ledger->mutex);
+    waiter *next = TAILQ_FIRST(&ledger->queue);
+    ledger->turn_taken = next != NULL;
+    if (next)
+        take(ledger, next);
+    pthread_mutex_unlock(&ledger->mutex);
+    if (next)
+        sem_post(&next->woken);
+}
+
+static void commit_for_all(usf_ledger *ledger, waiter *self)
+{
+    waiter *group[MAX_GROUP] = {self};
+    size_t count = gather(ledger, group);
+    commit_group(ledger, group, count);
+    pass_turn(ledger);
+    for (size_t i = 1; i < count; i++) {
+        group[i]->served = true;
+        sem_post(&group[i]->woken);
     }
 }
 
@@ -173,15 +213,9 @@ usf_status usf_ledger_commit(usf_ledger *ledger, usf_entry *entry, usf_error *er
         usf_conn_cleanup(&entry->txn); /* What has no row must change nothing. */
         return check_trust(ledger, entry->trust, err);
     }
-    waiter self = {.woken = PTHREAD_COND_INITIALIZER, .entry = entry, .err = err};
-    waiter *group[MAX_GROUP] = {&self};
-    pthread_mutex_lock(&ledger->mutex);
-    size_t count = wait_for_turn(ledger, &self) ? gather(ledger, group) : 0;
-    pthread_mutex_unlock(&ledger->mutex);
-    if (count) {
-        commit_group(ledger, group, count);
-        pass_turn(ledger, group, count);
-    }
+    waiter self = {.entry = entry, .err = err};
+    if (wait_for_turn(ledger, &self))
+        commit_for_all(ledger, &self);
     if (self.status == USF_OK || usf_error_is(err, USF_RACE))
         return self.status;
     return usf_fail(err, USF_UNAVAILABLE, "database-unavailable", "cannot write the ledger: %s",
@@ -191,17 +225,11 @@ usf_status usf_ledger_commit(usf_ledger *ledger, usf_entry *entry, usf_error *er
 /* The turn, held to the end of a scope. */
 typedef usf_ledger turn;
 
-static void give_turn_back(turn *ledger)
-{
-    pass_turn(ledger, NULL, 0);
-}
-
-USF_DEFINE_OWNED(turn, give_turn_back)
+USF_DEFINE_OWNED(turn, pass_turn)
 
 static usf_status take_turn(usf_ledger *ledger, turn **out, usf_error *err)
 {
-    waiter self = {.woken = PTHREAD_COND_INITIALIZER, .err = err};
-    USF_OWNED(usf_lock) *held = usf_lock_take(&ledger->mutex);
+    waiter self = {.err = err};
     if (wait_for_turn(ledger, &self))
         *out = ledger;
     return self.status;
