@@ -11,7 +11,8 @@
 
 static const char read_sql[] =
     "SELECT parts, mac, (SELECT json_object_agg(ecu || ' ' || part, version)::text FROM ("
-    "         SELECT ecu, part, max(version) AS version FROM cms.reported r WHERE r.vin = f.vin"
+    "         SELECT ecu, part, max(version) AS version FROM cms.history r"
+    "          WHERE r.vin = f.vin AND event <> 'failed'"
     "            AND (SELECT true FROM cms.releases WHERE part = r.part AND version = r.version)"
     "          GROUP BY ecu, part) highest) AS highest"
     "  FROM cms.fleet f WHERE vin = $1";

@@ -70,9 +70,8 @@ static usf_status add_event(appending *self, const usf_chain *chain, const usf_a
     USF_TRY(usf_trail_extend(&self->head.hash, values, err));
     return usf_batch_add(
         &self->events,
-        USF_PARAMS(usf_param_int(self->time_us), text_or_null(actor->role.text),
-                   text_or_null(actor->caller), text_or_null(actor->request.text),
-                   usf_param_text(event->step.text),
+        USF_PARAMS(text_or_null(actor->role.text), text_or_null(actor->caller),
+                   text_or_null(actor->request.text), usf_param_text(event->step.text),
                    usf_param_if(event->has_round, usf_param_id(&event->round)),
                    text_or_null(event->vin.text), text_or_null(event->key.text),
                    usf_param_if(event->has_digest, usf_param_digest(&event->digest)),
@@ -124,8 +123,9 @@ static usf_status call_append(appending *self, const usf_chain *chain, usf_conn 
                               int64_t trust, usf_error *err)
 {
     usf_param params[USF_MAX_PARAMS] = {usf_param_id(&chain->id), usf_param_int(chain->head.seq),
-                                        usf_param_digest(&chain->head.hash), usf_param_int(trust)};
-    size_t count = 4;
+                                        usf_param_digest(&chain->head.hash), usf_param_int(trust),
+                                        usf_param_int(self->time_us)};
+    size_t count = 5;
     usf_batch *batches[] = {&self->events, &self->rounds, &self->steps, &self->endings};
     for (size_t i = 0; i < USF_COUNT(batches); i++)
         count += usf_batch_params(batches[i], params + count);
@@ -168,7 +168,7 @@ usf_status usf_chain_append(usf_chain *chain, usf_conn *conn, usf_entry *const *
                             size_t count, usf_error *err)
 {
     USF_OWNED(appending) self = {
-        chain->head,           usf_time_now_us(),   .events = {"ittttbttbttb"},
+        chain->head,           usf_time_now_us(),   .events = {"ttttbttbttb"},
         .rounds = {"btbbtii"}, .steps = {"btbtbt"}, .endings = {"bt"}};
     self.time = usf_time_format_us(self.time_us);
     for (size_t i = 0; i < count; i++)

@@ -156,7 +156,7 @@ $$;
 -- Returns -1, and writes nothing, if the chain does not end where its process believes.
 CREATE FUNCTION ledger.append(
     chain_id bytea, last_seq bigint, last_hash bytea, expected_trust bigint,
-    e_time bigint[], e_role text[], e_caller text[], e_request text[], e_step text[],
+    e_time bigint, e_role text[], e_caller text[], e_request text[], e_step text[],
     e_round bytea[], e_vin text[], e_key text[], e_digest bytea[], e_outcome text[],
     e_detail text[], e_hash bytea[],
     r_nonce bytea[], r_vin text[], r_digest bytea[], r_signer bytea[], r_ecus text[],
@@ -169,6 +169,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     me text := ledger.service();
+    e_at timestamptz := ledger.time(e_time);
     trust_now bigint;
     changed bigint;
 BEGIN
@@ -219,12 +220,10 @@ BEGIN
     END LOOP;
 
     INSERT INTO ledger.events
-    SELECT chain_id, last_seq + n, ledger.time(time), me, role, caller, request, step, round, vin,
-           key, digest, outcome, detail, hash
-      FROM unnest(e_time, e_role, e_caller, e_request, e_step, e_round, e_vin, e_key, e_digest,
-                  e_outcome, e_detail, e_hash) WITH ORDINALITY
-           AS e (time, role, caller, request, step, round, vin, key, digest, outcome, detail,
-                 hash, n);
+    SELECT chain_id, generate_series(last_seq + 1, last_seq + cardinality(e_hash)), e_at, me,
+           unnest(e_role), unnest(e_caller), unnest(e_request), unnest(e_step), unnest(e_round),
+           unnest(e_vin), unnest(e_key), unnest(e_digest), unnest(e_outcome), unnest(e_detail),
+           unnest(e_hash);
     RETURN trust_now;
 END $$;
 

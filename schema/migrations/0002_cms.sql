@@ -111,16 +111,6 @@ CREATE TABLE cms.releases (
     PRIMARY KEY (part, version)
 );
 
--- Every version that a vehicle has ever said that it runs.
-CREATE TABLE cms.reported (
-    vin     text COLLATE "C" NOT NULL,
-    ecu     text COLLATE "C" NOT NULL,
-    part    text COLLATE "C" NOT NULL,
-    version bigint NOT NULL,
-    first   timestamptz NOT NULL DEFAULT now(),
-    PRIMARY KEY (vin, ecu, part, version)
-);
-
 -- What vehicles have said, in order: each change that an order showed ('running'), and each result
 -- of a report. Of the rows that have `runs`, an ECU part's last is the version that it has now.
 CREATE SEQUENCE cms.history_order;
@@ -146,6 +136,12 @@ CREATE TABLE cms.offers (
     time   timestamptz NOT NULL DEFAULT now(),
     answer bytea NOT NULL
 );
+DO $$
+BEGIN
+    ALTER TABLE cms.offers ALTER answer SET COMPRESSION lz4;
+EXCEPTION WHEN feature_not_supported THEN
+    NULL;  -- A server without LZ4 keeps its own, slower method.
+END $$;
 
 CREATE TABLE cms.reports (
     round  bytea PRIMARY KEY,
@@ -165,17 +161,13 @@ CREATE TRIGGER note_offer AFTER INSERT ON ledger.steps
 -- One that says nothing new writes nothing.
 CREATE FUNCTION cms.note_order() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    WITH news AS (
-        INSERT INTO cms.history (vin, round, event, ecu, part, version, runs)
-        SELECT NEW.vin, NEW.nonce, 'running', ecu, part, version, true
-          FROM json_to_recordset(NEW.ecus::json) AS e (ecu text, part text, version bigint)
-         WHERE version IS DISTINCT FROM (
-                   SELECT h.version FROM cms.history h
-                    WHERE h.vin = NEW.vin AND h.ecu = e.ecu AND h.part = e.part AND h.runs
-                    ORDER BY h.id DESC LIMIT 1)
-        RETURNING vin, ecu, part, version
-    )
-    INSERT INTO cms.reported (vin, ecu, part, version) SELECT * FROM news ON CONFLICT DO NOTHING;
+    INSERT INTO cms.history (vin, round, event, ecu, part, version, runs)
+    SELECT NEW.vin, NEW.nonce, 'running', ecu, part, version, true
+      FROM json_to_recordset(NEW.ecus::json) AS e (ecu text, part text, version bigint)
+     WHERE version IS DISTINCT FROM (
+               SELECT h.version FROM cms.history h
+                WHERE h.vin = NEW.vin AND h.ecu = e.ecu AND h.part = e.part AND h.runs
+                ORDER BY h.id DESC LIMIT 1);
     RETURN NULL;
 END $$;
 CREATE TRIGGER note_order AFTER INSERT ON ledger.rounds

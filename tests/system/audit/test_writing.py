@@ -49,7 +49,7 @@ def test_a_service_s_role_appends_only_to_its_own_chains(own_stack, service):
         cursor.execute(f"BEGIN; LOCK ledger.chains; SET SESSION AUTHORIZATION unisuf_{service}")
         cursor.execute(r"""
             SELECT service, ledger.append(id, seq, hash, -1,
-                ARRAY[(extract(epoch FROM now()) * 1e6)::bigint], '{NULL}', '{NULL}', '{NULL}',
+                (extract(epoch FROM now()) * 1e6)::bigint, '{NULL}', '{NULL}', '{NULL}',
                 '{probe}', '{NULL}', '{NULL}', '{NULL}', '{NULL}', '{ok}', '{NULL}', '{00}'
                 """ + ", '{}'" * 15 + """) >= 0, ledger.seal(id, -7, false, '', 0, '')
               FROM ledger.chains""")

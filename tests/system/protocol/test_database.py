@@ -156,7 +156,7 @@ def test_a_service_s_own_role_rewrites_no_round_and_no_other_s_step(site, case, 
     statements = ["UPDATE ledger.rounds SET revoked = false", "DELETE FROM ledger.steps",
                   "UPDATE ledger.steps SET facts = ''", "UPDATE ledger.trust SET counter = 0",
                   "INSERT INTO ledger.steps SELECT * FROM ledger.steps", "DELETE FROM cms.retired",
-                  "DELETE FROM cms.crls", "DELETE FROM cms.reported"]
+                  "DELETE FROM cms.crls", "DELETE FROM cms.history"]
     if service != "cms":
         statements += ["SELECT FROM cms.ecu_keys", "SELECT FROM cms.software_keys"]
     for statement in statements:
@@ -166,8 +166,8 @@ def test_a_service_s_own_role_rewrites_no_round_and_no_other_s_step(site, case, 
     chain, step = secrets.token_bytes(16), "vuup" if service == "psa" else "seal-download"
     with pytest.raises(CheckViolation):
         site.sql("SELECT ledger.open_chain(%s, '', '', 0, '');"
-                 "SELECT ledger.append(%s, 0, '', -1, "
-                 + "'{}', " * 19 + "%s, %s, '{x}', '{x}', '{x}', '{x}', '{}', '{}')", chain, chain,
+                 "SELECT ledger.append(%s, 0, '', -1, 0, "
+                 + "'{}', " * 18 + "%s, %s, '{x}', '{x}', '{x}', '{x}', '{}', '{}')", chain, chain,
                  [bytes.fromhex(case.round().nonce)], [step], user=f"unisuf_{service}")
 
 
