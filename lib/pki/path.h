@@ -33,6 +33,8 @@ typedef struct {
 
 /* Keys, signatures and the constraints of RFC 5280: all but time, purpose and revocation. */
 usf_status usf_path_check_links(const usf_candidate *path, usf_error *err);
+/* The same, remembering recent successes: they depend on nothing but the certificates' bytes. */
+usf_status usf_path_check_links_cached(const usf_candidate *path, usf_error *err);
 /* Lowers `valid_until` to the first expiry. */
 usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time *valid_until,
                                 usf_error *err);

@@ -142,7 +142,7 @@ static usf_status check_path(search *self, usf_error *err)
     const usf_candidate *path = &self->path;
     self->valid_until = INT64_MAX;
     self->lacking_crl.status = USF_OK;
-    USF_TRY(usf_path_check_links(path, err));
+    USF_TRY(usf_path_check_links_cached(path, err));
     USF_TRY(check_anchor(self->trust, path->certs[path->count - 1], err));
     for (size_t position = path->count - 1; position > 0; position--)
         USF_TRY(check_crls(self, position, err));
