@@ -45,7 +45,7 @@ usf_buf usf_buf_take(usf_buf *buf)
     return taken;
 }
 
-usf_status usf_buf_extend(usf_buf *buf, size_t len, uint8_t **space, usf_error *err)
+usf_status usf_buf_reserve(usf_buf *buf, size_t len, usf_error *err)
 {
     size_t limit = buf->limit ? buf->limit : USF_BUF_LIMIT;
     if (len > limit || buf->len > limit - len)
@@ -53,14 +53,21 @@ usf_status usf_buf_extend(usf_buf *buf, size_t len, uint8_t **space, usf_error *
                         limit);
     size_t needed = buf->len + len + 1;
     if (!buf->data || needed > buf->capacity) {
-        size_t doubled = buf->capacity > limit / 2 ? limit + 1 : 2 * buf->capacity + 64;
+        size_t doubled = buf->capacity > limit / 2 ? limit + 1 : 2 * buf->capacity + 248;
         size_t capacity = doubled > needed ? doubled : needed;
         uint8_t *grown = realloc(buf->data, capacity);
         if (!grown)
             return usf_fail_memory(err);
         buf->data = grown;
         buf->capacity = capacity;
+        buf->data[buf->len] = 0;
     }
+    return USF_OK;
+}
+
+usf_status usf_buf_extend(usf_buf *buf, size_t len, uint8_t **space, usf_error *err)
+{
+    USF_TRY(usf_buf_reserve(buf, len, err));
     *space = buf->data + buf->len;
     buf->len += len;
     buf->data[buf->len] = 0;

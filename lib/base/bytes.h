@@ -43,6 +43,8 @@ usf_status usf_buf_printf(usf_buf *buf, usf_error *err, const char *format, ...)
 usf_status usf_buf_append_uint(usf_buf *buf, uint64_t value, size_t width, usf_error *err);
 /* Grows the buffer by `len` bytes, which the caller fills through `space`. */
 usf_status usf_buf_extend(usf_buf *buf, size_t len, uint8_t **space, usf_error *err);
+/* Makes room for `len` more bytes, so that adding them moves nothing. */
+usf_status usf_buf_reserve(usf_buf *buf, size_t len, usf_error *err);
 /* Keeps the first `len` bytes, and the allocation. */
 void usf_buf_truncate(usf_buf *buf, size_t len);
 

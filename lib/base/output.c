@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#define WRITEBACK_SIZE (8 * USF_MIB)
+
 struct usf_output {
     usf_fd directory;
     usf_fd file;
@@ -14,6 +16,7 @@ struct usf_output {
     char *name;
     char hidden_name[48];
     bool has_hidden_name;
+    size_t unsent; /* Bytes written since the disk was last set to work. */
 };
 
 void usf_output_free(usf_output *output)
@@ -74,7 +77,14 @@ usf_status usf_output_open(const char *path, mode_t mode, usf_output **out, usf_
 
 usf_status usf_output_write(usf_output *output, usf_view bytes, usf_error *err)
 {
-    return usf_within(usf_fd_write(output->file, bytes, err), err, "%s", output->path);
+    USF_TRY(usf_within(usf_fd_write(output->file, bytes, err), err, "%s", output->path));
+    output->unsent += bytes.len;
+    /* Only a head start for the commit's fsync, which also reports any error. */
+    if (output->unsent >= WRITEBACK_SIZE) {
+        sync_file_range(output->file, 0, 0, SYNC_FILE_RANGE_WRITE);
+        output->unsent = 0;
+    }
+    return USF_OK;
 }
 
 static usf_status write_to_output(void *output, usf_view bytes, usf_error *err)

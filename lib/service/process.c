@@ -6,6 +6,7 @@
 #include "service/notify.h"
 #include "service/survey.h"
 
+#include <malloc.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <unistd.h>
@@ -50,8 +51,18 @@ static sigset_t handled_signals(void)
     return signals;
 }
 
+/* Left alone, glibc keeps up to eight heaps a core, and gives the pages of a stream's buffers back
+ * after each request, only to fault them in again for the next. */
+static void tune_the_heap(void)
+{
+    mallopt(M_ARENA_MAX, 4);
+    mallopt(M_MMAP_THRESHOLD, 2 * USF_MIB);
+    mallopt(M_TRIM_THRESHOLD, 4 * USF_MIB);
+}
+
 usf_status usf_process_prepare(const char *program, usf_error *err)
 {
+    tune_the_heap();
     usf_log_open(program);
     sigset_t signals = handled_signals();
     if (pthread_sigmask(SIG_BLOCK, &signals, NULL) != 0)
