@@ -116,13 +116,16 @@ usf_status cms_make_offer(usf_call *call, usf_error *err)
 {
     usf_step_request step = {USF_STEP_OFFER, .mac_keys = cms_mac_keys(call)};
     USF_TRY(usf_call_load_round(call, step.name, err));
-    USF_TRY(usf_call_begin_step(call, &step, &call->answer, err));
+    USF_TRY(usf_call_begin_step(call, &step, &call->answer_bytes, err));
     USF_TRY(usf_call_fail_round_if_revoked(call, check_vehicle(call, err), err));
-    if (call->answer)
+    if (call->answer_bytes.len)
         return USF_OK;
-    USF_TRY(usf_call_answer(call, json_pack("{s[] s[]}", "items", "unreported"), err));
-    json_t *items = json_object_get(call->answer, "items");
-    USF_TRY(decide(call, items, json_object_get(call->answer, "unreported"), err));
-    USF_TRY(usf_call_finish_step(call, &step, json_object(), call->answer, err));
+    USF_OWNED(json_t) *offer = NULL;
+    USF_TRY(usf_json_keep(&offer, json_pack("{s[] s[]}", "items", "unreported"), err));
+    json_t *items = json_object_get(offer, "items");
+    USF_TRY(decide(call, items, json_object_get(offer, "unreported"), err));
+    USF_TRY(usf_json_dump(offer, &call->answer_bytes, err));
+    USF_TRY(
+        usf_call_finish_step(call, &step, json_object(), usf_buf_view(&call->answer_bytes), err));
     return usf_call_recordf(call, (usf_note){0}, err, "%zu parts", json_array_size(items));
 }

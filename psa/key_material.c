@@ -90,7 +90,7 @@ static usf_status record_step(usf_call *call, const usf_step_request *step,
     json_t *facts = json_pack("{ss ss ss sO}", "ska", usf_digest_hex(&ska).text, "mkm",
                               usf_digest_hex(&mkm).text, "recipient", vehicle->fingerprint.text,
                               "releases", releases);
-    USF_TRY(usf_call_finish_step(call, step, facts, *out, err));
+    USF_TRY(usf_call_finish_json_step(call, step, facts, *out, err));
     const psa *self = call->state;
     usf_note note = {.key = usf_key_ref_label(self->storage_keys.keys[0])};
     return usf_call_recordf(call, note, err, "%zu stored keys for %zu parts", made->key_count,
@@ -151,7 +151,7 @@ usf_status psa_make_key_material(usf_call *call, usf_error *err)
     USF_TRY(usf_call_check_round(call, err));
 
     USF_OWNED(json_t) *made = NULL;
-    USF_TRY(usf_call_begin_step(call, &step, &made, err));
+    USF_TRY(usf_call_begin_json_step(call, &step, &made, err));
     if (!made)
         USF_TRY(take_step(call, &step, usf_buf_view(&envelope), &made, err));
     /* Also on a retry, so that the PSS is not asked on a verdict that no longer holds. */

@@ -8,7 +8,7 @@ static const usf_route routes[] = {
     {"POST", "/v1/rounds/{nonce}/segments", "seal-segments", psa_seal_segments,
      (size_t)USF_MAX_SEGMENTS *USF_STREAM_SEGMENT_SIZE, .binary = true},
     {"POST", "/v1/rounds/{nonce}/seal/{category}", "seal-instructions", psa_seal_instructions,
-     6 * USF_MIB},
+     4 * USF_MIB, .binary = true},
     {"POST", "/v1/rounds/{nonce}/key-material", "make-key-material", psa_make_key_material,
      USF_MIB},
     {"POST", "/v1/new-ecu-keys", "make-ecu-keys", psa_make_ecu_keys},

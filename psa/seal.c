@@ -42,11 +42,7 @@ static usf_status take_step(usf_call *call, const instructions *kind, const usf_
     USF_TRY(usf_id_random(&key_id, err));
     USF_TRY(seal(call, usf_policy_category(call->policy, kind->category), &vehicle.recipient,
                  &key_id, plaintext, &sealed, err));
-    USF_TRY(usf_call_answer(call,
-                            json_pack("{so so}", "stream",
-                                      usf_json_base64(usf_buf_view(&sealed.stream)), "key_manifest",
-                                      usf_json_base64(usf_buf_view(&sealed.key_manifest))),
-                            err));
+    USF_TRY(usf_sealed_write(&sealed, &call->answer_bytes, err));
 
     /* The PSS signs only these digests as this round's instructions and key manifest. */
     usf_digest stream;
@@ -56,7 +52,7 @@ static usf_status take_step(usf_call *call, const instructions *kind, const usf_
     json_t *facts = json_pack("{ss ss ss}", kind->stream_material, usf_digest_hex(&stream).text,
                               kind->manifest_material, usf_digest_hex(&manifest).text, "recipient",
                               vehicle.fingerprint.text);
-    USF_TRY(usf_call_finish_step(call, step, facts, call->answer, err));
+    USF_TRY(usf_call_finish_step(call, step, facts, usf_buf_view(&call->answer_bytes), err));
     return usf_call_record(call,
                            &(usf_note){.key = usf_id_hex(&key_id).text,
                                        .digest = &stream,
@@ -71,15 +67,14 @@ usf_status psa_seal_instructions(usf_call *call, usf_error *err)
     if (strcmp(call->path.text[1], kind->category) != 0)
         return usf_fail(err, USF_NOT_FOUND, "unknown-route",
                         "instructions are download or install");
-    USF_OWNED(usf_buf) plaintext = {0};
-    USF_TRY(usf_json_bytes(call->body, "plaintext", &plaintext, err));
+    usf_view plaintext = call->request->body;
     if (plaintext.len == 0)
-        return usf_fail(err, USF_MALFORMED, "malformed-member", "\"plaintext\" is empty");
+        return usf_fail(err, USF_MALFORMED, "malformed-instructions", "the body is empty");
     USF_TRY(usf_call_load_round(call, kind->step, err));
     USF_TRY(usf_call_check_round(call, err));
 
     usf_step_request step = {kind->step, .mac_keys = &self->mac_keys};
-    USF_TRY(usf_sha256(usf_buf_view(&plaintext), &step.request, err));
-    USF_TRY(usf_call_begin_step(call, &step, &call->answer, err));
-    return call->answer ? USF_OK : take_step(call, kind, &step, usf_buf_view(&plaintext), err);
+    USF_TRY(usf_sha256(plaintext, &step.request, err));
+    USF_TRY(usf_call_begin_step(call, &step, &call->answer_bytes, err));
+    return call->answer_bytes.len ? USF_OK : take_step(call, kind, &step, plaintext, err);
 }

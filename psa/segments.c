@@ -68,5 +68,5 @@ usf_status psa_seal_segments(usf_call *call, usf_error *err)
     USF_TRY(usf_token_borrow(call->service->token, &session, err));
     USF_TRY(psa_open_stored_key(call->state, session, &stored, &owner, USF_KEY_FOR_ENCRYPTING, &key,
                                 err));
-    return usf_stream_seal_segments(key, &header, &segments, &call->binary_answer, err);
+    return usf_stream_seal_segments(key, &header, &segments, &call->answer_bytes, err);
 }

@@ -54,7 +54,7 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_er
         "{ss sO ss sI ss}", "supplier", usf_digest_hex(&verified.certificate).text, "key",
         json_object_get(call->answer, "key"), "part", manifest->part.text, "version",
         (json_int_t)manifest->version, "image_sha256", usf_digest_hex(&manifest->sha256).text);
-    USF_TRY(usf_call_finish_step(call, step, facts, call->answer, err));
+    USF_TRY(usf_call_finish_json_step(call, step, facts, call->answer, err));
     return usf_call_recordf(call, (usf_note){.key = usf_id_hex(&key.id).text}, err,
                             "%s %" PRId64 " from %s", manifest->part.text, manifest->version,
                             verified.supplier.text);
@@ -69,6 +69,6 @@ usf_status psa_make_software_key(usf_call *call, usf_error *err)
     USF_TRY(usf_sha256(usf_view_text(manifest), &step.request, err));
     USF_TRY(usf_call_load_round(call, step.name, err));
     USF_TRY(usf_call_check_round(call, err));
-    USF_TRY(usf_call_begin_step(call, &step, &call->answer, err));
+    USF_TRY(usf_call_begin_json_step(call, &step, &call->answer, err));
     return call->answer ? USF_OK : take_step(call, &step, err);
 }

@@ -42,7 +42,7 @@ static usf_status sign_step(usf_call *call, const usf_claims *claims, json_t **o
     const char *signer = usf_material_signer(claims->material);
     usf_step_request step = {usf_material_name(claims->material), claims->digest};
     usf_call_about(call, &(usf_note){.key = signer, .digest = &claims->digest});
-    USF_TRY(usf_call_begin_step(call, &step, out, err));
+    USF_TRY(usf_call_begin_json_step(call, &step, out, err));
     if (*out)
         return USF_OK;
     USF_TRY(require_recorded_digest(call, claims, err));
@@ -50,7 +50,7 @@ static usf_status sign_step(usf_call *call, const usf_claims *claims, json_t **o
     const pss_key *key = NULL;
     USF_TRY(pss_find_key(call, USF_ANCHORS_PRODUCER, signer, &key, err));
     USF_TRY(pss_sign_claims(key, claims, out, err));
-    USF_TRY(usf_call_finish_step(call, &step, json_object(), *out, err));
+    USF_TRY(usf_call_finish_json_step(call, &step, json_object(), *out, err));
     if (claims->material == USF_MATERIAL_VUUP ||
         claims->material == USF_MATERIAL_ENCASED_SOFTWARE) {
         call->entry.ending = "completed";

@@ -223,22 +223,11 @@ paths:
       tags: [psa]
       x-operation: seal-instructions
       summary: Encrypt instructions under a fresh key, and wrap that to the round's vehicle.
-      requestBody:
-        content:
-          application/json:
-            schema:
-              required: [plaintext]
-              properties: {plaintext: {$ref: "#/components/schemas/Base64"}}
+      requestBody: {content: {application/octet-stream: {}}}
       responses:
         "200":
-          description: The sealed stream and its KeyManifest.
-          content:
-            application/json:
-              schema:
-                required: [stream, key_manifest]
-                properties:
-                  stream: {$ref: "#/components/schemas/Base64"}
-                  key_manifest: {$ref: "#/components/schemas/Base64"}
+          description: The KeyManifest's length (four bytes, big-endian), the KeyManifest, and the sealed stream.
+          content: {application/octet-stream: {}}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/rounds/{nonce}/key-material:

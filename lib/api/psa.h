@@ -18,6 +18,8 @@ typedef struct {
 } usf_sealed;
 
 void usf_sealed_cleanup(usf_sealed *sealed);
+/* The route's answer: the key manifest's length in four bytes, the key manifest, and the stream. */
+usf_status usf_sealed_write(const usf_sealed *sealed, usf_buf *out, usf_error *err);
 
 /* `category` is "download" or "install". */
 usf_status usf_psa_seal(usf_api psa, const usf_id *round, const char *category, usf_view plaintext,

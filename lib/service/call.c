@@ -22,7 +22,7 @@ void usf_call_cleanup(usf_call *call)
     usf_entry_cleanup(&call->entry);
     usf_stored_round_cleanup(&call->round);
     json_t_cleanup(&call->answer);
-    usf_buf_cleanup(&call->binary_answer);
+    usf_buf_cleanup(&call->answer_bytes);
     usf_snapshot_cleanup(&call->snapshot);
 }
 

@@ -14,6 +14,7 @@ struct usf_call {
     bool hourly; /* In upkeep: time for what is due once an hour. */
 
     const usf_http_request *request;
+    const usf_route *route;
     usf_path_values path;
     const json_t *body;
 
@@ -24,7 +25,8 @@ struct usf_call {
     bool committed;
 
     json_t *answer;
-    usf_buf binary_answer; /* Sent if there is no `answer`. */
+    /* Sent if there is no `answer`. They are JSON too, unless the route is binary. */
+    usf_buf answer_bytes;
 };
 
 void usf_call_init(usf_call *call, usf_service *service);

@@ -14,7 +14,7 @@ typedef struct {
     /* May run several times for one request, so it changes nothing but through the call's entry. */
     usf_status (*handle)(usf_call *call, usf_error *err);
     size_t body_size; /* The limit; 0 for 256 KiB. */
-    bool binary;      /* The body is not JSON. */
+    bool binary;      /* Neither the body nor the answer is JSON. */
     int64_t time_ms;  /* The limit; 0 for 15 s. */
 } usf_route;
 

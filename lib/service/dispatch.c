@@ -95,7 +95,7 @@ static usf_status run_handler(usf_call *call, usf_error *err)
 {
     const usf_http_request *request = call->request;
     const usf_name *role = &call->entry.actor.role;
-    const usf_route *route = find_route(call->service, request, &call->path);
+    const usf_route *route = call->route = find_route(call->service, request, &call->path);
     usf_call_about(call, &(usf_note){route && route->operation ? route->operation : "request"});
     if (!route)
         return usf_fail(err, USF_NOT_FOUND, "unknown-route", "there is no route %.10s %.100s",
@@ -152,10 +152,10 @@ static usf_status attempt(usf_call *call, usf_error *err)
 
 static usf_status write_answer(usf_call *call, usf_http_response *response, usf_error *err)
 {
-    response->content_type = call->answer ? USF_JSON_TYPE : USF_BINARY_TYPE;
+    response->content_type = call->route->binary ? USF_BINARY_TYPE : USF_JSON_TYPE;
     if (call->answer)
         return usf_json_dump(call->answer, &response->body, err);
-    response->body = usf_buf_take(&call->binary_answer);
+    response->body = usf_buf_take(&call->answer_bytes);
     return USF_OK;
 }
 

@@ -33,13 +33,18 @@ static usf_status find_done(usf_call *call, const char *name, usf_stored_step *o
     return USF_OK;
 }
 
+static usf_status parse_stored(const char *name, usf_view text, json_t **out, usf_error *err)
+{
+    if (usf_json_parse(text, out, err) != USF_OK)
+        return usf_fail(err, USF_CONFLICT, "record-forged", "the stored step %s is damaged", name);
+    return USF_OK;
+}
+
 usf_status usf_call_step_facts(usf_call *call, const char *name, json_t **out, usf_error *err)
 {
     usf_stored_step step;
     USF_TRY(find_done(call, name, &step, err));
-    if (usf_json_parse(usf_view_text(step.facts), out, err) != USF_OK)
-        return usf_fail(err, USF_CONFLICT, "record-forged", "the stored step %s is damaged", name);
-    return USF_OK;
+    return parse_stored(name, usf_view_text(step.facts), out, err);
 }
 
 /* Makes the MAC of an answer if `stored_mac` is NULL, and otherwise checks it. */
@@ -58,17 +63,23 @@ static usf_status bind_answer(const usf_call *call, const usf_step_request *step
                       : usf_keyring_mac(step->mac_keys, NULL, record, out, err);
 }
 
+static usf_status check_answer(const usf_call *call, const usf_step_request *step,
+                               const usf_stored_step *stored, usf_error *err)
+{
+    if (stored->answer.len == 0)
+        return usf_fail(err, USF_CONFLICT, "record-forged", "the stored step %s has no answer",
+                        step->name);
+    return usf_within(bind_answer(call, step, stored->answer, stored->mac, NULL, err), err,
+                      "the stored answer of %s", step->name);
+}
+
 usf_status usf_call_step_answer(usf_call *call, const char *name, const usf_keyring *mac_keys,
                                 json_t **out, usf_error *err)
 {
     usf_stored_step stored;
     USF_TRY(find_done(call, name, &stored, err));
-    usf_step_request step = {name, stored.request, mac_keys};
-    USF_TRY(usf_within(bind_answer(call, &step, stored.answer, stored.mac, NULL, err), err,
-                       "the stored answer of %s", name));
-    if (usf_json_parse(stored.answer, out, err) != USF_OK)
-        return usf_fail(err, USF_CONFLICT, "record-forged", "the stored step %s is damaged", name);
-    return USF_OK;
+    USF_TRY(check_answer(call, &(usf_step_request){name, stored.request, mac_keys}, &stored, err));
+    return parse_stored(name, stored.answer, out, err);
 }
 
 static bool has_happened(const usf_call *call, const char *name)
@@ -80,7 +91,7 @@ static bool has_happened(const usf_call *call, const char *name)
     return usf_round_find_step(&call->round, name, &stored);
 }
 
-usf_status usf_call_begin_step(usf_call *call, const usf_step_request *step, json_t **earlier,
+usf_status usf_call_begin_step(usf_call *call, const usf_step_request *step, usf_buf *earlier,
                                usf_error *err)
 {
     usf_call_about(call, &(usf_note){step->name});
@@ -99,7 +110,8 @@ usf_status usf_call_begin_step(usf_call *call, const usf_step_request *step, jso
         if (!usf_digest_equal(&stored.request, &step->request))
             return usf_fail(err, USF_CONFLICT, "step-taken",
                             "the step %s has happened in this round, with other input", step->name);
-        return usf_call_step_answer(call, step->name, step->mac_keys, earlier, err);
+        USF_TRY(check_answer(call, step, &stored, err));
+        return usf_buf_append(earlier, stored.answer, err);
     }
     for (size_t i = 0; i < rule->after.count; i++)
         if (!has_happened(call, rule->after.items[i].text))
@@ -110,7 +122,7 @@ usf_status usf_call_begin_step(usf_call *call, const usf_step_request *step, jso
 }
 
 usf_status usf_call_finish_step(usf_call *call, const usf_step_request *step, json_t *facts,
-                                const json_t *answer, usf_error *err)
+                                usf_view answer, usf_error *err)
 {
     USF_OWNED(json_t) *owned = NULL;
     USF_TRY(usf_json_keep(&owned, facts, err));
@@ -119,6 +131,23 @@ usf_status usf_call_finish_step(usf_call *call, const usf_step_request *step, js
     USF_TRY(usf_list_push(&call->entry.steps, fresh, err));
     usf_step *added = &call->entry.steps.items[call->entry.steps.count - 1];
     USF_TRY(usf_json_dump(owned, &added->facts, err));
-    USF_TRY(usf_json_dump(answer, &added->answer, err));
-    return bind_answer(call, step, usf_buf_view(&added->answer), NULL, added->mac, err);
+    USF_TRY(usf_buf_append(&added->answer, answer, err));
+    return bind_answer(call, step, answer, NULL, added->mac, err);
+}
+
+usf_status usf_call_begin_json_step(usf_call *call, const usf_step_request *step, json_t **earlier,
+                                    usf_error *err)
+{
+    USF_OWNED(usf_buf) text = {0};
+    USF_TRY(usf_call_begin_step(call, step, &text, err));
+    return text.len ? parse_stored(step->name, usf_buf_view(&text), earlier, err) : USF_OK;
+}
+
+usf_status usf_call_finish_json_step(usf_call *call, const usf_step_request *step, json_t *facts,
+                                     const json_t *answer, usf_error *err)
+{
+    USF_OWNED(json_t) *owned = facts;
+    USF_OWNED(usf_buf) text = {0};
+    USF_TRY(usf_json_dump(answer, &text, err));
+    return usf_call_finish_step(call, step, USF_TAKE(owned), usf_buf_view(&text), err);
 }

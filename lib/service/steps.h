@@ -33,12 +33,17 @@ typedef struct {
 } usf_step_request;
 
 /* Checks the caller's role, the kind of round and the step's predecessors. If the same request was
- * made before, gives its answer; otherwise leaves `earlier` NULL. */
-usf_status usf_call_begin_step(usf_call *call, const usf_step_request *step, json_t **earlier,
+ * made before, appends its answer to `earlier`; otherwise leaves that empty. */
+usf_status usf_call_begin_step(usf_call *call, const usf_step_request *step, usf_buf *earlier,
                                usf_error *err);
 /* Adds the step to the entry. Takes the reference to `facts`, which later steps rely on. */
 usf_status usf_call_finish_step(usf_call *call, const usf_step_request *step, json_t *facts,
-                                const json_t *answer, usf_error *err);
+                                usf_view answer, usf_error *err);
+/* The same two, for a handler that goes on to work with the answer as JSON. */
+usf_status usf_call_begin_json_step(usf_call *call, const usf_step_request *step, json_t **earlier,
+                                    usf_error *err);
+usf_status usf_call_finish_json_step(usf_call *call, const usf_step_request *step, json_t *facts,
+                                     const json_t *answer, usf_error *err);
 
 /* What a step that has happened recorded. USF_CONFLICT, "out-of-order", if it has not. */
 usf_status usf_call_step_facts(usf_call *call, const char *name, json_t **out, usf_error *err);

@@ -101,7 +101,7 @@ class Tour:
         items = [{key: offered[key] for key in ("ecu", "part", "version")}]
         document = json.dumps({"type": "unisuf.software-list.v1", "items": items}).encode()
         item = self.sign(path, "software-list", document)
-        self.call("psa", "pda", f"{path}/seal/download", {"plaintext": b64(b"{}")})
+        self.call("psa", "pda", f"{path}/seal/download", b"{}")
         self.call("psa", "pia", f"{path}/key-material", {
             "software_list": b64(envelope(item, document)), "certificate": item["certificate"]})
         self.call("cms", "psa", f"/v1/vehicles/{self.vin}/stored-keys", {"items": items})
@@ -184,7 +184,8 @@ def test_the_description_has_each_route_of_a_service_and_no_other(service):
 def test_every_route_refuses_strangers_and_bodies_that_are_not_json(own_stack):
     policy = own_stack.settings("policy")["operations"]
     for (method, template), operation in routes_of("pss", "psa", "cms").items():
-        service, path = operation["tags"][0], re.sub("{.*?}", "release", template)
+        service, path = operation["tags"][0], template.replace("{category}", "install")
+        path = re.sub("{.*?}", "release", path)
         body = b'{"cut": ' if method == "POST" else None
         role = policy[operation["x-operation"]][0] if "x-operation" in operation else "signer"
         expected = {None: 401, "gateway": 403, role: 400} if body else {None: 401, "gateway": 403}

@@ -55,7 +55,7 @@ REFUSALS = [
     ("pss", "signer", "/v1/keys/release/sign", {"digests": [DIGEST] * 1001}, 413, "too-many",
      "1000"),
     ("psa", "pda", "/v1/rounds/{nonce}/seal/software", {}, 404, "unknown-route", "download"),
-    ("psa", "pda", "/v1/rounds/{nonce}/seal/download", {"plaintext": ""}, 400, "malformed-member",
+    ("psa", "pda", "/v1/rounds/{nonce}/seal/download", b"", 400, "malformed-instructions",
      "empty"),
     ("psa", "pia", "/v1/rounds/{nonce}/key-material", {"software_list": b64(b"x")}, 400,
      "malformed-member", "certificate"),

@@ -1,7 +1,6 @@
 """The paper's six requirements, against callers who hold a valid certificate and misbehave."""
 
 import secrets
-from base64 import b64decode
 from contextlib import closing
 from pathlib import Path
 
@@ -10,7 +9,8 @@ import yaml
 
 from support import reader
 from support.outsiders import Supplier, Vehicle, from_now, new_vin
-from support.rounds import RECORDED, ROLES, STEPS, Preparation, Round, assemble, sha256
+from support.rounds import (RECORDED, ROLES, STEPS, Preparation, Round, assemble, sha256,
+                            split_sealed)
 from support.stack import Client, b64
 
 POLICIES = Path(__file__).parents[3] / "policies"
@@ -86,12 +86,10 @@ class TestConfidentialSecrets:
 
     def test_a_caller_cannot_name_the_recipient(self, case):
         other, round_ = case.add_vehicle(), case.round().before("seal-download")
-        sealed = round_.post("psa", "pda", "seal/download", {
-            "plaintext": b64(b"secret"), "vin": other.vin,
-            "certificate": other.certificate.read_text()}).ok()
-        manifest = b64decode(sealed["key_manifest"])
+        stream, manifest = split_sealed(
+            round_.post("psa", "pda", f"seal/download?vin={other.vin}", b"secret"))
         key = reader.open_key_manifest(manifest, case.vehicle.certificate, case.vehicle.key)
-        assert reader.open_stream(b64decode(sealed["stream"]), key) == b"secret"
+        assert reader.open_stream(stream, key) == b"secret"
 
     def test_the_vcm_cannot_list_a_part_that_the_vehicle_is_not_built_with(self, stack, fresh):
         premium = f"{fresh.part}-premium"

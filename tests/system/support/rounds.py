@@ -36,6 +36,12 @@ SEALED = {"seal-download": ("download-instructions", "dkm"),
 RECORDED = (*SEALED["seal-download"], "ska", "mkm", *SEALED["seal-install"])
 
 
+def split_sealed(answer):
+    """(sealed stream, key manifest)"""
+    end = 4 + int.from_bytes(answer.body[:4], "big")
+    return answer.body[end:], answer.body[4:end]
+
+
 def sha256(content):
     return hashlib.sha256(content).hexdigest()
 
@@ -124,7 +130,7 @@ class Round(_Opened):
         if step == "key-material":
             return step, self.signed_list(variant)
         if step in SEALED:
-            return step.replace("-", "/"), {"plaintext": b64(self.content(step, variant))}
+            return step.replace("-", "/"), self.content(step, variant)
         digest = sha256(self.content(step, variant))
         return "signatures", {"items": [{"material": step, "digest": digest}]}
 
@@ -139,8 +145,8 @@ class Round(_Opened):
         self.answers.setdefault(step, answer)
         if step == "software-list":
             self.contents[step] = self.content(step, variant)
-        for material, member in zip(SEALED.get(step, ()), ("stream", "key_manifest")):
-            self.contents[material] = b64decode(answer.json[member])
+        if step in SEALED:
+            self.contents.update(zip(SEALED[step], split_sealed(answer)))
         for material in ("ska", "mkm") if step == "key-material" else ():
             envelope = cms.ContentInfo.load(b64decode(answer.json[material]))
             self.contents[material] = bytes(envelope["content"]["encap_content_info"]["content"])

@@ -70,11 +70,11 @@ class Answer:
     @property
     def refusal(self):
         """(status, code), to compare with what a test expects."""
-        return self.status, self.json.get("code")
+        return self.status, None if self.status == 200 else self.json["code"]
 
     def ok(self):
         assert self.status == 200, self.body
-        return self.json
+        return self.json if "json" in self.headers["Content-Type"] else self.body
 
 
 class Client:
