@@ -166,9 +166,11 @@ static bool configure(handle *self)
                   curl_easy_setopt(c, CURLOPT_LOW_SPEED_LIMIT, 1L) ||
                   curl_easy_setopt(c, CURLOPT_WRITEFUNCTION, on_body) ||
                   curl_easy_setopt(c, CURLOPT_WRITEDATA, self);
+    if (self->client->peer.direct)
+        failed = failed || curl_easy_setopt(c, CURLOPT_PROXY, "");
     if (!self->client->peer.server_role)
         return !(failed || curl_easy_setopt(c, CURLOPT_PROTOCOLS_STR, "http,https") ||
-                 curl_easy_setopt(c, CURLOPT_FOLLOWLOCATION, 1L) ||
+                 curl_easy_setopt(c, CURLOPT_FOLLOWLOCATION, (long)!self->client->peer.direct) ||
                  curl_easy_setopt(c, CURLOPT_MAXREDIRS, 5L));
     /* No resumption: a resumed session would skip the check of the server. */
     return !(failed || curl_easy_setopt(c, CURLOPT_PROTOCOLS_STR, "https") ||

@@ -20,6 +20,7 @@ typedef struct {
     /* While the service is unavailable, each replica is tried once, and then again with backoff
      * for this long. Every request must therefore be safe to repeat. */
     int64_t retry_ms;
+    bool direct; /* Even with no role, use no proxy and follow no redirect. */
 } usf_http_peer;
 
 typedef struct usf_http_client usf_http_client;
