@@ -21,7 +21,7 @@ unisuf_program(vcm
   SOURCES command/fleet.c command/main.c command/offline.c command/records.c command/software.c
           command/trust.c command/queue.c command/work.c
           command/ecu_keys.c command/rotation.c
-          command/audit.c
+          command/audit.c command/diagnosis.c command/replicas.c command/status.c
   USES usf_cli usf_db usf_process usf_vcm)
 
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/unisuf)

@@ -120,9 +120,13 @@ YAML
 }
 
 vcm_configuration() {
-    local role
+    local name role
     token_section vcm
     services_section pss psa cms
+    echo monitors:
+    for name in "${services[@]}"; do
+        echo "  $name: http://127.0.0.1:$((${ports[$name]} + 1))"
+    done
     cat <<YAML
 retry: 3s
 trust:

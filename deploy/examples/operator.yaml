@@ -18,3 +18,10 @@ services:
   pss: [https://pss.example.com:7410]
   psa: [https://psa.example.com:7420]
   cms: [https://cms.example.com:7430]
+
+# For `unisuf-vcm status`, once each replica's `monitor` is on a network that this machine reaches.
+#monitors:
+#  pss: [http://pss-1.example.com:7411, http://pss-2.example.com:7411]
+#  psa: [http://psa-1.example.com:7421, http://psa-2.example.com:7421]
+#  cms: [http://cms-1.example.com:7431, http://cms-2.example.com:7431]
+#  gateway: [http://gateway-1.example.com:7441, http://gateway-2.example.com:7441]

@@ -6,6 +6,7 @@ static const usf_command *const commands[] = {
     &vcm_encase_command,
     &vcm_sign_command,
     &vcm_inspect_command,
+    &vcm_status_command,
     /* Suppliers and their releases */
     &vcm_supplier_add_command,
     &vcm_supplier_revoke_command,

@@ -48,14 +48,14 @@ static usf_status read_repository(vcm *self, usf_node repository, usf_error *err
     return usf_node_text(usf_node_get(repository, "url"), &self->repository_url, err);
 }
 
-usf_status vcm_open(const char *config_path, vcm **out, usf_error *err)
+usf_status vcm_configure(const char *config_path, vcm **out, usf_error *err)
 {
     USF_OWNED(vcm) *self = NULL;
     USF_TRY(usf_new(&self, 1, err));
     pthread_mutex_init(&self->mutex, NULL);
     USF_TRY(usf_config_load(config_path, &self->config, err));
     usf_node root = usf_config_root(self->config);
-    USF_TRY(usf_node_keys(root, "token trust services roles repository queue retry", err));
+    USF_TRY(usf_node_keys(root, "token trust services monitors roles repository queue retry", err));
     usf_node roles = usf_node_get(root, "roles");
     USF_TRY(usf_node_keys(roles, "vcm pda pia operator auditor signer", err));
     for (size_t i = 0; i < usf_node_count(roles); i++)
@@ -68,7 +68,21 @@ usf_status vcm_open(const char *config_path, vcm **out, usf_error *err)
         self->peers[kind] = (usf_http_peer){.trust = self->producer, .retry_ms = retry_ms};
         USF_TRY(usf_api_read_peer(usf_node_get(root, "services"), kind, &self->peers[kind], err));
     }
-    USF_TRY(usf_token_open_configured(usf_node_get(root, "token"), &self->token, err));
+    *out = USF_TAKE(self);
+    return USF_OK;
+}
+
+usf_status vcm_open_token(vcm *self, usf_error *err)
+{
+    return usf_token_open_configured(usf_node_get(usf_config_root(self->config), "token"),
+                                     &self->token, err);
+}
+
+usf_status vcm_open(const char *config_path, vcm **out, usf_error *err)
+{
+    USF_OWNED(vcm) *self = NULL;
+    USF_TRY(vcm_configure(config_path, &self, err));
+    USF_TRY(vcm_open_token(self, err));
     *out = USF_TAKE(self);
     return USF_OK;
 }
@@ -78,9 +92,14 @@ static usf_node role_section(vcm *self, vcm_role role)
     return usf_node_get(usf_node_get(usf_config_root(self->config), "roles"), role_names[role]);
 }
 
+bool vcm_has_role(vcm *self, vcm_role role)
+{
+    return usf_node_present(role_section(self, role));
+}
+
 vcm_role vcm_reading_role(vcm *self)
 {
-    return usf_node_present(role_section(self, VCM_AS_OPERATOR)) ? VCM_AS_OPERATOR : VCM_AS_AUDITOR;
+    return vcm_has_role(self, VCM_AS_OPERATOR) ? VCM_AS_OPERATOR : VCM_AS_AUDITOR;
 }
 
 static usf_status load_key(vcm *self, vcm_role role, usf_error *err)
@@ -99,18 +118,27 @@ static usf_status load_key(vcm *self, vcm_role role, usf_error *err)
     return usf_key_ref_libp11(caller->identity.key, &caller->key, err);
 }
 
-usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *out, usf_error *err)
+usf_status vcm_peer(vcm *self, vcm_role role, usf_service_kind service, usf_http_peer *out,
+                    usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
     vcm_caller *caller = &self->callers[role];
     if (!caller->key)
         USF_TRY(load_key(self, role, err));
-    if (!caller->services[service]) {
-        usf_http_peer peer = self->peers[service];
-        peer.key = caller->key;
-        peer.chain = &caller->identity.chain;
+    *out = self->peers[service];
+    out->key = caller->key;
+    out->chain = &caller->identity.chain;
+    return USF_OK;
+}
+
+usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *out, usf_error *err)
+{
+    usf_http_peer peer;
+    USF_TRY(vcm_peer(self, role, service, &peer, err));
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    vcm_caller *caller = &self->callers[role];
+    if (!caller->services[service])
         USF_TRY(usf_http_client_new(&peer, &caller->services[service], err));
-    }
     *out = (usf_api){caller->services[service]};
     return USF_OK;
 }

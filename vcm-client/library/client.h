@@ -41,9 +41,16 @@ typedef struct unisuf_vcm vcm;
 void vcm_close(vcm *self);
 USF_DEFINE_OWNED(vcm, vcm_close)
 usf_status vcm_open(const char *config_path, vcm **out, usf_error *err);
+/* Its two halves. */
+usf_status vcm_configure(const char *config_path, vcm **out, usf_error *err);
+usf_status vcm_open_token(vcm *self, usf_error *err);
 
 usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *out,
                    usf_error *err);
+/* How the role reaches the service, for a caller that makes connections of its own. Borrowed. */
+usf_status vcm_peer(vcm *self, vcm_role role, usf_service_kind service, usf_http_peer *out,
+                    usf_error *err);
+bool vcm_has_role(vcm *self, vcm_role role);
 /* The role for reading records: `operator` if the configuration has it, otherwise `auditor`. */
 vcm_role vcm_reading_role(vcm *self);
 void vcm_progress(const vcm *self, const char *format, ...) USF_PRINTF(2, 3);
