@@ -142,10 +142,10 @@ static void log_request(const gateway_call *call, const usf_error *outcome, int6
     const char *vin = call->vehicle.vin.text;
     bool failed = outcome->status != USF_OK;
     usf_log(level, "request",
-            json_pack("{so ss* si sI ss* ss*}", "route", usf_json_safe_text(text), "vin",
-                      *vin ? vin : NULL, "status", (int)status, "duration_ms",
-                      (json_int_t)duration_ms, "code", failed ? outcome->code : NULL, "message",
-                      failed ? outcome->message : NULL));
+            json_pack("{ss so ss* si sI ss* ss*}", "request", call->request_id.text, "route",
+                      usf_json_safe_text(text), "vin", *vin ? vin : NULL, "status", (int)status,
+                      "duration_ms", (json_int_t)duration_ms, "code", failed ? outcome->code : NULL,
+                      "message", failed ? outcome->message : NULL));
 }
 
 void gateway_handle(void *self, const usf_http_request *request, usf_http_response *response)
@@ -153,7 +153,10 @@ void gateway_handle(void *self, const usf_http_request *request, usf_http_respon
     gateway *serving = self;
     int64_t start_ms = usf_clock_ms();
     int64_t wait_ms = 0;
-    USF_OWNED(gateway_call) call = {serving->db, serving->setup, request, response};
+    /* The id reaches the audit trail, so no vehicle may choose it. */
+    USF_OWNED(gateway_call) call = {serving->db, serving->setup, request, response,
+                                    usf_request_id(NULL)};
+    usf_http_set_header(response, "X-Request-Id", call.request_id.text);
     usf_error outcome;
     outcome.status = serve(serving, &call, &wait_ms, &outcome);
     if (outcome.status != USF_OK)

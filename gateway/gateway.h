@@ -25,6 +25,7 @@ typedef struct {
     const gateway_setup *setup;
     const usf_http_request *request;
     usf_http_response *response;
+    usf_name request_id;
     usf_path_values path;
     gateway_vehicle vehicle;
 } gateway_call;

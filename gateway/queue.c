@@ -13,8 +13,8 @@
 #define REPORT_KEPT_S (7 * INT64_C(86400))
 
 static const char add_sql[] =
-    "INSERT INTO gateway.queue (vin, kind, nonce, digest, signed, expires)"
-    " SELECT $1, $2, $3, $4, $5, to_timestamp($6)"
+    "INSERT INTO gateway.queue (vin, kind, nonce, digest, signed, expires, request)"
+    " SELECT $1, $2, $3, $4, $5, to_timestamp($6), $8"
     "  WHERE (SELECT count(*) FROM gateway.queue"
     "          WHERE vin = $1 AND kind = $2 AND state = 'queued') < $7"
     " ON CONFLICT DO NOTHING RETURNING digest";
@@ -74,10 +74,11 @@ static usf_status enqueue(gateway_call *call, usf_signed *document, const submis
 {
     usf_digest digest;
     USF_TRY(verify(call, document, what, &digest, err));
-    usf_params params = USF_PARAMS(
-        usf_param_text(call->vehicle.vin.text), usf_param_text(what->kind),
-        usf_param_id(&what->nonce), usf_param_digest(&digest), usf_param_bytes(call->request->body),
-        usf_param_int(what->expires), usf_param_int(call->setup->most_queued));
+    usf_params params =
+        USF_PARAMS(usf_param_text(call->vehicle.vin.text), usf_param_text(what->kind),
+                   usf_param_id(&what->nonce), usf_param_digest(&digest),
+                   usf_param_bytes(call->request->body), usf_param_int(what->expires),
+                   usf_param_int(call->setup->most_queued), usf_param_text(call->request_id.text));
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_db_query(call->db, add_sql, params, &rows, err));
     if (usf_rows_count(rows) == 0) {

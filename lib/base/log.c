@@ -1,6 +1,7 @@
 #include "base/log.h"
 
 #include "base/file.h"
+#include "base/text.h"
 
 #include <stdatomic.h>
 #include <unistd.h>
@@ -48,4 +49,15 @@ void usf_log_error(usf_log_level level, const char *event, const usf_error *err)
     usf_log(level, event,
             json_pack("{ss ss ss*}", "code", err->code, "message", err->message, "hint",
                       *err->hint ? err->hint : NULL));
+}
+
+usf_name usf_request_id(const char *given)
+{
+    usf_name name = {"unknown"};
+    usf_id id;
+    usf_error err;
+    if ((!given || usf_name_parse(given, &name, &err) != USF_OK) &&
+        usf_id_random(&id, &err) == USF_OK)
+        usf_text_copy(name.text, 17, usf_id_hex(&id).text);
+    return name;
 }

@@ -20,3 +20,6 @@ bool usf_log_wants(usf_log_level level);
 void usf_log(usf_log_level level, const char *event, json_t *fields);
 /* Logs the error's code, message and hint. */
 void usf_log_error(usf_log_level level, const char *event, const usf_error *err);
+
+/* The id that joins one request's lines in all logs: `given`, if that is a name, or a new one. */
+usf_name usf_request_id(const char *given);

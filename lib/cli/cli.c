@@ -24,6 +24,7 @@ struct usf_cli {
     USF_LIST(const char *) operands;
     USF_LIST(given_option) options;
     bool result_is_final;
+    usf_name request_id;
 };
 
 static void usf_cli_cleanup(usf_cli *cli)
@@ -100,6 +101,11 @@ usf_status usf_cli_result(const usf_cli *cli, json_t *result, usf_error *err, co
 void usf_cli_result_is_final(usf_cli *cli)
 {
     cli->result_is_final = true;
+}
+
+usf_name *usf_cli_request_id(usf_cli *cli)
+{
+    return &cli->request_id;
 }
 
 void usf_cli_progress(const usf_cli *cli, const char *format, ...)
@@ -244,10 +250,14 @@ static void print_error(const usf_cli *cli, const usf_error *err)
     fprintf(stderr, "%s: %s\n", cli->program->name, err->message);
     if (*err->hint)
         fprintf(stderr, "  hint: %s\n", err->hint);
+    const char *request = *cli->request_id.text ? cli->request_id.text : NULL;
+    if (request && !cli->result_is_final)
+        fprintf(stderr, "  request: %s\n", request);
     if (!usf_cli_flag(cli, "json") || cli->result_is_final)
         return;
-    USF_OWNED(json_t) *problem = json_pack("{s{ss ss ss*}}", "error", "code", err->code, "message",
-                                           err->message, "hint", *err->hint ? err->hint : NULL);
+    USF_OWNED(json_t) *problem =
+        json_pack("{s{ss ss ss* ss*}}", "error", "code", err->code, "message", err->message, "hint",
+                  *err->hint ? err->hint : NULL, "request", request);
     usf_error ignored;
     (void)usf_cli_describe(cli, problem, &ignored);
 }

@@ -53,6 +53,8 @@ usf_status usf_cli_result(const usf_cli *cli, json_t *result, usf_error *err, co
 usf_status usf_cli_describe(const usf_cli *cli, const json_t *value, usf_error *err);
 /* What was printed tells of the failure that follows, so --json adds no second document. */
 void usf_cli_result_is_final(usf_cli *cli);
+/* A place for the id of the command's requests. If it is filled in, a failure shows it. */
+usf_name *usf_cli_request_id(usf_cli *cli);
 /* Prints a line, made safe for a terminal, on standard error. */
 void usf_cli_progress(const usf_cli *cli, const char *format, ...) USF_PRINTF(2, 3);
 

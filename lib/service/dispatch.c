@@ -177,18 +177,6 @@ static usf_status serve(usf_service *service, const usf_http_request *request, u
     return usf_fail(err, USF_UNAVAILABLE, "overloaded", "other requests keep coming first");
 }
 
-static usf_name request_id_of(const usf_http_request *request)
-{
-    const char *given = usf_http_header(request, "X-Request-Id");
-    usf_name name = {"unknown"};
-    usf_id id;
-    usf_error err;
-    if ((!given || usf_name_parse(given, &name, &err) != USF_OK) &&
-        usf_id_random(&id, &err) == USF_OK)
-        usf_text_copy(name.text, 17, usf_id_hex(&id).text);
-    return name;
-}
-
 static void log_request(const usf_http_request *request, const usf_actor *actor,
                         const usf_error *outcome, int64_t duration_ms)
 {
@@ -211,7 +199,7 @@ static void log_request(const usf_http_request *request, const usf_actor *actor,
 void usf_service_handle(void *service, const usf_http_request *request, usf_http_response *response)
 {
     int64_t start_ms = usf_clock_ms();
-    usf_actor actor = {.request = request_id_of(request)};
+    usf_actor actor = {.request = usf_request_id(usf_http_header(request, "X-Request-Id"))};
     usf_error outcome;
     outcome.status = serve(service, request, &actor, response, &outcome);
     if (outcome.status != USF_OK)

@@ -24,6 +24,7 @@ CREATE TABLE gateway.queue (
     digest   bytea NOT NULL,  -- of the document inside `signed`
     signed   bytea,           -- as the vehicle sent it; dropped once it is done
     expires  timestamptz NOT NULL,
+    request  text,            -- the id in the gateway's log, which the worker passes on
     received timestamptz NOT NULL DEFAULT now(),
     state    text NOT NULL DEFAULT 'queued' CHECK (state IN ('queued', 'ready', 'failed')),
     due      timestamptz NOT NULL DEFAULT now(),  -- when a worker may next take it
@@ -60,7 +61,7 @@ CREATE VIEW gateway.crls WITH (security_barrier) AS
 
 GRANT USAGE ON SCHEMA gateway TO unisuf_gateway, unisuf_worker;
 GRANT SELECT ON gateway.vehicles, gateway.crls, gateway.queue, gateway.packages TO unisuf_gateway;
-GRANT INSERT (vin, kind, nonce, digest, signed, expires) ON gateway.queue TO unisuf_gateway;
+GRANT INSERT (vin, kind, nonce, digest, signed, expires, request) ON gateway.queue TO unisuf_gateway;
 GRANT SELECT, DELETE, UPDATE (signed, expires, state, due, attempts, code, detail)
    ON gateway.queue TO unisuf_worker;
 GRANT INSERT ON gateway.packages TO unisuf_worker;

@@ -53,9 +53,13 @@ usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err)
 {
     const char *path = NULL;
     USF_TRY(usf_cli_config(cli, &path, err));
+    const char *request = getenv("UNISUF_REQUEST_ID");
+    if (request && *request && usf_name_parse(request, &(usf_name){0}, err) != USF_OK)
+        return usf_fail(err, USF_MALFORMED, "usage", "UNISUF_REQUEST_ID: %s", err->message);
     USF_TRY(vcm_open(path, out, err));
     (*out)->report = vcm_report_to_cli;
     (*out)->report_context = cli;
+    (*out)->request_id = usf_cli_request_id(cli);
     return USF_OK;
 }
 

@@ -1,5 +1,6 @@
 #include "queue.h"
 
+#include "base/log.h"
 #include "db/migrate.h"
 
 #include <string.h>
@@ -15,7 +16,7 @@ static const char claim_sql[] =
     " WHERE id = (SELECT id FROM gateway.queue WHERE state = 'queued' AND due <= now()"
     "              ORDER BY due LIMIT 1 FOR UPDATE SKIP LOCKED)"
     " RETURNING id, set_config('synchronous_commit', 'off', true)";
-static const char hold_sql[] = "SELECT kind, vin, nonce, signed FROM gateway.queue"
+static const char hold_sql[] = "SELECT kind, vin, nonce, signed, request FROM gateway.queue"
                                " WHERE id = $1 AND state = 'queued' FOR UPDATE SKIP LOCKED";
 static const char finish_sql[] =
     "WITH stored AS (INSERT INTO gateway.packages SELECT $1, $2, $3 WHERE $4)"
@@ -73,7 +74,8 @@ static usf_status hold(usf_conn *conn, int64_t id, queue_job *out, usf_error *er
                        .is_order = strcmp(usf_row_text(row, "kind"), "order") == 0,
                        .vin = usf_row_text(row, "vin"),
                        .nonce = usf_row_id(row, "nonce"),
-                       .document = usf_row_bytes(row, "signed")};
+                       .document = usf_row_bytes(row, "signed"),
+                       .request_id = usf_request_id(usf_row_text(row, "request"))};
     out->rows = USF_TAKE(rows);
     return USF_OK;
 }

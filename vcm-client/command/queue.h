@@ -18,6 +18,7 @@ typedef struct {
     const char *vin;
     usf_id nonce;
     usf_view document;
+    usf_name request_id; /* Of the request that queued it. */
 } queue_job;
 
 void queue_job_cleanup(queue_job *job);

@@ -19,6 +19,7 @@ typedef struct {
     usf_db *db;
     const char *gateway_url;
     bool once;
+    usf_name request_id; /* That of the job at hand. */
     int64_t next_purge_ms;
     int64_t packed;
     int64_t recorded;
@@ -68,10 +69,11 @@ static void log_job(const queue_job *job, usf_log_level level, const char *event
                     const usf_error *problem)
 {
     usf_log(level, event,
-            json_pack("{ss so ss ss* ss* ss*}", "kind", job->is_order ? "order" : "report", "vin",
-                      usf_json_safe_text(job->vin), "round", usf_id_hex(&job->nonce).text, "code",
-                      problem ? problem->code : NULL, "message", problem ? problem->message : NULL,
-                      "hint", problem && *problem->hint ? problem->hint : NULL));
+            json_pack("{ss ss so ss ss* ss* ss*}", "request", job->request_id.text, "kind",
+                      job->is_order ? "order" : "report", "vin", usf_json_safe_text(job->vin),
+                      "round", usf_id_hex(&job->nonce).text, "code", problem ? problem->code : NULL,
+                      "message", problem ? problem->message : NULL, "hint",
+                      problem && *problem->hint ? problem->hint : NULL));
 }
 
 static usf_status do_job(worker *self, usf_conn *conn, const queue_job *job, usf_error *err)
@@ -79,6 +81,7 @@ static usf_status do_job(worker *self, usf_conn *conn, const queue_job *job, usf
     USF_OWNED(usf_buf) vuup_url = {0};
     USF_OWNED(usf_buf) vuup = {0};
     usf_error problem;
+    self->request_id = job->request_id;
     usf_status status = job->is_order ? pack(self, job, &vuup_url, &vuup, &problem)
                                       : vcm_report(self->client, job->document, NULL, &problem);
     if (status == USF_OK) {
@@ -164,6 +167,7 @@ static usf_status work(usf_cli *cli, usf_error *err)
     USF_OWNED(worker) self = {.once = usf_cli_flag(cli, "once")};
     USF_TRY(usf_process_prepare("unisuf-vcm", err));
     USF_TRY(vcm_open_for(cli, &self.client, err));
+    self.client->request_id = &self.request_id;
     USF_TRY(configure(&self, err));
     USF_TRY(usf_process_attend(err));
     usf_log(USF_LOG_INFO, "started", json_pack("{ss}", "version", USF_VERSION));

@@ -1,5 +1,6 @@
 #include "client.h"
 
+#include "base/log.h"
 #include "base/text.h"
 #include "token/openssl.h"
 
@@ -139,7 +140,9 @@ usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *
     vcm_caller *caller = &self->callers[role];
     if (!caller->services[service])
         USF_TRY(usf_http_client_new(&peer, &caller->services[service], err));
-    *out = (usf_api){caller->services[service]};
+    if (self->request_id && !*self->request_id->text)
+        *self->request_id = usf_request_id(getenv("UNISUF_REQUEST_ID"));
+    *out = (usf_api){caller->services[service], self->request_id ? self->request_id->text : NULL};
     return USF_OK;
 }
 

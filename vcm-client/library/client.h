@@ -33,6 +33,7 @@ struct unisuf_vcm {
     const char *repository_url;
     void (*report)(void *context, const char *line);
     void *report_context;
+    usf_name *request_id;  /* For all calls, and made by the first if it is empty. May be NULL. */
     pthread_mutex_t mutex; /* Guards `callers` and `config`. */
     vcm_caller callers[VCM_ROLE_COUNT];
 };

@@ -5,13 +5,14 @@
 #include "api/psa.h"
 #include "api/pss.h"
 #include "base/file.h"
+#include "base/log.h"
 #include "format/keys.h"
 #include "format/package.h"
 #include "format/signed.h"
 
 typedef struct {
     vcm *client;
-    usf_hex request_id; /* One for all calls, so that the services' logs can be joined. */
+    usf_name request_id; /* One for all calls, if the client has none. */
     usf_round round;
     usf_items items;
     usf_downloads files;
@@ -35,7 +36,8 @@ static usf_status as(packing *self, vcm_role role, usf_service_kind service, usf
                      usf_error *err)
 {
     USF_TRY(vcm_api(self->client, role, service, out, err));
-    out->request_id = self->request_id.text;
+    if (!out->request_id)
+        out->request_id = self->request_id.text;
     return USF_OK;
 }
 
@@ -161,10 +163,7 @@ static usf_status make_vuup(packing *self, usf_buf *package, usf_error *err)
 
 usf_status vcm_pack(vcm *client, usf_view order, usf_buf *package, json_t **result, usf_error *err)
 {
-    usf_id request;
-    USF_TRY(usf_id_random(&request, err));
-    USF_OWNED(packing) self = {client, usf_id_hex(&request), .software_keys = json_array()};
-    self.request_id.text[16] = 0;
+    USF_OWNED(packing) self = {client, usf_request_id(NULL), .software_keys = json_array()};
     USF_TRY(make_software_list(&self, order, err));
     USF_TRY(make_download_instructions(&self, err));
     USF_TRY(make_installation_instructions(&self, err));
