@@ -307,8 +307,7 @@ paths:
                 category: {$ref: "#/components/schemas/Name"}
                 vins: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Vin"}}
                 key_ids: {type: array, maxItems: 10000, description: Only these., items: {$ref: "#/components/schemas/Id"}}
-                scope: {type: string, description: Part of the digest of its issuing distribution point; or empty.}
-              required: {type: boolean, description: Refuse a vehicle that has no such key.}
+                required: {type: boolean, description: Refuse a vehicle that has no such key.}
       responses:
         "200":
           description: A batch for the first `vehicles` of them. It stops once it has found 1,000 keys.
@@ -1485,6 +1484,7 @@ components:
               anchors: {type: string}
               issuer: {type: string}
               key_id: {type: string, description: The CRL's authority key identifier in hex; or empty.}
+              scope: {type: string, description: Part of the digest of its issuing distribution point; or empty.}
               required: {type: boolean, description: Whether the policy wants a fresh one.}
               next_update: {$ref: "#/components/schemas/Time"}
         checkpoint:

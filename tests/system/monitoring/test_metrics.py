@@ -162,7 +162,9 @@ def test_each_ca_shows_its_newest_crl_under_whatever_name(stack, start):
     trust = stack.settings("cms")["trust"]
     trust["suppliers"] = {"anchors": [str(ca.certificate)] * 2,
                           "crls": [str(old), str(new), str(new)]}
-    scrape = Scrape(stack, start("cms", trust=trust).name)
+    unit = start("cms", trust=trust)
+    openapi.check("GET", "/statusz", None, stack.monitor(unit.name, "/statusz"))
+    scrape = Scrape(stack, unit.name)
     check_with_promtool(scrape)
     (crl,) = [sample for sample in scrape.select(CRLS) if "Evil" in sample.labels["issuer"]]
     (anchor,) = scrape.select(CERTIFICATES, use="anchor-suppliers")
