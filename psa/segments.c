@@ -4,7 +4,7 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
-#include "format/stream.h"
+#include "format/encased.h"
 
 #include <string.h>
 
@@ -29,16 +29,42 @@ static usf_status read_segments(const usf_http_request *request, usf_segments *o
     return USF_OK;
 }
 
-static usf_status find_key(usf_call *call, usf_stored_key *key, psa_owner *owner,
-                           usf_stream_header *header, usf_error *err)
+static usf_status read_grant(usf_call *call, json_t **out, usf_error *err)
 {
     const psa *self = call->state;
     usf_stored_step signed_already;
     if (usf_round_find_step(&call->round, "encased-software", &signed_already))
         return usf_fail(err, USF_CONFLICT, "round-completed",
                         "the software of this round is signed, so its key encrypts no more");
-    USF_OWNED(json_t) *made = NULL;
-    USF_TRY(usf_call_step_answer(call, USF_STEP_SOFTWARE_KEY, &self->mac_keys, &made, err));
+    return usf_call_step_answer(call, USF_STEP_SOFTWARE_KEY, &self->mac_keys, out, err);
+}
+
+/* A vehicle knows no supplier's scope, and believes the manifest that begins the stream. So that
+ * must be the one whose signer and scope we checked, and not another of the caller's choice. */
+static usf_status require_manifest(const json_t *made, const usf_segments *segments, usf_error *err)
+{
+    USF_OWNED(usf_buf) manifest = {0};
+    USF_OWNED(usf_buf) head = {0};
+    uint8_t length[USF_ENCASED_LENGTH_SIZE];
+    USF_TRY(usf_json_bytes(made, "manifest", &manifest, err));
+    usf_uint_write(length, manifest.len, sizeof length);
+    USF_TRY(usf_buf_append(&head, usf_view_array(length), err));
+    USF_TRY(usf_buf_append(&head, usf_buf_view(&manifest), err));
+
+    uint64_t offset = segments->first_index * USF_STREAM_SEGMENT_SIZE;
+    if (offset >= head.len)
+        return USF_OK;
+    usf_view due = usf_view_slice(usf_buf_view(&head), (size_t)offset, segments->plaintext.len);
+    if (!usf_view_equal(due, usf_view_slice(segments->plaintext, 0, due.len)))
+        return usf_fail(err, USF_CONFLICT, "wrong-manifest",
+                        "the stream must begin with the manifest that the software-key step gave, "
+                        "after its length");
+    return USF_OK;
+}
+
+static usf_status find_key(const json_t *made, usf_stored_key *key, psa_owner *owner,
+                           usf_stream_header *header, usf_error *err)
+{
     usf_name part;
     int64_t version = 0;
     usf_digest image;
@@ -61,7 +87,10 @@ usf_status psa_seal_segments(usf_call *call, usf_error *err)
     USF_TRY(read_segments(call->request, &segments, err));
     USF_TRY(usf_call_load_round(call, USF_STEP_SOFTWARE_KEY, err));
     USF_TRY(usf_call_check_round(call, err));
-    USF_TRY(find_key(call, &stored, &owner, &header, err));
+    USF_OWNED(json_t) *made = NULL;
+    USF_TRY(read_grant(call, &made, err));
+    USF_TRY(require_manifest(made, &segments, err));
+    USF_TRY(find_key(made, &stored, &owner, &header, err));
 
     USF_OWNED(usf_session) *session = NULL;
     USF_OWNED(usf_key) *key = NULL;

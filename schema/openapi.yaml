@@ -210,6 +210,7 @@ paths:
       tags: [psa]
       x-operation: seal-segments
       summary: Encrypt up to 64 segments under the round's software key, until the round is completed.
+      description: The plaintext must begin with the length, in 4 bytes, and the bytes of the `manifest` that came with the key.
       requestBody: {content: {application/octet-stream: {}}}
       responses:
         "200": {description: The sealed segments., content: {application/octet-stream: {}}}

@@ -84,7 +84,7 @@ class Tour:
         path = f"/v1/rounds/{nonce}"
         manifest = b64(self.supplier.manifest(SEABIOS, self.part, 2).read_bytes())
         made = self.call("psa", "vcm", f"{path}/software-key", {"manifest": manifest})
-        stream = self.call("psa", "vcm", f"{path}/segments?first=0&last=true", b"plaintext")
+        stream = self.call("psa", "vcm", f"{path}/segments?first=1&last=true", b"plaintext")
         item = self.sign(path, "encased-software", stream)
         file = {**release, "url": "https://cdn.example/f", "size": 1, "sha256": "00" * 32}
         self.call("cms", "vcm", f"{path}/release", {

@@ -1,6 +1,7 @@
 """The paper's six requirements, against callers who hold a valid certificate and misbehave."""
 
 import secrets
+from base64 import b64decode
 from contextlib import closing
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import pytest
 import yaml
 
 from support import reader
-from support.outsiders import Supplier, Vehicle, from_now, new_vin
+from support.outsiders import VGABIOS, Supplier, Vehicle, from_now, new_vin
+from support.rogue import SEGMENT_SIZE
 from support.rounds import (RECORDED, ROLES, STEPS, Preparation, Round, assemble, sha256,
                             split_sealed)
 from support.stack import Client, b64
@@ -119,6 +121,19 @@ class TestConfidentialSecrets:
 
 
 class TestIntegrityOfMaterials:
+    @pytest.mark.parametrize("first", [0, 1])
+    def test_software_is_sealed_only_behind_the_manifest_that_the_psa_verified(self, case, first):
+        preparation, size = case.preparation(3), SEGMENT_SIZE
+        preparation.manifest = case.supplier.manifest(VGABIOS, case.part, 3, padding="x" * size)
+        manifest = b64decode(preparation.make_key().ok()["manifest"])
+        head = (len(manifest).to_bytes(4, "big") + manifest)[first * size:]
+        for plaintext in (head + b"an image", head[:9]):
+            assert preparation.encrypt(first=first, plaintext=plaintext).status == 200
+        for place in (0, len(head) - 1):
+            other = head[:place] + bytes([head[place] ^ 1]) + head[place + 1:] + b"an image"
+            answer = preparation.encrypt(first=first, plaintext=other)
+            assert answer.refusal == (409, "wrong-manifest")
+
     @pytest.mark.parametrize("material", RECORDED)
     def test_the_pss_signs_no_other_digest_than_the_psa_made(self, stack, case, material):
         round_ = case.round().before(material)

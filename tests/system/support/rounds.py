@@ -175,8 +175,9 @@ class Preparation(_Opened):
         return self.post(f"psa{replica}", "vcm", "software-key",
                          {"manifest": b64(self.manifest.read_bytes())})
 
-    def encrypt(self, replica=""):
-        return self.post(f"psa{replica}", "vcm", "segments?first=0&last=true", b"a segment")
+    def encrypt(self, replica="", first=99, plaintext=b"a segment"):
+        """By default, a segment that lies past any manifest."""
+        return self.post(f"psa{replica}", "vcm", f"segments?first={first}&last=true", plaintext)
 
     def sign_file(self, replica=""):
         return self.sign("vcm", "encased-software", self.digest, replica)
