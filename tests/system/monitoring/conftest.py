@@ -9,15 +9,9 @@ from support.watched import Unit
 
 
 @pytest.fixture(scope="session")
-def watched_stack(tmp_path_factory):
-    with closing(Stack(tmp_path_factory.mktemp("stack"),
-                       tmp_path_factory.mktemp("scratch"))) as made:
+def stack(tmp_path_factory):
+    with closing(Stack(*map(tmp_path_factory.mktemp, ("stack", "scratch")))) as made:
         yield made
-
-
-@pytest.fixture
-def stack(watched_stack):
-    return watched_stack
 
 
 @pytest.fixture
@@ -32,13 +26,13 @@ def start(stack):
 
 
 @pytest.fixture(scope="session")
-def ecus(watched_stack):
+def ecus(stack):
     """Those of a vehicle that is one version behind."""
     part = unique("brake")
-    watched_stack.publish(watched_stack.add_supplier(), part, 2)
+    stack.publish(stack.add_supplier(), part, 2)
     return [("brake", part, 1)]
 
 
 @pytest.fixture(scope="session")
-def vehicle(watched_stack, ecus):
-    return watched_stack.add_vehicle(ecus)
+def vehicle(stack, ecus):
+    return stack.add_vehicle(ecus)

@@ -141,6 +141,10 @@ def test_the_gateway_shows_its_queue_and_counts_what_it_holds_back(stack, start,
         assert link.submit(vehicle.order(ecus)).status == 429
     assert Scrape(stack, unit.name).value(REFUSALS, code="too-many-requests") == 1
     drain(stack)
+    stack.sql("INSERT INTO gateway.queue (vin, kind, nonce, digest, expires)"
+              " SELECT 'many', 'report', int4send(n), '', now() FROM generate_series(1, 10100) n")
+    wait_for(lambda: queue()[2] == 10000)
+    stack.sql("DELETE FROM gateway.queue WHERE vin = 'many'")
     wait_for(lambda: queue() == [0, 0, 0, 0])
 
 
@@ -159,15 +163,17 @@ def test_each_ca_shows_its_newest_crl_under_whatever_name(stack, start):
     ca = CA.new(stack.scratch, 'Evil"} 1\nevil{a="\\\\')
     due = from_now(days=20)
     old, new = ca.crl(next_update=from_now(days=90)), ca.crl(next_update=due)
+    part = ca.crl(next_update=from_now(days=10), scope="fullname:URI:http://ca.example/2.crl")
     trust = stack.settings("cms")["trust"]
     trust["suppliers"] = {"anchors": [str(ca.certificate)] * 2,
-                          "crls": [str(old), str(new), str(new)]}
+                          "crls": [str(old), str(new), str(new), str(part)]}
     unit = start("cms", trust=trust)
     openapi.check("GET", "/statusz", None, stack.monitor(unit.name, "/statusz"))
     scrape = Scrape(stack, unit.name)
     check_with_promtool(scrape)
-    (crl,) = [sample for sample in scrape.select(CRLS) if "Evil" in sample.labels["issuer"]]
+    crl, scoped = [sample for sample in scrape.select(CRLS) if "Evil" in sample.labels["issuer"]]
     (anchor,) = scrape.select(CERTIFICATES, use="anchor-suppliers")
     assert crl.value == due.timestamp() and crl.labels["required"] == "false"
     assert crl.labels["issuer"] == anchor.labels["subject"] and '"} 1' in anchor.labels["subject"]
+    assert scoped.value < crl.value and scoped.labels["scope"] and not crl.labels["scope"]
     assert not scrape.select("evil")

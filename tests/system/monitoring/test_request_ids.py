@@ -44,7 +44,7 @@ def test_a_command_has_one_id_which_its_user_may_give(stack):
     with requests_seen(stack) as seen:
         run("unisuf-vcm", "encase", SEABIOS, "--manifest", manifest,
             env={**stack.env, "UNISUF_REQUEST_ID": "ci-4711"})
-    assert {(name, request) for name, _, request in seen} == {(name, "ci-4711") for name in SERVICES}
+    assert {entry[::2] for entry in seen} == {(name, "ci-4711") for name in SERVICES}
     refused = run("unisuf-vcm", "crl", "list", status=2,
                   env={**stack.env, "UNISUF_REQUEST_ID": "two words"})
     assert "UNISUF_REQUEST_ID" in refused.stderr

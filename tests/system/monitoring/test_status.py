@@ -106,7 +106,7 @@ def test_a_database_that_is_away(stack):
     status(stack)
 
 
-def test_a_scrape_does_not_wait_for_a_database_that_hangs(stack):
+def test_a_database_that_hangs_shows_as_down(stack):
     paused = [pid for (pid,) in stack.sql(
         "SELECT pid FROM pg_stat_activity WHERE usename = 'unisuf_gateway'")]
     paused.append(stack.pid("postgres"))
@@ -159,7 +159,8 @@ def test_certificates_and_crls_that_run_out(stack, start):
     assert "CN=Soon" in found["crl-expiring"]["message"]
     assert "crl add" in found["crl-expired"]["hint"]
     assert stack.log("gateway", "certificate-expiring")[0]["use"] == "tls"
-    assert {line["issuer"] for line in stack.log(unit.name, "crl-expiring")} == {"CN=Soon", "CN=Late"}
+    assert [line["issuer"] for line in stack.log(unit.name, "crl-expiring")] == [
+        "CN=Soon", "CN=Late"]
 
 
 def test_a_failed_reload_a_stalled_queue_and_a_late_sweep(stack, start):
@@ -186,7 +187,8 @@ def test_a_failed_reload_a_stalled_queue_and_a_late_sweep(stack, start):
     wait_for(lambda: Scrape(stack, "pss").value("unisuf_round_sweep_lag_seconds") == 0)
     wait_for(lambda: Scrape(stack, "gateway").total("unisuf_queue_jobs") == 0)
     assert set(found) == {"invalid-config", "queue-stalled", "sweep-late"}
-    assert len(found["queue-stalled"]["where"]) == 2 and "colour" in found["invalid-config"]["message"]
+    assert len(found["queue-stalled"]["where"]) == 2
+    assert "colour" in found["invalid-config"]["message"]
 
 
 @contextmanager

@@ -24,7 +24,7 @@ class Unit:
         self.rules = stack.path(".rules")
         self.inject("")
         settings = stack.settings(program)
-        settings["token"].update(module=str(SHIM), timeout="1s")
+        settings["token"].update(module=str(SHIM), timeout="3s")
         if program != "vcm":
             port = self._reserve_port()
             settings.update(listen=f"127.0.0.1:{port}", monitor=f"127.0.0.1:{self._reserve_port()}")
