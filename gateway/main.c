@@ -76,6 +76,7 @@ static usf_status serve(usf_cli *cli, usf_error *err)
         setup->serving.listen, &setup->tls,    (size_t)setup->serving.max_connections,
         gateway_admit,         gateway_handle, &self};
     settings.observe = usf_requests_count;
+    settings.max_requests = (size_t)setup->serving.max_requests;
     USF_TRY(usf_http_server_start(&settings, &self.server, err));
     usf_log(USF_LOG_INFO, "started",
             json_pack("{ss ss}", "version", USF_VERSION, "listen", setup->serving.listen));

@@ -3,11 +3,18 @@
 #include "base/time.h"
 #include "http/problem.h"
 
+#include <stdatomic.h>
 #include <sys/queue.h>
 #include <sys/socket.h>
 
 #define FIRST_REQUEST_MS 10000
 #define PATROL_MS 250
+/* These matter only at the limit. A new connection has this long for a request that succeeds, and
+ * less while half of all connections are such strangers. */
+#define CHANCE_MS 1000
+#define CROWDED_CHANCE_MS 100
+#define SLOW_MS 2000
+#define NEWCOMER_PAUSE_MS 50
 
 struct usf_connection {
     LIST_ENTRY(usf_connection) link;
@@ -15,7 +22,11 @@ struct usf_connection {
     usf_fd socket;
     gnutls_session_t tls;
     usf_peer_state state;
+    int64_t since_ms; /* When it entered its state; until it is proven, when it came. */
     int64_t deadline_ms;
+    usf_share *_Atomic share;
+    atomic_bool proven;
+    atomic_bool leaving;
 };
 
 struct usf_connections {
@@ -23,8 +34,9 @@ struct usf_connections {
     pthread_cond_t stop_asked;
     bool stopping;
     pthread_t patrol;
+    usf_shares *shares;
     size_t limit;
-    size_t count;
+    size_t uncut;
     LIST_HEAD(, usf_connection) list;
 };
 
@@ -49,10 +61,13 @@ static void answer_for_a_stuck_handler(const usf_connection *connection)
 
 static void cut(usf_connection *connection)
 {
+    if (connection->state == USF_PEER_CUT)
+        return;
     if (connection->state == USF_PEER_HANDLING)
         answer_for_a_stuck_handler(connection);
     shutdown(connection->socket, SHUT_RDWR);
     connection->state = USF_PEER_CUT;
+    connection->all->uncut--;
 }
 
 static void *patrol(void *context)
@@ -62,18 +77,20 @@ static void *patrol(void *context)
     while (!all->stopping) {
         int64_t now_ms = usf_clock_ms();
         for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link))
-            if (c->state != USF_PEER_CUT && c->deadline_ms < now_ms)
+            if (c->deadline_ms < now_ms)
                 cut(c);
         usf_wait_until(&all->stop_asked, &all->mutex, now_ms + PATROL_MS);
     }
     return NULL;
 }
 
-usf_status usf_connections_start(size_t limit, usf_connections **out, usf_error *err)
+usf_status usf_connections_start(size_t limit, usf_shares *shares, usf_connections **out,
+                                 usf_error *err)
 {
     usf_connections *all = NULL;
     USF_TRY(usf_new(&all, 1, err));
-    *all = (usf_connections){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .limit = limit};
+    *all = (usf_connections){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .shares = shares,
+                             .limit = limit};
     if (pthread_create(&all->patrol, NULL, patrol, all) != 0) {
         free(all);
         return usf_fail(err, USF_UNAVAILABLE, "out-of-memory", "cannot start a thread");
@@ -88,21 +105,86 @@ void usf_connections_stop(usf_connections *all)
         return;
     pthread_mutex_lock(&all->mutex);
     all->stopping = true;
-    pthread_cond_signal(&all->stop_asked);
+    pthread_cond_broadcast(&all->stop_asked);
     pthread_mutex_unlock(&all->mutex);
     pthread_join(all->patrol, NULL);
     free(all);
 }
 
-/* A new connection has a shorter allowance than a kept-alive one, so it is the first to go. */
+bool usf_connections_close(usf_connections *all, int64_t deadline_ms)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
+    while (!LIST_EMPTY(&all->list) && usf_clock_ms() < deadline_ms) {
+        for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link))
+            cut(c);
+        usf_wait_until(&all->stop_asked, &all->mutex, usf_clock_ms() + 10);
+    }
+    return LIST_EMPTY(&all->list);
+}
+
+/* A download may be slow, so it counts only if its caller has other connections. */
+static bool depends_on_its_peer(const usf_connection *c)
+{
+    if (c->state == USF_PEER_REPLYING)
+        return !c->proven || usf_share_connections(c->share) > 1;
+    return c->state == USF_PEER_WAITING || c->state == USF_PEER_SENDING;
+}
+
+/* The oldest stranger that has had its chance, or else whoever has long kept us waiting. */
+static usf_connection *find_idler(const usf_connections *all)
+{
+    usf_connection *stranger = NULL;
+    usf_connection *idler = NULL;
+    size_t strangers = 0;
+    for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link)) {
+        if (!depends_on_its_peer(c))
+            continue;
+        strangers += !c->proven;
+        usf_connection **oldest = c->proven ? &idler : &stranger;
+        if (!*oldest || c->since_ms <= (*oldest)->since_ms)
+            *oldest = c;
+    }
+    int64_t now_ms = usf_clock_ms();
+    int64_t chance_ms = strangers > all->limit / 2 ? CROWDED_CHANCE_MS : CHANCE_MS;
+    if (stranger && now_ms - stranger->since_ms >= chance_ms)
+        return stranger;
+    return idler && now_ms - idler->since_ms >= SLOW_MS ? idler : NULL;
+}
+
+/* Takes a connection from the caller that has most, after its next reply. */
+static void turn_out_the_greediest(const usf_connections *all)
+{
+    usf_connection *chosen = NULL;
+    size_t most = 0;
+    for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link)) {
+        size_t count = c->share && c->state != USF_PEER_CUT && !c->leaving
+                           ? usf_share_connections(c->share)
+                           : 0;
+        if (count > most || (chosen && count == most && c->since_ms <= chosen->since_ms)) {
+            chosen = c;
+            most = count;
+        }
+    }
+    if (chosen)
+        chosen->leaving = true;
+}
+
+static bool cut_idlers(usf_connections *all)
+{
+    for (usf_connection *idler = NULL; all->uncut >= all->limit && (idler = find_idler(all));)
+        cut(idler);
+    return all->uncut < all->limit;
+}
+
+/* A handshake costs as much as thirty requests. So when every connection is in use, newcomers wait
+ * in the kernel's queue, and come in no faster than leaves the others their rate. */
 static void make_room(usf_connections *all)
 {
-    usf_connection *oldest = NULL;
-    for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link))
-        if (c->state <= USF_PEER_SENDING && (!oldest || c->deadline_ms <= oldest->deadline_ms))
-            oldest = c;
-    if (oldest)
-        cut(oldest);
+    if (cut_idlers(all))
+        return;
+    usf_wait_until(&all->stop_asked, &all->mutex, usf_clock_ms() + NEWCOMER_PAUSE_MS);
+    if (!cut_idlers(all))
+        turn_out_the_greediest(all);
 }
 
 usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_session_t tls)
@@ -110,11 +192,15 @@ usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_s
     usf_connection *connection = malloc(sizeof *connection);
     if (!connection)
         return NULL;
-    *connection = (usf_connection){
-        .all = all, .socket = socket, .tls = tls, .deadline_ms = usf_clock_ms() + FIRST_REQUEST_MS};
     USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
-    if (all->count++ >= all->limit)
-        make_room(all);
+    make_room(all);
+    int64_t now_ms = usf_clock_ms();
+    *connection = (usf_connection){.all = all,
+                                   .socket = socket,
+                                   .tls = tls,
+                                   .since_ms = now_ms,
+                                   .deadline_ms = now_ms + FIRST_REQUEST_MS};
+    all->uncut++;
     LIST_INSERT_HEAD(&all->list, connection, link);
     return connection;
 }
@@ -122,27 +208,41 @@ usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_s
 void usf_connection_remove(usf_connection *connection)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&connection->all->mutex);
-    connection->all->count--;
+    connection->all->uncut -= connection->state != USF_PEER_CUT;
     LIST_REMOVE(connection, link);
+    if (connection->share)
+        usf_share_leave(connection->share);
     free(connection);
+}
+
+usf_share *usf_connection_share(usf_connection *connection, usf_view certificate)
+{
+    usf_digest name;
+    usf_error err;
+    if (!connection->share && usf_sha256(certificate, &name, &err) == USF_OK)
+        connection->share = usf_share_join(connection->all->shares, &name);
+    return connection->share;
 }
 
 bool usf_connection_enter(usf_connection *connection, usf_peer_state state, int64_t allowed_ms)
 {
-    int64_t deadline_ms = usf_clock_ms() + allowed_ms;
+    int64_t now_ms = usf_clock_ms();
     USF_OWNED(usf_lock) *held = usf_lock_take(&connection->all->mutex);
     if (connection->state == USF_PEER_CUT)
         return false;
     connection->state = state;
-    connection->deadline_ms = deadline_ms;
+    connection->deadline_ms = now_ms + allowed_ms;
+    if (connection->proven)
+        connection->since_ms = now_ms;
     return true;
 }
 
-size_t usf_connections_count(usf_connections *all, usf_peer_state state)
+void usf_connection_prove(usf_connection *connection)
 {
-    size_t count = 0;
-    USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
-    for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link))
-        count += c->state == state;
-    return count;
+    connection->proven = true;
+}
+
+bool usf_connection_must_leave(const usf_connection *connection)
+{
+    return connection->leaving;
 }

@@ -1,7 +1,9 @@
-/* A server's open connections, and the thread that holds each to its deadline. */
+/* A server's open connections: which must make room for a new one, and the thread that holds each
+ * to its deadline. */
 #pragma once
 
 #include "base/file.h"
+#include "http/shares.h"
 
 #include <gnutls/gnutls.h>
 
@@ -16,13 +18,26 @@ typedef enum {
 typedef struct usf_connections usf_connections;
 typedef struct usf_connection usf_connection;
 
-usf_status usf_connections_start(size_t limit, usf_connections **out, usf_error *err);
+/* `shares` must outlive them. */
+usf_status usf_connections_start(size_t limit, usf_shares *shares, usf_connections **out,
+                                 usf_error *err);
 void usf_connections_stop(usf_connections *all);
+/* Cuts them all. False if one's thread has not ended by the deadline. */
+bool usf_connections_close(usf_connections *all, int64_t deadline_ms);
 
-/* At the limit, this cuts the connection that has waited longest, and first those that never made
- * a request. `tls` may be NULL. Returns NULL if memory runs out. */
+/* At the limit this makes room, and pauses if all are in use. `tls` may be NULL. Returns NULL if
+ * memory runs out. */
 usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_session_t tls);
 void usf_connection_remove(usf_connection *connection);
+
+/* The rest are for the connection's own thread. */
+
+/* The share of the caller with this certificate, which may be empty. Only the first call reads it.
+ * Returns NULL if memory runs out. */
+usf_share *usf_connection_share(usf_connection *connection, usf_view certificate);
 /* False if the connection was cut, and so must not be used. */
 bool usf_connection_enter(usf_connection *connection, usf_peer_state state, int64_t allowed_ms);
-size_t usf_connections_count(usf_connections *all, usf_peer_state state);
+/* Notes that one of its requests has succeeded, so that it is no stranger's. */
+void usf_connection_prove(usf_connection *connection);
+/* Whether it should close after this reply, to make room. */
+bool usf_connection_must_leave(const usf_connection *connection);

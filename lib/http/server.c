@@ -13,6 +13,9 @@
 #define IDLE_MS 120000
 #define BODY_MS 30000
 #define REPLY_MS 3600000 /* A download may be long; one that stalls is idle. */
+/* How long a request waits for a place. It also keeps refusals few: four a second a connection. */
+#define QUEUE_MS 250
+#define CLOSE_MS 2000
 #define THREAD_STACK_SIZE (512 * USF_KIB)
 /* All request bodies together. */
 #define BODY_BUDGET (64 * USF_MIB)
@@ -24,16 +27,19 @@ struct usf_http_server {
     struct MHD_Daemon *daemon;
     usf_fd listener; /* Ours until the daemon starts, and again once it is drained. */
     usf_connections *connections;
-    atomic_size_t body_bytes;
-    atomic_size_t handlers;
+    usf_shares *shares;
+    atomic_size_t awaited; /* The exchanges that a drain waits for. */
     atomic_bool draining;
 };
 
 typedef struct {
     usf_http_request request;
     usf_http_allowance allowance;
+    usf_share *share;
     usf_buf body;
     size_t received;
+    size_t charged; /* To the share. */
+    bool awaited;
     bool overloaded;
 } exchange;
 
@@ -123,9 +129,11 @@ static void on_connection(void *context, struct MHD_Connection *link, void **con
     }
 }
 
-static void drop_body(usf_http_server *server, exchange *self)
+static void drop_body(exchange *self)
 {
-    server->body_bytes -= self->body.len;
+    if (self->charged)
+        usf_share_return_bytes(self->share, self->charged);
+    self->charged = 0;
     usf_buf_cleanup(&self->body);
 }
 
@@ -133,10 +141,12 @@ static void on_completed(void *context, struct MHD_Connection *link, void **stat
                          enum MHD_RequestTerminationCode why)
 {
     (void)why;
+    usf_http_server *server = context;
     exchange *self = USF_TAKE(*state);
     if (!self)
         return;
-    drop_body(context, self);
+    drop_body(self);
+    server->awaited -= self->awaited;
     free(self);
     usf_connection_enter(connection_of(link), USF_PEER_WAITING, IDLE_MS);
 }
@@ -160,11 +170,25 @@ static bool send_response(const usf_http_server *server, struct MHD_Connection *
     response->file = -1;
     if (response->content_type)
         MHD_add_response_header(made, "Content-Type", response->content_type);
-    if (server->draining)
+    if (server->draining || usf_connection_must_leave(connection_of(link)))
         MHD_add_response_header(made, "Connection", "close");
     for (size_t i = 0; i < USF_COUNT(response->headers) && response->headers[i].name; i++)
         MHD_add_response_header(made, response->headers[i].name, response->headers[i].value);
     return MHD_queue_response(link, response->status, made);
+}
+
+static void handle(usf_http_server *server, exchange *self, usf_http_response *response)
+{
+    if (self->overloaded || !usf_share_begin_request(self->share, QUEUE_MS)) {
+        usf_http_set_problem(response, &(usf_error){USF_UNAVAILABLE, "overloaded",
+                                                    "the service is busy or stopping"});
+        return;
+    }
+    self->request.body = usf_buf_view(&self->body);
+    usf_token_act_for(self->share);
+    server->settings.handle(server->settings.context, &self->request, response);
+    usf_token_act_for(NULL);
+    usf_share_end_request(self->share);
 }
 
 static bool respond(usf_http_server *server, exchange *self)
@@ -174,20 +198,15 @@ static bool respond(usf_http_server *server, exchange *self)
         return false;
     int64_t start_us = usf_clock_us();
     USF_OWNED(usf_http_response) response = {.status = 200, .file = -1};
-    self->request.body = usf_buf_view(&self->body);
-    server->handlers++;
-    if (self->overloaded || server->draining)
-        usf_http_set_problem(&response, &(usf_error){USF_UNAVAILABLE, "overloaded",
-                                                     "the service is busy or stopping"});
-    else
-        server->settings.handle(server->settings.context, &self->request, &response);
+    handle(server, self, &response);
+    if (response.status < MHD_HTTP_BAD_REQUEST)
+        usf_connection_prove(connection);
     bool alive = usf_connection_enter(connection, USF_PEER_REPLYING, REPLY_MS);
     /* A handler that was too slow has been answered for. */
     if (server->settings.observe)
         server->settings.observe(&self->request, alive ? response.status : 503,
                                  alive ? response.code : "timeout", usf_clock_us() - start_us);
-    server->handlers--;
-    drop_body(server, self);
+    drop_body(self);
     return alive && send_response(server, self->request.connection, &response);
 }
 
@@ -199,6 +218,9 @@ static bool begin(usf_http_server *server, exchange *self)
     const gnutls_datum_t *sent = tls ? gnutls_certificate_get_peers(tls, &count) : NULL;
     for (; sent && request->peer_count < count && request->peer_count < USF_MAX_PEER_CERTS; sent++)
         request->peer[request->peer_count++] = (usf_view){sent->data, sent->size};
+    self->share = usf_connection_share(connection_of(request->connection), request->peer[0]);
+    if (!self->share)
+        return false;
     self->allowance = server->settings.admit
                           ? server->settings.admit(server->settings.context, request)
                           : (usf_http_allowance){0, 10000};
@@ -206,23 +228,26 @@ static bool begin(usf_http_server *server, exchange *self)
     const char *length = usf_http_header(request, "Content-Length");
     unsigned long long declared = length ? strtoull(length, NULL, 10) : 0;
     request->too_large = declared > self->allowance.body_size;
+    self->awaited = !request->too_large;
+    server->awaited += self->awaited;
+    self->overloaded = server->draining;
     if (request->too_large && (declared > DRAIN_LIMIT || usf_http_header(request, "Expect")))
         return respond(server, self);
     return usf_connection_enter(connection_of(request->connection), USF_PEER_SENDING, BODY_MS);
 }
 
-static bool receive(usf_http_server *server, exchange *self, usf_view bytes)
+static bool receive(exchange *self, usf_view bytes)
 {
     usf_error err;
     self->received += bytes.len;
     self->request.too_large |= self->received > self->allowance.body_size;
-    if (!self->request.too_large && !self->overloaded)
-        self->overloaded = server->body_bytes + bytes.len > BODY_BUDGET ||
-                           usf_buf_append(&self->body, bytes, &err) != USF_OK;
+    if (!self->request.too_large && !self->overloaded) {
+        bool taken = usf_share_take_bytes(self->share, bytes.len);
+        self->charged += taken ? bytes.len : 0;
+        self->overloaded = !taken || usf_buf_append(&self->body, bytes, &err) != USF_OK;
+    }
     if (self->request.too_large || self->overloaded)
-        drop_body(server, self);
-    else
-        server->body_bytes += bytes.len;
+        drop_body(self);
     return self->received <= DRAIN_LIMIT;
 }
 
@@ -235,7 +260,7 @@ static enum MHD_Result on_request(void *server, struct MHD_Connection *link, con
     exchange *self = *state;
     usf_error err;
     if (self && *data_len) {
-        good = receive(server, self, (usf_view){(const uint8_t *)data, *data_len});
+        good = receive(self, (usf_view){(const uint8_t *)data, *data_len});
         *data_len = 0;
     } else if (self) {
         good = respond(server, self);
@@ -255,7 +280,10 @@ usf_status usf_http_server_start(const usf_http_settings *settings, usf_http_ser
     server->settings = *settings;
     server->listener = -1;
     USF_TRY(usf_listen(settings->listen, &server->listener, err));
-    USF_TRY(usf_connections_start(settings->max_connections, &server->connections, err));
+    USF_TRY(usf_shares_new(settings->max_requests ? settings->max_requests : USF_DEFAULT_REQUESTS,
+                           BODY_BUDGET, &server->shares, err));
+    USF_TRY(usf_connections_start(settings->max_connections, server->shares, &server->connections,
+                                  err));
     if (settings->identity)
         USF_TRY(usf_tls_set_identity(settings->identity, err));
 
@@ -294,10 +322,9 @@ bool usf_http_server_drain(usf_http_server *server, int64_t deadline_ms)
     server->draining = true;
     server->listener = MHD_quiesce_daemon(server->daemon);
     shutdown(server->listener, SHUT_RDWR);
-    while ((server->handlers || usf_connections_count(server->connections, USF_PEER_REPLYING)) &&
-           usf_clock_ms() < deadline_ms)
+    while (server->awaited && usf_clock_ms() < deadline_ms - CLOSE_MS)
         usf_sleep_ms(10);
-    return server->handlers == 0;
+    return usf_connections_close(server->connections, deadline_ms);
 }
 
 void usf_http_server_free(usf_http_server *server)
@@ -308,6 +335,7 @@ void usf_http_server_free(usf_http_server *server)
         MHD_stop_daemon(server->daemon);
     usf_fd_cleanup(&server->listener);
     usf_connections_stop(server->connections);
+    usf_shares_free(server->shares);
     if (server->settings.identity)
         usf_tls_forget_identities();
     free(server);

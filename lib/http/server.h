@@ -1,5 +1,5 @@
-/* An HTTP server with a thread for each connection, so a handler may block. Connections, bodies
- * and time are all bounded. */
+/* An HTTP server with a thread for each connection, so a handler may block. Connections, requests,
+ * bodies and time are all bounded, and no client certificate gets all of any. */
 #pragma once
 
 #include "base/file.h"
@@ -7,6 +7,7 @@
 #include "token/identity.h"
 
 #define USF_MAX_PEER_CERTS 8
+#define USF_DEFAULT_REQUESTS 64
 
 typedef struct {
     const char *method;
@@ -69,6 +70,7 @@ typedef struct {
     /* Hears of each answer, also of those that the server gives by itself. May be NULL. */
     void (*observe)(const usf_http_request *request, unsigned status, const char *code,
                     int64_t duration_us);
+    size_t max_requests; /* In the handler at once; 0 for the default. */
 } usf_http_settings;
 
 typedef struct usf_http_server usf_http_server;
@@ -77,8 +79,8 @@ usf_status usf_http_server_start(const usf_http_settings *settings, usf_http_ser
 /* New connections use this identity. It too must outlive the server. */
 usf_status usf_http_server_set_identity(usf_http_server *server, const usf_identity *identity,
                                         usf_error *err);
-/* Stops accepting, and waits for the requests under way. False if one is still in its handler at
- * the deadline: the server then cannot be freed, and the process should exit. */
+/* Stops accepting, and waits for the requests under way. False if a handler or a handshake is
+ * stuck at the deadline: the server then cannot be freed, and the process should exit. */
 bool usf_http_server_drain(usf_http_server *server, int64_t deadline_ms);
 void usf_http_server_free(usf_http_server *server);
 USF_DEFINE_OWNED(usf_http_server, usf_http_server_free)

@@ -38,7 +38,11 @@ static int sign_hash(gnutls_privkey_t key, gnutls_sign_algorithm_t algorithm, vo
     memcpy(digest.bytes, hash->data, sizeof digest.bytes);
     USF_OWNED(usf_buf) signature = {0};
     usf_error err;
-    if (usf_identity_sign(identity, &digest, &signature, &err) != USF_OK)
+    /* Nobody is known yet, so all handshakes together count as one caller. */
+    usf_token_act_for(&current);
+    usf_status status = usf_identity_sign(identity, &digest, &signature, &err);
+    usf_token_act_for(NULL);
+    if (status != USF_OK)
         return GNUTLS_E_PK_SIGN_FAILED;
     *out = (gnutls_datum_t){gnutls_malloc(signature.len), (unsigned)signature.len};
     if (!out->data)

@@ -238,6 +238,7 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
         setup->serving.listen, served->tls,        (size_t)setup->serving.max_connections,
         usf_service_admit,     usf_service_handle, &service};
     settings.observe = usf_requests_count;
+    settings.max_requests = (size_t)setup->serving.max_requests;
     USF_TRY(usf_http_server_start(&settings, &service.server, err));
     usf_log(USF_LOG_INFO, "started",
             json_pack("{ss ss ss}", "version", USF_VERSION, "listen", setup->serving.listen,

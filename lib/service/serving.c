@@ -33,6 +33,7 @@ usf_status usf_serving_read(usf_node root, int64_t default_connections, usf_serv
     USF_TRY(usf_node_text(usf_node_get(root, "listen"), &out->listen, err));
     USF_TRY(read_monitor(usf_node_get(root, "monitor"), out, err));
     USF_TRY(usf_node_int(usf_node_get(root, "connections"), 1, 10000, &out->max_connections, err));
+    USF_TRY(usf_node_int(usf_node_get(root, "requests"), 1, 10000, &out->max_requests, err));
     USF_TRY(usf_node_choice(usf_node_get(root, "log_level"), "debug info warning error",
                             &out->log_level, err));
     usf_node database = usf_node_get(root, "database");

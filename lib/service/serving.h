@@ -3,13 +3,14 @@
 
 #include "config/config.h"
 
-#define USF_SERVING_KEYS "listen monitor connections log_level database"
+#define USF_SERVING_KEYS "listen monitor connections requests log_level database"
 
 /* Its text is borrowed from the configuration. Only the log level can change without a restart. */
 typedef struct {
     const char *listen;
     char monitor[280];
     int64_t max_connections;
+    int64_t max_requests;
     int log_level;
     const char *database;
     int64_t database_connections;

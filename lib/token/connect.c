@@ -27,6 +27,7 @@ static usf_status make_pool(usf_token *token, usf_error *err)
     size_t size = (size_t)token->settings.sessions;
     USF_TRY(usf_new(&token->sessions, size, err));
     USF_TRY(usf_new(&token->idle, size, err));
+    TAILQ_INIT(&token->borrowers);
     token->anchor.token = token;
     token->anchor.call = token->module->call;
     for (size_t i = 0; i < size; i++) {

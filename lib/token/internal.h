@@ -6,6 +6,7 @@
 #include "token/suite.h"
 
 #include <p11-kit/uri.h>
+#include <sys/queue.h>
 
 struct usf_session {
     usf_token *token;
@@ -15,6 +16,7 @@ struct usf_session {
     bool spoilt;                          /* A call failed, so an operation may be unfinished. */
     bool lost;
     bool alone;
+    const void *caller; /* Whom it is lent for. Guarded by the module's mutex. */
 };
 
 struct usf_token {
@@ -37,6 +39,7 @@ struct usf_token {
     usf_session *sessions;
     usf_session **idle; /* The one used last is last. */
     size_t idle_count;
+    TAILQ_HEAD(, usf_borrower) borrowers; /* Those who wait, the longest first. */
     usf_error failure; /* Of the last recovery; its status is USF_OK after one that worked. */
     int64_t retry_at_ms;
 

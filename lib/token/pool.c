@@ -1,10 +1,26 @@
 /* Lending sessions, and recovering between loans. No call into the module holds the mutex. */
 #include "token/internal.h"
 
+#include "base/fair.h"
+
 #include <string.h>
 
 /* After a recovery fails, callers get its error for this long instead of trying their own. */
 #define RETRY_AFTER_MS 200
+
+typedef struct usf_borrower {
+    TAILQ_ENTRY(usf_borrower) link;
+    pthread_cond_t woken;
+    const void *caller;
+} usf_borrower;
+
+/* Set for a request, so that no function between the server and the token need pass it on. */
+static _Thread_local const void *acting_for;
+
+void usf_token_act_for(const void *caller)
+{
+    acting_for = caller;
+}
 
 static int64_t deadline_of(const usf_token *token)
 {
@@ -66,7 +82,27 @@ static usf_status check_nothing_hangs(const usf_token *token, usf_error *err)
     return USF_OK;
 }
 
-static usf_status await_idle_session(usf_token *token, int64_t deadline_ms, usf_error *err)
+static bool may_have_session(const usf_token *token, const void *caller)
+{
+    size_t held = 0;
+    for (int64_t i = 0; caller && i < token->settings.sessions; i++)
+        held += token->sessions[i].caller == caller;
+    return usf_is_fair(held, 1, token->idle_count);
+}
+
+/* Only one is woken, and it wakes the next. A running thread may still come first, which spares a
+ * switch of threads for each loan. */
+static void wake_a_borrower(const usf_token *token)
+{
+    usf_borrower *next = TAILQ_FIRST(&token->borrowers);
+    while (next && !may_have_session(token, next->caller))
+        next = TAILQ_NEXT(next, link);
+    if (next)
+        pthread_cond_signal(&next->woken);
+}
+
+static usf_status await_idle_session(usf_token *token, usf_borrower *self, int64_t deadline_ms,
+                                     usf_error *err)
 {
     usf_module *module = token->module;
     for (;;) {
@@ -74,9 +110,10 @@ static usf_status await_idle_session(usf_token *token, int64_t deadline_ms, usf_
         bool open = !module->exclusive_since_ms;
         if (open && !is_connected(token))
             USF_TRY(recover(token, false, deadline_ms, err));
-        else if (open && token->idle_count)
+        else if (open && may_have_session(token, self->caller))
             return USF_OK;
-        else if (!usf_wait_until(&module->changed, &module->mutex, deadline_ms))
+        else if (!usf_wait_until(open ? &self->woken : &module->changed, &module->mutex,
+                                 deadline_ms))
             return usf_fail(err, USF_UNAVAILABLE, "token-busy",
                             "token %s had no free session for %lld ms", token->name,
                             (long long)token->settings.timeout_ms);
@@ -89,12 +126,12 @@ typedef enum {
     ALONE,
 } loan;
 
-static usf_status lend(usf_token *token, loan kind, usf_session **out, usf_error *err)
+static usf_status lend_to(usf_token *token, usf_borrower *self, loan kind, usf_session **out,
+                          usf_error *err)
 {
     usf_module *module = token->module;
     int64_t deadline_ms = deadline_of(token);
-    USF_OWNED(usf_lock) *held = usf_lock_take(&module->mutex);
-    USF_TRY(await_idle_session(token, deadline_ms, err));
+    USF_TRY(await_idle_session(token, self, deadline_ms, err));
     if (kind == ALONE)
         USF_TRY(usf_module_begin_exclusive(module, deadline_ms, err));
     token->idle_count--;
@@ -102,8 +139,20 @@ static usf_status lend(usf_token *token, loan kind, usf_session **out, usf_error
     if (kind == COLDEST)
         memmove(token->idle, token->idle + 1, token->idle_count * sizeof *token->idle);
     (*out)->alone = kind == ALONE;
+    (*out)->caller = self->caller;
     module->lent++;
     return USF_OK;
+}
+
+static usf_status lend(usf_token *token, loan kind, usf_session **out, usf_error *err)
+{
+    usf_borrower self = {.woken = PTHREAD_COND_INITIALIZER, .caller = acting_for};
+    USF_OWNED(usf_lock) *held = usf_lock_take(&token->module->mutex);
+    TAILQ_INSERT_TAIL(&token->borrowers, &self, link);
+    usf_status status = lend_to(token, &self, kind, out, err);
+    TAILQ_REMOVE(&token->borrowers, &self, link);
+    wake_a_borrower(token);
+    return status;
 }
 
 static usf_status borrow(usf_token *token, loan kind, usf_session **out, usf_error *err)
@@ -140,6 +189,8 @@ void usf_session_return(usf_session *session)
     token->idle[token->idle_count++] = session;
     if (session->alone)
         module->exclusive_since_ms = 0;
+    session->caller = NULL;
+    wake_a_borrower(token);
     pthread_cond_broadcast(&module->changed);
 }
 

@@ -82,5 +82,9 @@ typedef struct usf_session usf_session;
 void usf_session_return(usf_session *session);
 USF_DEFINE_OWNED(usf_session, usf_session_return)
 
+/* Counts the sessions that this thread borrows from now on to `caller`, which is any address, so
+ * that one caller cannot have them all. NULL, as at first, is the process itself, which can. */
+void usf_token_act_for(const void *caller);
+
 /* Waits a bounded time for a free session; USF_UNAVAILABLE otherwise. */
 usf_status usf_token_borrow(usf_token *token, usf_session **out, usf_error *err);

@@ -107,6 +107,34 @@ TEST(lends_no_more_sessions_than_it_was_given)
     assert_ok(usf_token_borrow(fixture.token, &third, &err));
 }
 
+/* Borrows for the caller until it is refused, and returns how many it got. */
+static size_t borrow_all(const void *caller, usf_session **out)
+{
+    size_t count = 0;
+    usf_token_act_for(caller);
+    while (usf_token_borrow(fixture.token, &out[count], &err) == USF_OK)
+        count++;
+    usf_token_act_for(NULL);
+    assert_string_equal(err.code, "token-busy");
+    return count;
+}
+
+TEST(keeps_sessions_back_from_a_caller_that_has_most)
+{
+    const char callers[3] = {0};
+    usf_session *sessions[9] = {0};
+    fixture.token->settings.timeout_ms = 20;
+    assert_int_equal(borrow_all(&callers[0], sessions), 6);
+    assert_int_equal(borrow_all(&callers[1], sessions + 6), 1);
+    assert_int_equal(borrow_all(&callers[2], sessions + 7), 1);
+    usf_session_cleanup(&sessions[0]);
+    usf_session_cleanup(&sessions[1]);
+    assert_int_equal(borrow_all(&callers[0], sessions), 0);
+    assert_int_equal(borrow_all(&callers[1], sessions), 1);
+    for (size_t i = 0; i < USF_COUNT(sessions); i++)
+        usf_session_cleanup(&sessions[i]);
+}
+
 TEST(discards_a_session_that_was_left_mid_operation_and_stays_logged_in)
 {
     fixture.settings.sessions = 1;
@@ -242,6 +270,7 @@ int main(void)
         shim_test(never_takes_a_new_key_under_an_old_label_for_the_old_one),
         shim_test(turns_callers_away_while_a_call_hangs),
         shim_test(lends_no_more_sessions_than_it_was_given),
+        shim_test(keeps_sessions_back_from_a_caller_that_has_most),
         shim_test(discards_a_session_that_was_left_mid_operation_and_stays_logged_in),
         shim_test(leaves_no_object_behind_wherever_a_request_fails),
         shim_test(spends_two_calls_on_a_signature),
