@@ -3,16 +3,24 @@
 #include "base/text.h"
 
 #include <poll.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 
-/* A locked table fails a request promptly, and an answer never outruns its commit record.
+/* A locked table fails a request promptly, a statement that we gave up on ends, and an answer never
+ * outruns its commit record, here or on a synchronous standby. A process that hangs loses its
+ * transaction after a minute, unless the role or the connection string sets another time.
  * Plans are kept, and one that scans a table while it is small would stay as it grows. */
 static const char session_settings[] =
-    "SET lock_timeout = '2s'; SET idle_in_transaction_session_timeout = '60s'; SET timezone = UTC;"
+    "SET lock_timeout = '2s'; SET client_connection_check_interval = '2s'; SET timezone = UTC;"
     "SET client_min_messages = error; SET jit = off; SET enable_seqscan = off;"
     "SELECT set_config('synchronous_commit', 'on', false)"
-    " WHERE current_setting('synchronous_commit') = 'off'";
+    " WHERE current_setting('synchronous_commit') <> 'remote_apply';"
+    "SELECT set_config('idle_in_transaction_session_timeout', '60s', false)"
+    " WHERE current_setting('idle_in_transaction_session_timeout') = '0'";
+
+/* A server that goes silent closes no link. One link's wait is enough to give them all up. */
+static atomic_uint silences;
 
 void usf_conn_disconnect(usf_conn *conn)
 {
@@ -58,8 +66,10 @@ static usf_status wait_for_result(usf_conn *conn, int64_t deadline_ms, usf_error
             return USF_OK;
         struct pollfd socket = {PQsocket(conn->link), unsent ? POLLIN | POLLOUT : POLLIN};
         int64_t left_ms = deadline_ms - usf_clock_ms();
-        if (left_ms <= 0 || poll(&socket, 1, (int)left_ms) == 0)
+        if (left_ms <= 0 || poll(&socket, 1, (int)left_ms) == 0) {
+            silences++;
             return lose_link(conn, "it did not answer in time", err);
+        }
         if (!PQconsumeInput(conn->link))
             return lose_link(conn, PQerrorMessage(conn->link), err);
     }
@@ -95,12 +105,23 @@ usf_status usf_conn_script(usf_conn *conn, const char *sql, usf_error *err)
     return finish(conn, PQsendQuery(conn->link, sql), NULL, err);
 }
 
-usf_status usf_conn_connect(usf_conn *conn, const char *conninfo, usf_error *err)
+static bool is_usable(const usf_conn *conn)
 {
     /* An idle link has nothing to read, unless the server said goodbye. */
-    if (conn->link && poll(&(struct pollfd){PQsocket(conn->link), POLLIN}, 1, 0) == 0)
+    if (!conn->link || conn->silences != silences ||
+        poll(&(struct pollfd){PQsocket(conn->link), POLLIN}, 1, 0) != 0)
+        return false;
+    /* A primary that was made read-only may have a successor, and its rows would be stale. */
+    const char *read_only = PQparameterStatus(conn->link, "default_transaction_read_only");
+    return !read_only || strcmp(read_only, "on") != 0;
+}
+
+usf_status usf_conn_connect(usf_conn *conn, const char *conninfo, usf_error *err)
+{
+    if (is_usable(conn))
         return USF_OK;
     usf_conn_disconnect(conn);
+    conn->silences = silences;
     /* The connection string overrides the defaults before it, but not the encoding. */
     const char *const keys[] = {"connect_timeout",
                                 "target_session_attrs",
