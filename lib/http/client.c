@@ -294,7 +294,7 @@ static usf_status persist(handle *self, const usf_http_call *call, usf_buf *rewi
             usf_buf_truncate(rewind, start);
         if (status != USF_UNAVAILABLE || self->failure.status != USF_OK)
             return status;
-        if (replicas && tries % replicas != 0)
+        if (tries < replicas || (replicas && tries % replicas && usf_clock_ms() < deadline_ms))
             continue;
         if (usf_clock_ms() + pause_ms > deadline_ms)
             return status;
