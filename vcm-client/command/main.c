@@ -59,6 +59,7 @@ usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err)
     USF_TRY(vcm_open(path, out, err));
     (*out)->report = vcm_report_to_cli;
     (*out)->report_context = cli;
+    (*out)->short_lived = true;
     (*out)->request_id = usf_cli_request_id(cli);
     return USF_OK;
 }

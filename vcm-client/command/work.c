@@ -168,6 +168,7 @@ static usf_status work(usf_cli *cli, usf_error *err)
     USF_TRY(usf_process_prepare("unisuf-vcm", err));
     USF_TRY(vcm_open_for(cli, &self.client, err));
     self.client->request_id = &self.request_id;
+    self.client->short_lived = false;
     USF_TRY(configure(&self, err));
     USF_TRY(usf_process_attend(err));
     usf_log(USF_LOG_INFO, "started", json_pack("{ss}", "version", USF_VERSION));

@@ -116,7 +116,8 @@ static usf_status load_key(vcm *self, vcm_role role, usf_error *err)
     if (usf_cert_urn(leaf, "role", &named, err) != USF_OK || !usf_name_is(&named, role_names[role]))
         return usf_node_fail(section, err, "the certificate must carry urn:unisuf:role:%s",
                              role_names[role]);
-    return usf_key_ref_libp11(caller->identity.key, &caller->key, err);
+    return self->short_lived ? usf_key_ref_libp11(caller->identity.key, &caller->key, err)
+                             : usf_key_ref_pooled(caller->identity.key, &caller->key, err);
 }
 
 usf_status vcm_peer(vcm *self, vcm_role role, usf_service_kind service, usf_http_peer *out,

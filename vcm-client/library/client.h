@@ -34,6 +34,8 @@ struct unisuf_vcm {
     void (*report)(void *context, const char *line);
     void *report_context;
     usf_name *request_id;  /* For all calls, and made by the first if it is empty. May be NULL. */
+    /* It serves one command, and so its keys need not outlast a loss of the token. */
+    bool short_lived;
     pthread_mutex_t mutex; /* Guards `callers` and `config`. */
     vcm_caller callers[VCM_ROLE_COUNT];
 };
