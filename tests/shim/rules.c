@@ -1,6 +1,7 @@
 #include "rules.h"
 
 #include <fcntl.h>
+#include <limits.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
@@ -36,11 +37,23 @@ static void parse(char *text)
     }
 }
 
+static int open_named(const char *variable, int flags)
+{
+    const char *name = getenv(variable);
+    if (!name)
+        return -1;
+    const char *beside = *name == '/' ? NULL : getenv("SOFTHSM2_CONF");
+    const char *slash = beside ? strrchr(beside, '/') : NULL;
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%.*s%s", slash ? (int)(slash + 1 - beside) : 0,
+             slash ? beside : "", name);
+    return open(path, flags | O_CLOEXEC, 0600);
+}
+
 static void refresh(void)
 {
     char text[sizeof source] = "";
-    const char *path = getenv("UNISUF_SHIM_RULES");
-    int fd = path ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    int fd = open_named("UNISUF_SHIM_RULES", O_RDONLY);
     if (fd >= 0 && (read(fd, text, sizeof text - 1) < 0 || close(fd) != 0))
         abort();
     if (strcmp(text, source) == 0)
@@ -52,8 +65,7 @@ static void refresh(void)
 
 static void log_call(const char *function, CK_SESSION_HANDLE session)
 {
-    const char *path = getenv("UNISUF_SHIM_LOG");
-    int fd = path ? open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0600) : -1;
+    int fd = open_named("UNISUF_SHIM_LOG", O_WRONLY | O_APPEND | O_CREAT);
     if (fd >= 0) {
         dprintf(fd, "%s %lu\n", function, session);
         close(fd);

@@ -3,7 +3,8 @@
  *
  * $UNISUF_SHIM_RULES names a file of rules, one a line, which is read again before each call:
  * replace it by renaming. When it changes, counts start anew. $UNISUF_SHIM_LOG, if set, names a
- * file that gets the name and session of each call. FUNCTION may be *; numbers may be hex.
+ * file that gets the name and session of each call. A relative name is taken from the directory of
+ * $SOFTHSM2_CONF, so that each token of a stack has its own. FUNCTION may be *; numbers may be hex.
  *
  *   fail FUNCTION RESULT [TIMES]   answers RESULT, always or the first TIMES times
  *   lose * RESULT                  answers RESULT to all until the module is initialised again

@@ -1,21 +1,18 @@
 """What the services write, also when the database or the process fails them."""
 
 import secrets
-import select
 import signal
-import socket
-import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager
 from datetime import timedelta
 
 import psycopg2
 import pytest
-from psycopg2.extensions import make_dsn, parse_dsn
 
 from audit import trails
 from audit.trails import findings, verdict
+from support.proxy import behind_proxy
 from support.stack import wait_for
 
 SERVICES = ["pss", "psa", "cms"]
@@ -119,62 +116,11 @@ def test_rows_of_a_killed_process_are_unsealed(own_stack):
     assert f"rows {seq} to {seq + 2} are unsealed" in own_stack.vcm("audit", "verify").stdout
 
 
-class Proxy:
-    """In front of the stack's database. It withholds one answer: to the message with `marker`."""
-
-    def __init__(self, upstream):
-        self.upstream, self.marker = f"{upstream}/.s.PGSQL.5432", None
-        self.directory = tempfile.TemporaryDirectory(dir="/tmp")  # A socket's path must be short.
-        self.listener = socket.create_server(f"{self.directory.name}/.s.PGSQL.5432",
-                                             family=socket.AF_UNIX)
-        threading.Thread(target=self.accept, daemon=True).start()
-
-    def accept(self):
-        with suppress(OSError):
-            while True:
-                threading.Thread(target=self.relay, args=self.listener.accept()[:1],
-                                 daemon=True).start()
-
-    def relay(self, client):
-        with client, socket.socket(socket.AF_UNIX) as server, suppress(OSError):
-            server.connect(self.upstream)
-            while data := (source := select.select([client, server], [], [])[0][0]).recv(65536):
-                (server if source is client else client).sendall(data)
-                if self.marker and self.marker in data:
-                    self.marker = None
-                    while (rest := server.recv(65536)) and not rest.endswith(b"Z\0\0\0\5I"):
-                        pass
-                    return
-
-    def close(self):
-        self.listener.shutdown(socket.SHUT_RDWR)
-        self.listener.close()
-        self.directory.cleanup()
-
-
-@contextmanager
-def pss_behind_proxy(stack):
-    settings = stack.settings("pss")
-    direct = settings["database"]["connect"]
-
-    def restart(connect):
-        stack.stop("pss")
-        stack.write_settings("pss", {**settings, "database": {"connect": connect}})
-        stack.up()
-
-    with closing(Proxy(parse_dsn(direct)["host"])) as proxy:
-        restart(make_dsn(direct, host=proxy.directory.name))
-        try:
-            yield proxy
-        finally:
-            restart(direct)
-
-
 def test_a_commit_whose_answer_is_lost_leaves_one_chain(own_stack):
     lost = secrets.token_hex(32)
-    with pss_behind_proxy(own_stack) as proxy:
+    with behind_proxy(own_stack, "pss") as proxy:
         chain, seq = trails.place_of(own_stack, trails.sign(own_stack)[0])
-        proxy.marker = bytes.fromhex(lost)
+        proxy.lose_answer_to(bytes.fromhex(lost))
         assert ask_for_signature(own_stack, lost).refusal == (503, "database-unavailable")
         assert trails.place_of(own_stack, lost) == (chain, seq + 1)
         assert trails.place_of(own_stack, trails.sign(own_stack)[0]) == (chain, seq + 2)

@@ -14,10 +14,10 @@ from support.stack import SANITIZER_REPORT, Client, wait_for
 class Worker:
     """A running `unisuf-vcm work`."""
 
-    def __init__(self, stack):
+    def __init__(self, stack, *options):
         self.log_path = stack.path(".log")
         with open(self.log_path, "w") as log:
-            self.process = subprocess.Popen(["unisuf-vcm", "work", "--json"], stderr=log,
+            self.process = subprocess.Popen(["unisuf-vcm", "work", "--json", *options], stderr=log,
                                             stdout=subprocess.PIPE, env={**os.environ, **stack.env})
 
     def log(self, event):

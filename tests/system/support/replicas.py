@@ -18,8 +18,8 @@ SERVICES = ("cms", "pss", "psa")
 class Replicas:
     """Started by the constructor. Close it before its stack, which then checks its logs too."""
 
-    def __init__(self, stack):
-        self.stack, self.processes, self.reserved = stack, {}, []
+    def __init__(self, stack, services=SERVICES):
+        self.stack, self.services, self.processes, self.reserved = stack, services, {}, []
         try:
             self._configure()
             self.up()
@@ -27,7 +27,7 @@ class Replicas:
             self.close()
             raise
 
-    def _reserve_port(self):
+    def reserve_port(self):
         """A bound socket keeps others from being given the port, yet lets a service listen."""
         self.reserved.append(socket.socket())
         self.reserved[-1].setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -35,21 +35,22 @@ class Replicas:
         return self.reserved[-1].getsockname()[1]
 
     def _configure(self):
-        listen = {name: self._reserve_port() for name in SERVICES}
+        listen = {name: self.reserve_port() for name in self.services}
         urls = {name: f"https://localhost:{port}" for name, port in listen.items()}
-        for name in (*SERVICES, "vcm"):
+        for name in (*self.services, "vcm"):
             settings = self.stack.settings(name)
             if "services" in settings:
-                settings["services"] = {peer: urls[peer] for peer in settings["services"]}
-            if name in SERVICES:
+                settings["services"] = {peer: urls.get(peer, url)
+                                        for peer, url in settings["services"].items()}
+            if name in self.services:
                 settings.update(listen=f"127.0.0.1:{listen[name]}",
-                                monitor=f"127.0.0.1:{self._reserve_port()}")
+                                monitor=f"127.0.0.1:{self.reserve_port()}")
                 self.stack.env[f"UNISUF_{name.upper()}2_URL"] = urls[name]
             self.stack.write_settings(f"{name}2", settings)
 
     def up(self):
         """Starts each second replica that is not running, and waits until all are ready."""
-        stopped = [name for name in SERVICES
+        stopped = [name for name in self.services
                    if name not in self.processes or self.processes[name].poll() is not None]
         for name, old_lines in [(name, self._launch(name)) for name in stopped]:
             wait_for(lambda: self._is_ready(name, old_lines), 120)

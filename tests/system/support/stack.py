@@ -11,7 +11,7 @@ import signal
 import ssl
 import subprocess
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -168,6 +168,21 @@ class Stack:
         before = len(outcomes())
         os.kill(self.pid(name), signal.SIGHUP)
         return wait_for(lambda: outcomes()[before:])[0]
+
+    @contextmanager
+    def restarted(self, name, **changes):
+        """Runs a service with these settings, and afterwards with its own again."""
+        def restart(settings):
+            with suppress(ProcessLookupError):
+                self.stop(name)
+            self.write_settings(name, settings)
+            self.up()
+        own = self.settings(name)
+        try:
+            restart({**own, **changes})
+            yield
+        finally:
+            restart(own)
 
     def monitor(self, name, path):
         address = self.settings(name)["monitor"]

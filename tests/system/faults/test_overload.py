@@ -1,0 +1,153 @@
+"""More connections, requests and bytes than a daemon takes, and stopping under load."""
+
+import hashlib
+import secrets
+import select
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+
+import pytest
+
+from faults.site import SIGN, Signers, is_unavailable, stretched
+from support.loop import Link
+from support.replicas import Replicas
+from support.stack import Client, wait_for
+
+CONNECTIONS, REQUESTS = 24, 12
+MIB = 1 << 20
+
+
+@pytest.fixture(scope="module")
+def small(faults_site):
+    """The site, with a PSS and a gateway whose bounds are easy to reach."""
+    with (faults_site.restarted("pss", connections=CONNECTIONS, requests=REQUESTS),
+          faults_site.restarted("gateway", connections=4)):
+        yield faults_site
+
+
+def begin_post(client, path, size, sent):
+    client.connection.putrequest("POST", path)
+    client.connection.putheader("Content-Length", size)
+    client.connection.endheaders(sent)
+
+
+def test_one_caller_alone_is_not_refused(site):
+    with Signers(site, 32) as signers:
+        signers.await_more(320)
+    assert signers.refused == signers.broken == []
+
+
+def test_one_caller_cannot_hold_all_memory_for_bodies(site):
+    def offer_crls(client):
+        return client.post("/v1/crls", b" " * (6 * MIB)).refusal
+    with ExitStack() as opened:
+        greedy, other, *slow = (
+            opened.enter_context(closing(Client(site.url("cms"), site.root, identity)))
+            for identity in [site.identity("operator"), site.caller("operator"),
+                             *[site.identity("operator")] * 4])
+        for client in slow:
+            begin_post(client, "/v1/crls", 12 * MIB, b" " * (11 * MIB))
+        wait_for(lambda: offer_crls(greedy) == (503, "overloaded"), 20)
+        assert other.post("/v1/crls", b" " * MIB).refusal == (400, "malformed-json")
+        for client in slow:
+            client.close()
+        wait_for(lambda: offer_crls(greedy) == (400, "malformed-json"))
+
+
+def test_sigterm_finishes_what_has_begun_and_loses_no_row(site):
+    with closing(Replicas(site, ["pss"])) as second, ThreadPoolExecutor() as pool:
+        url, body = site.url("pss2"), b'{"digests": ["%s"]}' % (b"ab" * 32)
+        with site.signer(url=url) as sending, site.signer(url=url) as waiting:
+            begin_post(sending, SIGN, len(body), body[:10])
+            site.sign(waiting).ok()
+            with site.rules("pss", "delay C_Sign 2") as calls, Signers(site, 8, url=url) as load:
+                load.await_more(50)
+                start = calls("C_Sign") - len(load.signed)
+                batch = pool.submit(site.sign, waiting, 500)
+                wait_for(lambda: calls("C_Sign") - len(load.signed) > start + 50)
+                second.processes["pss"].terminate()
+                wait_for(lambda: load.broken)
+                assert site.monitor("pss2", "/readyz").refusal == (503, "stopping")
+                sending.connection.send(body[10:])
+                assert sending.connection.getresponse().status == batch.result().status == 200
+                assert second.processes["pss"].wait(60) == 0
+    assert not site.lacking_rows([*load.signed, batch.result().digest])
+    assert site.log("pss2", "checkpoint")[-1]["checkpoint"]["final"]
+
+
+def test_the_library_retries_with_backoff_until_its_deadline(site):
+    settings = site.settings("vcm")
+    with ExitStack() as opened:
+        replicas = [opened.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(2)]
+        settings["services"]["cms"] = [f"https://127.0.0.1:{r.getsockname()[1]}" for r in replicas]
+        config, tries = site.write_settings("absent", {**settings, "retry": "2s"}), []
+        command = opened.enter_context(ThreadPoolExecutor()).submit(
+            site.vcm, "crl", "list", "--config", config, status=3)
+        while not command.done():
+            for replica in select.select(replicas, [], [], 0.05)[0]:
+                tries.append((replica, time.monotonic()))
+                replica.accept()[0].close()
+    assert "the CMS" in command.result().stderr and 4 <= len(tries) <= 20
+    assert all(one[0] is not next_[0] for one, next_ in zip(tries, tries[1:]))
+    assert 0.9 < tries[-1][1] - tries[0][1] < stretched(3)
+
+
+class TestAtTheBounds:
+    @pytest.mark.parametrize("sent", [b"", b"\x16\x03\x01\x02\x00\x01"], ids=["silent", "stalled"])
+    def test_strangers_connections_displace_only_each_other(self, small, sent):
+        with small.signer() as known, ExitStack() as opened:
+            small.sign(known).ok()
+            link = known.connection.sock
+            for _ in range(5 * CONNECTIONS):
+                opened.enter_context(socket.create_connection(link.getpeername())).sendall(sent)
+                small.sign(known).ok()
+            assert small.threads("pss") < 2 * CONNECTIONS + 8
+            small.sign_anew().ok()
+            assert known.connection.sock is link
+
+    def test_slow_senders_keep_nobody_out(self, small):
+        with ExitStack() as opened:
+            for _ in range(CONNECTIONS):
+                client = opened.enter_context(small.signer())
+                small.sign(client).ok()
+                begin_post(client, SIGN, 1000, b"{")
+            with small.signer(small.caller()) as other:
+                small.sign(other).ok()
+
+    def test_a_vehicle_that_does_not_read_gives_way(self, small):
+        content = secrets.token_bytes(32 * MIB)
+        name = hashlib.sha256(content).hexdigest()
+        (small.dir / "repository" / name).write_bytes(content)
+        with ExitStack() as opened:
+            def stall():
+                link = opened.enter_context(Link(small, small.vehicle))
+                link.connection.request("GET", f"/v1/software/{name}")
+                opened.enter_context(link.connection.getresponse())
+            for _ in range(10):
+                stall()
+            time.sleep(2)  # How long a reply may take while others need the connection.
+            for _ in range(6):  # Now more than there are threads for.
+                stall()
+
+    def test_one_caller_gets_503_and_the_others_get_the_token(self, small):
+        """Each of its requests would hold a session for longer than the test lasts."""
+        with small.signer(small.caller()) as other, Signers(small, CONNECTIONS - 4, 1000) as greedy:
+            with small.rules("pss", "delay C_Sign 100"):
+                wait_for(lambda: greedy.refused.count("overloaded") > CONNECTIONS)
+                for _ in range(5):
+                    small.sign(other).ok()
+                    assert small.is_ready("pss")
+                assert is_unavailable(small.sign_anew())
+
+    def test_more_busy_clients_than_connections_all_get_on(self, small):
+        with Signers(small, 2 * CONNECTIONS) as crowd:
+            crowd.await_more(200)
+            with small.signer(small.caller()) as other:
+                small.sign(other).ok()
+                link = other.connection.sock
+                for _ in range(20):
+                    small.sign(other).ok()
+                assert other.connection.sock is link
+        assert not small.lacking_rows(crowd.signed)
