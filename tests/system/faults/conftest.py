@@ -10,7 +10,7 @@ from support.stack import wait_for  # noqa: E402
 
 @pytest.fixture(scope="session")
 def faults_site(tmp_path_factory):
-    with closing(Site(tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("scratch"))) as made:
+    with closing(Site(tmp_path_factory)) as made:
         yield made.prepare()
 
 

@@ -29,8 +29,8 @@ BROKEN = (OSError, http.client.HTTPException)
 class Site(Stack):
     """It has one release, and one vehicle that lacks it. `further_ca` is a Producer anchor too."""
 
-    def __init__(self, directory, scratch):
-        super().__init__(directory, scratch)
+    def __init__(self, tmp_path_factory):
+        super().__init__(tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("scratch"))
         self.env.update(UNISUF_SHIM_RULES="rules", UNISUF_SHIM_LOG="calls")
         self.further_ca = CA.new(self.path())
         self.release_key = x509.load_pem_x509_certificate(

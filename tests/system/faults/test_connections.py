@@ -31,8 +31,7 @@ def revoked(site):
 
 @pytest.mark.parametrize("make, code", [
     (lambda site: None, "no-client-certificate"), (self_signed, "untrusted-certificate"),
-    (lambda site: site.caller("operator", not_before=from_now(days=-2), not_after=from_now(days=-1)),
-     "certificate-expired"),
+    (lambda site: site.caller("operator", not_after=from_now(hours=-1)), "certificate-expired"),
     (lambda site: site.caller("operator", extended_usage="serverAuth"),
      "wrong-certificate-purpose"),
     (revoked, "certificate-revoked")], ids=lambda value: value if isinstance(value, str) else "")
