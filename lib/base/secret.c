@@ -68,7 +68,8 @@ static bool keep_one_line(usf_secret *secret)
             return false;
         secret->bytes[len++] = secret->bytes[at + low];
     }
-    while (len && (secret->bytes[len - 1] == '\n' || secret->bytes[len - 1] == '\r'))
+    /* `echo PIN > FILE` on Windows leaves a space, which would cost an attempt at the token. */
+    while (len && secret->bytes[len - 1] && strchr(" \t\r\n", secret->bytes[len - 1]))
         len--;
     explicit_bzero(secret->bytes + len, sizeof secret->bytes - len);
     secret->len = len;

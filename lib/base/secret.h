@@ -16,8 +16,8 @@ usf_status usf_secret_new(usf_secret **out, usf_error *err);
 void usf_secret_free(usf_secret *secret);
 USF_DEFINE_OWNED(usf_secret, usf_secret_free)
 
-/* Reads one line of text, without its byte-order mark and line end; UTF-16 must be ASCII. Refuses
- * an empty file, a second line, and a file that every user can read or write. */
+/* Reads one line of text, without its byte-order mark and the blank space after it; UTF-16 must be
+ * ASCII. Refuses an empty file, a second line, and a file that every user can read or write. */
 usf_status usf_secret_read_file(const char *path, usf_secret **out, usf_error *err);
 
 /* Prompts on the controlling terminal, and reads one line with the echo off. */

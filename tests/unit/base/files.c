@@ -86,14 +86,14 @@ static usf_status read_pin(usf_view file)
     keep_seed("secret", file);
     USF_OWNED(usf_secret) *pin = NULL;
     USF_TRY(usf_secret_read_file(scratch_file("pin", file), &pin, &err));
-    assert_string_equal(pin->bytes, "my pin ");
-    assert_int_equal(pin->len, strlen("my pin "));
+    assert_string_equal(pin->bytes, "my pin");
+    assert_int_equal(pin->len, strlen("my pin"));
     return USF_OK;
 }
 
 TEST(a_pin_file_may_be_saved_on_windows)
 {
-    const char *lines[] = {"my pin ", "my pin \n", "my pin \r\n", "\xef\xbb\xbfmy pin \r\n\r\n"};
+    const char *lines[] = {"my pin", "my pin\n", "my pin \r\n", "\xef\xbb\xbfmy pin\r\n \r\n"};
     const char *encodings[] = {"UTF-8", "UTF-16LE", "UTF-16BE"};
     for (size_t i = 0; i < USF_COUNT(lines); i++) {
         for (size_t j = 0; j < USF_COUNT(encodings); j++) {
