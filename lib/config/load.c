@@ -47,15 +47,32 @@ static bool begins_with_tab(usf_view text, size_t line_index)
     return at < text.len && text.data[at] == '\t';
 }
 
+/* What pasting from a web page or a chat leaves, that would explain an error on this line; or NULL.
+ */
+static const char *find_pasted(usf_view text, size_t line_index)
+{
+    size_t line = 0;
+    for (size_t at = 0; at < text.len && line <= line_index; line += text.data[at++] == '\n') {
+        usf_view next = usf_view_slice(text, at, 3);
+        if (line == line_index && usf_view_equal(next, usf_view_text("```")))
+            return "a code fence (```) is not YAML; remove it";
+        if (usf_view_equal(next, usf_view_text(":\xc2\xa0")))
+            return "a colon here or above has a no-break space after it; type an ordinary one";
+    }
+    return NULL;
+}
+
 static usf_status syntax_error(const usf_config *config, const yaml_parser_t *parser, usf_view text,
                                usf_error *err)
 {
     if (parser->error == YAML_SCANNER_ERROR && begins_with_tab(text, parser->problem_mark.line))
         return fail_at(config, parser->problem_mark.line, "YAML is indented with spaces, not tabs",
                        err);
-    if (parser->error != YAML_READER_ERROR)
-        return fail_at(config, parser->problem_mark.line,
-                       parser->problem ? parser->problem : "not YAML", err);
+    if (parser->error != YAML_READER_ERROR) {
+        const char *pasted = find_pasted(text, parser->problem_mark.line);
+        const char *problem = parser->problem ? parser->problem : "not YAML";
+        return fail_at(config, parser->problem_mark.line, pasted ? pasted : problem, err);
+    }
     size_t line = 0;
     for (size_t i = 0; i < parser->problem_offset && i < text.len; i++)
         line += text.data[i] == '\n';
@@ -63,9 +80,33 @@ static usf_status syntax_error(const usf_config *config, const yaml_parser_t *pa
                    err);
 }
 
-/* Runs before the tree is built, since libyaml's time grows with the square of the depth. */
+static bool has_anchor(const yaml_event_t *event)
+{
+    return event->type == YAML_ALIAS_EVENT ||
+           (event->type == YAML_SCALAR_EVENT && event->data.scalar.anchor) ||
+           (event->type == YAML_SEQUENCE_START_EVENT && event->data.sequence_start.anchor) ||
+           (event->type == YAML_MAPPING_START_EVENT && event->data.mapping_start.anchor);
+}
+
+/* libyaml compares each with all before it, ahead of its first event. A line may also end in a
+ * character outside ASCII. */
+static usf_status refuse_tag_directives(const usf_config *config, usf_view text, usf_error *err)
+{
+    size_t line = 0;
+    for (size_t at = 0; at < text.len; line += text.data[at++] == '\n') {
+        uint8_t before = at ? text.data[at - 1] : '\n';
+        if ((before == '\n' || before == '\r' || before >= 0x80) &&
+            usf_view_equal(usf_view_slice(text, at, strlen("%TAG")), usf_view_text("%TAG")))
+            return fail_at(config, line, "%TAG directives are not supported", err);
+    }
+    return USF_OK;
+}
+
+/* Runs before the tree is built, since libyaml's time grows with the square of the depth, and of
+ * the number of anchors. */
 static usf_status check_shape(const usf_config *config, usf_view text, usf_error *err)
 {
+    USF_TRY(refuse_tag_directives(config, text, err));
     USF_OWNED(yaml_parser_t) parser = {0};
     USF_TRY(start(&parser, text, err));
     int depth = 0;
@@ -78,13 +119,15 @@ static usf_status check_shape(const usf_config *config, usf_view text, usf_error
         size_t line = event.start_mark.line;
         bool has_nul = type == YAML_SCALAR_EVENT &&
                        strlen((char *)event.data.scalar.value) != event.data.scalar.length;
+        bool anchored = has_anchor(&event);
         yaml_event_delete(&event);
         depth += type == YAML_MAPPING_START_EVENT || type == YAML_SEQUENCE_START_EVENT;
         depth -= type == YAML_MAPPING_END_EVENT || type == YAML_SEQUENCE_END_EVENT;
         if (depth > USF_CONFIG_MAX_DEPTH)
             return fail_at(config, line, "nested deeper than the limit of 16 levels", err);
-        if (type == YAML_ALIAS_EVENT)
-            return fail_at(config, line, "aliases are not supported; write the value out", err);
+        if (anchored)
+            return fail_at(config, line,
+                           "anchors and aliases are not supported; write the value out", err);
         if (type == YAML_DOCUMENT_START_EVENT && ++documents > 1)
             return fail_at(config, line, "a second document begins here", err);
         if (has_nul)

@@ -95,10 +95,14 @@ TEST(refuses_yaml_that_could_be_read_in_two_ways)
     const char *cases[][2] = {
         {"", ":1: the file is empty"},
         {"a: 1\nb: 2\na: 3\n", ":3: the key \"a\" is given twice"},
-        {"a: &x 1\nb: *x\n", ":2: aliases"},
+        {"a: 1\nb: &x [1]\nc: *x\n", ":2: anchors and aliases"},
+        {"a: *x\n", ":1: anchors and aliases"},
+        {"%YAML 1.1\n%TAG !a! b\n---\na: 1\n", ":2: %TAG directives"},
         {"a: 1\n---\na: 2\n", ":2: a second document"},
         {"a: \"x\\0y\"\n", ":1: a value holds a NUL"},
         {"[a]: 1\n", ":1: a key must be plain text"},
+        {"```yaml\na: 1\n```\n", ":1: a code fence"},
+        {"a:\xc2\xa0x\nb: 2\n", ":2: a colon here or above has a no-break space"},
         {"a:\n\tb: 1\n", ":2: YAML is indented with spaces"},
         {"a: 1\nb: M\xfcller\n", ":2: a character here is not text in UTF-8"}};
     for (size_t i = 0; i < USF_COUNT(cases); i++)
