@@ -1,5 +1,7 @@
 #include "transcript.h"
 
+#include "base/text.h"
+
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -239,7 +241,8 @@ static usf_status check_signature(const journal *record, usf_view rest, usf_erro
     USF_TRY(usf_json_bytes(line, "signature", &signature, err));
     USF_TRY(append_signature_line(usf_buf_view(&signature), &expected, err));
     if (!usf_view_equal(rest, usf_buf_view(&expected)))
-        return usf_fail(err, USF_REJECTED, "transcript-altered", "its last line has more in it");
+        return usf_fail(err, USF_REJECTED, "transcript-altered",
+                        "its last line is not exactly its signature and one line feed");
     usf_digest digest;
     USF_OWNED(EVP_PKEY) *key = NULL;
     USF_TRY(public_key_from_json(end, &key, err));
@@ -247,10 +250,24 @@ static usf_status check_signature(const journal *record, usf_view rest, usf_erro
     return usf_signature_verify(key, &digest, usf_buf_view(&signature), err);
 }
 
+/* The page that the witnesses signed has the digest of the exact bytes, so these are not forgiven.
+ */
+static usf_status refuse_resaved(const char *path, const usf_buf *bytes, usf_error *err)
+{
+    size_t mark_len = 0;
+    if (!usf_text_encoding(usf_buf_view(bytes), &mark_len) && !strchr(usf_buf_text(bytes), '\r'))
+        return USF_OK;
+    usf_error_set(err, USF_REJECTED, "transcript-altered",
+                  "%s was altered: it was saved anew, in another encoding or with other line ends",
+                  path);
+    return usf_hint(err, "copy it from the ceremony's directory again, as a binary file");
+}
+
 usf_status transcript_read(const char *path, journal *out, usf_error *err)
 {
     USF_OWNED(usf_buf) bytes = {0};
     USF_TRY(usf_file_read(path, STORE_FILE_MAX_SIZE, &bytes, err));
+    USF_TRY(refuse_resaved(path, &bytes, err));
     usf_view text = usf_buf_view(&bytes);
     USF_TRY(take_lines(path, &text, out, err));
     if (check_signature(out, text, err) != USF_OK)

@@ -1,49 +1,23 @@
 /* Reads the trail from exports, and checkpoints from logs. */
 #include "audit_source.h"
 
-#include "base/file.h"
-
 #include <inttypes.h>
 #include <string.h>
 
 #define MAX_LINE_SIZE (256 * USF_KIB)
 
-static usf_status open_lines(const char *path, audit_source *self, usf_error *err)
-{
-    USF_OWNED(usf_fd) fd = -1;
-    self->path = path;
-    USF_TRY(usf_new(&self->line, MAX_LINE_SIZE, err));
-    USF_TRY(usf_file_open(path, &fd, err));
-    self->file = fdopen(fd, "r");
-    if (!self->file)
-        return usf_fail_memory(err);
-    fd = -1;
-    return USF_OK;
-}
-
-/* Gives an empty view at the end of the file. A line that is too long comes in pieces. */
-static usf_status read_line(audit_source *self, usf_view *out, usf_error *err)
-{
-    size_t len = 0;
-    for (int c = 0; c != '\n' && len < MAX_LINE_SIZE && (c = getc_unlocked(self->file)) != EOF;)
-        self->line[len++] = (char)c;
-    if (ferror(self->file))
-        return usf_fail_errno(err, USF_MALFORMED, "cannot-read", "%s", self->path);
-    self->line_number += len > 0;
-    *out = (usf_view){(const uint8_t *)self->line, len};
-    return USF_OK;
-}
-
 static usf_status malformed(const audit_source *self, const char *cause, usf_error *err)
 {
     return usf_fail(err, USF_MALFORMED, "malformed-export", "%s: line %" PRId64 ": %s", self->path,
-                    self->line_number, cause);
+                    usf_lines_number(self->lines), cause);
 }
 
 static usf_status read_object(audit_source *self, json_t **out, usf_error *err)
 {
     usf_view line;
-    USF_TRY(read_line(self, &line, err));
+    USF_TRY(usf_lines_next(self->lines, &line, err));
+    if (line.len == MAX_LINE_SIZE && line.data[line.len - 1] != '\n')
+        return malformed(self, "it is longer than the limit of 256 KiB", err);
     if (line.len && usf_json_parse(line, out, err) != USF_OK)
         return malformed(self, err->message, err);
     return USF_OK;
@@ -54,21 +28,23 @@ static usf_status read_record(audit_source *self, json_t **out, usf_error *err)
     USF_OWNED(json_t) *record = NULL;
     USF_TRY(read_object(self, &record, err));
     if (!record || usf_trail_kind_of(record) != USF_TRAIL_OTHER) {
+        self->records += record != NULL;
         *out = USF_TAKE(record);
         return USF_OK;
     }
     if (strcmp(usf_json_peek(record, "type"), USF_EXPORT_END_FORMAT) != 0)
         return malformed(self, "its type is not one that an export has", err);
-    self->whole = json_integer_value(json_object_get(record, "records")) == self->line_number - 2;
+    self->whole = json_integer_value(json_object_get(record, "records")) == self->records;
     usf_view rest;
-    USF_TRY(read_line(self, &rest, err));
+    USF_TRY(usf_lines_next(self->lines, &rest, err));
     return rest.len ? malformed(self, "it follows the closing line", err) : USF_OK;
 }
 
 usf_status audit_source_from_export(const char *path, audit_source *out, usf_error *err)
 {
     out->read = read_record;
-    USF_TRY(open_lines(path, out, err));
+    out->path = path;
+    USF_TRY(usf_lines_open(path, MAX_LINE_SIZE, &out->lines, err));
     USF_TRY(read_object(out, &out->header, err));
     if (strcmp(usf_json_peek(out->header, "type"), USF_EXPORT_FORMAT) != 0)
         return usf_fail(err, USF_MALFORMED, "malformed-export",
@@ -113,14 +89,16 @@ static usf_status gather(gathering *self, usf_view text, usf_error *err)
 
 static usf_status gather_file(gathering *self, const char *path, usf_error *err)
 {
-    USF_OWNED(audit_source) log = {0};
+    USF_OWNED(usf_lines) *log = NULL;
     USF_OWNED(usf_buf) beginning = {0};
-    USF_TRY(open_lines(path, &log, err));
+    USF_TRY(usf_lines_open(path, MAX_LINE_SIZE, &log, err));
     self->found = 0;
-    for (usf_view line = {0}; !feof(log.file);) {
-        USF_TRY(read_line(&log, &line, err));
-        USF_TRY(
-            usf_within(gather(self, line, err), err, "%s: line %" PRId64, path, log.line_number));
+    for (usf_view line = {0};;) {
+        USF_TRY(usf_lines_next(log, &line, err));
+        if (line.len == 0)
+            break;
+        USF_TRY(usf_within(gather(self, line, err), err, "%s: line %" PRId64, path,
+                           usf_lines_number(log)));
         if (beginning.len < MAX_LINE_SIZE)
             USF_TRY(usf_buf_append(&beginning, line, err));
     }

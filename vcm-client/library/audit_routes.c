@@ -11,9 +11,7 @@ void audit_source_cleanup(audit_source *self)
     json_decref(self->chains);
     json_decref(self->header);
     usf_buf_cleanup(&self->query);
-    free(self->line);
-    if (self->file)
-        fclose(self->file);
+    usf_lines_free(self->lines);
 }
 
 usf_status audit_source_next(audit_source *self, usf_error *err)

@@ -4,9 +4,8 @@
 
 #include "audit.h"
 
+#include "base/lines.h"
 #include "format/trail.h"
-
-#include <stdio.h>
 
 #define AUDIT_PROGRESS_ROWS 50000
 
@@ -27,9 +26,8 @@ struct audit_source {
 
     /* From a file */
     const char *path;
-    FILE *file;
-    char *line;
-    int64_t line_number;
+    usf_lines *lines;
+    int64_t records;
     json_t *header;
     bool whole; /* It ended with a closing line that has the right count. */
 };
