@@ -112,7 +112,8 @@ static usf_status parse_names(char *text, name_list *out, usf_error *err)
 {
     for (char *word; (word = strtok_r(text, " ,", &text));) {
         if (out->count == PLAN_MAX_NAMES)
-            return usf_fail(err, USF_MALFORMED, "invalid-config", "more than %d", PLAN_MAX_NAMES);
+            return usf_fail(err, USF_MALFORMED, "invalid-config", "more names than the limit of %d",
+                            PLAN_MAX_NAMES);
         USF_TRY(usf_name_parse(word, &out->items[out->count++], err));
     }
     return out->count ? USF_OK : usf_fail(err, USF_MALFORMED, "invalid-config", "it names nothing");
@@ -183,6 +184,8 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, usf_error *err)
         return usf_node_fail(node, err, "%s", err->message);
     usf_name from = step.from;
     for (size_t i = 0; i == 0 || i < step.tokens.count; i++) {
+        if (plan->steps.count == PLAN_MAX_STEPS)
+            return usf_node_fail(node, err, "more than the limit of %d", PLAN_MAX_STEPS);
         step.token = step.tokens.items[i];
         step.from = *from.text ? from : step.token;
         USF_TRY(usf_list_push(&plan->steps, step, err));

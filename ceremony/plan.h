@@ -5,6 +5,8 @@
 #include "token/provision.h"
 
 #define PLAN_MAX_NAMES 16
+/* A step counts once for each of its tokens. */
+#define PLAN_MAX_STEPS 1000
 
 typedef enum {
     TOKEN_DESCRIBED, /* The officer wrote its token.yaml. */

@@ -1,5 +1,9 @@
 #include "setup.h"
 
+#define DEFAULT_PER_MINUTE 600
+#define DEFAULT_BURST 200
+#define DEFAULT_QUEUED 16
+
 void gateway_setup_free(gateway_setup *setup)
 {
     while (setup) {
@@ -37,7 +41,8 @@ usf_status gateway_setup_read(const char *path, gateway_setup **out, usf_error *
 {
     USF_OWNED(gateway_setup) *setup = NULL;
     USF_TRY(usf_new(&setup, 1, err));
-    *setup = (gateway_setup){.rate = {.per_minute = 600, .burst = 200}, .most_queued = 16};
+    *setup = (gateway_setup){.rate = {.per_minute = DEFAULT_PER_MINUTE, .burst = DEFAULT_BURST},
+                             .most_queued = DEFAULT_QUEUED};
     USF_TRY(usf_config_load(path, &setup->config, err));
     usf_node root = usf_config_root(setup->config);
     USF_TRY(usf_node_keys(root, USF_SERVING_KEYS " token tls trust repository limits", err));

@@ -35,8 +35,13 @@ usf_status usf_encased_locate(usf_fd fd, usf_encased *out, usf_error *err)
     uint64_t envelope_end = out->file_size - sizeof trailer;
     USF_TRY(usf_fd_read_at(fd, envelope_end, trailer, sizeof trailer, err));
     uint64_t len = usf_uint_read(trailer, sizeof trailer);
-    if (len == 0 || len > USF_ENCASED_ENVELOPE_MAX_SIZE || len > envelope_end - sizeof header)
+    if (len == 0 || len > envelope_end - sizeof header)
         return malformed("does not end with its envelope: it is cut short or altered", err);
+    if (len > USF_ENCASED_ENVELOPE_MAX_SIZE)
+        return usf_fail(
+            err, USF_MALFORMED, "malformed-encased",
+            "the encased software is altered, or its envelope is past the limit of %zu bytes",
+            USF_ENCASED_ENVELOPE_MAX_SIZE);
     out->stream_size = envelope_end - len;
     return read_part(fd, out->stream_size, (size_t)len, &out->envelope, err);
 }

@@ -119,8 +119,11 @@ static usf_status read_batch(usf_fd file, uint64_t *offset, uint64_t end, usf_fa
     ASN1_get_object(&content, &len, &tag, &class, sizeof header);
     ERR_clear_error();
     size_t size = (size_t)(content - header) + (size_t)len;
-    if (content == header || size > USF_FACTORY_BATCH_MAX_SIZE || size > end - *offset)
+    if (content == header || size > end - *offset)
         return usf_fail(err, USF_MALFORMED, "malformed-key-file", "its length is out of bounds");
+    if (size > USF_FACTORY_BATCH_MAX_SIZE)
+        return usf_fail(err, USF_TOO_LARGE, "too-large", "it is larger than the limit of %zu bytes",
+                        USF_FACTORY_BATCH_MAX_SIZE);
 
     USF_OWNED(usf_buf) der = {0};
     uint8_t *space = NULL;

@@ -97,7 +97,8 @@ static usf_status find_header(fleet *self, usf_view text, usf_error *err)
     if (self->header.line)
         return USF_OK;
     usf_error_set(err, USF_MALFORMED, MALFORMED,
-                  "%s: no row near the start names the columns vin, ecu and part", self->path);
+                  "%s: no row in the first %zu KiB names the columns vin, ecu and part", self->path,
+                  USF_FLEET_HEAD_SIZE / USF_KIB);
     return usf_hint(err, "save it as CSV, with commas, semicolons or tabs, and a header row");
 }
 

@@ -68,8 +68,17 @@ static usf_status check_scope(usf_crl *crl, usf_error *err)
     return usf_hint(err, "ask the CA for its complete CRL");
 }
 
-static usf_status parse_one(void *crls, usf_view der, usf_error *err)
+typedef struct {
+    usf_crls *crls;
+    size_t found;
+} collection;
+
+static usf_status parse_one(void *context, usf_view der, usf_error *err)
 {
+    collection *self = context;
+    if (++self->found > USF_CRL_FILE_MAX_COUNT)
+        return usf_fail(err, USF_TOO_LARGE, "too-many", "more CRLs than the limit of %d",
+                        USF_CRL_FILE_MAX_COUNT);
     if (der.len > USF_CRL_MAX_SIZE)
         return usf_fail(err, USF_TOO_LARGE, "too-large",
                         "a CRL is larger than the limit of %zu bytes", USF_CRL_MAX_SIZE);
@@ -81,12 +90,12 @@ static usf_status parse_one(void *crls, usf_view der, usf_error *err)
     USF_TRY(check_scope(crl, err));
     /* The first look-up would sort the entries, while threads share them. */
     sk_X509_REVOKED_sort(X509_CRL_get_REVOKED(crl));
-    return add(crls, crl, err);
+    return add(self->crls, crl, err);
 }
 
 usf_status usf_crls_parse(usf_view bytes, usf_crls *out, usf_error *err)
 {
-    usf_bundle_visitor visitor = {"CRL", "malformed-crl", true, parse_one, out};
+    usf_bundle_visitor visitor = {"CRL", "malformed-crl", true, parse_one, &(collection){out}};
     return usf_bundle_visit(bytes, -1, &visitor, err);
 }
 

@@ -6,6 +6,7 @@
 #define USF_CRL_MAX_SIZE (8 * USF_MIB)
 /* Room for the largest CRL as PEM in UTF-16. */
 #define USF_CRL_FILE_MAX_SIZE (24 * USF_MIB)
+#define USF_CRL_FILE_MAX_COUNT 1000
 
 typedef X509_CRL usf_crl;
 USF_DEFINE_OWNED(usf_crl, X509_CRL_free)

@@ -58,6 +58,7 @@ typedef struct {
     usf_time valid_until;
     size_t steps;
     usf_cert *dead_end;    /* The last certificate whose issuer was looked for. */
+    bool too_long;         /* A path was full and had reached no anchor. */
     usf_error lacking_crl; /* Of this path; reported only if nothing else is wrong with it. */
     usf_error refusal;     /* The most telling so far. */
 } search;
@@ -191,6 +192,7 @@ static usf_cert *next_issuer(search *self, size_t *next)
     const usf_certs *anchors = &self->trust->anchors;
     const usf_certs *untrusted = self->query->untrusted;
     usf_certs so_far = {self->path.certs, self->path.count, 0};
+    self->too_long |= so_far.count == USF_PATH_MAX_LENGTH;
     while (so_far.count < USF_PATH_MAX_LENGTH &&
            *next < anchors->count + (untrusted ? untrusted->count : 0)) {
         size_t i = (*next)++;
@@ -240,6 +242,11 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
             *err = self.refusal;
             return usf_failure(err);
         }
+        if (self.too_long)
+            return usf_fail(err, USF_REJECTED, "untrusted-certificate",
+                            "certificate \"%s\" is not trusted: its path is longer than the limit "
+                            "of %d certificates",
+                            usf_cert_subject(leaf).text, USF_PATH_MAX_LENGTH);
         usf_error_set(err, USF_REJECTED, "untrusted-certificate",
                       "certificate \"%s\" is not trusted: its chain ends at \"%s\", which is not "
                       "a %s trust anchor",

@@ -264,6 +264,9 @@ def test_requests_out_of_turn_or_shape_are_refused(ecu):
 @pytest.mark.parametrize("message, refusal", [
     (b"GET / HT", "02fd00000000000100"),
     (bytes.fromhex("02fd8001ffffffff"), "02fd00000000000102"),
+    (bytes.fromhex("02fd000500010001"), "02fd00000000000102"),
+    pytest.param(bytes.fromhex("02fd000500010000") + bytes(65536), "02fd00000000000104",
+                 id="longest"),
     (bytes.fromhex("02fd00050000000100"), "02fd00000000000104"),
     (bytes.fromhex("02fd8001000000060e8010003e00"), "02fd80030000000510000e8002"),
 ])

@@ -104,8 +104,8 @@ TEST(never_loses_a_row_silently)
 
 TEST(needs_one_clear_header_and_a_row)
 {
-    const char *cases[][2] = {{"", "no row near the start"},
-                              {"vin,ecu\n" A ",brake\n", "no row near the start"},
+    const char *cases[][2] = {{"", "no row in the first"},
+                              {"vin,ecu\n" A ",brake\n", "no row in the first"},
                               {"\nvin,ecu,part,VIN\n", "f.csv:2: two columns are named \"vin\""},
                               {"vin,ecu,part", "no row below the header"}};
     for (size_t i = 0; i < USF_COUNT(cases); i++)
