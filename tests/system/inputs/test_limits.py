@@ -20,7 +20,7 @@ from support.stack import Stack, b64, run, unique
 from support.trials import TRIALS, Bench
 
 ROOT = Path(__file__).resolve().parents[3]
-UNITS = {"": 1, "KiB": 1 << 10, "MiB": 1 << 20, "s": 1000}
+UNITS = {"": 1, "KiB": 1 << 10, "MiB": 1 << 20, "ms": 1, "s": 1000}
 ROWS = re.findall(r"^\| ([^|]+) \| ([\d,]+) ?(\w*) \|(?: `(\w+)`)? \|$",
                   (ROOT / "docs/limits.md").read_text(), re.M)
 LIMITS = {what: int(number.replace(",", "")) * UNITS[unit] for what, number, unit, _ in ROWS}
