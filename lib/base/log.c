@@ -1,9 +1,11 @@
 #include "base/log.h"
 
+#include "base/encoding.h"
 #include "base/file.h"
-#include "base/text.h"
 
 #include <stdatomic.h>
+#include <stdio.h>
+#include <sys/random.h>
 #include <unistd.h>
 
 static const char *program_name = "unisuf";
@@ -24,6 +26,20 @@ bool usf_log_wants(usf_log_level level)
     return (int)level >= least_level;
 }
 
+static usf_status write_line(const char *head, json_t *fields, usf_buf *out, usf_error *err)
+{
+    static const char *const ours[] = {"time", "level", "program", "event"};
+    for (size_t i = 0; i < USF_COUNT(ours); i++)
+        json_object_del(fields, ours[i]);
+    USF_TRY(usf_buf_append(out, usf_view_text(head), err));
+    size_t joint = out->len;
+    if (json_object_size(fields) == 0)
+        return usf_buf_append(out, usf_view_text("}\n"), err);
+    USF_TRY(usf_json_dump(fields, out, err));
+    out->data[joint] = ',';
+    return usf_buf_append(out, usf_view_text("\n"), err);
+}
+
 void usf_log(usf_log_level level, const char *event, json_t *fields)
 {
     static const char *const levels[] = {"debug", "info", "warning", "error", "audit"};
@@ -31,14 +47,14 @@ void usf_log(usf_log_level level, const char *event, json_t *fields)
     USF_OWNED(json_t) *extra = fields;
     if (!usf_log_wants(level))
         return;
-    USF_OWNED(json_t) *line =
-        json_pack("{ss ss ss ss}", "time", usf_time_format_us(usf_time_now_us()).text, "level",
-                  levels[level], "program", program_name, "event", event);
-    json_object_update_missing(line, extra);
+    /* Every request is a line, so what needs no escaping does not go through jansson. */
+    char head[256];
+    snprintf(head, sizeof head,
+             "{\"time\":\"%s\",\"level\":\"%s\",\"program\":\"%.64s\",\"event\":\"%.64s\"",
+             usf_time_format_us(usf_time_now_us()).text, levels[level], program_name, event);
     USF_OWNED(usf_buf) text = {0};
     usf_error err;
-    if (usf_json_dump(line, &text, &err) != USF_OK ||
-        usf_buf_append(&text, usf_view_text("\n"), &err) != USF_OK)
+    if (write_line(head, extra, &text, &err) != USF_OK)
         return;
     USF_OWNED(usf_lock) *held = usf_lock_take(&writing);
     (void)usf_fd_write(STDERR_FILENO, usf_buf_view(&text), &err);
@@ -54,10 +70,11 @@ void usf_log_error(usf_log_level level, const char *event, const usf_error *err)
 usf_name usf_request_id(const char *given)
 {
     usf_name name = {"unknown"};
-    usf_id id;
+    uint8_t noise[8];
     usf_error err;
+    /* The kernel's generator, since OpenSSL's has to be set up and warmed for each thread. */
     if ((!given || usf_name_parse(given, &name, &err) != USF_OK) &&
-        usf_id_random(&id, &err) == USF_OK)
-        usf_text_copy(name.text, 17, usf_id_hex(&id).text);
+        getrandom(noise, sizeof noise, 0) == sizeof noise)
+        usf_hex_encode(usf_view_array(noise), name.text);
     return name;
 }
