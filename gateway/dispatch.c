@@ -77,16 +77,6 @@ usf_http_allowance gateway_admit(void *self, const usf_http_request *request)
     return (usf_http_allowance){may_send ? found->body_size : 0, TIME_MS};
 }
 
-static usf_status refuse_body(const usf_http_request *request, const route *found, usf_error *err)
-{
-    /* A body that fits was dropped because the caller could not be admitted a moment ago. */
-    const char *length = usf_http_header(request, "Content-Length");
-    if (length && strtoull(length, NULL, 10) <= found->body_size)
-        return usf_fail(err, USF_UNAVAILABLE, "overloaded", "the body was not taken in");
-    return usf_fail(err, USF_TOO_LARGE, "too-large",
-                    "the body is larger than this route's limit of %zu bytes", found->body_size);
-}
-
 static usf_status serve(gateway *self, gateway_call *call, int64_t *wait_ms, usf_error *err)
 {
     const usf_http_request *request = call->request;
@@ -97,7 +87,8 @@ static usf_status serve(gateway *self, gateway_call *call, int64_t *wait_ms, usf
     usf_digest certificate;
     USF_TRY(authenticate(self, call, &certificate, wait_ms, err));
     gateway_rates_charge(self->rates, call->setup->rate, &certificate);
-    return request->too_large ? refuse_body(request, found, err) : found->handle(call, err);
+    return request->too_large ? usf_http_refuse_body(request, found->body_size, err)
+                              : found->handle(call, err);
 }
 
 static void ask_to_wait(usf_http_response *response, const usf_error *problem, int64_t wait_ms)

@@ -5,6 +5,7 @@
 #include "http/listener.h"
 #include "http/tls.h"
 
+#include <limits.h>
 #include <microhttpd.h>
 #include <stdatomic.h>
 #include <string.h>
@@ -93,6 +94,21 @@ void usf_http_set_problem(usf_http_response *response, const usf_error *problem)
         usf_http_set_header(response, "Retry-After", "1");
     usf_error err;
     (void)usf_problem_write(problem, &response->body, &err);
+}
+
+static unsigned long long declared_size(const usf_http_request *request, unsigned long long if_none)
+{
+    const char *length = usf_http_header(request, "Content-Length");
+    return length ? strtoull(length, NULL, 10) : if_none;
+}
+
+usf_status usf_http_refuse_body(const usf_http_request *request, size_t limit, usf_error *err)
+{
+    /* A body that fits was dropped because the caller could not be admitted a moment ago. */
+    if (declared_size(request, ULLONG_MAX) <= limit)
+        return usf_fail(err, USF_UNAVAILABLE, "overloaded", "the body was not taken in");
+    return usf_fail(err, USF_TOO_LARGE, "too-large",
+                    "the body is larger than this route's limit of %zu bytes", limit);
 }
 
 static void usf_http_response_cleanup(usf_http_response *response)
@@ -225,8 +241,7 @@ static bool begin(usf_http_server *server, exchange *self)
                           ? server->settings.admit(server->settings.context, request)
                           : (usf_http_allowance){0, 10000};
 
-    const char *length = usf_http_header(request, "Content-Length");
-    unsigned long long declared = length ? strtoull(length, NULL, 10) : 0;
+    unsigned long long declared = declared_size(request, 0);
     request->too_large = declared > self->allowance.body_size;
     self->awaited = !request->too_large;
     server->awaited += self->awaited;
@@ -234,6 +249,14 @@ static bool begin(usf_http_server *server, exchange *self)
     if (request->too_large && (declared > DRAIN_LIMIT || usf_http_header(request, "Expect")))
         return respond(server, self);
     return usf_connection_enter(connection_of(request->connection), USF_PEER_SENDING, BODY_MS);
+}
+
+/* Room for the whole body spares copying it as it grows. Pages count only once they are written. */
+static usf_status keep(exchange *self, usf_view bytes, usf_error *err)
+{
+    if (self->body.len == 0)
+        USF_TRY(usf_buf_reserve(&self->body, (size_t)declared_size(&self->request, 0), err));
+    return usf_buf_append(&self->body, bytes, err);
 }
 
 static bool receive(exchange *self, usf_view bytes)
@@ -244,7 +267,7 @@ static bool receive(exchange *self, usf_view bytes)
     if (!self->request.too_large && !self->overloaded) {
         bool taken = usf_share_take_bytes(self->share, bytes.len);
         self->charged += taken ? bytes.len : 0;
-        self->overloaded = !taken || usf_buf_append(&self->body, bytes, &err) != USF_OK;
+        self->overloaded = !taken || keep(self, bytes, &err) != USF_OK;
     }
     if (self->request.too_large || self->overloaded)
         drop_body(self);

@@ -49,6 +49,8 @@ typedef struct {
 } usf_http_response;
 
 void usf_http_set_header(usf_http_response *response, const char *name, const char *value);
+/* Why a request that is `too_large` fails, on a route with this limit. */
+usf_status usf_http_refuse_body(const usf_http_request *request, size_t limit, usf_error *err);
 /* Replaces the body with a problem document. */
 void usf_http_set_problem(usf_http_response *response, const usf_error *problem);
 

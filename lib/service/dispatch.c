@@ -105,9 +105,7 @@ static usf_status run_handler(usf_call *call, usf_error *err)
                         "the policy does not give the role %s the operation %s", role->text,
                         route->operation);
     if (request->too_large)
-        return usf_fail(err, USF_TOO_LARGE, "too-large",
-                        "the body is larger than this route's limit of %zu bytes",
-                        body_size_of(route));
+        return usf_http_refuse_body(request, body_size_of(route), err);
     USF_OWNED(json_t) *body = NULL;
     if (!route->binary && strcmp(route->method, "GET") != 0)
         USF_TRY(usf_json_parse(request->body, &body, err));
