@@ -176,6 +176,10 @@ def test_an_image_of_a_byte_more_than_so_many_gib(stack, bench, gib):
             file.seek(offset - 8)
             file.write(offset.to_bytes(8, "little") + bytes([offset >> 30]))
     ecus = [("gateway", unique("fw"), 1)]
+    car = Car(stack.dir, ecus)
+    stack.vcm("vehicle", "add", car.home / "certificates.pem")
+    stack.vcm("fleet", "import", car.home / "fleet.csv")
+    stack.vcm("ecu-key", "generate", car.vin)
     patience = {"mib": flat_mib, "seconds": 900, "timeout": None, "status": 0}
     bench.vcm("encase", image, "--manifest", bench.supplier.manifest(image, ecus[0][1], 2),
               **patience)
@@ -183,7 +187,6 @@ def test_an_image_of_a_byte_more_than_so_many_gib(stack, bench, gib):
     openssl("cms", "-verify", "-binary", "-inform", "DER", "-in", signature, "-content", image,
             "-CAfile", stack.pki / "general-root.pem", "-out", "/dev/null")
 
-    car = Car(stack.dir, ecus)
     car.order()
     capped("unisuf-vehicle", "open", stack.pack(car.order_path), "-o", car.home / "out",
            env=car.env, **patience)
