@@ -46,38 +46,50 @@ static void load_cleanup(load *self)
     json_decref(self->samples);
 }
 
+usf_status bench_tls_context(const char *certificate, const char *key, SSL_CTX **out,
+                             usf_error *err)
+{
+    *out = SSL_CTX_new(TLS_client_method());
+    if (!*out || SSL_CTX_use_certificate_chain_file(*out, certificate) != 1 ||
+        SSL_CTX_use_PrivateKey_file(*out, key, SSL_FILETYPE_PEM) != 1)
+        return usf_fail_openssl(err, USF_MALFORMED, "usage", "cannot load the identity");
+    return USF_OK;
+}
+
+usf_status bench_connect(SSL_CTX *context, size_t port, SSL **out, usf_error *err)
+{
+    struct sockaddr_in address = {AF_INET, htons((uint16_t)port), {htonl(INADDR_LOOPBACK)}};
+    int fd = socket(AF_INET, SOCK_STREAM, 0);
+    SSL *tls = *out = SSL_new(context);
+    if (!tls || setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) != 0 ||
+        connect(fd, (struct sockaddr *)&address, sizeof address) != 0 || SSL_set_fd(tls, fd) != 1 ||
+        SSL_connect(tls) != 1)
+        return usf_fail_openssl(err, USF_UNAVAILABLE, "service-unavailable", "cannot connect");
+    SSL_set_read_ahead(tls, 1);
+    return USF_OK;
+}
+
 static usf_status connect_all(load *self, size_t port, const char *certificate, const char *key,
                               usf_error *err)
 {
-    self->context = SSL_CTX_new(TLS_client_method());
-    if (!self->context || SSL_CTX_use_certificate_chain_file(self->context, certificate) != 1 ||
-        SSL_CTX_use_PrivateKey_file(self->context, key, SSL_FILETYPE_PEM) != 1)
-        return usf_fail_openssl(err, USF_MALFORMED, "usage", "cannot load the identity");
-    struct sockaddr_in address = {AF_INET, htons((uint16_t)port), {htonl(INADDR_LOOPBACK)}};
+    USF_TRY(bench_tls_context(certificate, key, &self->context, err));
     for (size_t i = 0; i < CLIENTS; i++) {
-        int fd = socket(AF_INET, SOCK_STREAM, 0);
-        self->sockets[i] = (struct pollfd){fd, POLLIN};
-        SSL *tls = self->clients[i].tls = SSL_new(self->context);
-        if (!tls || setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) != 0 ||
-            connect(fd, (struct sockaddr *)&address, sizeof address) != 0 ||
-            SSL_set_fd(tls, fd) != 1 || SSL_connect(tls) != 1)
-            return usf_fail_openssl(err, USF_UNAVAILABLE, "service-unavailable", "cannot connect");
-        SSL_set_read_ahead(tls, 1);
+        USF_TRY(bench_connect(self->context, port, &self->clients[i].tls, err));
+        self->sockets[i] = (struct pollfd){SSL_get_fd(self->clients[i].tls), POLLIN};
     }
     return USF_OK;
 }
 
-static usf_status write_request(load *self, size_t batch, usf_error *err)
+usf_status bench_sign_request(size_t batch, usf_buf *out, usf_error *err)
 {
-    USF_TRY(usf_buf_printf(&self->request, err,
+    USF_TRY(usf_buf_printf(out, err,
                            "POST /v1/keys/release/sign HTTP/1.1\r\nHost: localhost\r\n"
                            "Content-Length: %zu\r\n\r\n{\"digests\":[",
                            13 + 67 * batch));
-    self->digest_at = self->request.len + 1;
     for (size_t i = 0; i < batch; i++) {
         usf_digest digest;
         USF_TRY(usf_random(digest.bytes, sizeof digest.bytes, err));
-        USF_TRY(usf_buf_printf(&self->request, err, "\"%s\"%s", usf_digest_hex(&digest).text,
+        USF_TRY(usf_buf_printf(out, err, "\"%s\"%s", usf_digest_hex(&digest).text,
                                i + 1 < batch ? "," : "]}"));
     }
     return USF_OK;
@@ -150,7 +162,8 @@ static usf_status run(usf_cli *cli, usf_error *err)
     USF_TRY(bench_number(cli, 0, &port, err));
     USF_TRY(bench_number(cli, 4, &self.total, err));
     USF_TRY(bench_number(cli, 5, &batch, err));
-    USF_TRY(write_request(&self, batch, err));
+    USF_TRY(bench_sign_request(batch, &self.request, err));
+    self.digest_at = strcspn(usf_buf_text(&self.request), "[") + 2;
     USF_TRY(connect_all(&self, port, usf_cli_operand(cli, 1), usf_cli_operand(cli, 2), err));
 
     double start = bench_seconds();

@@ -42,7 +42,7 @@ usf_status bench_report(const usf_cli *cli, double units, double seconds,
 int main(int argc, char **argv)
 {
     static const usf_command *const commands[] = {&bench_raw_command, &bench_sign_command,
-                                                  &bench_pack_command, NULL};
+                                                  &bench_pack_command, &bench_flood_command, NULL};
     return usf_cli_main(&(usf_program){"bench", "The parts of tests/bench/run.", commands}, argc,
                         argv);
 }

@@ -14,6 +14,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from fleet import Fleet
+from overload import overload
 from scale import PARTS as SCALE
 from support.outsiders import OVMF
 from support.stack import Stack, run
@@ -129,7 +130,7 @@ class Bench:
 def table(results):
     lines = [f"{'':12}{'ratio':>7}{'a second':>13}{'baseline':>13}{'p50 ms':>9}{'p99 ms':>9}"]
     rest = dict(results)
-    for name in ("pack", "sign", "sign_batch", "encase"):
+    for name in ("pack", "sign", "sign_batch", "encase", "overload", "crowd"):
         if f"{name}_ratio" in rest:
             cells = [(rest.pop(f"{name}_{figure}", None), form) for figure, form in (
                 ("ratio", "7.2f"), ("rate", "13.0f"), ("baseline", "13.0f"), ("p50_ms", "9.1f"),
@@ -143,12 +144,13 @@ def main():
              "encase": Bench.encase}
     parser = argparse.ArgumentParser("tests/bench/run", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART",
-                        help=f"{', '.join(parts)} (the default is these four), {', '.join(SCALE)}")
+                        help=f"{', '.join(parts)} (the default is these four), overload, "
+                             f"{', '.join(SCALE)}")
     parser.add_argument("--json", action="store_true", help="print one object")
     parser.add_argument("--runs", type=int, default=3, help="for each median (default: 3)")
     parser.add_argument("--share", type=float, default=1, help="of the full amounts, for a trial")
     options = parser.parse_args()
-    known = {**parts, **SCALE}
+    known = {**parts, "overload": overload, **SCALE}
     if set(options.parts) - set(known):
         parser.error(f"the parts are {', '.join(known)}")
 
