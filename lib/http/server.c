@@ -14,8 +14,8 @@
 #define IDLE_MS 120000
 #define BODY_MS 30000
 #define REPLY_MS 3600000 /* A download may be long; one that stalls is idle. */
-/* How long a request waits for a place. It also keeps refusals few: four a second a connection. */
-#define QUEUE_MS 250
+/* How long a request waits for a place. It also keeps refusals few: five a second a connection. */
+#define QUEUE_MS 200
 #define CLOSE_MS 2000
 #define THREAD_STACK_SIZE (512 * USF_KIB)
 /* All request bodies together. */
