@@ -7,6 +7,7 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import pytest
 
@@ -33,6 +34,14 @@ def begin_post(client, path, size, sent):
     client.connection.endheaders(sent)
 
 
+def has_read_all(client):
+    """Whether the kernel holds no bytes of this connection, at either end."""
+    port = f":{client.connection.sock.getsockname()[1]:04X}"
+    sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    return all(queues == "00000000:00000000" for _, near, far, _, queues, *_ in sockets
+               if port in near + far)
+
+
 def test_one_caller_alone_is_not_refused(site):
     with Signers(site, 32) as signers:
         signers.await_more(320)
@@ -49,7 +58,8 @@ def test_one_caller_cannot_hold_all_memory_for_bodies(site):
                              *[site.identity("operator")] * 4])
         for client in slow:
             begin_post(client, "/v1/crls", 12 * MIB, b" " * (11 * MIB))
-        wait_for(lambda: offer_crls(greedy) == (503, "overloaded"), 20)
+            wait_for(lambda: has_read_all(client))
+        assert offer_crls(greedy) == (503, "overloaded")
         assert other.post("/v1/crls", b" " * MIB).refusal == (400, "malformed-json")
         for client in slow:
             client.close()
