@@ -10,6 +10,9 @@ os.environ["PATH"] = f"{BUILD / 'bin'}:{os.environ['PATH']}"
 # A sanitizer's report must not pass for one of our own exit statuses.
 os.environ["ASAN_OPTIONS"] = "exitcode=99:" + os.environ.get("ASAN_OPTIONS", "")
 os.environ["UBSAN_OPTIONS"] = "exitcode=99:print_stacktrace=1"
+SUPPRESSIONS = Path(__file__).resolve().with_name("threads.supp")
+os.environ["TSAN_OPTIONS"] = (f"exitcode=99:suppressions='{SUPPRESSIONS}':"
+                              + os.environ.get("TSAN_OPTIONS", ""))
 for name in ("UNISUF_CONFIG", "SOFTHSM2_CONF"):
     os.environ.pop(name, None)
 

@@ -278,11 +278,11 @@ usf_status usf_process_run(const usf_process *process, usf_error *err)
 
     bool drained = usf_http_server_drain(process->server, usf_clock_ms() + DRAIN_MS);
     set_flag(self, &self->finish_asked);
-    if (!await_flag(self, &self->finished, DRAIN_MS) || !drained) {
+    if (!await_flag(self, &self->finished, DRAIN_MS) || pthread_join(thread, NULL) != 0 ||
+        !drained) {
         usf_log(USF_LOG_ERROR, "stopped", json_pack("{ss}", "message", "a call never returned"));
         _exit(usf_status_exit(USF_UNAVAILABLE));
     }
-    pthread_join(thread, NULL);
     if (self->health.status != USF_OK)
         usf_log_error(USF_LOG_WARNING, "finish-failed", &self->health);
     usf_log(USF_LOG_INFO, "stopped", NULL);
