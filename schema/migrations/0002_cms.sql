@@ -176,6 +176,7 @@ CREATE TRIGGER note_order AFTER INSERT ON ledger.rounds
 GRANT USAGE ON SCHEMA cms TO unisuf_pss, unisuf_psa, unisuf_cms;
 GRANT SELECT ON cms.crls TO unisuf_pss, unisuf_psa;
 GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA cms TO unisuf_cms;
+REVOKE INSERT ON cms.offers FROM unisuf_cms;  -- only the commit of an offer writes it
 GRANT UPDATE ON cms.vehicles, cms.suppliers, cms.crls, cms.fleet, cms.fleet_imports, cms.ecu_keys,
       cms.software_keys, cms.releases TO unisuf_cms;
 GRANT DELETE ON cms.vehicles, cms.fleet_imports TO unisuf_cms;

@@ -156,7 +156,8 @@ def test_a_service_s_own_role_rewrites_no_round_and_no_other_s_step(site, case, 
     statements = ["UPDATE ledger.rounds SET revoked = false", "DELETE FROM ledger.steps",
                   "UPDATE ledger.steps SET facts = ''", "UPDATE ledger.trust SET counter = 0",
                   "INSERT INTO ledger.steps SELECT * FROM ledger.steps", "DELETE FROM cms.retired",
-                  "DELETE FROM cms.crls", "DELETE FROM cms.history"]
+                  "DELETE FROM cms.crls", "DELETE FROM cms.history",
+                  "INSERT INTO cms.offers SELECT * FROM cms.offers"]
     if service != "cms":
         statements += ["SELECT FROM cms.ecu_keys", "SELECT FROM cms.software_keys"]
     for statement in statements:
