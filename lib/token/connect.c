@@ -6,7 +6,7 @@
 #define DEFAULT_SESSIONS 8
 #define DEFAULT_TIMEOUT_MS 5000
 /* SoftHSM keeps about 195 bytes of each destroyed session object until it is finalised. */
-#define SOFTHSM_RELOAD_AFTER 100000
+#define SOFTHSM_RELOAD_AFTER 25000
 
 USF_DEFINE_OWNED(CK_SLOT_ID, free)
 
