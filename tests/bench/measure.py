@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -60,8 +60,26 @@ class Bench:
         return {name: int(re.search(rf"{field}:\s+(\d+)", Path(
             f"/proc/{self.stack.pid(name)}/status").read_text())[1]) / 1024 for name in SERVICES}
 
-    def database_size(self):
-        return self.stack.sql("SELECT pg_database_size(current_database())")[0][0]
+    def usage(self):
+        """What has been spent so far: bytes in the database, and each party's processor time."""
+        def cpu_ms(pid):  # With that of the children that have ended.
+            fields = Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1].split()
+            return sum(map(int, fields[11:15])) * 1000 / os.sysconf("SC_CLK_TCK")
+
+        def postgres_ms(pid=self.stack.pid("postgres")):
+            children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+            return sum(map(cpu_ms, [pid, *children]))
+
+        (sizes,) = self.stack.sql("SELECT pg_database_size(current_database()),"
+                                  " pg_total_relation_size('ledger.steps'),"
+                                  " (pg_current_wal_lsn() - '0/0')::bigint")
+        used = dict(zip(("database_bytes", "answer_bytes", "wal_bytes"), sizes))
+        used |= {f"{name}_cpu_ms": cpu_ms(self.stack.pid(name)) for name in SERVICES}
+        used["client_cpu_ms"] = 1000 * sum(os.times()[2:4])
+        while "postgres_cpu_ms" not in used:
+            with suppress(FileNotFoundError, ProcessLookupError):  # A backend has just ended.
+                used["postgres_cpu_ms"] = postgres_ms()
+        return used
 
     def compare(self, name, measured, baseline):
         """Each run measures the baseline and then the product. The figures are medians."""
@@ -79,9 +97,10 @@ class Bench:
         file, samples = self.stack.path(), self.stack.path()
         file.write_bytes(b"".join(len(order).to_bytes(4, "big") + order for order in orders))
         samples.mkdir()
-        size = self.database_size()
+        before = self.usage()
         figures = self.tool("pack", file, PACKERS, samples)
-        figures["database_bytes"] = (self.database_size() - size) / len(orders)
+        for name, used in self.usage().items():
+            figures[name] = (used - before[name]) / len(orders)
         for package in samples.iterdir():
             self.fleet.check(package, vehicles[int(package.name)], orders[int(package.name)])
             figures["package_bytes"] = package.stat().st_size
