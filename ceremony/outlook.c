@@ -50,7 +50,7 @@ bool outlook_has_key(const outlook *ahead, const char *token, const char *label)
            outlook_has(ahead, outlook_key_in_place(token, label).text);
 }
 
-usf_status outlook_needs_custodians(const outlook *ahead, usf_error *err)
+static usf_status needs_custodians(const outlook *ahead, usf_error *err)
 {
     if (store_has(CUSTODY_HANDOVER) && !ahead->ends_handover) {
         usf_error_set(err, USF_CONFLICT, "unfinished-ceremony",
@@ -67,7 +67,7 @@ usf_status outlook_needs_token(const outlook *ahead, const char *token, usf_erro
 {
     store_path path = store_description(token);
     if (strcmp(token, ROOT_TOKEN) == 0)
-        USF_TRY(outlook_needs_custodians(ahead, err));
+        USF_TRY(needs_custodians(ahead, err));
     if (store_has(path.text))
         return tokens_check_description(token, err);
     if (outlook_has(ahead, path.text))

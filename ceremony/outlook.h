@@ -19,9 +19,8 @@ usf_status outlook_makes(outlook *ahead, const char *path, usf_error *err);
 store_path outlook_key_in_place(const char *token, const char *label);
 bool outlook_has_key(const outlook *ahead, const char *token, const char *label);
 
-/* These fail with USF_NOT_FOUND. */
-usf_status outlook_needs_custodians(const outlook *ahead, usf_error *err);
-/* Checks its description too. The root token needs custodians. */
+/* These fail with USF_NOT_FOUND. The first also checks the token's description, and that the root
+ * token has custodians. */
 usf_status outlook_needs_token(const outlook *ahead, const char *token, usf_error *err);
 usf_status outlook_needs_key(const outlook *ahead, const char *token, const char *label,
                              usf_error *err);

@@ -73,7 +73,7 @@ usf_status cms_release_find(usf_call *call, const usf_name *part, int64_t versio
     return usf_rows_count(*rows) ? USF_OK : cms_unknown_release(part->text, version, err);
 }
 
-usf_status cms_release_check_mac(usf_call *call, const cms_release *release, usf_error *err)
+static usf_status check_mac(usf_call *call, const cms_release *release, usf_error *err)
 {
     release_fields fields;
     return usf_within(
@@ -105,7 +105,7 @@ usf_status cms_release_check(usf_call *call, const cms_release *release, usf_err
         usf_sha256_fields(record_of(release, &fields).fields, USF_COUNT(fields.fields), &key, err));
     if (usf_verdicts_find(call->snapshot->verdicts, &key, NULL))
         return USF_OK;
-    USF_TRY(cms_release_check_mac(call, release, err));
+    USF_TRY(check_mac(call, release, err));
     USF_TRY(usf_within(check_trust(call, release, err), err, "release %s %" PRId64, release->part,
                        release->version));
     usf_verdicts_keep(call->snapshot->verdicts, &key, &(usf_verdict){0});
@@ -209,7 +209,7 @@ usf_status cms_withdraw_release(usf_call *call, usf_error *err)
     USF_TRY(usf_call_begin_change(call, err));
     USF_TRY(cms_change_trust(call, err));
     USF_TRY(find_in_path(call, &rows, &release, err));
-    USF_TRY(cms_release_check_mac(call, &release, err));
+    USF_TRY(check_mac(call, &release, err));
     release.withdrawn = true;
     USF_TRY(cms_release_write(call, &release, err));
     return usf_call_answer(call,

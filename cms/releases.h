@@ -29,7 +29,6 @@ cms_release cms_release_from_row(usf_row row);
 /* USF_NOT_FOUND, "unknown-release". */
 usf_status cms_release_find(usf_call *call, const usf_name *part, int64_t version, usf_rows **rows,
                             cms_release *out, usf_error *err);
-usf_status cms_release_check_mac(usf_call *call, const cms_release *release, usf_error *err);
 /* Whether it may go to a vehicle: authentic, not withdrawn, and with no revoked signer. */
 usf_status cms_release_check(usf_call *call, const cms_release *release, usf_error *err);
 usf_status cms_release_write(usf_call *call, const cms_release *release, usf_error *err);

@@ -44,8 +44,6 @@ typedef enum {
 usf_status usf_output_open(const char *path, mode_t mode, usf_output **out, usf_error *err);
 usf_status usf_output_write(usf_output *output, usf_view bytes, usf_error *err);
 usf_sink usf_output_sink(usf_output *output);
-/* For reading back what was written. */
-usf_fd usf_output_fd(const usf_output *output);
 /* Changes the name that the file will get to another in the same directory. */
 usf_status usf_output_rename(usf_output *output, const char *name, usf_error *err);
 /* Syncs the file, names it, and syncs the directory. */

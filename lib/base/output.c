@@ -63,10 +63,10 @@ usf_status usf_output_open(const char *path, mode_t mode, usf_output **out, usf_
     usf_id id;
     USF_TRY(usf_id_random(&id, err));
     snprintf(output->hidden_name, sizeof output->hidden_name, ".part-%.32s", usf_id_hex(&id).text);
-    output->file = openat(output->directory, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, mode);
+    output->file = openat(output->directory, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, mode);
     if (output->file < 0) {
         output->file = openat(output->directory, output->hidden_name,
-                              O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, mode);
+                              O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, mode);
         output->has_hidden_name = output->file >= 0;
     }
     if (output->file < 0)
@@ -95,11 +95,6 @@ static usf_status write_to_output(void *output, usf_view bytes, usf_error *err)
 usf_sink usf_output_sink(usf_output *output)
 {
     return (usf_sink){write_to_output, output};
-}
-
-usf_fd usf_output_fd(const usf_output *output)
-{
-    return output->file;
 }
 
 usf_status usf_output_rename(usf_output *output, const char *name, usf_error *err)

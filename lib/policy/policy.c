@@ -25,7 +25,7 @@ void usf_policy_cleanup(usf_policy *policy)
     *policy = (usf_policy){0};
 }
 
-const usf_grant *usf_grants_find(const usf_grants *grants, const char *name)
+static const usf_grant *find_grant(const usf_grants *grants, const char *name)
 {
     for (size_t i = 0; i < grants->count; i++)
         if (usf_name_is(&grants->items[i].name, name))
@@ -35,7 +35,7 @@ const usf_grant *usf_grants_find(const usf_grants *grants, const char *name)
 
 bool usf_grants_allow(const usf_grants *grants, const char *name, const usf_name *role)
 {
-    const usf_grant *grant = usf_grants_find(grants, name);
+    const usf_grant *grant = find_grant(grants, name);
     return grant && usf_names_contain(&grant->roles, role->text);
 }
 

@@ -63,7 +63,6 @@ void usf_policy_cleanup(usf_policy *policy);
 usf_status usf_policy_load(const char *path, usf_policy *out, usf_error *err);
 
 /* NULL if it is not listed. */
-const usf_grant *usf_grants_find(const usf_grants *grants, const char *name);
 const usf_step_rule *usf_policy_step(const usf_policy *policy, const char *name);
 const usf_category *usf_policy_category(const usf_policy *policy, const char *name);
 

@@ -19,7 +19,7 @@ static usf_status read_mechanism(usf_node node, unsigned long *out, usf_error *e
     return USF_OK;
 }
 
-usf_status usf_token_tuning_read(usf_node section, usf_token_settings *out, usf_error *err)
+static usf_status read_tuning(usf_node section, usf_token_settings *out, usf_error *err)
 {
     int gcm_iv = USF_IV_FROM_CALLER;
     USF_TRY(
@@ -38,29 +38,32 @@ usf_status usf_token_tuning_read(usf_node section, usf_token_settings *out, usf_
     return usf_node_bool(usf_node_get(section, "read_write_only"), &out->read_write_only, err);
 }
 
+static usf_status check_uri(const char *uri, usf_error *err)
+{
+    USF_OWNED(P11KitUri) *parsed = NULL;
+    return usf_uri_parse(uri, USF_URI_FOR_TOKEN, &parsed, err);
+}
+
 usf_status usf_token_settings_read(usf_node section, usf_token_settings *out, usf_error *err)
 {
     *out = (usf_token_settings){0};
     USF_TRY(usf_node_require(section, err));
-    USF_TRY(usf_node_keys(section, "module module_parameters uri pin_file " USF_TOKEN_TUNING_KEYS,
-                          err));
+    USF_TRY(usf_node_keys(
+        section,
+        "module module_parameters uri pin_file sessions timeout reload_after gcm_iv "
+        "key_wrap_mechanism padded_wrap_mechanism unwrap_needs_length read_write_only",
+        err));
     usf_node uri = usf_node_get(section, "uri");
     usf_node parameters = usf_node_get(section, "module_parameters");
     usf_node pin_file = usf_node_get(section, "pin_file");
     USF_TRY(usf_node_path(usf_node_get(section, "module"), &out->module, err));
     USF_TRY(usf_node_text(uri, &out->uri, err));
-    USF_TRY(usf_node_within(uri, usf_token_uri_check(out->uri, err), err));
+    USF_TRY(usf_node_within(uri, check_uri(out->uri, err), err));
     if (usf_node_present(parameters))
         USF_TRY(usf_node_text(parameters, &out->module_parameters, err));
     if (usf_node_present(pin_file))
         USF_TRY(usf_node_path(pin_file, &out->pin_file, err));
-    return usf_token_tuning_read(section, out, err);
-}
-
-usf_status usf_token_uri_check(const char *uri, usf_error *err)
-{
-    USF_OWNED(P11KitUri) *parsed = NULL;
-    return usf_uri_parse(uri, USF_URI_FOR_TOKEN, &parsed, err);
+    return read_tuning(section, out, err);
 }
 
 usf_status usf_token_open_configured(usf_node section, usf_token **out, usf_error *err)

@@ -36,17 +36,8 @@ typedef struct {
     bool read_write_only;
 } usf_token_settings;
 
-/* The keys of a `token` section that tell one make of HSM from another. */
-#define USF_TOKEN_TUNING_KEYS                                                                      \
-    "sessions timeout reload_after gcm_iv key_wrap_mechanism padded_wrap_mechanism "               \
-    "unwrap_needs_length read_write_only"
-
 /* Reads and checks a `token` section. The result borrows from the configuration. */
 usf_status usf_token_settings_read(usf_node section, usf_token_settings *out, usf_error *err);
-/* Reads USF_TOKEN_TUNING_KEYS alone, from a section whose other keys are the caller's. */
-usf_status usf_token_tuning_read(usf_node section, usf_token_settings *out, usf_error *err);
-/* Checks a token's URI without loading a module. USF_MALFORMED, "invalid-uri". */
-usf_status usf_token_uri_check(const char *uri, usf_error *err);
 
 /* A URI from a command line may carry RFC 7512's module-path and pin-source. */
 typedef struct {

@@ -159,14 +159,3 @@ void vcm_progress(const vcm *self, const char *format, ...)
     usf_text_sanitize(line);
     self->report(self->report_context, line);
 }
-
-usf_status vcm_repository_url(const vcm *self, const usf_digest *digest, char **out, usf_error *err)
-{
-    if (!self->repository_url)
-        return usf_fail(err, USF_MALFORMED, "invalid-config",
-                        "the configuration has no `repository`");
-    size_t len = strlen(self->repository_url);
-    return usf_format(out, err, "%s%s%s", self->repository_url,
-                      len && self->repository_url[len - 1] == '/' ? "" : "/",
-                      usf_digest_hex(digest).text);
-}

@@ -33,7 +33,7 @@ struct unisuf_vcm {
     const char *repository_url;
     void (*report)(void *context, const char *line);
     void *report_context;
-    usf_name *request_id;  /* For all calls, and made by the first if it is empty. May be NULL. */
+    usf_name *request_id; /* For all calls, and made by the first if it is empty. May be NULL. */
     /* It serves one command, and so its keys need not outlast a loss of the token. */
     bool short_lived;
     pthread_mutex_t mutex; /* Guards `callers` and `config`. */
@@ -57,9 +57,6 @@ bool vcm_has_role(vcm *self, vcm_role role);
 /* The role for reading records: `operator` if the configuration has it, otherwise `auditor`. */
 vcm_role vcm_reading_role(vcm *self);
 void vcm_progress(const vcm *self, const char *format, ...) USF_PRINTF(2, 3);
-/* The repository's URL for the file with this digest. */
-usf_status vcm_repository_url(const vcm *self, const usf_digest *digest, char **out,
-                              usf_error *err);
 
 usf_status vcm_encase(vcm *self, const char *image_path, const char *manifest_path,
                       const char *copy_path, json_t **result, usf_error *err);

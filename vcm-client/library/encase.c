@@ -8,6 +8,7 @@
 #include "upload.h"
 
 #include <inttypes.h>
+#include <string.h>
 #include <unistd.h>
 
 #define PROGRESS_BYTES (256 * (uint64_t)USF_MIB)
@@ -158,7 +159,9 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
     USF_OWNED(char) *path = NULL;
     USF_TRY(usf_hasher_digest(self->file_hasher, &digest, err));
     usf_hex name = usf_digest_hex(&digest);
-    USF_TRY(vcm_repository_url(self->client, &digest, &url, err));
+    const char *base = self->client->repository_url;
+    bool has_slash = *base && base[strlen(base) - 1] == '/';
+    USF_TRY(usf_format(&url, err, "%s%s%s", base, has_slash ? "" : "/", name.text));
     USF_TRY(usf_format(&path, err, "%s/%s", self->client->repository_directory, name.text));
     USF_OWNED(json_t) *file = json_pack("{ss sI ss sI ss}", "part", self->manifest.part.text,
                                         "version", (json_int_t)self->manifest.version, "url", url,
