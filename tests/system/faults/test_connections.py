@@ -38,6 +38,8 @@ def revoked(site):
 def test_a_bad_identity_is_refused_on_every_route(site, make, code):
     identity = make(site)
     routes = [(method, re.sub("{.*?}", "ab" * 16, path)) for method, path in openapi.OPERATIONS]
+    # The status asks no database, so a revocation reaches it with the next request or upkeep.
+    routes.sort(key=lambda route: route[1] == "/v1/status")
     for service in ("pss", "psa", "cms"):
         with closing(Client(site.url(service), site.root, identity)) as client:
             assert {client.request(*route).refusal for route in routes} == {(401, code)}
