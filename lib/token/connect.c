@@ -2,6 +2,7 @@
 #include "token/internal.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 #define DEFAULT_SESSIONS 8
 #define DEFAULT_TIMEOUT_MS 5000
@@ -183,6 +184,14 @@ static usf_status ask_for_pin(usf_token *token, usf_error *err)
     return usf_secret_read_terminal(prompt, &token->pin, err);
 }
 
+/* A file can be read again for the next login. What was typed or piped cannot. */
+static void forget_pin(usf_token *token)
+{
+    struct stat about;
+    if (token->pin_file && stat(token->pin_file, &about) == 0 && S_ISREG(about.st_mode))
+        usf_secret_cleanup(&token->pin);
+}
+
 static usf_status open_and_log_in(usf_token *token, bool reload, usf_error *err)
 {
     usf_module *module = token->module;
@@ -212,7 +221,11 @@ usf_status usf_token_connect(usf_token *token, bool reload, usf_error *err)
     token->anchor.handle = CK_INVALID_HANDLE;
     for (int64_t i = 0; i < token->settings.sessions; i++)
         token->sessions[i].handle = CK_INVALID_HANDLE;
-    if (open_and_log_in(token, reload, err) != USF_OK) {
+    if (token->pin_file && !token->pin)
+        USF_TRY(usf_secret_read_file(token->pin_file, &token->pin, err));
+    usf_status status = open_and_log_in(token, reload, err);
+    forget_pin(token);
+    if (status != USF_OK) {
         usf_session_close(&token->anchor);
         return usf_failure(err);
     }

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -54,11 +55,25 @@ def test_a_program_forbids_dumps_and_tracing_before_it_reads_anything(name):
         assert process.stat().st_uid != 0 and (process / "mem").stat().st_uid == 0
 
 
+def locked_bytes(process):
+    return 1024 * int(re.search(r"VmLck:\s+(\d+) kB", (process / "status").read_text())[1])
+
+
 @pytest.mark.parametrize("name", DAEMONS)
-def test_a_daemon_keeps_its_pin_in_one_locked_page(stack, name):
-    process = Path(f"/proc/{stack.pid(name)}")
-    assert re.search(r"VmLck:\s+(\d+) kB", (process / "status").read_text())[1] == str(
-        os.sysconf("SC_PAGESIZE") // 1024)
+def test_a_daemon_that_has_logged_in_holds_no_secret(stack, name):
+    assert locked_bytes(Path(f"/proc/{stack.pid(name)}")) == 0
+
+
+def test_a_pin_that_cannot_be_read_again_stays_in_one_locked_page(own_stack):
+    file = own_stack.dir / "tokens/pss/pin"
+    pin = file.read_bytes()
+    own_stack.stop("pss")
+    file.unlink()
+    os.mkfifo(file, 0o600)
+    threading.Thread(target=file.write_bytes, args=[pin], daemon=True).start()
+    own_stack.up()
+    process = Path(f"/proc/{own_stack.pid('pss')}")
+    assert locked_bytes(process) == os.sysconf("SC_PAGESIZE")
     try:
         regions = (process / "smaps").read_text()
     except PermissionError:
@@ -69,7 +84,7 @@ def test_a_daemon_keeps_its_pin_in_one_locked_page(stack, name):
     with open(process / "mem", "rb", buffering=0) as memory:
         memory.seek(int(start, 16))
         page = memory.read(int(end, 16) - int(start, 16))
-    assert (stack.dir / f"tokens/{name}/pin").read_bytes() in page and "dd" in flags.split()
+    assert pin in page and "dd" in flags.split()
 
 
 def refusal(stack, name, **sections):

@@ -16,6 +16,17 @@ TEST(tries_a_wrong_pin_once_however_it_is_reported)
     assert_int_equal(shim_calls("C_Login"), 1);
 }
 
+TEST(wipes_its_pin_and_reads_it_again_for_the_next_login)
+{
+    assert_null(fixture.token->pin);
+    fixture_write_pin("");
+    assert_fails(usf_token_reload(fixture.token, &err), USF_UNAVAILABLE, "empty-secret", "pin");
+    fixture_write_pin(FIXTURE_PIN);
+    fixture.token->retry_at_ms = 0;
+    assert_ok(usf_token_maintain(fixture.token, &err));
+    assert_null(fixture.token->pin);
+}
+
 TEST(does_not_retry_a_pin_that_was_changed_while_it_ran)
 {
     shim_rules("lose * %lu\nfail C_Login %lu 1", CKR_DEVICE_REMOVED, CKR_PIN_INCORRECT);
@@ -148,6 +159,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         shim_test(tries_a_wrong_pin_once_however_it_is_reported),
+        shim_test(wipes_its_pin_and_reads_it_again_for_the_next_login),
         shim_test(does_not_retry_a_pin_that_was_changed_while_it_ran),
         shim_test(leaves_the_final_try_to_a_person),
         shim_test(takes_any_line_end_and_no_empty_pin),
