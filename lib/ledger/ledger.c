@@ -91,8 +91,8 @@ static usf_status append(usf_ledger *ledger, usf_entry *const *entries, size_t c
 
 static void commit_group(usf_ledger *ledger, waiter *const *group, size_t count)
 {
-    usf_entry *entries[MAX_GROUP];
-    for (size_t i = 0; i < count; i++)
+    usf_entry *entries[MAX_GROUP] = {group[0]->entry};
+    for (size_t i = 1; i < count; i++)
         entries[i] = group[i]->entry;
     usf_error shared;
     usf_status status = append(ledger, entries, count, &shared);
