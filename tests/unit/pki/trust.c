@@ -91,7 +91,10 @@ TEST(holds_cas_to_their_constraints)
         {"basicConstraints=CA:FALSE", "invalid CA"},
         {"basicConstraints=CA:TRUE\nkeyUsage=cRLSign", "CN=Middle"},
         {CA_EXTENSIONS "nameConstraints=critical,permitted;DNS:example.org", "subtree"},
-        {CA_EXTENSIONS "policyConstraints=requireExplicitPolicy:0", "policy"},
+        /* The CA has a policy, 1.2.3, because OpenSSL 3.0.19 leaks the constraint without one. */
+        {CA_EXTENSIONS "certificatePolicies=DER:3006300406022a03\n"
+                       "policyConstraints=requireExplicitPolicy:0",
+         "policy"},
         {CA_EXTENSIONS "1.2.3=critical,DER:0500", "critical extension"}};
     usf_cert *cert = LEAF("subjectAltName=DNS:example.com");
     for (size_t i = 0; i < USF_COUNT(cases); i++) {
