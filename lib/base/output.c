@@ -79,9 +79,10 @@ usf_status usf_output_write(usf_output *output, usf_view bytes, usf_error *err)
 {
     USF_TRY(usf_within(usf_fd_write(output->file, bytes, err), err, "%s", output->path));
     output->unsent += bytes.len;
-    /* Only a head start for the commit's fsync, which also reports any error. */
+    /* Starts the writing that the commit's fsync waits for, and frees the pages already written,
+     * so that a large file reuses a few. The fsync reports any error. */
     if (output->unsent >= WRITEBACK_SIZE) {
-        sync_file_range(output->file, 0, 0, SYNC_FILE_RANGE_WRITE);
+        posix_fadvise(output->file, 0, 0, POSIX_FADV_DONTNEED);
         output->unsent = 0;
     }
     return USF_OK;
