@@ -93,6 +93,7 @@ static usf_status check(usf_cli *cli, usf_error *err)
     USF_OWNED(gateway_vehicles) *vehicles = NULL;
     USF_TRY(usf_cli_config(cli, &path, err));
     USF_TRY(gateway_setup_read(path, &setup, err));
+    USF_TRY(gateway_setup_load_key(setup, NULL, err));
     USF_TRY(gateway_vehicles_new(NULL, &vehicles, err));
     USF_TRY(gateway_vehicles_configure(vehicles, gateway_setup_section(setup, "trust"), err));
     usf_hex digest = usf_digest_hex(usf_config_digest(setup->config));
@@ -112,7 +113,7 @@ int main(int argc, char **argv)
     static const usf_command checking = {
         .name = "check",
         .operands = "",
-        .summary = "Check the configuration and its anchors.\n"
+        .summary = "Check the configuration and its certificates.\n"
                    "It touches neither the token nor the database.",
         .example = "check --config /etc/unisuf/gateway.yaml",
         .run = check,

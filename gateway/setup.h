@@ -23,4 +23,5 @@ USF_DEFINE_OWNED(gateway_setup, gateway_setup_free)
 /* Reads the file only: it needs neither the token nor the database. */
 usf_status gateway_setup_read(const char *path, gateway_setup **out, usf_error *err);
 usf_node gateway_setup_section(const gateway_setup *setup, const char *key);
+/* With no token it only checks the certificate. */
 usf_status gateway_setup_load_key(gateway_setup *setup, usf_token *token, usf_error *err);

@@ -49,6 +49,13 @@ usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, v
     return test_suites(self, policy, token, err);
 }
 
+usf_status psa_check(usf_node root, const usf_policy *policy, usf_error *err)
+{
+    (void)policy;
+    USF_OWNED(psa_factory) factory = {0};
+    return psa_factory_load(NULL, usf_node_get(root, "factory"), &factory, err);
+}
+
 /* Stations are given only the newest import key. */
 usf_status psa_describe(const void *state, json_t *status, usf_error *err)
 {

@@ -31,6 +31,7 @@ static const usf_daemon psa_daemon = {
     .calls = {[USF_PSS] = true, [USF_CMS] = true},
     .load = psa_load,
     .free = psa_free,
+    .check = psa_check,
     .describe = psa_describe,
     .routes = routes,
 };

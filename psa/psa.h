@@ -16,6 +16,7 @@ typedef struct {
 usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, void **state,
                     usf_error *err);
 void psa_free(void *state);
+usf_status psa_check(usf_node root, const usf_policy *policy, usf_error *err);
 usf_status psa_describe(const void *state, json_t *status, usf_error *err);
 
 /* The round's vehicle, as the CMS has it and as we validated it. */

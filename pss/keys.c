@@ -88,6 +88,15 @@ usf_status pss_load(usf_node root, const usf_policy *policy, usf_token *token, v
     return USF_OK;
 }
 
+usf_status pss_check(usf_node root, const usf_policy *policy, usf_error *err)
+{
+    void *state = NULL;
+    usf_status status = pss_load(root, policy, NULL, &state, err);
+    if (state)
+        pss_free(state);
+    return status;
+}
+
 usf_status pss_find_key(usf_call *call, usf_anchors anchors, const char *name, const pss_key **out,
                         usf_error *err)
 {

@@ -20,6 +20,7 @@ static const usf_daemon pss_daemon = {
     .calls = {[USF_CMS] = true},
     .load = pss_load,
     .free = pss_free,
+    .check = pss_check,
     .upkeep = pss_upkeep,
     .describe = pss_describe,
     .survey_sql = pss_survey_sql,

@@ -20,6 +20,7 @@ typedef struct {
 usf_status pss_load(usf_node root, const usf_policy *policy, usf_token *token, void **state,
                     usf_error *err);
 void pss_free(void *state);
+usf_status pss_check(usf_node root, const usf_policy *policy, usf_error *err);
 usf_status pss_upkeep(usf_call *call, usf_error *err);
 usf_status pss_describe(const void *state, json_t *status, usf_error *err);
 extern const char pss_survey_sql[];

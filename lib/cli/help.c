@@ -55,7 +55,7 @@ void usf_help_program(const usf_program *program, const char *group)
         const usf_command *command = *at;
         if (group && !usf_command_in_group(command, group))
             continue;
-        printf("  %-18s  %.*s\n", *command->name ? command->name : "(none)",
+        printf("  %-19s  %.*s\n", *command->name ? command->name : "(none)",
                (int)strcspn(command->summary, "\n"), command->summary);
         example = example ? example : command->example;
     }

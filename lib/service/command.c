@@ -15,6 +15,16 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     return usf_service_run(the_daemon, path, err);
 }
 
+static usf_status check_certificates(const usf_setup *setup, usf_error *err)
+{
+    usf_node root = usf_config_root(setup->config);
+    USF_OWNED(usf_identity) tls = {0};
+    USF_OWNED(usf_identity) audit = {0};
+    USF_TRY(usf_identity_load(NULL, usf_node_get(root, "tls"), USF_KEY_FOR_SIGNING, &tls, err));
+    USF_TRY(usf_identity_load(NULL, usf_node_get(root, "audit"), USF_KEY_FOR_SIGNING, &audit, err));
+    return the_daemon->check ? the_daemon->check(root, &setup->policy, err) : USF_OK;
+}
+
 static usf_status check(usf_cli *cli, usf_error *err)
 {
     USF_OWNED(usf_policy) policy = {0};
@@ -25,6 +35,7 @@ static usf_status check(usf_cli *cli, usf_error *err)
     } else {
         USF_TRY(usf_cli_config(cli, &path, err));
         USF_TRY(usf_setup_read(the_daemon, path, &setup, err));
+        USF_TRY(check_certificates(setup, err));
     }
     usf_hex digest = usf_digest_hex(setup ? &setup->policy.digest : &policy.digest);
     return usf_cli_result(cli, json_pack("{ss}", "policy", digest.text), err,
@@ -43,7 +54,7 @@ int usf_daemon_main(const usf_daemon *daemon, const char *summary, const usf_com
     static const usf_command checking = {
         "check",
         "[POLICY]",
-        "Check a policy file, or the configuration with its policy and anchors.\n"
+        "Check a policy file, or the configuration with its policy and certificates.\n"
         "It touches neither the token nor the database.",
         "check policies/production.yaml",
         NULL,

@@ -28,6 +28,8 @@ typedef struct {
     usf_status (*load)(usf_node root, const usf_policy *policy, usf_token *token, void **state,
                        usf_error *err);
     void (*free)(void *state);
+    /* As much of `load` as needs no token. May be NULL. */
+    usf_status (*check)(usf_node root, const usf_policy *policy, usf_error *err);
     /* Twice a second, as a call that nobody made. May be NULL. */
     usf_status (*upkeep)(usf_call *call, usf_error *err);
     /* Adds the certificates of its own keys to the status document. May be NULL. */

@@ -46,8 +46,9 @@ usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose
     EVP_PKEY *public_key = X509_get0_pubkey(identity.chain.items[0]);
     USF_TRY(
         usf_node_within(certificate, usf_public_key_type(public_key, &identity.type, err), err));
-    USF_TRY(usf_node_within(
-        key, usf_token_find(token, uri, purpose, public_key, &identity.key, err), err));
+    if (token)
+        USF_TRY(usf_node_within(
+            key, usf_token_find(token, uri, purpose, public_key, &identity.key, err), err));
     *out = identity;
     identity = (usf_identity){0};
     return USF_OK;

@@ -13,7 +13,8 @@ typedef struct {
 void usf_identity_cleanup(usf_identity *identity);
 
 /* Reads the keys `key` (a URI) and `certificate` (a file, in any order) of a configuration's
- * section, whose other keys are the caller's to check. Borrows a session. */
+ * section, whose other keys are the caller's to check. Borrows a session. With no token it only
+ * checks the section and the file, and the result has no key. */
 usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose purpose,
                              usf_identity *out, usf_error *err);
 

@@ -2,6 +2,8 @@
 
 import json
 from contextlib import closing
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import pytest
@@ -88,6 +90,23 @@ def test_check_refuses_anchors_that_two_sets_share(site, kind):
     path = site.write_settings("related", settings)
     message = run("unisuf-cms", "check", "--config", path, status=2).stderr
     assert "anchor of the set vehicles" in message
+
+
+@pytest.mark.parametrize("service, place", [
+    ("cms", ["tls"]), ("cms", ["audit"]), ("gateway", ["tls"]), ("pss", ["signers", "pia"]),
+    ("pss", ["general_keys", "release"]), ("psa", ["factory", "import_keys", 0])])
+def test_check_reads_each_key_s_certificate(site, service, place):
+    settings = site.settings(service)
+
+    def check(status):
+        path = site.write_settings("checked", settings)
+        return run(f"unisuf-{service}", "check", "--config", path, status=status).stderr
+    check(0)
+    section = reduce(getitem, place, settings)
+    section["certificate"] = "mislaid.pem"
+    assert "mislaid.pem" in check(2)
+    del section["certificate"]
+    assert "certificate" in check(2)
 
 
 @pytest.mark.parametrize("service", SERVICES)
