@@ -47,7 +47,7 @@ static usf_status find_import_key(const psa *self, const usf_key_manifest *trans
     }
     usf_error_set(err, USF_REJECTED, "wrong-recipient",
                   "it is not wrapped to an import key of the PSA");
-    return usf_hint(err, "unisuf-vcm ecu-key import-certificate -o FILE");
+    return usf_hint(err, "unisuf-vcm ecu-key certificate -o FILE");
 }
 
 /* A vehicle finds a key by its id, and an ECU has one key of a category. */

@@ -96,15 +96,15 @@ static usf_status fetch_import_certificate(usf_cli *cli, usf_error *err)
     USF_OWNED(vcm) *client = NULL;
     USF_OWNED(json_t) *key = NULL;
     USF_TRY(vcm_open_for(cli, &client, err));
-    USF_TRY(vcm_import_certificate(client, usf_cli_value(cli, "output"), &key, err));
+    USF_TRY(vcm_ecu_key_certificate(client, usf_cli_value(cli, "output"), &key, err));
     return usf_cli_result(cli, json_incref(key), err, "wrap with %s to the certificate %s",
                           usf_json_peek(key, "suite"), usf_json_peek(key, "fingerprint"));
 }
 
-const usf_command vcm_import_certificate_command = {
-    "ecu-key import-certificate",
+const usf_command vcm_ecu_key_certificate_command = {
+    "ecu-key certificate",
     "",
     "Fetch the certificate that a station wraps keys to, and name the suite to use.",
-    "ecu-key import-certificate -o import.pem",
+    "ecu-key certificate -o import.pem",
     (const usf_option[]){{"output", "FILE", "where the certificate goes, as PEM", true}, {NULL}},
     fetch_import_certificate};

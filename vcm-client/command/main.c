@@ -27,7 +27,7 @@ static const usf_command *const commands[] = {
     &vcm_ecu_key_generate_command,
     &vcm_ecu_key_export_command,
     &vcm_ecu_key_import_command,
-    &vcm_import_certificate_command,
+    &vcm_ecu_key_certificate_command,
     &vcm_key_status_command,
     &vcm_key_rewrap_command,
     /* Certificates */

@@ -151,7 +151,7 @@ import self = {client, .path = path, .replace = replace };
                                            : usf_failure(err);
 }
 
-usf_status vcm_import_certificate(vcm *client, const char *path, json_t **result, usf_error *err)
+usf_status vcm_ecu_key_certificate(vcm *client, const char *path, json_t **result, usf_error *err)
 {
     usf_api psa;
     const char *pem = NULL;

@@ -20,4 +20,4 @@ usf_status vcm_export_finish(vcm_export *self, json_t *result, usf_error *err);
 usf_status vcm_ecu_key_import(vcm *client, const char *path, bool replace, json_t **result,
                               usf_error *err);
 /* Also writes the certificate to `path`, unless that is NULL. */
-usf_status vcm_import_certificate(vcm *client, const char *path, json_t **result, usf_error *err);
+usf_status vcm_ecu_key_certificate(vcm *client, const char *path, json_t **result, usf_error *err);

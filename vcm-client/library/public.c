@@ -228,11 +228,11 @@ unisuf_status unisuf_vcm_key_rewrap(unisuf_vcm *client, char **result, unisuf_er
     return deliver(vcm_key_rewrap(client, &o.result, &o.err), &o, result, error);
 }
 
-unisuf_status unisuf_vcm_import_certificate(unisuf_vcm *client, const char *output_path,
-                                            char **result, unisuf_error *error)
+unisuf_status unisuf_vcm_ecu_key_certificate(unisuf_vcm *client, const char *output_path,
+                                             char **result, unisuf_error *error)
 {
     outcome o = {0};
-    return deliver(vcm_import_certificate(client, output_path, &o.result, &o.err), &o, result,
+    return deliver(vcm_ecu_key_certificate(client, output_path, &o.result, &o.err), &o, result,
                    error);
 }
 

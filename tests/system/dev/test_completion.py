@@ -30,7 +30,7 @@ def test_every_program_is_completed():
     ("unisuf-cms migrate --d", "--database"),
     ("unisuf-pss --c", "--config"),
     ("unisuf-vcm ec", "ecu-key"),
-    ("unisuf-vcm ecu-key im", "import import-certificate"),
+    ("unisuf-vcm ecu-key ", "certificate export generate import"),
     ("unisuf-vcm audit ", "export trace verify"),
     ("unisuf-vcm --config site --json crl ", "add list"),
     ("unisuf-vcm --config = site crl a", "add"),

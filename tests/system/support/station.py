@@ -65,7 +65,7 @@ class Station:
 
     def batch(self, keys):
         """An unsigned batch for the PSA, from values by (VIN, ECU, category)."""
-        wanted = self.stack.vcm_json("ecu-key", "import-certificate", "-o", self.stack.path())
+        wanted = self.stack.vcm_json("ecu-key", "certificate", "-o", self.stack.path())
         recipient = reader.load_certificates(wanted["certificate"].encode())[0]
         digest = hashes.SHA1() if wanted["suite"].endswith("sha1") else hashes.SHA256()
         transport = secrets.token_bytes(32)
@@ -101,7 +101,7 @@ class Station:
         """The same for one unlock key, by the manual's `openssl` commands."""
         home = self.stack.path()
         home.mkdir()
-        wanted = self.stack.vcm_json("ecu-key", "import-certificate", "-o", home / "import.pem")
+        wanted = self.stack.vcm_json("ecu-key", "certificate", "-o", home / "import.pem")
         shutil.copy(self.key, home / "station.key")
         (home / "unlock.key").write_bytes(value)
         script = re.search(r"test: make-import-file -->\n```sh\n(.*?)```", MANUAL.read_text(), re.S)

@@ -112,8 +112,8 @@ unisuf_status unisuf_vcm_ecu_key_export(unisuf_vcm *client, const char *const *v
 unisuf_status unisuf_vcm_ecu_key_import(unisuf_vcm *client, const char *path, unsigned flags,
                                         char **result, unisuf_error *error);
 /* The certificate that stations wrap keys to. `output_path` may be NULL. */
-unisuf_status unisuf_vcm_import_certificate(unisuf_vcm *client, const char *output_path,
-                                            char **result, unisuf_error *error);
+unisuf_status unisuf_vcm_ecu_key_certificate(unisuf_vcm *client, const char *output_path,
+                                             char **result, unisuf_error *error);
 
 /* Counts what is under each storage key and MAC key. An auditor may ask too. */
 unisuf_status unisuf_vcm_key_status(unisuf_vcm *client, char **result, unisuf_error *error);
