@@ -21,6 +21,7 @@ typedef struct {
     uint64_t to_skip; /* If the server ignores the range. */
     usf_buf problem;
     usf_error failure; /* Set by a callback that ended the transfer. */
+    bool distrusted;   /* The server failed our check, so it was sent nothing. */
     char curl_message[CURL_ERROR_SIZE];
 } handle;
 
@@ -261,6 +262,7 @@ static usf_status transfer_failed(const handle *self, CURLcode code, const char 
 static usf_status attempt(handle *self, const char *base, const usf_http_call *call, usf_error *err)
 {
     USF_OWNED(char) *url = NULL;
+    self->distrusted = false;
     USF_TRY(usf_format(&url, err, "%s%s", base, call->target));
     USF_OWNED(header_list) *headers = NULL;
     if (!set_request(self, url, call, &headers))
@@ -268,6 +270,7 @@ static usf_status attempt(handle *self, const char *base, const usf_http_call *c
     self->failure.status = USF_OK;
     usf_buf_truncate(&self->problem, 0);
     CURLcode code = curl_easy_perform(self->curl);
+    self->distrusted = code == CURLE_PEER_FAILED_VERIFICATION;
     if (code != CURLE_OK)
         return transfer_failed(self, code, *base ? base : url, err);
     long status = http_status_of(self);
@@ -280,27 +283,49 @@ static usf_status attempt(handle *self, const char *base, const usf_http_call *c
     return about_the_server ? usf_within(refusal, err, "%s", self->client->peer.name) : refusal;
 }
 
-/* `rewind` is the buffer behind the sink, if a retry must begin it anew. */
-static usf_status persist(handle *self, const usf_http_call *call, usf_buf *rewind, usf_error *err)
+/* Goes on to the next replica while one is away or not trusted. `rewind` is the buffer behind the
+ * sink, if a retry must begin it anew. `again` says whether a later try may do better. */
+static usf_status try_each(handle *self, const usf_http_call *call, usf_buf *rewind,
+                           int64_t deadline_ms, bool *again, usf_error *err)
 {
     usf_http_client *client = self->client;
     size_t replicas = *call->target == '/' ? client->url_count : 0;
     size_t start = rewind ? rewind->len : 0;
-    int64_t deadline_ms = usf_clock_ms() + client->peer.retry_ms;
-    int64_t pause_ms = 25;
-    for (size_t tries = 1, at = client->preferred;; tries++, client->preferred = ++at) {
-        usf_status status = attempt(self, replicas ? client->urls[at % replicas] : "", call, err);
-        if (status != USF_OK && rewind)
+    size_t tries = 0;
+    size_t at = client->preferred;
+    *again = false;
+    do {
+        usf_error problem;
+        usf_status status =
+            attempt(self, replicas ? client->urls[at % replicas] : "", call, &problem);
+        if (status == USF_OK)
+            return USF_OK;
+        if (rewind)
             usf_buf_truncate(rewind, start);
-        if (status != USF_UNAVAILABLE || self->failure.status != USF_OK)
-            return status;
-        if (tries < replicas || (replicas && tries % replicas && usf_clock_ms() < deadline_ms))
-            continue;
-        if (usf_clock_ms() + pause_ms > deadline_ms)
-            return status;
+        if (!self->distrusted || !*again)
+            *err = problem;
+        if (!self->distrusted) {
+            *again = status == USF_UNAVAILABLE && self->failure.status == USF_OK;
+            if (!*again)
+                break;
+        }
+        client->preferred = ++at;
+    } while (++tries < replicas && usf_clock_ms() < deadline_ms);
+    return usf_failure(err);
+}
+
+static usf_status persist(handle *self, const usf_http_call *call, usf_buf *rewind, usf_error *err)
+{
+    bool again = false;
+    usf_status status = try_each(self, call, rewind, INT64_MAX, &again, err);
+    int64_t deadline_ms = usf_clock_ms() + self->client->peer.retry_ms;
+    for (int64_t pause_ms = 25;
+         status != USF_OK && again && usf_clock_ms() + pause_ms <= deadline_ms;
+         pause_ms = pause_ms < 500 ? 2 * pause_ms : 1000) {
         usf_sleep_ms(pause_ms / 2 + usf_time_now_us() % (pause_ms / 2));
-        pause_ms = pause_ms < 500 ? 2 * pause_ms : 1000;
+        status = try_each(self, call, rewind, deadline_ms, &again, err);
     }
+    return status;
 }
 
 usf_status usf_http_send(usf_http_client *client, const usf_http_call *call, usf_buf *out,

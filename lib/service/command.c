@@ -20,8 +20,7 @@ static usf_status check_certificates(const usf_setup *setup, usf_error *err)
     usf_node root = usf_config_root(setup->config);
     USF_OWNED(usf_identity) tls = {0};
     USF_OWNED(usf_identity) audit = {0};
-    USF_TRY(usf_identity_load(NULL, usf_node_get(root, "tls"), USF_KEY_FOR_SIGNING, &tls, err));
-    USF_TRY(usf_identity_load(NULL, usf_node_get(root, "audit"), USF_KEY_FOR_SIGNING, &audit, err));
+    USF_TRY(usf_setup_load_own(setup, NULL, &tls, &audit, err));
     return the_daemon->check ? the_daemon->check(root, &setup->policy, err) : USF_OK;
 }
 

@@ -7,13 +7,14 @@
 
 #include <string.h>
 
+/* With another status, such a code is about the TLS certificate of one of the services. */
 usf_status usf_call_fail_round_if_revoked(usf_call *call, usf_status status, usf_error *err)
 {
     if (status != USF_OK && call->round.rows &&
         usf_text_has_word("vehicle-revoked vehicle-replaced supplier-revoked release-withdrawn "
                           "signer-revoked certificate-revoked ca-revoked",
                           err->code))
-        call->revokes_round = status != USF_UNAUTHENTICATED;
+        call->revokes_round = status == USF_FORBIDDEN;
     return status;
 }
 

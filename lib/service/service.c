@@ -63,23 +63,16 @@ usf_status usf_service_refresh(usf_service *service, usf_error *err)
     return USF_OK;
 }
 
-/* Puts the section's key first among `keys`, unless it is there already. */
-static usf_status load_own_key(usf_service *service, usf_node section, const char *urn_kind,
-                               usf_own_key **keys, usf_error *err)
+/* Takes the identity, and puts it first among `keys`, unless it is there already. */
+static usf_status adopt(usf_identity *identity, usf_own_key **keys, usf_error *err)
 {
-    USF_OWNED(usf_own_key) *key = NULL;
-    USF_TRY(usf_new(&key, 1, err));
-    USF_TRY(usf_identity_load(service->token, section, USF_KEY_FOR_SIGNING, &key->identity, err));
-    usf_cert *leaf = key->identity.chain.items[0];
-    usf_name name;
-    if (usf_cert_urn(leaf, urn_kind, &name, err) != USF_OK ||
-        !usf_name_is(&name, service->daemon->name))
-        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:%s:%s", urn_kind,
-                             service->daemon->name);
-    if (*keys && X509_cmp(leaf, (*keys)->identity.chain.items[0]) == 0)
+    if (*keys && usf_identity_equal(identity, &(*keys)->identity))
         return USF_OK;
-    key->older = *keys;
-    *keys = USF_TAKE(key);
+    usf_own_key *key = NULL;
+    USF_TRY(usf_new(&key, 1, err));
+    *key = (usf_own_key){*keys, *identity};
+    *identity = (usf_identity){0};
+    *keys = key;
     return USF_OK;
 }
 
@@ -90,12 +83,13 @@ static usf_status prepare(usf_service *service, usf_setup *setup, usf_snapshot *
     usf_node root = usf_config_root(setup->config);
     usf_node tls = usf_node_get(root, "tls");
     usf_node audit = usf_node_get(root, "audit");
-    USF_TRY(load_own_key(service, tls, "role", &service->tls, err));
-    USF_TRY(load_own_key(service, audit, "service", &service->audit, err));
+    USF_OWNED(usf_identity) tls_identity = {0};
+    USF_OWNED(usf_identity) audit_identity = {0};
+    USF_TRY(usf_setup_load_own(setup, service->token, &tls_identity, &audit_identity, err));
+    USF_TRY(adopt(&tls_identity, &service->tls, err));
+    USF_TRY(adopt(&audit_identity, &service->audit, err));
     setup->tls = &service->tls->identity;
     setup->audit = &service->audit->identity;
-    if (setup->tls->type != USF_KEY_P256)
-        return usf_node_fail(tls, err, "a TLS key must be P-256");
     if (!service->tls->for_openssl)
         USF_TRY(usf_key_ref_pooled(setup->tls->key, &service->tls->for_openssl, err));
     setup->tls_key = service->tls->for_openssl;
@@ -148,14 +142,39 @@ static void supersede_older(const usf_own_key *current)
         usf_key_ref_supersede(key->identity.key);
 }
 
+/* Frees the key that was put before `kept`, if any. */
+static void take_back(usf_own_key **keys, usf_own_key *kept)
+{
+    if (*keys == kept)
+        return;
+    (*keys)->older = NULL;
+    free_own_keys(*keys);
+    *keys = kept;
+}
+
+/* If this fails, nothing of the new configuration stays. */
+static usf_status prepare_anew(usf_service *service, usf_snapshot **out, usf_error *err)
+{
+    usf_own_key *tls = service->tls;
+    usf_own_key *audit = service->audit;
+    USF_OWNED(usf_setup) *setup = NULL;
+    USF_TRY(usf_setup_read(service->daemon, service->config_path, &setup, err));
+    if (prepare(service, setup, out, err) == USF_OK)
+        return USF_OK;
+    usf_snapshot_cleanup(out);
+    usf_setup_cleanup(&setup);
+    take_back(&service->tls, tls);
+    take_back(&service->audit, audit);
+    return usf_failure(err);
+}
+
 static usf_status reload(void *context, usf_error *err)
 {
     usf_service *service = context;
     USF_OWNED(usf_snapshot) *old = usf_service_snapshot(service);
-    USF_OWNED(usf_setup) *setup = NULL;
     USF_OWNED(usf_snapshot) *fresh = NULL;
-    USF_TRY(usf_setup_read(service->daemon, service->config_path, &setup, err));
-    USF_TRY(prepare(service, setup, &fresh, err));
+    USF_TRY(prepare_anew(service, &fresh, err));
+    const usf_setup *setup = fresh->setup;
     /* The lock keeps the old setup from being paired with the new counter. */
     USF_OWNED(usf_lock) *held = usf_lock_take(&service->replacing);
     USF_TRY(usf_trust_counter_raise_now(service->db, err));
@@ -172,10 +191,8 @@ static usf_status reload(void *context, usf_error *err)
     return USF_OK;
 }
 
-static usf_status upkeep(void *context, usf_error *err)
+static usf_status keep_house(usf_service *service, usf_error *err)
 {
-    usf_service *service = context;
-    USF_TRY(usf_token_maintain(service->token, err));
     USF_TRY(seal(service, err));
     USF_TRY(usf_schema_check(service->db, err));
     USF_TRY(usf_service_refresh(service, err));
@@ -187,6 +204,18 @@ static usf_status upkeep(void *context, usf_error *err)
         service->next_hourly_ms = usf_clock_ms() + HOUR_MS;
     }
     return service->daemon->upkeep ? service->daemon->upkeep(&call, err) : USF_OK;
+}
+
+/* While one key is missing the others still serve, so their rows must still be sealed. */
+static usf_status upkeep(void *context, usf_error *err)
+{
+    usf_service *service = context;
+    if (usf_token_maintain(service->token, err) == USF_OK)
+        return keep_house(service, err);
+    usf_error lesser;
+    if (usf_error_is(err, "key-not-found"))
+        (void)keep_house(service, &lesser);
+    return usf_failure(err);
 }
 
 static usf_status finish(void *context, usf_error *err)

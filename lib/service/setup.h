@@ -31,3 +31,6 @@ USF_DEFINE_OWNED(usf_setup, usf_setup_release)
 /* Reads files only: it needs neither the token nor the database. */
 usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup **out,
                           usf_error *err);
+/* Loads the TLS and audit identities, as usf_identity_load does, and checks their names. */
+usf_status usf_setup_load_own(const usf_setup *setup, usf_token *token, usf_identity *tls,
+                              usf_identity *audit, usf_error *err);

@@ -1,6 +1,7 @@
 #include "token/identity.h"
 
 #include <openssl/x509v3.h>
+#include <string.h>
 
 void usf_identity_cleanup(usf_identity *identity)
 {
@@ -52,6 +53,15 @@ usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose
     *out = identity;
     identity = (usf_identity){0};
     return USF_OK;
+}
+
+bool usf_identity_equal(const usf_identity *a, const usf_identity *b)
+{
+    bool equal = a->chain.count == b->chain.count &&
+                 strcmp(usf_key_ref_label(a->key), usf_key_ref_label(b->key)) == 0;
+    for (size_t i = 0; equal && i < a->chain.count; i++)
+        equal = X509_cmp(a->chain.items[i], b->chain.items[i]) == 0;
+    return equal;
 }
 
 usf_status usf_identity_sign(const usf_identity *identity, const usf_digest *digest, usf_buf *out,

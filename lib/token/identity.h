@@ -18,6 +18,9 @@ void usf_identity_cleanup(usf_identity *identity);
 usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose purpose,
                              usf_identity *out, usf_error *err);
 
+/* Whether both have the same label and the same chain. */
+bool usf_identity_equal(const usf_identity *a, const usf_identity *b);
+
 /* Borrows a session, and signs as usf_key_sign does. */
 usf_status usf_identity_sign(const usf_identity *identity, const usf_digest *digest, usf_buf *out,
                              usf_error *err);

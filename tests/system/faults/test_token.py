@@ -8,6 +8,7 @@ import pytest
 from faults.site import BROKEN, DAEMONS, SIGN, Signers, await_recovery, is_unavailable
 from support.loop import Link, Worker, submit
 from support.replicas import Replicas
+from support.rotating import ceremony
 from support.stack import run, wait_for
 
 RESULTS = {"DEVICE_ERROR": 0x30, "DEVICE_REMOVED": 0x32, "TOKEN_NOT_PRESENT": 0xe0,
@@ -132,6 +133,19 @@ def test_a_missing_key_is_named_and_the_exit_is_clean(site):
     settings = site.settings("pss")
     settings["signers"]["pia"]["key"] = "pkcs11:object=absent"
     assert "absent" in start(site, "pss", settings, 1).stderr
+
+
+def test_rows_are_sealed_while_another_key_is_missing(site):
+    ceremony(site, "rotate-signing-key", old="pia", new="pia-2")
+    signers = {**site.settings("pss")["signers"],
+               "pia": {"key": "pkcs11:object=pia-2", "certificate": "../pki/pss/pia-2.pem"}}
+    with site.restarted("pss", signers=signers):
+        ceremony(site, "retire-key", tokens="pss", key="pia-2")
+        with site.rules("pss", f"lose * {RESULTS['DEVICE_ERROR']}"):
+            wait_for(lambda: site.monitor("pss", "/readyz").refusal == (503, "key-not-found"))
+            checkpoints = len(site.log("pss", "checkpoint"))
+            site.sign_anew().ok()
+            wait_for(lambda: len(site.log("pss", "checkpoint")) > checkpoints)
 
 
 def test_many_callers_cause_one_attempt_with_a_pin_that_was_changed(site):
