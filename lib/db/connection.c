@@ -42,6 +42,8 @@ static usf_status translate(usf_conn *conn, const PGresult *result, usf_error *e
     const char *message = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
     if (!state || !message)
         return lose_link(conn, PQerrorMessage(conn->link), err);
+    const char *severity = PQresultErrorField(result, PG_DIAG_SEVERITY_NONLOCALIZED);
+    conn->aborted = severity && strcmp(severity, "ERROR") == 0;
     if (usf_text_has_word("23505 40001 40P01", state))
         return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first (SQLSTATE %s)",
                         state);
@@ -78,6 +80,7 @@ static usf_status wait_for_result(usf_conn *conn, int64_t deadline_ms, usf_error
 /* Collects the outcome of what was just sent: its last result, or its first error. */
 static usf_status finish(usf_conn *conn, int sent, usf_rows **out, usf_error *err)
 {
+    conn->aborted = false;
     if (!sent)
         return lose_link(conn, conn->link ? PQerrorMessage(conn->link) : "not connected", err);
     int64_t deadline_ms = usf_clock_ms() + conn->timeout_ms;
@@ -180,6 +183,11 @@ usf_status usf_conn_commit(usf_conn *conn, usf_error *err)
     if (PQtransactionStatus(conn->link) != PQTRANS_INTRANS)
         return lose_link(conn, "the transaction was lost", err);
     return usf_conn_script(conn, "COMMIT", err);
+}
+
+bool usf_conn_aborted(const usf_conn *conn)
+{
+    return conn->aborted;
 }
 
 static bool forget_notifications(usf_conn *conn)

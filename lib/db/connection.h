@@ -10,6 +10,7 @@ struct usf_conn {
     usf_conn *next_idle;
     PGconn *link; /* NULL while it is not connected. */
     int64_t timeout_ms;
+    bool aborted;
     unsigned silences; /* How many the process had met when the link was made. */
     USF_LIST(const char *) prepared;
 };

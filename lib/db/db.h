@@ -24,6 +24,8 @@ usf_status usf_db_borrow(usf_db *db, usf_conn **out, usf_error *err);
 /* Borrows a connection and begins a transaction on it. */
 usf_status usf_db_begin(usf_db *db, usf_conn **out, usf_error *err);
 usf_status usf_conn_commit(usf_conn *conn, usf_error *err);
+/* Whether the server said that the last statement failed, so that it surely did not commit. */
+bool usf_conn_aborted(const usf_conn *conn);
 /* Lets each statement take this long, until the connection is returned. */
 void usf_conn_set_timeout(usf_conn *conn, int64_t timeout_ms);
 

@@ -178,7 +178,7 @@ usf_status usf_chain_append(usf_chain *chain, usf_conn *conn, usf_entry *const *
     usf_status status = call_append(&self, chain, conn, entries[0]->trust, err);
     if (status == USF_OK && entries[0]->txn)
         status = usf_conn_commit(conn, err);
-    if (status == USF_UNAVAILABLE)
+    if (status == USF_UNAVAILABLE && !usf_conn_aborted(conn))
         chain->doubts[chain->doubt_count++ % USF_COUNT(chain->doubts)] = self.head;
     USF_TRY(status);
     chain->head = self.head;

@@ -142,6 +142,23 @@ def test_no_checkpoint_is_final_while_a_commit_may_still_arrive(site, end_chain,
     assert (chain in [rows["chain"] for rows in site.check_trail()["unsealed"]]) == arrives
 
 
+def test_a_late_commit_is_sealed_however_many_fail_meanwhile(site):
+    """As while a standby is away: one commit waits, and those behind it are refused."""
+    late = secrets.token_bytes(32)
+    with behind_proxy(site, "pss") as proxy, site.signer() as client:
+        site.sign(client).ok()
+        proxy.delay(late)
+        assert site.sign(client, digest=late).refusal == UNAVAILABLE
+        with disk_full(site, "ledger.events", "true"):
+            assert all(site.sign(client).refusal == UNAVAILABLE for _ in range(20))
+        proxy.deliver()
+        wait_for(lambda: not site.lacking_rows([late]))
+        site.sign(client).ok()
+    assert site.sql("SELECT FROM ledger.events e JOIN ledger.checkpoints c USING (chain)"
+                    " WHERE e.digest = %s AND c.seq >= e.seq AND c.final", late)
+    site.check_trail()
+
+
 def test_a_worker_takes_over_from_one_that_hangs(site):
     site.sql("DELETE FROM gateway.queue")
     settings = site.settings("vcm")
