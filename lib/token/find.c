@@ -190,10 +190,19 @@ void usf_key_ref_supersede(usf_key_ref *ref)
     ref->superseded = true;
 }
 
+/* For programs that never call usf_token_maintain. A session is out, so no recovery runs. */
+static bool is_due_for_a_search(const usf_token *token)
+{
+    const int64_t pause_ms = 1000;
+    return !token->module->libp11 && usf_clock_ms() >= token->retry_at_ms + pause_ms;
+}
+
 usf_status usf_key_use(usf_session *session, usf_key_ref *ref, usf_key **out, usf_error *err)
 {
     if (session->token != ref->token)
         return usf_fail(err, USF_INTERNAL, "internal", "key %s is another token's", ref->name);
+    if (ref->handle == CK_INVALID_HANDLE)
+        session->lost |= is_due_for_a_search(ref->token);
     USF_TRY(check_present(ref, err));
     USF_TRY(usf_key_new(session, ref->type, false, out, err));
     (*out)->handle = ref->handle;

@@ -60,6 +60,17 @@ TEST(never_takes_a_new_key_under_an_old_label_for_the_old_one)
     assert_ok(usf_token_maintain(fixture.token, &err));
 }
 
+TEST(looks_again_for_a_key_that_a_recovery_missed_without_maintenance)
+{
+    USF_OWNED(stored_key) key = signing_key("key");
+    shim_rules("hide *");
+    assert_ok(usf_token_reload(fixture.token, &err));
+    assert_fails(stored_key_sign(&key, &err), USF_UNAVAILABLE, "key-not-found", "object=key");
+    shim_rules("renumber *");
+    assert_ok(stored_key_sign_patiently(&key, &err));
+    assert_int_equal(shim_calls("C_Initialize"), 1);
+}
+
 typedef struct {
     pthread_t thread;
     const stored_key *key;
