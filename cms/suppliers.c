@@ -166,7 +166,8 @@ static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const u
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         supplier old;
         usf_status status = read_row(call, row, &old, err);
-        if (status == USF_OK)
+        /* A row under an unlisted key may count again, and here it can only cause a refusal. */
+        if (status == USF_OK || usf_error_is(err, "retired-key"))
             USF_TRY(refuse_conflict_with(&old, fresh, &body, err));
         else if (status != USF_CONFLICT)
             return status;
@@ -215,11 +216,13 @@ usf_status cms_revoke_supplier(usf_call *call, usf_error *err)
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         supplier s;
         usf_status status = read_row(call, row, &s, err);
-        if (status != USF_OK && status != USF_CONFLICT)
-            return status;
+        if (just_one && !usf_digest_equal(&s.digest, &only))
+            continue;
         s.revoked = true;
-        if (status == USF_OK && (!just_one || usf_digest_equal(&s.digest, &only)))
+        if (status == USF_OK)
             USF_TRY(write_row(call, &s, err));
+        else if (!usf_error_is(err, "record-forged"))
+            return status;
     }
     if (call->entry.events.count == 0)
         return usf_fail(err, USF_NOT_FOUND, "unknown-supplier",

@@ -159,9 +159,9 @@ groups:
       # A code has no series until its first refusal, which increase() alone would miss.
       - alert: UnisufForgedRecord
         expr: >-
-          increase(unisuf_refusals_total{code="record-forged"}[1h]) > 0
-          or unisuf_refusals_total{code="record-forged"}
-          unless unisuf_refusals_total{code="record-forged"} offset 1h
+          increase(unisuf_refusals_total{code=~"record-forged|retired-key"}[1h]) > 0
+          or unisuf_refusals_total{code=~"record-forged|retired-key"}
+          unless unisuf_refusals_total{code=~"record-forged|retired-key"} offset 1h
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} found a record in the database that fails its check"

@@ -21,22 +21,27 @@ static usf_status check_enrolment(usf_call *call, const json_t *supplier, const 
                       err, "supplier %s", name);
 }
 
-static usf_status find_signer(const json_t *suppliers, const usf_signed *document,
+/* Certificates of one key share a key id. The last enrolled that is still good is taken; if none
+ * is, the error is about the last. */
+static usf_status find_signer(usf_call *call, const json_t *suppliers, const usf_signed *document,
                               const json_t **supplier, usf_certs *chain, usf_error *err)
 {
-    /* Two certificates of one key share a key id; one that is still enrolled comes first. */
-    for (int pass = 0; pass < 2; pass++) {
-        for (size_t i = 0; i < json_array_size(suppliers); i++) {
-            *supplier = json_array_get(suppliers, i);
-            bool enrolled = strcmp(usf_json_peek(*supplier, "status"), "enrolled") == 0;
-            if (enrolled == (pass == 1) || !json_object_get(*supplier, "certificate"))
-                continue;
-            usf_certs_cleanup(chain);
-            USF_TRY(usf_json_certs(*supplier, "certificate", chain, err));
-            if (usf_signed_names(document, chain->items[0]))
-                return USF_OK;
-        }
+    bool named = false;
+    for (size_t i = json_array_size(suppliers); i-- > 0;) {
+        *supplier = json_array_get(suppliers, i);
+        if (!json_object_get(*supplier, "certificate"))
+            continue;
+        usf_certs_cleanup(chain);
+        USF_TRY(usf_json_certs(*supplier, "certificate", chain, err));
+        if (!usf_signed_names(document, chain->items[0]))
+            continue;
+        usf_error older;
+        if (check_enrolment(call, *supplier, chain, named ? &older : err) == USF_OK)
+            return USF_OK;
+        named = true;
     }
+    if (named)
+        return usf_failure(err);
     usf_error_set(err, USF_FORBIDDEN, "unknown-supplier",
                   "its signer (%s) is not an enrolled supplier",
                   usf_signed_signer_text(document).text);
@@ -65,8 +70,7 @@ usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers, usf_veri
     const json_t *supplier = NULL;
     USF_OWNED(usf_certs) chain = {0};
     usf_view content;
-    USF_TRY(find_signer(suppliers, document, &supplier, &chain, err));
-    USF_TRY(check_enrolment(call, supplier, &chain, err));
+    USF_TRY(find_signer(call, suppliers, document, &supplier, &chain, err));
     USF_TRY(usf_signed_verify(document, chain.items[0], &content, err));
     USF_TRY(usf_manifest_read(content, &out->manifest, err));
     usf_call_about(call, &(usf_note){.digest = &out->manifest.sha256});

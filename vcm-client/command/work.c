@@ -35,8 +35,11 @@ static void worker_cleanup(worker *self)
 
 /* Whether the document is at fault. A worker with a wrong configuration, or a Producer with a stale
  * CRL, must not use up the queue. */
-static bool is_verdict(const usf_error *problem)
+static bool is_verdict(const queue_job *job, const usf_error *problem)
 {
+    /* A vehicle can order again, but it has dropped its report, and the records may be mended. */
+    if (!job->is_order && usf_text_has_word("retired-key record-forged", problem->code))
+        return false;
     static const char ours[] = "invalid-config invalid-url wrong-server unknown-route http-error "
                                "role-not-allowed step-not-allowed crl-missing crl-expired";
     /* A service refuses a vehicle's certificate as forbidden; it is we who reject a service's. */
@@ -88,7 +91,7 @@ static usf_status do_job(worker *self, usf_conn *conn, const queue_job *job, usf
         USF_TRY(queue_finish(conn, job, usf_buf_view(&vuup_url), usf_buf_view(&vuup), err));
         ++*(job->is_order ? &self->packed : &self->recorded);
         log_job(job, USF_LOG_INFO, "done", NULL);
-    } else if (is_verdict(&problem)) {
+    } else if (is_verdict(job, &problem)) {
         USF_TRY(queue_fail(conn, job, &problem, err));
         self->failed++;
         log_job(job, USF_LOG_WARNING, "failed", &problem);

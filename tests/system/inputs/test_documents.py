@@ -125,3 +125,17 @@ def test_real_documents_and_the_manuals_example_fit_their_schemas(stack, vehicle
         validate(document)
         with pytest.raises(jsonschema.ValidationError):
             validate(json.loads(json.dumps(document).replace('"part": "', '"part": "/')))
+
+
+def test_a_key_id_names_the_latest_good_certificate_of_that_key(stack):
+    first, part = stack.add_supplier("none"), unique("fw")
+    renewed = stack.add_supplier(name=first.name, key=first.identity.key)
+
+    def encase(version, status):
+        manifest = renewed.manifest(VGABIOS, part, version, options=["-keyid"])
+        return stack.vcm("encase", VGABIOS, "--manifest", manifest, status=status).stderr
+    encase(1, 0)
+    fingerprint = stack.vcm_json("supplier", "add", first.name, renewed.certificate,
+                                 "--parts", "*")["fingerprint"]
+    stack.vcm("supplier", "revoke", first.name, "--fingerprint", fingerprint)
+    assert "not enrolled for the part" in encase(2, 1)

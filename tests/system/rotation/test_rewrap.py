@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support.loop import drain, submit
 from support.outsiders import new_vin, small_firmware
 from support.rotating import key_status, list_generations, make_second_generation, states
 from support.stack import b64, unique, wait_for
@@ -140,6 +141,28 @@ def test_an_old_key_waits_for_the_rounds_that_need_it(stack, supplier, vehicle, 
     list_generations(stack, new, old)
     stack.sql("UPDATE ledger.rounds SET expires = now()")
     assert states(stack, old) == ["unused"] * 3
+
+
+def test_a_key_that_is_dropped_too_early_loses_no_report_and_no_revocation(stack, vehicle, ecus):
+    stack.vcm("key", "rewrap")
+    stack.pack(order := vehicle.order(ecus))
+    submit(stack, vehicle, vehicle.report(order, []), "reports")
+    revoked, kept = stack.add_supplier(), stack.add_supplier()
+    stack.vcm("supplier", "revoke", revoked.name)
+    old, new = swap(stack)
+    stack.add_supplier(name=kept.name)
+
+    list_generations(stack, new)
+    try:
+        assert "does not list" in stack.vcm("work", "--once", status=1).stderr
+        assert "does not list" in stack.vcm("supplier", "revoke", kept.name, status=1).stderr
+        assert "was revoked" in stack.vcm("supplier", "add", revoked.name, revoked.certificate,
+                                          "--parts", "*", status=1).stderr
+    finally:
+        list_generations(stack, new, old)
+    assert drain(stack)["recorded"] == 1
+    assert stack.vcm_json("supplier", "revoke", kept.name)["revoked"] == 2
+    stack.vcm("key", "rewrap")
 
 
 def test_a_stale_row_is_found_behind_many_that_are_not(stack, vehicle):
