@@ -157,7 +157,7 @@ void usf_order_cleanup(usf_order *order)
 
 static usf_status read_accepts(const json_t *accepts, usf_suites *out, usf_error *err)
 {
-    *out = USF_SUITES_ALL;
+    *out = USF_SUITES_ASSUMED;
     if (accepts && !json_is_object(accepts))
         return usf_fail(err, USF_MALFORMED, "malformed-member", "expected an object");
     if (!optional(accepts, "suites"))
@@ -209,7 +209,7 @@ usf_status usf_order_write(const usf_order *order, usf_buf *out, usf_error *err)
                                     "nonce", usf_id_hex(&round->nonce).text, "expires",
                                     usf_time_format(round->expires).text, "ecus", ecus),
                           err));
-    if (order->accepts != USF_SUITES_ALL)
+    if (order->accepts != USF_SUITES_ASSUMED)
         USF_TRY(write_accepts(order->accepts, document, err));
     return usf_json_dump(document, out, err);
 }

@@ -20,6 +20,9 @@ static const char order_sql[] = "SELECT ecus FROM ledger.rounds WHERE nonce = $1
 static const char describe_sql[] = SUMMARY "WHERE nonce = $1";
 static const char list_sql[] = SUMMARY "WHERE $1 IS NULL" PAGE;
 static const char list_by_vin_sql[] = SUMMARY "WHERE vin = $1" PAGE;
+/* Few rounds are in another state than this one, so those have an index. */
+static const char list_by_state_sql[] =
+    SUMMARY "WHERE $1 IS NULL AND state <> 'completed' AND state = $3" PAGE;
 static const char steps_sql[] =
     "SELECT step, service FROM ledger.steps WHERE round = $1 ORDER BY step";
 static const char sweep_sql[] = "SELECT * FROM ledger.sweep($1)";
@@ -98,7 +101,8 @@ usf_status usf_rounds_list(usf_db *db, const char *vin, const char *state, const
                            size_t most, json_t **out, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
-    USF_TRY(usf_db_query(db, vin ? list_by_vin_sql : list_sql,
+    const char *sql = state && strcmp(state, "completed") != 0 ? list_by_state_sql : list_sql;
+    USF_TRY(usf_db_query(db, vin ? list_by_vin_sql : sql,
                          USF_PARAMS(usf_param_text(vin),
                                     after ? usf_param_id(after) : usf_param_bytes((usf_view){0}),
                                     usf_param_text(state), usf_param_int((int64_t)most)),

@@ -3,6 +3,7 @@
 
 #include "token/key.h"
 
+/* The database stores sets of these, so a new one goes last. */
 typedef enum {
     USF_SUITE_RSA_OAEP_SHA256,
     USF_SUITE_ECDH_X963_SHA256,
@@ -14,6 +15,8 @@ typedef enum {
 /* A set of suites: bit (1 << suite) for each. */
 typedef unsigned usf_suites;
 #define USF_SUITES_ALL ((1U << USF_SUITE_COUNT) - 1)
+/* What an order accepts if it does not say. No suite is ever added to this. */
+#define USF_SUITES_ASSUMED 0xfU
 
 const char *usf_suite_name(usf_suite suite);
 bool usf_suite_parse(const char *name, usf_suite *out);

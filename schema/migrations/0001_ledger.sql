@@ -82,6 +82,7 @@ CREATE TABLE ledger.rounds (
 ) WITH (fillfactor = 80);
 CREATE INDEX ON ledger.rounds (vin, opened) WHERE vin IS NOT NULL;
 CREATE INDEX ON ledger.rounds (expires) WHERE NOT swept;
+CREATE INDEX ON ledger.rounds (state, nonce) WHERE state <> 'completed';
 
 CREATE TABLE ledger.steps (
     round   bytea NOT NULL,

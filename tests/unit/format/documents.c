@@ -145,7 +145,7 @@ TEST(an_order_may_have_any_time_zone_and_suites_that_we_do_not_know)
     USF_OWNED(usf_buf) silent = scratch_replace(BYTES(ORDER), "accepts", "other");
     USF_OWNED(usf_order) order = {0};
     assert_ok(usf_order_read(usf_buf_view(&silent), &order, &err));
-    assert_int_equal(order.accepts, USF_SUITES_ALL);
+    assert_int_equal(order.accepts, 0xf);
     assert_ok(copy_changed(copy_manifest, MANIFEST, "\"2.4\"", "null", "fw 7 '' 9 0001"));
 }
 
