@@ -69,6 +69,16 @@ static usf_status take_lines(const char *path, usf_view *text, journal *out, usf
     return USF_OK;
 }
 
+static usf_status check_type(const char *path, const journal *record, usf_error *err)
+{
+    const json_t *first = json_array_get(record->entries, 0);
+    if (first && strcmp(usf_json_peek(first, "type"), TRANSCRIPT_TYPE) != 0)
+        return usf_fail(err, USF_MALFORMED, "unknown-type",
+                        "%s is of the type \"%s\", which this release does not know", path,
+                        usf_json_peek(first, "type"));
+    return USF_OK;
+}
+
 usf_status journal_load(const ceremony_plan *plan, journal *out, usf_error *err)
 {
     USF_OWNED(usf_buf) parameters = {0};
@@ -86,7 +96,8 @@ usf_status journal_load(const ceremony_plan *plan, journal *out, usf_error *err)
     USF_TRY(usf_file_read(out->path.text, STORE_FILE_MAX_SIZE, &bytes, err));
     /* What is left over is a line that a crash cut short. */
     usf_view text = usf_buf_view(&bytes);
-    return take_lines(out->path.text, &text, out, err);
+    USF_TRY(take_lines(out->path.text, &text, out, err));
+    return check_type(out->path.text, out, err);
 }
 
 static usf_status append_entry(journal *record, const char *event, json_t *members, usf_error *err)
@@ -270,12 +281,10 @@ usf_status transcript_read(const char *path, journal *out, usf_error *err)
     USF_TRY(refuse_resaved(path, &bytes, err));
     usf_view text = usf_buf_view(&bytes);
     USF_TRY(take_lines(path, &text, out, err));
+    USF_TRY(check_type(path, out, err));
     if (check_signature(out, text, err) != USF_OK)
         return usf_fail(err, USF_REJECTED, "transcript-altered",
                         "%s was altered or is unfinished: %s", path, err->message);
-    const char *type = usf_json_peek(json_array_get(out->entries, 0), "type");
-    if (strcmp(type, TRANSCRIPT_TYPE) != 0)
-        return usf_fail(err, USF_MALFORMED, "unknown-type", "%s: its type is \"%s\"", path, type);
     return USF_OK;
 }
 

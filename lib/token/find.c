@@ -191,10 +191,13 @@ void usf_key_ref_supersede(usf_key_ref *ref)
 }
 
 /* For programs that never call usf_token_maintain. A session is out, so no recovery runs. */
-static bool is_due_for_a_search(const usf_token *token)
+static bool is_due_for_a_search(const usf_key_ref *ref)
 {
     const int64_t pause_ms = 1000;
-    return !token->module->libp11 && usf_clock_ms() >= token->retry_at_ms + pause_ms;
+    usf_token *token = ref->token;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&token->refs_mutex);
+    return !ref->superseded && !token->module->libp11 &&
+           usf_clock_ms() >= token->retry_at_ms + pause_ms;
 }
 
 usf_status usf_key_use(usf_session *session, usf_key_ref *ref, usf_key **out, usf_error *err)
@@ -202,7 +205,7 @@ usf_status usf_key_use(usf_session *session, usf_key_ref *ref, usf_key **out, us
     if (session->token != ref->token)
         return usf_fail(err, USF_INTERNAL, "internal", "key %s is another token's", ref->name);
     if (ref->handle == CK_INVALID_HANDLE)
-        session->lost |= is_due_for_a_search(ref->token);
+        session->lost |= is_due_for_a_search(ref);
     USF_TRY(check_present(ref, err));
     USF_TRY(usf_key_new(session, ref->type, false, out, err));
     (*out)->handle = ref->handle;

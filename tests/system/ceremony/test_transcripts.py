@@ -55,6 +55,12 @@ def test_one_changed_byte_is_refused(site):
     ceremony("verify", path)
 
 
+def test_a_later_type_is_not_called_altered(tmp_path):
+    path = tmp_path / "later.jsonl"
+    path.write_text(json.dumps({"type": "unisuf.transcript.v2", "previous": "0" * 64}) + "\n")
+    assert "this release does not know" in ceremony("verify", path, status=2).stderr
+
+
 def test_the_signer_and_the_transcript_before_are_checked(site):
     site.run("backup")
     path = site.latest("transcripts/*.jsonl")

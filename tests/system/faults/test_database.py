@@ -154,7 +154,7 @@ def test_a_late_commit_is_sealed_however_many_fail_meanwhile(site):
         proxy.deliver()
         wait_for(lambda: not site.lacking_rows([late]))
         site.sign(client).ok()
-    assert site.sql("SELECT FROM ledger.events e JOIN ledger.checkpoints c USING (chain)"
+    assert site.sql("SELECT 1 FROM ledger.events e JOIN ledger.checkpoints c USING (chain)"
                     " WHERE e.digest = %s AND c.seq >= e.seq AND c.final", late)
     site.check_trail()
 

@@ -279,6 +279,7 @@ int main(void)
         shim_test(comes_back_from_each_way_of_vanishing_with_the_right_keys),
         shim_test(maintenance_alone_finds_the_loss_and_recovers),
         shim_test(never_takes_a_new_key_under_an_old_label_for_the_old_one),
+        shim_test(looks_again_for_a_key_that_a_recovery_missed_without_maintenance),
         shim_test(turns_callers_away_while_a_call_hangs),
         shim_test(lends_no_more_sessions_than_it_was_given),
         shim_test(keeps_sessions_back_from_a_caller_that_has_most),
