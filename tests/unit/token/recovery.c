@@ -63,7 +63,7 @@ TEST(never_takes_a_new_key_under_an_old_label_for_the_old_one)
 TEST(looks_again_for_a_key_that_a_recovery_missed_without_maintenance)
 {
     USF_OWNED(stored_key) key = signing_key("key");
-    shim_rules("hide *");
+    shim_rules("fail C_FindObjectsInit %lu", CKR_DEVICE_MEMORY);
     assert_ok(usf_token_reload(fixture.token, &err));
     assert_fails(stored_key_sign(&key, &err), USF_UNAVAILABLE, "key-not-found", "object=key");
     shim_rules("renumber *");
