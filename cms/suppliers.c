@@ -167,10 +167,12 @@ static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const u
         supplier old;
         usf_status status = read_row(call, row, &old, err);
         /* A row under an unlisted key may count again, and here it can only cause a refusal. */
-        if (status == USF_OK || usf_error_is(err, "retired-key"))
+        bool unchecked = status == USF_CONFLICT && usf_error_is(err, "retired-key");
+        if (status == USF_OK)
             USF_TRY(refuse_conflict_with(&old, fresh, &body, err));
-        else if (status != USF_CONFLICT)
-            return status;
+        else if (status != USF_CONFLICT ||
+                 (unchecked && refuse_conflict_with(&old, fresh, &body, err) == USF_CONFLICT))
+            return usf_failure(err);
     }
     return USF_OK;
 }
@@ -218,11 +220,14 @@ usf_status cms_revoke_supplier(usf_call *call, usf_error *err)
         usf_status status = read_row(call, row, &s, err);
         if (just_one && !usf_digest_equal(&s.digest, &only))
             continue;
+        if (status != USF_OK && status != USF_CONFLICT)
+            return status;
+        /* It would count again once its key was listed. */
+        if (status != USF_OK && usf_error_is(err, "retired-key") && !s.revoked)
+            return usf_hint(err, "list that key, or revoke the others with --fingerprint");
         s.revoked = true;
         if (status == USF_OK)
             USF_TRY(write_row(call, &s, err));
-        else if (!usf_error_is(err, "record-forged"))
-            return status;
     }
     if (call->entry.events.count == 0)
         return usf_fail(err, USF_NOT_FOUND, "unknown-supplier",

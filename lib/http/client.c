@@ -310,15 +310,15 @@ static usf_status try_each(handle *self, const usf_http_call *call, usf_buf *rew
                 break;
         }
         client->preferred = ++at;
-    } while (++tries < replicas && usf_clock_ms() < deadline_ms);
+    } while (++tries < replicas && (!*again || usf_clock_ms() < deadline_ms));
     return usf_failure(err);
 }
 
 static usf_status persist(handle *self, const usf_http_call *call, usf_buf *rewind, usf_error *err)
 {
     bool again = false;
-    usf_status status = try_each(self, call, rewind, INT64_MAX, &again, err);
     int64_t deadline_ms = usf_clock_ms() + self->client->peer.retry_ms;
+    usf_status status = try_each(self, call, rewind, INT64_MAX, &again, err);
     for (int64_t pause_ms = 25;
          status != USF_OK && again && usf_clock_ms() + pause_ms <= deadline_ms;
          pause_ms = pause_ms < 500 ? 2 * pause_ms : 1000) {

@@ -18,7 +18,7 @@ typedef struct {
     EVP_PKEY *key; /* Our own identity. May be NULL. */
     const usf_certs *chain;
     /* While the service is unavailable, each replica is tried once, and then again with backoff
-     * for this long. Every request must therefore be safe to repeat. */
+     * until this long after the first try. Every request must therefore be safe to repeat. */
     int64_t retry_ms;
     bool direct; /* Even with no role, use no proxy and follow no redirect. */
 } usf_http_peer;

@@ -21,8 +21,8 @@ static usf_status check_enrolment(usf_call *call, const json_t *supplier, const 
                       err, "supplier %s", name);
 }
 
-/* Certificates of one key share a key id. The last enrolled that is still good is taken; if none
- * is, the error is about the last. */
+/* Certificates of one key share a key id. The last in the list that is still good is taken, which
+ * for one supplier is its newest. If none is good, the error is about the last. */
 static usf_status find_signer(usf_call *call, const json_t *suppliers, const usf_signed *document,
                               const json_t **supplier, usf_certs *chain, usf_error *err)
 {

@@ -82,8 +82,10 @@ def test_the_key_of_a_failed_reload_may_be_destroyed(site):
     own = site.settings("cms")
     site.write_settings("cms", {**own, "mac_keys": ["pkcs11:object=absent"], "tls": {
         "key": "pkcs11:object=tls-unused", "certificate": "../pki/cms/tls-unused.pem"}})
-    assert site.reload("cms")["event"] == "reload-failed"
-    site.write_settings("cms", own)
+    try:
+        assert site.reload("cms")["event"] == "reload-failed"
+    finally:
+        site.write_settings("cms", own)
     ceremony(site, "retire-key", tokens="cms", key="tls-unused")
     with site.rules("cms", "lose * 48") as calls:
         wait_for(lambda: calls("C_Login") and calls("C_GetSessionInfo") > 6)

@@ -165,6 +165,17 @@ def test_a_key_that_is_dropped_too_early_loses_no_report_and_no_revocation(stack
     stack.vcm("key", "rewrap")
 
 
+def test_a_damaged_row_under_no_key_blocks_no_enrolment_or_revocation(stack):
+    damaged = stack.add_supplier()
+    stack.sql("UPDATE cms.suppliers SET mac = 'gone:00', certificates = 'x', revoked = true"
+              " WHERE name = %s", damaged.name)
+    try:
+        stack.add_supplier(name=damaged.name)
+        assert stack.vcm_json("supplier", "revoke", damaged.name)["revoked"] == 1
+    finally:
+        stack.sql("DELETE FROM cms.suppliers WHERE name = %s", damaged.name)
+
+
 def test_a_stale_row_is_found_behind_many_that_are_not(stack, vehicle):
     _, new = swap(stack)
     stack.sql("INSERT INTO cms.fleet SELECT to_char(n, 'FM00000000000000000'), '', %s"
