@@ -1,5 +1,7 @@
 #include "token/internal.h"
 
+#include "token/mutexes.h"
+
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -119,7 +121,7 @@ usf_status usf_module_restart(usf_module *module, usf_error *err)
         module->call->C_Finalize(NULL);
     module->destroyed_objects = 0;
 
-    CK_C_INITIALIZE_ARGS arguments = {.flags = CKF_OS_LOCKING_OK};
+    CK_C_INITIALIZE_ARGS arguments = usf_module_locking();
     if (*module->parameters)
         arguments.pReserved = module->parameters;
     CK_RV result = module->call->C_Initialize(&arguments);

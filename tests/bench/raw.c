@@ -4,6 +4,7 @@
 
 #include "base/secret.h"
 #include "format/stream.h"
+#include "token/mutexes.h"
 
 #include <dlfcn.h>
 #include <p11-kit/pkcs11.h>
@@ -193,7 +194,8 @@ static usf_status log_in(const char *pin_path, worker *workers, size_t count, us
     must(get_functions(&p11), "C_GetFunctionList");
     CK_SLOT_ID slots[2];
     CK_ULONG slot_count = USF_COUNT(slots);
-    CALL(C_Initialize, &(CK_C_INITIALIZE_ARGS){.flags = count > 1 ? CKF_OS_LOCKING_OK : 0});
+    CK_C_INITIALIZE_ARGS locking = usf_module_locking();
+    CALL(C_Initialize, count > 1 ? &locking : NULL);
     CALL(C_GetSlotList, CK_TRUE, slots, &slot_count);
     for (size_t i = 0; i < count; i++)
         CALL(C_OpenSession, slots[0], CKF_SERIAL_SESSION | CKF_RW_SESSION, NULL, NULL,
