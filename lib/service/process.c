@@ -81,9 +81,14 @@ static usf_error readiness(runner *self)
     return self->health;
 }
 
+/* An upkeep that is stuck in the token cannot say so itself. */
 static usf_status check_ready(usf_error *err)
 {
     *err = readiness(&life);
+    usf_error token;
+    if (usf_error_is(err, "timeout") && life.process &&
+        usf_token_health(life.process->token, &token) != USF_OK)
+        *err = token;
     return err->status;
 }
 
@@ -106,7 +111,8 @@ usf_status usf_process_status(json_t **out, usf_error *err)
     const usf_process *process = life.process;
     if (!process)
         return usf_fail(err, USF_UNAVAILABLE, "starting", "the service is starting");
-    usf_error ready = readiness(&life);
+    usf_error ready;
+    (void)check_ready(&ready);
     usf_error reloading = last_reload(&life);
     usf_error token;
     usf_error database;

@@ -85,6 +85,8 @@ def test_a_call_that_hangs_holds_up_no_caller_and_no_exit(site):
         for client in (stuck, other):
             client.get(SIGN.removesuffix("/sign")).ok()
         with site.rules("pss", "hang C_Sign"), site.rules("gateway", "hang C_Sign") as calls:
+            # A refusal is a row, so the thread that seals rows gets stuck too.
+            assert other.post("/v1/keys/none/sign", {}).status == 403
             request = pool.submit(site.sign, stuck)
             handshake = pool.submit(site.call, "gateway2", None, "/")
             wait_for(lambda: calls("C_Sign"))
