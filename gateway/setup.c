@@ -59,9 +59,7 @@ usf_status gateway_setup_load_key(gateway_setup *setup, usf_token *token, usf_er
     usf_node section = gateway_setup_section(setup, "tls");
     USF_TRY(usf_identity_load(token, section, USF_KEY_FOR_SIGNING, &setup->tls, err));
     const usf_cert *leaf = setup->tls.chain.items[0];
-    usf_name role;
-    if (usf_cert_urn(leaf, "role", &role, err) != USF_OK || !usf_name_is(&role, "gateway"))
-        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:role:gateway");
+    USF_TRY(usf_identity_require_urn(section, &setup->tls, "role", "gateway", err));
     if (setup->tls.type != USF_KEY_P256)
         return usf_node_fail(section, err, "a TLS key must be P-256");
     if (usf_cert_not_after(leaf) <= usf_time_now())

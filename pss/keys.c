@@ -54,11 +54,7 @@ static usf_status load_key(pss *self, usf_token *token, usf_node root, usf_node 
     if (anchors != USF_ANCHORS_PRODUCER)
         return USF_OK;
 
-    usf_name signer;
-    if (usf_cert_urn(key->identity.chain.items[0], "signer", &signer, err) != USF_OK ||
-        !usf_name_is(&signer, section.key))
-        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:signer:%s",
-                             section.key);
+    USF_TRY(usf_identity_require_urn(section, &key->identity, "signer", section.key, err));
     if (key->identity.type == USF_KEY_RSA && EVP_PKEY_get_bits(public_key_of(key)) < LEAST_RSA_BITS)
         return usf_node_fail(section, err, "an RSA Producer key needs %d bits", LEAST_RSA_BITS);
     return USF_OK;

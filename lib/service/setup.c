@@ -62,29 +62,18 @@ static usf_status read_anchors(usf_setup *setup, usf_anchors set, usf_node secti
     return refuse_shared_anchors(setup, set, anchors, err);
 }
 
-static usf_status require_urn(usf_node section, const usf_identity *identity, const char *kind,
-                              const char *wanted, usf_error *err)
-{
-    usf_name name;
-    if (usf_cert_urn(identity->chain.items[0], kind, &name, err) != USF_OK ||
-        !usf_name_is(&name, wanted))
-        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:%s:%s", kind,
-                             wanted);
-    return USF_OK;
-}
-
 usf_status usf_setup_load_own(const usf_setup *setup, usf_token *token, usf_identity *tls,
                               usf_identity *audit, usf_error *err)
 {
     usf_node section = usf_node_get(usf_config_root(setup->config), "tls");
     USF_TRY(usf_identity_load(token, section, USF_KEY_FOR_SIGNING, tls, err));
-    USF_TRY(require_urn(section, tls, "role", setup->daemon->name, err));
+    USF_TRY(usf_identity_require_urn(section, tls, "role", setup->daemon->name, err));
     if (tls->type != USF_KEY_P256)
         return usf_node_fail(section, err, "a TLS key must be P-256");
     section = usf_node_get(usf_config_root(setup->config), "audit");
     USF_TRY(usf_identity_load(token, section, USF_KEY_FOR_SIGNING, audit, err));
-    USF_TRY(require_urn(section, audit, "service", setup->daemon->name, err));
-    return require_urn(section, audit, "signer", "audit", err);
+    USF_TRY(usf_identity_require_urn(section, audit, "service", setup->daemon->name, err));
+    return usf_identity_require_urn(section, audit, "signer", "audit", err);
 }
 
 usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup **out,

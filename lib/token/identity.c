@@ -55,6 +55,17 @@ usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose
     return USF_OK;
 }
 
+usf_status usf_identity_require_urn(usf_node section, const usf_identity *identity,
+                                    const char *kind, const char *wanted, usf_error *err)
+{
+    usf_name name;
+    if (usf_cert_urn(identity->chain.items[0], kind, &name, err) != USF_OK ||
+        !usf_name_is(&name, wanted))
+        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:%s:%s", kind,
+                             wanted);
+    return USF_OK;
+}
+
 bool usf_identity_equal(const usf_identity *a, const usf_identity *b)
 {
     bool equal = a->chain.count == b->chain.count &&

@@ -18,6 +18,10 @@ void usf_identity_cleanup(usf_identity *identity);
 usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose purpose,
                              usf_identity *out, usf_error *err);
 
+/* Fails, at the section that it came from, unless its leaf carries urn:unisuf:KIND:WANTED. */
+usf_status usf_identity_require_urn(usf_node section, const usf_identity *identity,
+                                    const char *kind, const char *wanted, usf_error *err);
+
 /* Whether both have the same label and the same chain. */
 bool usf_identity_equal(const usf_identity *a, const usf_identity *b);
 

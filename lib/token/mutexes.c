@@ -1,18 +1,11 @@
 #include "token/mutexes.h"
 
+#include "base/time.h"
+
 #include <pthread.h>
-#include <stdint.h>
 #include <stdlib.h>
-#include <time.h>
 
-#define SPIN_NS 50000
-
-static int64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
-}
+#define SPIN_US 50
 
 static CK_RV create(void **out)
 {
@@ -38,7 +31,7 @@ static CK_RV lock(void *mutex)
         return CKR_MUTEX_BAD;
     if (pthread_mutex_trylock(mutex) == 0)
         return CKR_OK;
-    for (int64_t until = now_ns() + SPIN_NS; now_ns() < until;)
+    for (int64_t until = usf_clock_us() + SPIN_US; usf_clock_us() < until;)
         if (pthread_mutex_trylock(mutex) == 0)
             return CKR_OK;
     return pthread_mutex_lock(mutex) == 0 ? CKR_OK : CKR_MUTEX_BAD;
