@@ -111,11 +111,7 @@ static usf_status load_key(vcm *self, vcm_role role, usf_error *err)
         return usf_node_fail(section, err, "this needs the role, and `roles` has no key for it");
     usf_identity_cleanup(&caller->identity);
     USF_TRY(usf_identity_load(self->token, section, USF_KEY_FOR_SIGNING, &caller->identity, err));
-    usf_cert *leaf = caller->identity.chain.items[0];
-    usf_name named;
-    if (usf_cert_urn(leaf, "role", &named, err) != USF_OK || !usf_name_is(&named, role_names[role]))
-        return usf_node_fail(section, err, "the certificate must carry urn:unisuf:role:%s",
-                             role_names[role]);
+    USF_TRY(usf_identity_require_urn(section, &caller->identity, "role", role_names[role], err));
     return self->short_lived ? usf_key_ref_libp11(caller->identity.key, &caller->key, err)
                              : usf_key_ref_pooled(caller->identity.key, &caller->key, err);
 }
