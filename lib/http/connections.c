@@ -10,7 +10,7 @@
 #define FIRST_REQUEST_MS 10000
 #define PATROL_MS 250
 /* These matter only at the limit. A new connection has this long for a request that succeeds, and
- * less while half of all connections are such strangers. */
+ * less once such strangers are a quarter of the limit, which is the room that lies above it. */
 #define CHANCE_MS 1000
 #define CROWDED_CHANCE_MS 100
 #define SLOW_MS 2000
@@ -145,28 +145,33 @@ static usf_connection *find_idler(const usf_connections *all)
             *oldest = c;
     }
     int64_t now_ms = usf_clock_ms();
-    int64_t chance_ms = strangers > all->limit / 2 ? CROWDED_CHANCE_MS : CHANCE_MS;
+    int64_t chance_ms = strangers > all->limit / 4 ? CROWDED_CHANCE_MS : CHANCE_MS;
     if (stranger && now_ms - stranger->since_ms >= chance_ms)
         return stranger;
     return idler && now_ms - idler->since_ms >= SLOW_MS ? idler : NULL;
 }
 
-/* Takes a connection from the caller that has most, after its next reply. */
-static void turn_out_the_greediest(const usf_connections *all)
+/* Takes a connection from the caller that has most, after its next reply. False if strangers are
+ * what fills the server, since they are soon cut or proven. */
+static bool turn_out_the_greediest(const usf_connections *all)
 {
     usf_connection *chosen = NULL;
     size_t most = 0;
+    size_t staying = 0;
     for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link)) {
-        size_t count = c->share && c->state != USF_PEER_CUT && !c->leaving
-                           ? usf_share_connections(c->share)
-                           : 0;
-        if (count > most || (chosen && count == most && c->since_ms <= chosen->since_ms)) {
+        if (!c->proven || c->state == USF_PEER_CUT || c->leaving)
+            continue;
+        staying++;
+        size_t count = usf_share_connections(c->share);
+        if (!chosen || count > most || (count == most && c->since_ms <= chosen->since_ms)) {
             chosen = c;
             most = count;
         }
     }
-    if (chosen)
-        chosen->leaving = true;
+    if (!chosen || staying < all->limit)
+        return false;
+    chosen->leaving = true;
+    return true;
 }
 
 static bool cut_idlers(usf_connections *all)
@@ -183,8 +188,8 @@ static void make_room(usf_connections *all)
     if (cut_idlers(all))
         return;
     usf_wait_until(&all->stop_asked, &all->mutex, usf_clock_ms() + NEWCOMER_PAUSE_MS);
-    if (!cut_idlers(all))
-        turn_out_the_greediest(all);
+    while (!cut_idlers(all) && turn_out_the_greediest(all)) {
+    }
 }
 
 usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_session_t tls)

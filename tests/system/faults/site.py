@@ -126,6 +126,20 @@ def is_unavailable(answer):
     return answer.status == 503 and int(answer.headers["Retry-After"]) > 0
 
 
+def begin_post(client, path, size, sent):
+    client.connection.putrequest("POST", path)
+    client.connection.putheader("Content-Length", size)
+    client.connection.endheaders(sent)
+
+
+def has_read_all(client):
+    """Whether the kernel holds no bytes of this connection, at either end."""
+    port = f":{client.connection.sock.getsockname()[1]:04X}"
+    sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    return all(queues == "00000000:00000000" for _, near, far, _, queues, *_ in sockets
+               if port in near + far)
+
+
 def signal_postgres(postmaster, how):
     """The postmaster comes first, so that it starts no more children."""
     children = Path(f"/proc/{postmaster}/task/{postmaster}/children")

@@ -7,11 +7,10 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from pathlib import Path
 
 import pytest
 
-from faults.site import SIGN, Signers, is_unavailable, stretched
+from faults.site import SIGN, Signers, begin_post, has_read_all, is_unavailable, stretched
 from support.loop import Link
 from support.replicas import Replicas
 from support.stack import Client, wait_for
@@ -26,20 +25,6 @@ def small(faults_site):
     with (faults_site.restarted("pss", connections=CONNECTIONS, requests=REQUESTS),
           faults_site.restarted("gateway", connections=4)):
         yield faults_site
-
-
-def begin_post(client, path, size, sent):
-    client.connection.putrequest("POST", path)
-    client.connection.putheader("Content-Length", size)
-    client.connection.endheaders(sent)
-
-
-def has_read_all(client):
-    """Whether the kernel holds no bytes of this connection, at either end."""
-    port = f":{client.connection.sock.getsockname()[1]:04X}"
-    sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
-    return all(queues == "00000000:00000000" for _, near, far, _, queues, *_ in sockets
-               if port in near + far)
 
 
 def test_one_caller_alone_is_not_refused(site):
@@ -109,13 +94,15 @@ class TestAtTheBounds:
     def test_strangers_connections_displace_only_each_other(self, small, sent):
         with small.signer() as known, ExitStack() as opened:
             small.sign(known).ok()
-            link = known.connection.sock
-            for _ in range(5 * CONNECTIONS):
-                opened.enter_context(socket.create_connection(link.getpeername())).sendall(sent)
+            link, address = known.connection.sock, known.connection.sock.getpeername()
+            for _ in range(5):
+                # All at once, so that none of them has had its chance when the limit is reached.
+                for _ in range(CONNECTIONS + 2):
+                    opened.enter_context(socket.create_connection(address)).sendall(sent)
+                small.sign_anew().ok()
                 small.sign(known).ok()
+                assert known.connection.sock is link
             assert small.threads("pss") < 2 * CONNECTIONS + 8
-            small.sign_anew().ok()
-            assert known.connection.sock is link
 
     def test_slow_senders_keep_nobody_out(self, small):
         with ExitStack() as opened:
