@@ -11,11 +11,13 @@ from scapy.contrib.automotive import uds
 from scapy.contrib.automotive.doip import DoIP, UDS_DoIPSocket
 
 from support.consumer import Ecu
+from support.limits import LIMITS
 from support.outsiders import CA, SEABIOS, U_BOOT, VGABIOS, Supplier, from_now, new_vin
 from support.rogue import Secret, factory_file, with_manifest
 
 VIN = new_vin()
 KEY = Secret(16)
+LONGEST = LIMITS["DoIP message to the simulated ECU"]
 
 
 def read_message(link):
@@ -264,8 +266,8 @@ def test_requests_out_of_turn_or_shape_are_refused(ecu):
 @pytest.mark.parametrize("message, refusal", [
     (b"GET / HT", "02fd00000000000100"),
     (bytes.fromhex("02fd8001ffffffff"), "02fd00000000000102"),
-    (bytes.fromhex("02fd000500010001"), "02fd00000000000102"),
-    pytest.param(bytes.fromhex("02fd000500010000") + bytes(65536), "02fd00000000000104",
+    (bytes.fromhex(f"02fd0005{LONGEST + 1:08x}"), "02fd00000000000102"),
+    pytest.param(bytes.fromhex(f"02fd0005{LONGEST:08x}") + bytes(LONGEST), "02fd00000000000104",
                  id="longest"),
     (bytes.fromhex("02fd00050000000100"), "02fd00000000000104"),
     (bytes.fromhex("02fd8001000000060e8010003e00"), "02fd80030000000510000e8002"),

@@ -13,18 +13,13 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from support.capped import capped, memory_cap, only_if_asked
 from support.consumer import Car
+from support.limits import CONSTANTS, LIMITS, PAGE, ROOT
 from support.loop import Link
 from support.outsiders import OVMF, VGABIOS, new_vin, openssl
 from support.sized import Party, pem
 from support.stack import Stack, b64, run, unique
 from support.trials import TRIALS, Bench
 
-ROOT = Path(__file__).resolve().parents[3]
-UNITS = {"": 1, "KiB": 1 << 10, "MiB": 1 << 20, "ms": 1, "s": 1000}
-ROWS = re.findall(r"^\| ([^|]+) \| ([\d,]+) ?(\w*) \|(?: `(\w+)`)? \|$",
-                  (ROOT / "docs/limits.md").read_text(), re.M)
-LIMITS = {what: int(number.replace(",", "")) * UNITS[unit] for what, number, unit, _ in ROWS}
-CONSTANTS = {what: name for what, _, _, name in ROWS if name}
 SLOW = {"Rows of a fleet list"}
 OTHER_BODIES = "Body of any other route of the PSS, PSA or CMS"
 
@@ -61,11 +56,12 @@ def test_the_table_has_the_values_of_the_code(definitions):
         what: LIMITS[what] for what in CONSTANTS}
 
 
-def test_each_row_is_read_and_is_held_to_something():
-    lines = re.findall(r"^\| [^*].*", (ROOT / "docs/limits.md").read_text(), re.M)
-    assert len(lines) == 1 + len(LIMITS)
+def test_each_row_is_read_and_is_tried():
+    assert len(re.findall(r"^\| [^*].*", PAGE, re.M)) == 1 + len(LIMITS)
     bodies = {what for what in LIMITS if what.startswith("Body of")}
-    assert set(LIMITS) == set(TRIALS) | set(CONSTANTS) | bodies
+    named = {what for path in (ROOT / "tests/system").glob("*/test_*.py")
+             for what in re.findall(r'LIMITS\["(.*?)"\]', path.read_text())}
+    assert set(LIMITS) == set(TRIALS) | named | bodies
 
 
 def test_the_caps_stop_a_program(bench):

@@ -17,7 +17,7 @@ MEMORY_MIB = 768 if SANITIZED else 512
 PROCESSOR_S = 60
 
 only_if_asked = pytest.mark.skipif(
-    not os.environ.get("UNISUF_LARGE"), reason="takes minutes and gigabytes; set UNISUF_LARGE=1")
+    not os.environ.get("UNISUF_LARGE"), reason="takes minutes or gigabytes; set UNISUF_LARGE=1")
 
 
 def memory_cap(mib=MEMORY_MIB):

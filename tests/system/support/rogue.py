@@ -20,6 +20,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from support import reader
+from support.canned import server_context
 from support.outsiders import CA, Supplier, from_now
 
 SEGMENT_SIZE = 15360
@@ -286,11 +287,7 @@ class Gateway:
         self.producer, self.vehicle, self.offers = producer, vehicle, offers
         self.faults, self.requests, self.reports = {}, [], []
         self.orders, self.packages, self.peers = {}, {}, set()
-        identity = (ca or producer.root).issue(
-            "/CN=gateway", usage="digitalSignature", extended_usage="serverAuth",
-            san=f"URI:urn:unisuf:role:{role},IP:127.0.0.1")
-        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        tls.load_cert_chain(identity.certificate, identity.key)
+        tls = server_context(ca or producer.root, role)
         tls.load_verify_locations(producer.vehicle_ca.certificate)
         tls.verify_mode = ssl.CERT_REQUIRED
         self.server = _Server(("127.0.0.1", 0), _Handler)

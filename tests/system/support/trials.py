@@ -10,10 +10,11 @@ from typing import Callable
 
 from asn1crypto import core
 
+from support.canned import answering
 from support.capped import capped
 from support.ceremonies import PLANS
 from support.consumer import Car
-from support.outsiders import VGABIOS, Vehicle, from_now, new_vin, openssl
+from support.outsiders import CA, VGABIOS, Vehicle, from_now, new_vin, openssl
 from support.sized import Party, exactly, pem, sequence
 from support.stack import unique
 from support.station import VERSION, Batch, Station
@@ -409,3 +410,23 @@ def _(bench, count):
     settings = {"vin": new_vin(), "name": "brake", "flash": secrets.token_hex(4),
                 "parts": {f"p{index}": 1 for index in range(count)}}
     return capped("unisuf-ecu", "run", "--config", bench.file(json.dumps(settings)))
+
+
+# Requests
+
+@trial("Answer that a command or a service takes", "limit of 67108864 bytes")
+def _(bench, size):
+    stack, ca = bench.stack, CA.new(bench.stack.path())
+    answer = stack.call("cms", "operator", "/v1/crls").body.ljust(size)
+    with answering(ca, "cms", answer) as url:
+        return bench.configured(
+            "crl", "list", services={**stack.settings("vcm")["services"], "cms": url},
+            trust={"producer": {"anchors": [str(stack.root), str(ca.certificate)]}})
+
+
+@trial("Answer that a vehicle takes from the gateway", "limit of 262144 bytes", "order failed")
+def _(bench, size):
+    car, ca = Car(bench.stack.dir, bench.ecus), CA.new(bench.stack.path())
+    with answering(ca, "gateway", b'{"state": "failed"}'.ljust(size)) as url:
+        car.configure(gateway=url, producer={"anchors": str(ca.certificate)})
+        return capped("unisuf-vehicle", "update", env=car.env)
