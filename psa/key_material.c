@@ -55,17 +55,25 @@ static usf_status check_item(const usf_vin *vin, const usf_item *item, const jso
     return USF_OK;
 }
 
-static usf_status check_list(usf_call *call, const usf_items *list, const json_t *records,
-                             json_t *releases, usf_error *err)
+static usf_status find_needed_keys(usf_call *call, const usf_items *list, psa_needed_keys *out,
+                                   usf_error *err)
 {
+    USF_OWNED(json_t) *records = NULL;
     USF_OWNED(usf_items) reported = {0};
     USF_TRY(usf_round_read_order(call->service->db, &call->round.round.nonce, &reported, err));
-    for (size_t i = 0; i < list->count; i++) {
-        const usf_item *item = &list->items[i];
-        USF_TRY(
-            check_item(&call->round.round.vin, item, json_array_get(records, i), &reported, err));
+    USF_TRY(fetch_records(call, list, &records, err));
+    for (size_t i = 0; i < list->count; i++)
+        USF_TRY(check_item(&call->round.round.vin, &list->items[i], json_array_get(records, i),
+                           &reported, err));
+    return psa_read_needed_keys(call, list, records, out, err);
+}
+
+static usf_status list_releases(const usf_install_steps *steps, json_t *out, usf_error *err)
+{
+    for (size_t i = 0; i < steps->count; i++) {
+        const usf_item *item = &steps->items[i].item;
         USF_TRY(usf_json_push(
-            releases,
+            out,
             json_pack("{ss sI}", "part", item->part.text, "version", (json_int_t)item->version),
             err));
     }
@@ -73,13 +81,15 @@ static usf_status check_list(usf_call *call, const usf_items *list, const json_t
 }
 
 static usf_status record_step(usf_call *call, const usf_step_request *step,
-                              const psa_vehicle *vehicle, const psa_key_array *made,
-                              json_t *releases, json_t **out, usf_error *err)
+                              const psa_vehicle *vehicle, const psa_key_array *made, json_t **out,
+                              usf_error *err)
 {
     USF_OWNED(json_t) *steps = NULL;
+    USF_OWNED(json_t) *releases = json_array();
     usf_digest ska;
     usf_digest mkm;
     USF_TRY(usf_install_steps_to_json(&made->steps, &steps, err));
+    USF_TRY(list_releases(&made->steps, releases, err));
     USF_TRY(usf_sha256(usf_buf_view(&made->ska), &ska, err));
     USF_TRY(usf_sha256(usf_buf_view(&made->mkm), &mkm, err));
     USF_TRY(
@@ -101,17 +111,15 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_vi
                             json_t **out, usf_error *err)
 {
     USF_OWNED(usf_items) list = {0};
-    USF_OWNED(json_t) *records = NULL;
-    USF_OWNED(json_t) *releases = json_array();
+    USF_OWNED(psa_needed_keys) needed = {0};
     USF_TRY(usf_within(verify_list(call, envelope, &list, err), err, "the software list"));
-    USF_TRY(fetch_records(call, &list, &records, err));
-    USF_TRY(check_list(call, &list, records, releases, err));
+    USF_TRY(find_needed_keys(call, &list, &needed, err));
 
     USF_OWNED(psa_vehicle) vehicle = {0};
     USF_OWNED(psa_key_array) made = {0};
     USF_TRY(psa_find_vehicle(call, &vehicle, err));
-    USF_TRY(psa_make_key_array(call, &vehicle.recipient, &list, records, &made, err));
-    return record_step(call, step, &vehicle, &made, releases, out, err);
+    USF_TRY(psa_make_key_array(call, &vehicle.recipient, &list, &needed, &made, err));
+    return record_step(call, step, &vehicle, &made, out, err);
 }
 
 /* The step is in the ledger by now, which is what lets the PSS sign its two results. */
