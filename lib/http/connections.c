@@ -36,6 +36,7 @@ struct usf_connections {
     pthread_t patrol;
     usf_shares *shares;
     size_t limit;
+    size_t count;
     size_t uncut;
     LIST_HEAD(, usf_connection) list;
 };
@@ -130,7 +131,8 @@ static bool depends_on_its_peer(const usf_connection *c)
     return c->state == USF_PEER_WAITING || c->state == USF_PEER_SENDING;
 }
 
-/* The oldest stranger that has had its chance, or else whoever has long kept us waiting. */
+/* The oldest stranger that has had its chance, or else whoever has long kept us waiting. Where
+ * strangers are many, one of them is soon due. */
 static usf_connection *find_idler(const usf_connections *all)
 {
     usf_connection *stranger = NULL;
@@ -145,10 +147,10 @@ static usf_connection *find_idler(const usf_connections *all)
             *oldest = c;
     }
     int64_t now_ms = usf_clock_ms();
-    int64_t chance_ms = strangers > all->limit / 4 ? CROWDED_CHANCE_MS : CHANCE_MS;
-    if (stranger && now_ms - stranger->since_ms >= chance_ms)
+    bool crowded = strangers > all->limit / 4;
+    if (stranger && now_ms - stranger->since_ms >= (crowded ? CROWDED_CHANCE_MS : CHANCE_MS))
         return stranger;
-    return idler && now_ms - idler->since_ms >= SLOW_MS ? idler : NULL;
+    return !crowded && idler && now_ms - idler->since_ms >= SLOW_MS ? idler : NULL;
 }
 
 /* Takes a connection from the caller that has most, after its next reply. False if strangers are
@@ -159,7 +161,7 @@ static bool turn_out_the_greediest(const usf_connections *all)
     size_t most = 0;
     size_t staying = 0;
     for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link)) {
-        if (!c->proven || c->state == USF_PEER_CUT || c->leaving)
+        if (c->leaving || c->state == USF_PEER_CUT || (!c->proven && depends_on_its_peer(c)))
             continue;
         staying++;
         size_t count = usf_share_connections(c->share);
@@ -182,10 +184,11 @@ static bool cut_idlers(usf_connections *all)
 }
 
 /* A handshake costs as much as thirty requests. So when every connection is in use, newcomers wait
- * in the kernel's queue, and come in no faster than leaves the others their rate. */
+ * in the kernel's queue, and come in no faster than leaves the others their rate. The pause
+ * also lets the threads of cut connections end, before they fill the room above the limit. */
 static void make_room(usf_connections *all)
 {
-    if (cut_idlers(all))
+    if (cut_idlers(all) && all->count < all->limit + all->limit / 4)
         return;
     usf_wait_until(&all->stop_asked, &all->mutex, usf_clock_ms() + NEWCOMER_PAUSE_MS);
     while (!cut_idlers(all) && turn_out_the_greediest(all)) {
@@ -205,6 +208,7 @@ usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_s
                                    .tls = tls,
                                    .since_ms = now_ms,
                                    .deadline_ms = now_ms + FIRST_REQUEST_MS};
+    all->count++;
     all->uncut++;
     LIST_INSERT_HEAD(&all->list, connection, link);
     return connection;
@@ -213,6 +217,7 @@ usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_s
 void usf_connection_remove(usf_connection *connection)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&connection->all->mutex);
+    connection->all->count--;
     connection->all->uncut -= connection->state != USF_PEER_CUT;
     LIST_REMOVE(connection, link);
     if (connection->share)

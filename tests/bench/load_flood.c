@@ -8,6 +8,7 @@
 #define MAX_CLIENTS 1000
 /* Answers count only once the queues have filled. */
 #define WARM_UP_S 1.0
+#define PATIENCE_S 60.0
 
 typedef struct {
     SSL *tls;
@@ -84,10 +85,12 @@ static usf_status add_client(flood *self, size_t port, usf_error *err)
     return USF_OK;
 }
 
-static usf_status press(flood *self, size_t rate, double seconds, usf_error *err)
+/* Goes on until there is an answer to count, and corrects `seconds` to the time that it took. */
+static usf_status press(flood *self, size_t rate, double *seconds, usf_error *err)
 {
     double start = bench_seconds();
-    for (double elapsed = 0; elapsed < WARM_UP_S + seconds;) {
+    double elapsed = 0;
+    while (elapsed < WARM_UP_S + *seconds || (!self->served && elapsed < PATIENCE_S)) {
         USF_TRY(send_up_to(self, elapsed * (double)rate, err));
         struct epoll_event ready[64];
         int count = epoll_wait(self->events, ready, USF_COUNT(ready), 5);
@@ -95,6 +98,7 @@ static usf_status press(flood *self, size_t rate, double seconds, usf_error *err
         for (int i = 0; i < count; i++)
             USF_TRY(read_reply(self, ready[i].data.ptr, elapsed > WARM_UP_S, err));
     }
+    *seconds = elapsed - WARM_UP_S;
     return USF_OK;
 }
 
@@ -119,7 +123,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     while (self.idle_count < given[CLIENTS] && self.idle_count < MAX_CLIENTS)
         USF_TRY(add_client(&self, given[PORT], err));
     double seconds = (double)given[DURATION_MS] / 1000;
-    USF_TRY(press(&self, given[RATE], seconds, err));
+    USF_TRY(press(&self, given[RATE], &seconds, err));
 
     double waited = 0;
     for (size_t i = 0; i < self.refusals.count; i++)

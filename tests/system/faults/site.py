@@ -134,10 +134,11 @@ def begin_post(client, path, size, sent):
 
 def has_read_all(client):
     """Whether the kernel holds no bytes of this connection, at either end."""
-    port = f":{client.connection.sock.getsockname()[1]:04X}"
+    link = client.connection.sock
+    ends = {f"{port:04X}" for _, port in (link.getsockname(), link.getpeername())}
     sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
     return all(queues == "00000000:00000000" for _, near, far, _, queues, *_ in sockets
-               if port in near + far)
+               if {near[-4:], far[-4:]} == ends)
 
 
 def signal_postgres(postmaster, how):

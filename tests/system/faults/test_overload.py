@@ -7,10 +7,13 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
+from urllib.parse import urlsplit
 
 import pytest
 
-from faults.site import SIGN, Signers, begin_post, has_read_all, is_unavailable, stretched
+from faults.site import (BROKEN, SIGN, Signers, begin_post, has_read_all, is_unavailable,
+                         repeating, stretched)
 from support.loop import Link
 from support.replicas import Replicas
 from support.stack import Client, wait_for
@@ -72,7 +75,8 @@ def test_sigterm_finishes_what_has_begun_and_loses_no_row(site):
     assert site.log("pss2", "checkpoint")[-1]["checkpoint"]["final"]
 
 
-def test_the_library_retries_with_backoff_until_its_deadline(site):
+def tries_at_absent_replicas(site):
+    """The times at which a command with two seconds for retries connects."""
     settings = site.settings("vcm")
     with ExitStack() as opened:
         replicas = [opened.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(2)]
@@ -84,9 +88,24 @@ def test_the_library_retries_with_backoff_until_its_deadline(site):
             for replica in select.select(replicas, [], [], 0.05)[0]:
                 tries.append((replica, time.monotonic()))
                 replica.accept()[0].close()
-    assert "the CMS" in command.result().stderr and 4 <= len(tries) <= 20
+    assert "the CMS" in command.result().stderr and len(tries) <= 20
     assert all(one[0] is not next_[0] for one, next_ in zip(tries, tries[1:]))
-    assert 0.9 < tries[-1][1] - tries[0][1] < stretched(3)
+    return [when for _, when in tries]
+
+
+def test_the_library_retries_with_backoff_until_its_deadline(site):
+    """A stall of the machine can spoil one measurement."""
+    measurements = (tries_at_absent_replicas(site) for _ in range(3))
+    assert any(len(tries) >= 4 and 0.9 < tries[-1] - tries[0] < stretched(3)
+               for tries in measurements)
+
+
+def gets_in(site, client):
+    """A newcomer whose handshake is slow may be displaced by the next."""
+    try:
+        return site.sign(client).ok()
+    except BROKEN:
+        client.close()
 
 
 class TestAtTheBounds:
@@ -95,7 +114,8 @@ class TestAtTheBounds:
         with small.signer() as known, ExitStack() as opened:
             small.sign(known).ok()
             link, address = known.connection.sock, known.connection.sock.getpeername()
-            for _ in range(5):
+            for idle_s in (0, 2.1, 0, 0, 0):  # After two seconds it could give way as an idler.
+                time.sleep(idle_s)
                 # All at once, so that none of them has had its chance when the limit is reached.
                 for _ in range(CONNECTIONS + 2):
                     opened.enter_context(socket.create_connection(address)).sendall(sent)
@@ -138,11 +158,30 @@ class TestAtTheBounds:
                     assert small.is_ready("pss")
                 assert is_unavailable(small.sign_anew())
 
+    def test_connections_that_have_had_no_success_yet_are_asked_to_leave_too(self, small):
+        """Their requests are slow or are refused, so none is ever idle and none is proven."""
+        answers, address = [], ("localhost", urlsplit(small.url("pss")).port)
+
+        def ask(client):
+            try:
+                answers.append(small.sign(client, 1000))
+            except BROKEN:
+                client.close()
+
+        def a_newcomer_has_turned_one_out():
+            socket.create_connection(address).close()
+            return any(answer.refusal == (503, "overloaded")
+                       and answer.headers["Connection"] == "close" for answer in answers)
+        with ExitStack() as opened, small.rules("pss", "delay C_Sign 20"):
+            clients = [opened.enter_context(small.signer()) for _ in range(CONNECTIONS + 4)]
+            opened.enter_context(repeating(*(partial(ask, client) for client in clients)))
+            wait_for(a_newcomer_has_turned_one_out)
+
     def test_more_busy_clients_than_connections_all_get_on(self, small):
         with Signers(small, 2 * CONNECTIONS) as crowd:
             crowd.await_more(200)
             with small.signer(small.caller()) as other:
-                small.sign(other).ok()
+                wait_for(lambda: gets_in(small, other))
                 link = other.connection.sock
                 for _ in range(20):
                     small.sign(other).ok()

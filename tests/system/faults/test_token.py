@@ -156,5 +156,5 @@ def test_many_callers_cause_one_attempt_with_a_pin_that_was_changed(site):
         with site.rules("pss", f"lose * {RESULTS['DEVICE_ERROR']}",
                         f"fail C_Login {PIN_INCORRECT}") as calls:
             wait_for(lambda: signers.refused.count("wrong-pin") > 200)
-            assert site.monitor("pss", "/readyz").refusal == (503, "wrong-pin")
+            wait_for(lambda: site.monitor("pss", "/readyz").refusal == (503, "wrong-pin"))
             assert calls("C_Login") == 1

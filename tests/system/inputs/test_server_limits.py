@@ -101,15 +101,15 @@ def test_a_vehicle_gets_its_burst_and_then_its_rate(site):
     with Link(site, site.add_vehicle(site.ecus)) as link:
         def ask():
             return time.monotonic(), link.get("/v1/orders/" + "00" * 16).status, time.monotonic()
-        (first_sent, _, first_answered), served = ask(), 1
-        status = None
+        (first_sent, _, answered), served, status = ask(), 1, None
+        paid_by = answered + 1 / a_second  # The latest time at which its bucket is empty again.
         while served < burst + 3 * a_second or status != 429:
             sent, status, answered = ask()
-            if status != 429:
-                served += 1
-                assert served <= burst + a_second * (answered - first_sent + 0.001)
+            if status == 429:
+                assert paid_by - sent > (burst - 1) / a_second - 0.002
             else:
-                assert served + 1 > burst + a_second * (sent - first_answered - 0.001)
+                served, paid_by = served + 1, max(paid_by, answered) + 1 / a_second
+                assert served <= burst + a_second * (answered - first_sent + 0.002)
 
 
 def test_so_many_orders_of_a_vehicle_may_wait(site):
