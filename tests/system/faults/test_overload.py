@@ -1,19 +1,17 @@
 """More connections, requests and bytes than a daemon takes, and stopping under load."""
 
 import hashlib
+import json
 import secrets
 import select
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from functools import partial
-from urllib.parse import urlsplit
 
 import pytest
 
-from faults.site import (BROKEN, SIGN, Signers, begin_post, has_read_all, is_unavailable,
-                         repeating, stretched)
+from faults.site import BROKEN, SIGN, Signers, begin_post, has_read_all, is_unavailable, stretched
 from support.loop import Link
 from support.replicas import Replicas
 from support.stack import Client, wait_for
@@ -159,23 +157,18 @@ class TestAtTheBounds:
                 assert is_unavailable(small.sign_anew())
 
     def test_connections_that_have_had_no_success_yet_are_asked_to_leave_too(self, small):
-        """Their requests are slow or are refused, so none is ever idle and none is proven."""
-        answers, address = [], ("localhost", urlsplit(small.url("pss")).port)
-
-        def ask(client):
-            try:
-                answers.append(small.sign(client, 1000))
-            except BROKEN:
-                client.close()
-
-        def a_newcomer_has_turned_one_out():
-            socket.create_connection(address).close()
-            return any(answer.refusal == (503, "overloaded")
-                       and answer.headers["Connection"] == "close" for answer in answers)
-        with ExitStack() as opened, small.rules("pss", "delay C_Sign 20"):
-            clients = [opened.enter_context(small.signer()) for _ in range(CONNECTIONS + 4)]
-            opened.enter_context(repeating(*(partial(ask, client) for client in clients)))
-            wait_for(a_newcomer_has_turned_one_out)
+        """The first hold all of their caller's places. The rest have requests lined up, which wait
+        for one in vain, so that none is ever idle. The oldest must go."""
+        def request(count):
+            body = json.dumps({"digests": ["ab" * 32] * count})
+            return f"POST {SIGN} HTTP/1.1\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode()
+        with ExitStack() as opened:
+            links = [opened.enter_context(small.signer()).connection
+                     for _ in range(CONNECTIONS + 6)]
+            with small.rules("pss", "delay C_Sign 10"):
+                for index, link in enumerate(links):
+                    link.send(request(1000) if index < REQUESTS * 3 // 4 else request(1) * 100)
+            assert b"\r\nConnection: close\r\n" in links[0].sock.recv(4096)
 
     def test_more_busy_clients_than_connections_all_get_on(self, small):
         with Signers(small, 2 * CONNECTIONS) as crowd:
