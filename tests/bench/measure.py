@@ -82,11 +82,15 @@ class Bench:
         return used
 
     def compare(self, name, measured, baseline):
-        """Each run measures the baseline and then the product. The figures are medians."""
+        """Each run measures the baseline and then the product."""
+        self.repeat(name, lambda: (baseline(), measured()))
+
+    def repeat(self, name, one_run):
+        """A run gives the baseline's rate and the product's figures. The results are medians."""
         runs = []
         for _ in range(self.runs):
             self.stack.sql("CHECKPOINT")
-            raw, figures = baseline(), measured()
+            raw, figures = one_run()
             runs.append({**figures, "baseline": raw, "ratio": figures["rate"] / raw})
             note(f"{name}: {figures['rate']:.0f} of {raw:.0f} a second")
         for figure in runs[0]:
