@@ -52,7 +52,7 @@ static void fleet_cleanup(fleet *self)
 
 static bool read_header(const usf_sheet_row *row, header *out)
 {
-    *out = (header){row->line, row->cells.count, {ABSENT, ABSENT, ABSENT}};
+    *out = (header){row->line, row->width, {ABSENT, ABSENT, ABSENT}};
     for (size_t column = 0; column < COLUMN_COUNT; column++) {
         for (size_t i = 0; i < row->cells.count; i++) {
             if (strcasecmp(row->cells.items[i], column_names[column]) != 0)

@@ -67,6 +67,7 @@ static usf_status yield_row(usf_sheet *sheet, usf_error *err)
     const char *text = usf_buf_text(&sheet->text);
     for (size_t at = 0; at < sheet->text.len; at += strlen(text + at) + 1)
         USF_TRY(usf_list_push(&row->cells, text + at, err));
+    row->width = row->cells.count;
     while (row->cells.count > 0 && !*row->cells.items[row->cells.count - 1])
         row->cells.count--;
     if (row->cells.count > 0)

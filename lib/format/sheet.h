@@ -11,6 +11,7 @@ typedef struct {
     size_t line; /* Where it begins. */
     /* Without the spaces around them, and with '?' for a NUL. Empty ones at the end are dropped. */
     USF_LIST(const char *) cells;
+    size_t width; /* With those. */
 } usf_sheet_row;
 
 /* Set the first three members, and zero the rest. */
