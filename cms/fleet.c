@@ -31,7 +31,8 @@ static const char commit_sql[] =
 /* Staged records outlive their commit for a while, so that the commit can be retried. */
 static const char drop_sql[] =
     "DELETE FROM cms.fleet_imports WHERE ctid = ANY (ARRAY("
-    "    SELECT ctid FROM cms.fleet_imports WHERE staged < now() - interval '1 day' LIMIT 200000))";
+    "    SELECT ctid FROM cms.fleet_imports WHERE staged < now() - interval '1 day'"
+    "     ORDER BY staged LIMIT 5000 FOR UPDATE SKIP LOCKED))";
 
 static usf_status parse_parts(const char *text, const json_t *highest, usf_items *out,
                               usf_error *err)
@@ -160,5 +161,5 @@ usf_status cms_commit_fleet(usf_call *call, usf_error *err)
 
 usf_status cms_drop_old_imports(usf_call *call, usf_error *err)
 {
-    return call->hourly ? usf_call_query(call, drop_sql, USF_NO_PARAMS, NULL, err) : USF_OK;
+    return usf_call_query(call, drop_sql, USF_NO_PARAMS, NULL, err);
 }

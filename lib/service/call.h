@@ -11,7 +11,6 @@ struct usf_call {
     usf_snapshot *snapshot;
     const usf_policy *policy;
     void *state; /* What the daemon loaded. */
-    bool hourly; /* In upkeep: time for what is due once an hour. */
 
     const usf_http_request *request;
     const usf_route *route;

@@ -198,8 +198,7 @@ static usf_status keep_house(usf_service *service, usf_error *err)
     USF_TRY(usf_service_refresh(service, err));
     USF_OWNED(usf_call) call = {0};
     usf_call_init(&call, service);
-    call.hourly = usf_clock_ms() >= service->next_hourly_ms;
-    if (call.hourly) {
+    if (usf_clock_ms() >= service->next_hourly_ms) {
         USF_TRY(usf_ledger_make_room(service->ledger, err));
         service->next_hourly_ms = usf_clock_ms() + HOUR_MS;
     }

@@ -72,6 +72,7 @@ CREATE TABLE cms.fleet_imports (
     staged timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (import, vin)
 );
+CREATE INDEX ON cms.fleet_imports (staged);
 
 CREATE TABLE cms.ecu_keys (
     vin         text COLLATE "C" NOT NULL,

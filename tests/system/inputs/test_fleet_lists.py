@@ -1,9 +1,12 @@
 """Fleet lists as spreadsheets save them."""
 
+import os
+
 import pytest
 
 from support.outsiders import Vehicle, new_vin
 from support.saving import WINDOWS_FORMS
+from support.stack import wait_for
 
 CLEAN = "vin,ecu,part\n{vin},door,{part}\n{vin},brake,cal\n"
 SHEETS = {
@@ -13,6 +16,7 @@ SHEETS = {
     "german-excel": ('sep=;\nFahrzeuge für Werk 2;;;\n;;;\nNotiz;Part;ECU;VIN\n'
                      '"Tür;\nlinks";{part};door;{vin}\n;;;\n;cal;brake;{vin}\n',
                      lambda text: text.decode().encode("cp1252")),
+    "unnamed-last-column": ("vin,ecu,part,\n{vin},door,{part},checked\n{vin},brake,cal,\n", bytes),
     "typed": ("VIN , Ecu , Part\n\n {lower} , door , {part}\n{vin}\u00a0,brake,cal ", bytes),
 }
 
@@ -51,3 +55,15 @@ def test_an_import_is_all_or_nothing_and_safe_to_try_and_repeat(stack, vin, tmp_
         for place in ("fleet.csv:4: vin: ", "fleet.csv:6: part: ", "fleet.csv:7: ecu: "):
             assert place in message
     assert parts_of(stack, vin) == [("door", "old"), ("brake", "cal")]
+
+
+def test_staged_rows_are_dropped_after_a_day_and_no_sooner(stack):
+    old, young = os.urandom(16), os.urandom(16)
+    for name, age in ((old, "25 hours"), (young, "23 hours")):
+        stack.sql("INSERT INTO cms.fleet_imports SELECT %s, n, '', '', now() - %s::interval"
+                  "  FROM generate_series(1, 6000) n", name, age)
+
+    def left(name):
+        return stack.sql("SELECT count(*) FROM cms.fleet_imports WHERE import = %s", name)[0][0]
+    wait_for(lambda: left(old) == 0)
+    assert left(young) == 6000
