@@ -56,9 +56,9 @@ class Bench:
         assert not any(process.wait() for process in started)
         return sum(rates)
 
-    def memory_mib(self, field):
+    def memory_mib(self, field, names=SERVICES):
         return {name: int(re.search(rf"{field}:\s+(\d+)", Path(
-            f"/proc/{self.stack.pid(name)}/status").read_text())[1]) / 1024 for name in SERVICES}
+            f"/proc/{self.stack.pid(name)}/status").read_text())[1]) / 1024 for name in names}
 
     def usage(self):
         """What has been spent so far: bytes in the database, and each party's processor time."""

@@ -3,7 +3,10 @@
 import random
 import statistics
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
+from support.loop import Link
 from support.stack import run
 
 ROWS = "SELECT count(*) FROM ledger.events"
@@ -63,4 +66,21 @@ def soak(bench):
                 bench.results[f"{name}_peak_mib_after_{step * len(vehicles)}"] = peak
 
 
-PARTS = {"ecus": ecus, "fleet": fleet, "soak": soak}
+def loop(bench):
+    """The gateway's peak memory with all of its connections in use, and that of a worker."""
+    stack, each = bench.stack, 16
+    ecus = [(f"ecu-{n}", f"part-{n}", 1) for n in range(1, 31)]
+    bench.fleet.add(1, len(ecus))  # For its releases.
+    with ExitStack() as opened, ThreadPoolExecutor(64) as pool:
+        vehicles = [stack.add_vehicle(ecus) for _ in range(bench.amount(512 // each))]
+        orders = [(vehicle, vehicle.order(ecus)) for vehicle in vehicles for _ in range(each)]
+        calls = [(opened.enter_context(Link(stack, vehicle)), order) for vehicle, order in orders]
+        assert set(pool.map(lambda call: call[0].submit(call[1]).status, calls)) == {202}
+        peak = stack.path()
+        run("/usr/bin/time", "-f", "%M", "-o", peak, "unisuf-vcm", "work", "--once", env=stack.env)
+        assert set(pool.map(lambda call: call[0].package(call[1]).status, calls)) == {200}
+    bench.results["worker_peak_mib"] = int(peak.read_text()) / 1024
+    bench.results["gateway_peak_mib"] = bench.memory_mib("VmHWM", ["gateway"])["gateway"]
+
+
+PARTS = {"ecus": ecus, "fleet": fleet, "soak": soak, "loop": loop}
