@@ -106,6 +106,7 @@ usf_status cms_record_report(usf_call *call, usf_error *err);
 usf_status cms_list_history(usf_call *call, usf_error *err);
 usf_status cms_list_installations(usf_call *call, usf_error *err);
 usf_status cms_add_crls(usf_call *call, usf_error *err);
+usf_status cms_list_authorities(usf_call *call, usf_error *err);
 usf_status cms_list_crls(usf_call *call, usf_error *err);
 usf_status cms_register_signer(usf_call *call, usf_error *err);
 usf_status cms_list_signers(usf_call *call, usf_error *err);

@@ -4,8 +4,8 @@
 #include <stdio.h>
 
 static const char current_sql[] =
-    "SELECT (SELECT digest FROM cms.vehicles WHERE vin = $1 AND use = $2) AS digest,"
-    "       (SELECT reason FROM cms.retired WHERE body = $3) AS retired";
+    "SELECT digest, certificates, (SELECT reason FROM cms.retired WHERE body = $3) AS retired"
+    "  FROM (SELECT) one LEFT JOIN cms.vehicles ON vin = $1 AND use = $2";
 /* Writing the same certificate again repairs its row. Another one was retired before this. */
 static const char insert_sql[] =
     "INSERT INTO cms.vehicles (vin, use, digest, certificates, mac, body)"
@@ -28,9 +28,24 @@ static void enrolment_cleanup(enrolment *self)
     json_decref(self->results);
 }
 
-static usf_status make_way(enrolment *self, const usf_vin *vin, const char *use,
-                           const usf_digest *digest, const usf_digest *body, const char **outcome,
-                           usf_error *err)
+/* A CA's export may hold a vehicle's old certificate after its new one, in another request, and a
+ * retirement is for good. A row that cannot be read holds nothing up. */
+static usf_status refuse_older(const usf_cert *leaf, usf_view enrolled, const usf_vin *vin,
+                               const char *use, usf_error *err)
+{
+    USF_OWNED(usf_certs) chain = {0};
+    if (usf_certs_parse(enrolled, &chain, err) != USF_OK ||
+        usf_cert_not_before(leaf) >= usf_cert_not_before(chain.items[0]))
+        return USF_OK;
+    usf_error_set(err, USF_CONFLICT, "vehicle-enrolled",
+                  "vehicle %s has a newer %s certificate, which begins at %s", vin->text, use,
+                  usf_time_format(usf_cert_not_before(chain.items[0])).text);
+    return usf_hint(err, "leave this one out; or, to go back to it, revoke the vehicle first");
+}
+
+static usf_status make_way(enrolment *self, const usf_cert *leaf, const usf_vin *vin,
+                           const char *use, const usf_digest *digest, const usf_digest *body,
+                           const char **outcome, usf_error *err)
 {
     char slot[32];
     snprintf(slot, sizeof slot, "%s %s", vin->text, use);
@@ -52,6 +67,7 @@ static usf_status make_way(enrolment *self, const usf_vin *vin, const char *use,
     *outcome = usf_row_null(row, "digest") ? "enrolled" : "unchanged";
     if (usf_row_null(row, "digest") || usf_digest_equal(&current, digest))
         return USF_OK;
+    USF_TRY(refuse_older(leaf, usf_row_bytes(row, "certificates"), vin, use, err));
     if (!self->replace) {
         usf_error_set(err, USF_CONFLICT, "vehicle-enrolled",
                       "vehicle %s has another %s certificate", vin->text, use);
@@ -76,7 +92,7 @@ static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
     USF_TRY(
         cms_validate(call, USF_ANCHORS_VEHICLES, leaf, purpose, &self->authorities, &chain, err));
     const char *outcome = NULL;
-    USF_TRY(make_way(self, &vin, use, &digest, &body, &outcome, err));
+    USF_TRY(make_way(self, leaf, &vin, use, &digest, &body, &outcome, err));
 
     char mac[USF_MAC_TEXT_SIZE];
     USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL,

@@ -38,6 +38,7 @@ static const usf_route routes[] = {
     {"GET", "/v1/installations", "show-history", cms_list_installations, .time_ms = BULK_MS},
     {"POST", "/v1/crls", "add-crls", cms_add_crls, 12 * USF_MIB, .time_ms = BULK_MS},
     {"GET", "/v1/crls", "show-crls", cms_list_crls},
+    {"GET", "/v1/authorities", "show-crls", cms_list_authorities},
     {"POST", "/v1/signers", "register-signer", cms_register_signer},
     {"GET", "/v1/signers", "show-signers", cms_list_signers},
     {"GET", "/v1/audit/chains", "read-audit", cms_list_chains},

@@ -488,7 +488,7 @@ paths:
               required: [certificates]
               properties:
                 certificates: {$ref: "#/components/schemas/Pem"}
-                replace: {type: boolean}
+                replace: {type: boolean, description: Retire a vehicle's certificate that begins no later than the one given.}
       responses:
         "200":
           description: An entry for each certificate and use.
@@ -1126,6 +1126,31 @@ paths:
       summary: List the CRLs that are loaded.
       responses:
         "200": {$ref: "#/components/responses/Crls"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/authorities:
+    get:
+      tags: [cms]
+      x-operation: show-crls
+      summary: List the anchors, and the valid intermediate CAs that were seen at an enrolment.
+      responses:
+        "200":
+          description: The CAs.
+          content:
+            application/json:
+              schema:
+                required: [authorities]
+                properties:
+                  authorities:
+                    type: array
+                    items:
+                      required: [anchors, subject, serial, not_after, crl]
+                      properties:
+                        anchors: {enum: [producer, vehicles, suppliers, general]}
+                        subject: {type: string}
+                        serial: {type: string}
+                        not_after: {$ref: "#/components/schemas/Time"}
+                        crl: {enum: [fresh, stale, missing], description: The freshest part of a partitioned CRL counts.}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/audit/chains:

@@ -33,7 +33,7 @@ usf_status usf_cert_from_der(usf_view der, usf_cert **out, usf_error *err);
  * USF_MALFORMED, "malformed-certificate"; the file variants put the path first. */
 usf_status usf_certs_parse(usf_view bytes, usf_certs *out, usf_error *err);
 usf_status usf_certs_read_file(const char *path, usf_certs *out, usf_error *err);
-/* Visits each certificate of a file of any size; PEM takes constant memory. */
+/* Visits each certificate of a regular file of any size; PEM takes constant memory. */
 typedef usf_status usf_cert_visitor(void *context, usf_cert *cert, usf_error *err);
 usf_status usf_certs_visit_file(const char *path, usf_cert_visitor *visit, void *context,
                                 usf_error *err);

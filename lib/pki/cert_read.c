@@ -48,6 +48,8 @@ usf_status usf_certs_visit_file(const char *path, usf_cert_visitor *visit, void 
 {
     USF_OWNED(usf_fd) fd = -1;
     USF_TRY(usf_file_open(path, &fd, err));
+    uint64_t size = 0;
+    USF_TRY(usf_within(usf_fd_size(fd, &size, err), err, "%s", path));
     uint8_t head[4];
     size_t len = 0;
     USF_TRY(usf_within(usf_fd_read(fd, head, sizeof head, &len, err), err, "%s", path));

@@ -8,8 +8,6 @@ typedef struct usf_revocations usf_revocations;
 void usf_revocations_free(usf_revocations *revocations);
 usf_status usf_revocations_new(const usf_crls *crls, usf_revocations **out, usf_error *err);
 
-/* Whether the CA may sign CRLs, and signed this one. */
-usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err);
 /* Fails if one of the issuer's CRLs lists the certificate, and is the newest of its scope. */
 usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
                                  usf_error *err);

@@ -51,6 +51,9 @@ void usf_path_cleanup(usf_path *path);
 usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_trust_query *query,
                             usf_path *out, usf_error *err);
 
+/* Whether the CA may sign CRLs, and signed this one. */
+usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err);
+
 /* Finds the CA, among the anchors and the valid ones of `untrusted`, that signed the CRL. Refuses
  * a CRL from the future. USF_REJECTED, "untrusted-crl". `issuer_id` names the CA by its subject
  * and key, so it outlasts a renewal of the CA's certificate, and the CRL's scope. */

@@ -22,7 +22,8 @@ extern const usf_command vcm_ecu_key_generate_command, vcm_ecu_key_export_comman
 extern const usf_command vcm_key_status_command, vcm_key_rewrap_command;
 extern const usf_command vcm_supplier_list_command, vcm_vehicle_list_command,
     vcm_vehicle_show_command, vcm_release_list_command, vcm_release_show_command,
-    vcm_round_list_command, vcm_round_show_command, vcm_crl_list_command, vcm_signer_list_command;
+    vcm_round_list_command, vcm_round_show_command, vcm_crl_list_command, vcm_ca_list_command,
+    vcm_signer_list_command;
 extern const usf_command vcm_audit_verify_command, vcm_audit_export_command,
     vcm_audit_trace_command;
 extern const usf_command vcm_status_command;

@@ -33,6 +33,7 @@ static const usf_command *const commands[] = {
     /* Certificates */
     &vcm_crl_add_command,
     &vcm_crl_list_command,
+    &vcm_ca_list_command,
     &vcm_signer_list_command,
     &vcm_cert_check_command,
     /* The ledger */

@@ -73,6 +73,12 @@ static usf_status list_crls(usf_cli *cli, usf_error *err)
                 COLUMNS("anchors", "this_update", "next_update", "revoked", "issuer"), err);
 }
 
+static usf_status list_authorities(usf_cli *cli, usf_error *err)
+{
+    return list(cli, UNISUF_AUTHORITIES,
+                COLUMNS("anchors", "crl", "not_after", "serial", "subject"), err);
+}
+
 static usf_status list_signers(usf_cli *cli, usf_error *err)
 {
     return list(cli, UNISUF_SIGNERS, COLUMNS("name", "status", "not_after", "serial", "subject"),
@@ -173,6 +179,13 @@ const usf_command vcm_round_show_command = {"round show",
                                             show_round};
 const usf_command vcm_crl_list_command = {"crl list", "",       "List the CRLs that are loaded.",
                                           "crl list", csv_only, list_crls};
+const usf_command vcm_ca_list_command = {
+    "ca list",
+    "",
+    "List the trusted CAs, and whether each one's CRL is fresh, stale or missing.",
+    "ca list",
+    csv_only,
+    list_authorities};
 const usf_command vcm_signer_list_command = {
     "signer list", "",       "List the Producer's signing certificates, past and present.",
     "signer list", csv_only, list_signers};

@@ -77,7 +77,7 @@ const usf_command vcm_vehicle_add_command = {
     "Enrol vehicles' certificates, from single files or bundles.\n"
     "Each certificate names its VIN. Its key usage says whether it signs orders or receives keys.",
     "vehicle add vehicles.pem",
-    (const usf_option[]){{"replace", NULL, "retire, at once, a certificate that a vehicle has"},
+    (const usf_option[]){{"replace", NULL, "retire, at once, a vehicle's older certificate"},
                          {NULL}},
     add_vehicles};
 

@@ -7,9 +7,13 @@ static const struct {
     const char *name;
     usf_service_kind service;
 } kinds[] = {
-    [UNISUF_VEHICLES] = {"vehicles", USF_CMS}, [UNISUF_SUPPLIERS] = {"suppliers", USF_CMS},
-    [UNISUF_RELEASES] = {"releases", USF_CMS}, [UNISUF_ROUNDS] = {"rounds", USF_PSS},
-    [UNISUF_CRLS] = {"crls", USF_CMS},         [UNISUF_SIGNERS] = {"signers", USF_CMS},
+    [UNISUF_VEHICLES] = {"vehicles", USF_CMS},
+    [UNISUF_SUPPLIERS] = {"suppliers", USF_CMS},
+    [UNISUF_RELEASES] = {"releases", USF_CMS},
+    [UNISUF_ROUNDS] = {"rounds", USF_PSS},
+    [UNISUF_CRLS] = {"crls", USF_CMS},
+    [UNISUF_SIGNERS] = {"signers", USF_CMS},
+    [UNISUF_AUTHORITIES] = {"authorities", USF_CMS},
 };
 
 static usf_status find_service(vcm *self, unisuf_records kind, usf_api *out, usf_error *err)

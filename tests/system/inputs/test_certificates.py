@@ -134,6 +134,40 @@ def test_each_part_of_a_partitioned_crl_is_kept_and_enforced(stack):
     assert "was revoked" in refusal.stderr
 
 
+def test_the_list_of_cas_shows_which_lack_a_crl(stack):
+    def states():
+        return [(ca["anchors"], ca["crl"]) for ca in stack.vcm_json("ca", "list")
+                if ca["subject"] == f"CN={name}"]
+    name = unique("Plant")
+    plant = stack.vehicle_ca.intermediate(name)
+    stack.vcm("vehicle", "add", Vehicle(plant).certificates)
+    assert states() == [("vehicles", "missing")]
+    stack.vcm("crl", "add", plant.crl(this_update=from_now(days=-9), next_update=from_now(days=-2)))
+    assert states() == [("vehicles", "stale")]
+    stack.vcm("crl", "add", plant.crl())
+    assert states() == [("vehicles", "fresh")]
+
+
+def test_a_vehicles_old_certificate_never_retires_its_new_one(stack):
+    old = Vehicle(stack.vehicle_ca, not_before=from_now(days=-9))
+    new = Vehicle(stack.vehicle_ca, old.vin)
+    together = stack.vcm("vehicle", "add", "--replace", new.certificates, old.certificates,
+                         status=1)
+    assert "two signing certificates were given" in together.stderr
+    stack.vcm("vehicle", "add", new.certificates)
+    apart = stack.vcm("vehicle", "add", "--replace", old.certificates, status=1)
+    assert "has a newer signing certificate" in apart.stderr
+    assert stack.vcm_json("vehicle", "add", new.certificates)["unchanged"] == 1
+    stack.vcm("vehicle", "revoke", old.vin)
+    assert stack.vcm_json("vehicle", "add", old.certificates)["enrolled"] == 1
+
+
+def test_vehicles_cannot_come_from_a_pipe_since_they_are_read_twice(stack):
+    done = run("unisuf-vcm", "vehicle", "add", "/dev/stdin", env=stack.env, status=2, stdin=None,
+               input=Vehicle(stack.vehicle_ca).certificates.read_text())
+    assert "/dev/stdin: not a regular file" in done.stderr
+
+
 def test_a_bundle_of_vehicles_and_cas_enrols_the_same_in_every_container(stack, tmp_path):
     plant = stack.vehicle_ca.intermediate("Plant")
     first, second = (Vehicle(plant).signing for _ in range(2))

@@ -45,7 +45,8 @@ ROUTES = {
             "record-report": ["POST /v1/vehicle-reports"],
             "show-history": ["GET /v1/history?vin=none"],
             "read-audit": ["GET /v1/audit/records"],
-            "show-crls": ["GET /v1/crls"], "register-signer": ["POST /v1/signers"],
+            "show-crls": ["GET /v1/crls", "GET /v1/authorities"],
+            "register-signer": ["POST /v1/signers"],
             "show-signers": ["GET /v1/signers"]},
 }
 

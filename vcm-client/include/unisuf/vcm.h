@@ -128,7 +128,8 @@ typedef enum {
     UNISUF_RELEASES = 2,
     UNISUF_ROUNDS = 3,
     UNISUF_CRLS = 4,
-    UNISUF_SIGNERS = 5
+    UNISUF_SIGNERS = 5,
+    UNISUF_AUTHORITIES = 6
 } unisuf_records;
 
 /* Gives each record as a JSON object, until `visit` returns other than 0. */
