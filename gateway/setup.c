@@ -47,7 +47,7 @@ usf_status gateway_setup_read(const char *path, gateway_setup **out, usf_error *
     usf_node root = usf_config_root(setup->config);
     USF_TRY(usf_node_keys(root, USF_SERVING_KEYS " token tls trust repository limits", err));
     USF_TRY(usf_node_keys(usf_node_get(root, "tls"), "key certificate", err));
-    USF_TRY(usf_serving_read(root, 512, &setup->serving, err));
+    USF_TRY(usf_serving_read(root, &setup->serving, err));
     USF_TRY(read_repository(setup, usf_node_get(root, "repository"), err));
     USF_TRY(read_limits(setup, usf_node_get(root, "limits"), err));
     *out = USF_TAKE(setup);

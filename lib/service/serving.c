@@ -7,6 +7,9 @@
 #include <stdio.h>
 #include <string.h>
 
+/* So many, with their threads, leave a daemon under 64 MiB. */
+#define DEFAULT_CONNECTIONS 384
+
 /* The default is on loopback, at the port after that of `listen`. */
 static usf_status read_monitor(usf_node monitor, usf_serving *out, usf_error *err)
 {
@@ -24,10 +27,9 @@ static usf_status read_monitor(usf_node monitor, usf_serving *out, usf_error *er
     return USF_OK;
 }
 
-usf_status usf_serving_read(usf_node root, int64_t default_connections, usf_serving *out,
-                            usf_error *err)
+usf_status usf_serving_read(usf_node root, usf_serving *out, usf_error *err)
 {
-    *out = (usf_serving){.max_connections = default_connections,
+    *out = (usf_serving){.max_connections = DEFAULT_CONNECTIONS,
                          .log_level = USF_LOG_INFO,
                          .database_connections = 8};
     USF_TRY(usf_node_text(usf_node_get(root, "listen"), &out->listen, err));

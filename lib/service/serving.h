@@ -16,5 +16,4 @@ typedef struct {
     int64_t database_connections;
 } usf_serving;
 
-usf_status usf_serving_read(usf_node root, int64_t default_connections, usf_serving *out,
-                            usf_error *err);
+usf_status usf_serving_read(usf_node root, usf_serving *out, usf_error *err);

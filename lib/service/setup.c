@@ -91,7 +91,7 @@ usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup 
     USF_TRY(usf_node_keys(root, known, err));
     USF_TRY(usf_node_keys(usf_node_get(root, "tls"), "key certificate", err));
     USF_TRY(usf_node_keys(usf_node_get(root, "audit"), "key certificate", err));
-    USF_TRY(usf_serving_read(root, 384, &setup->serving, err));
+    USF_TRY(usf_serving_read(root, &setup->serving, err));
 
     const char *policy = NULL;
     USF_TRY(usf_node_path(usf_node_get(root, "policy"), &policy, err));

@@ -72,7 +72,7 @@ def loop(bench):
     ecus = [(f"ecu-{n}", f"part-{n}", 1) for n in range(1, 31)]
     bench.fleet.add(1, len(ecus))  # For its releases.
     with ExitStack() as opened, ThreadPoolExecutor(64) as pool:
-        vehicles = [stack.add_vehicle(ecus) for _ in range(bench.amount(512 // each))]
+        vehicles = [stack.add_vehicle(ecus) for _ in range(bench.amount(384 // each))]
         orders = [(vehicle, vehicle.order(ecus)) for vehicle in vehicles for _ in range(each)]
         calls = [(opened.enter_context(Link(stack, vehicle)), order) for vehicle, order in orders]
         assert set(pool.map(lambda call: call[0].submit(call[1]).status, calls)) == {202}
