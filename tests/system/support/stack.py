@@ -22,7 +22,8 @@ import yaml
 from support import reader
 from support.outsiders import CA, Supplier, Vehicle, small_firmware
 
-SANITIZER_REPORT = re.compile(r"(Address|Leak|Thread)Sanitizer|runtime error:")
+# In a long run, libFuzzer remarks what happens "if LeakSanitizer is enabled".
+SANITIZER_REPORT = re.compile(r"(Address|Leak|Thread)Sanitizer(?! is enabled)|runtime error:")
 
 
 def b64(data):
