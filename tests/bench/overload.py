@@ -1,9 +1,9 @@
-"""How much of its best rate the PSS keeps when it is asked for ten times as much."""
+"""What the PSS still gets done at ten times the load that it can serve, and in how much memory."""
 
 from statistics import mean
 from urllib.parse import urlsplit
 
-UNLIMITED = 10 ** 6
+UNLIMITED = 10**9
 
 
 def overload(bench):

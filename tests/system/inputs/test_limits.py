@@ -13,8 +13,9 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from support.capped import capped, memory_cap, only_if_asked
 from support.consumer import Car
-from support.limits import CONSTANTS, LIMITS, PAGE, ROOT
+from support.limits import CONSTANTS, LIMITS, PAGE
 from support.loop import Link
+from support.openapi import CHECKOUT
 from support.outsiders import OVMF, VGABIOS, new_vin, openssl
 from support.sized import Party, pem
 from support.stack import Stack, b64, run, unique
@@ -39,7 +40,7 @@ def bench(stack):
 
 @pytest.fixture(scope="module")
 def definitions():
-    sources = [path for top in ROOT.iterdir() if top.name not in ("build", "tests")
+    sources = [path for top in CHECKOUT.iterdir() if top.name not in ("build", "tests")
                for path in top.rglob("*.[ch]")]
     return [found for path in sources
             for found in re.findall(r"^#define (\w+) (.*?)(?: /\*.*)?$", path.read_text(), re.M)]
@@ -59,7 +60,7 @@ def test_the_table_has_the_values_of_the_code(definitions):
 def test_each_row_is_read_and_is_tried():
     assert len(re.findall(r"^\| [^*].*", PAGE, re.M)) == 1 + len(LIMITS)
     bodies = {what for what in LIMITS if what.startswith("Body of")}
-    named = {what for path in (ROOT / "tests/system").glob("*/test_*.py")
+    named = {what for path in (CHECKOUT / "tests/system").glob("*/test_*.py")
              for what in re.findall(r'LIMITS\["(.*?)"\]', path.read_text())}
     assert set(LIMITS) == set(TRIALS) | named | bodies
 
@@ -89,7 +90,7 @@ def test_each_route_takes_a_body_up_to_its_limit(stack):
     sizes = {path.replace("…", "/v1/rounds/{nonce}"): size for what, size in LIMITS.items()
              if what.startswith("Body of") for path in re.findall("`(.*?)`", what)}
     roles = stack.settings("policy")["operations"]
-    paths = yaml.safe_load((ROOT / "schema/openapi.yaml").read_text())["paths"]
+    paths = yaml.safe_load((CHECKOUT / "schema/openapi.yaml").read_text())["paths"]
     values = {"nonce": "00" * 16, "id": "00" * 16, "vin": new_vin(), "name": "release",
               "category": "install", "part": "fw", "version": 1}
     for path, post in ((path, item["post"]) for path, item in paths.items() if "post" in item):

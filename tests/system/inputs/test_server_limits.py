@@ -17,7 +17,7 @@ from support.capped import memory_cap, only_if_asked
 from support.limits import LIMITS
 from support.loop import Link
 from support.sized import Party, pem
-from support.stack import Answer, Client, wait_for
+from support.stack import Client, wait_for
 
 BODY = b'{"digests": ["%s"]}' % (b"ab" * 32)
 MIB = 1 << 20
@@ -35,11 +35,6 @@ def site(tmp_path_factory):
             made.stop(name)
         made.up()
         yield made
-
-
-def answer_to(client):
-    response = client.connection.getresponse()
-    return Answer(response.status, response.headers, response.read())
 
 
 def known_signer(site, opened):
@@ -74,7 +69,7 @@ def test_so_many_requests_are_worked_on_at_once(site):
                 begin_post(client, SIGN, len(BODY), BODY)
             assert select.select([client.connection.sock for client in clients], [], [], 60)[0]
             time.sleep(1)  # Any other that has no place is refused meanwhile.
-        assert sorted(answer_to(client).refusal for client in clients) == [
+        assert sorted(client.answer().refusal for client in clients) == [
             *[(200, None)] * most, (503, "overloaded")]
 
 
@@ -146,8 +141,8 @@ class TestDeadlines:
                     wait_for(lambda: calls("C_Sign") and has_read_all(first))
                     begin_post(second, SIGN, len(BODY), BODY)
                     time.sleep(wait_ms / 1000)
-                answer_to(first).ok()
-                return answer_to(second).refusal
+                first.answer().ok()
+                return second.answer().refusal
             assert behind_one_that_takes(limit_ms - 40) == (200, None)
             assert behind_one_that_takes(limit_ms + 40) == (503, "overloaded")
 
@@ -160,7 +155,7 @@ class TestDeadlines:
                 with site.rules("pss", "hang C_Sign"):
                     begin_post(client, SIGN, len(BODY), BODY)
                     time.sleep(wait_ms / 1000)
-                return answer_to(client).refusal
+                return client.answer().refusal
             assert (taking(limit_ms - 500), taking(limit_ms + 500)) == (
                 (200, None), (503, "timeout"))
 
@@ -179,7 +174,7 @@ class TestDeadlines:
                 begin_post(client, SIGN, len(BODY), BODY[:-1])
                 time.sleep(seconds)
                 client.connection.send(BODY[-1:])
-                return answer_to(client).status
+                return client.answer().status
         assert under_and_over(trial, LIMITS["Sending a body"], 500) == (200, None)
 
     def test_an_idle_connection(self, site):

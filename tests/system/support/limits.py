@@ -1,10 +1,10 @@
 """The table of docs/limits.md, in bytes and milliseconds."""
 
 import re
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[3]
-PAGE = (ROOT / "docs/limits.md").read_text()
+from support.openapi import CHECKOUT
+
+PAGE = (CHECKOUT / "docs/limits.md").read_text()
 _UNITS = {"": 1, "KiB": 1 << 10, "MiB": 1 << 20, "ms": 1, "s": 1000}
 _ROWS = re.findall(r"^\| ([^|]+) \| ([\d,]+) ?(\w*) \|(?: `(\w+)`)? \|$", PAGE, re.M)
 LIMITS = {what: int(number.replace(",", "")) * _UNITS[unit] for what, number, unit, _ in _ROWS}

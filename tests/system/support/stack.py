@@ -64,6 +64,11 @@ class Answer:
     headers: http.client.HTTPMessage
     body: bytes
 
+    @classmethod
+    def read(cls, connection):
+        response = connection.getresponse()
+        return cls(response.status, response.headers, response.read())
+
     @property
     def json(self):
         return json.loads(self.body)
@@ -91,8 +96,10 @@ class Client:
     def request(self, method, path, body=None, headers=None):
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         self.connection.request(method, path, data, headers or {})
-        response = self.connection.getresponse()
-        return Answer(response.status, response.headers, response.read())
+        return self.answer()
+
+    def answer(self):
+        return Answer.read(self.connection)
 
     def get(self, path):
         return self.request("GET", path)
@@ -189,8 +196,7 @@ class Stack:
         address = self.settings(name)["monitor"]
         with closing(http.client.HTTPConnection(address, timeout=60)) as link:
             link.request("GET", path)
-            response = link.getresponse()
-            return Answer(response.status, response.headers, response.read())
+            return Answer.read(link)
 
     # Commands, routes and the database
 
