@@ -4,7 +4,7 @@
 
 #include "base/secret.h"
 #include "format/stream.h"
-#include "token/mutexes.h"
+#include "token/module/mutexes.h"
 
 #include <dlfcn.h>
 #include <p11-kit/pkcs11.h>

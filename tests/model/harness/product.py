@@ -20,6 +20,6 @@ def graph(rules):
 
 def key_uses():
     """Each purpose of a key with its uses, such as "storage": {"wrap", "unwrap"}."""
-    source = (ROOT / "lib/token/template.c").read_text()
+    source = (ROOT / "lib/token/object/template.c").read_text()
     return {purpose.lower(): set(re.findall(r"usf_may_(\w+)", uses.lower()))
             for purpose, uses in re.findall(r"\[USF_KEY_FOR_(\w+)\] = (.*),", source)}

@@ -1,9 +1,9 @@
 /* The ways in which HSMs differ, as their manuals describe them and the shim acts them out. */
 #include "fixture.h"
 
-#include "token/internal.h"
 #include "token/openssl.h"
 #include "token/selftest.h"
+#include "token/session/session.h"
 
 #include <stdio.h>
 

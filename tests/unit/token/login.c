@@ -1,7 +1,7 @@
 /* Finding a token, and spending its PIN with care. */
 #include "fixture.h"
 
-#include "token/internal.h"
+#include "token/session/session.h"
 
 #include <sys/file.h>
 

@@ -1,8 +1,8 @@
 /* A token that vanishes, hangs or is busy. */
 #include "fixture.h"
 
-#include "token/internal.h"
 #include "token/openssl.h"
+#include "token/session/session.h"
 
 #define THREADS 6
 

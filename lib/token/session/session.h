@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/time.h"
-#include "token/module.h"
+#include "token/module/module.h"
 #include "token/suite.h"
 
 #include <p11-kit/uri.h>

@@ -1,6 +1,6 @@
-#include "token/internal.h"
+#include "token/session/session.h"
 
-#include "token/mutexes.h"
+#include "token/module/mutexes.h"
 
 #include <dlfcn.h>
 #include <errno.h>

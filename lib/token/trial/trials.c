@@ -1,5 +1,5 @@
 /* The self-tests that no service runs. */
-#include "token/object.h"
+#include "token/object/object.h"
 #include "token/selftest.h"
 #include "token/transfer.h"
 

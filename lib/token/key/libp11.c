@@ -1,7 +1,7 @@
 /* libp11 shares our module and our login. Freeing one of its slots closes every session on that
  * slot, and unloading finalises the module, so one context lasts as long as the module does. */
-#include "token/internal.h"
 #include "token/openssl.h"
+#include "token/session/session.h"
 
 #include <libp11.h>
 #include <openssl/err.h>

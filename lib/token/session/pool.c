@@ -1,5 +1,5 @@
 /* Lending sessions, and recovering between loans. No call into the module holds the mutex. */
-#include "token/internal.h"
+#include "token/session/session.h"
 
 #include "base/fair.h"
 

@@ -1,4 +1,4 @@
-#include "token/object.h"
+#include "token/object/object.h"
 
 static usf_status find_original(usf_session *session, const char *label, usf_key *out,
                                 usf_error *err)

@@ -1,6 +1,6 @@
 #include "token/transfer.h"
 
-#include "token/object.h"
+#include "token/object/object.h"
 
 /* From PKCS#11 3.0, and from NSS; p11-kit's header has neither. */
 #define MECHANISM_AES_KEY_WRAP_KWP 0x210bUL

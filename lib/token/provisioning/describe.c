@@ -1,5 +1,5 @@
 /* What a token says about itself and its keys, for transcripts and reports. */
-#include "token/object.h"
+#include "token/object/object.h"
 
 #include "base/encoding.h"
 

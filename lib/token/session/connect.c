@@ -1,5 +1,5 @@
 /* From settings to a token that is logged in. */
-#include "token/internal.h"
+#include "token/session/session.h"
 
 #include <string.h>
 #include <sys/stat.h>

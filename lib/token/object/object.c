@@ -1,4 +1,4 @@
-#include "token/object.h"
+#include "token/object/object.h"
 
 #define MAX_ATTRIBUTE_SIZE (16 * USF_KIB)
 

@@ -1,5 +1,5 @@
 /* What each PKCS#11 result means for the caller, the session and the token. */
-#include "token/internal.h"
+#include "token/session/session.h"
 
 #include <openssl/err.h>
 #include <stdio.h>

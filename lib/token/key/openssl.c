@@ -2,8 +2,8 @@
  * libp11 does: OpenSSL 3 deprecates them, but has nothing else short of a whole provider. */
 #define OPENSSL_SUPPRESS_DEPRECATED
 
-#include "token/internal.h"
 #include "token/openssl.h"
+#include "token/session/session.h"
 
 #include <openssl/ec.h>
 #include <openssl/err.h>

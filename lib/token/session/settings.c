@@ -1,4 +1,4 @@
-#include "token/internal.h"
+#include "token/session/session.h"
 
 #include <errno.h>
 

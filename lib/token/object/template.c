@@ -1,5 +1,5 @@
 /* Every attribute of every key is stated, since a token's defaults tend to allow everything. */
-#include "token/object.h"
+#include "token/object/object.h"
 
 #include <assert.h>
 

@@ -1,4 +1,4 @@
-#include "token/object.h"
+#include "token/object/object.h"
 
 #include <string.h>
 

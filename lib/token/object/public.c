@@ -1,5 +1,5 @@
 /* Public keys, between OpenSSL's form and a token's. */
-#include "token/object.h"
+#include "token/object/object.h"
 
 #include <openssl/core_names.h>
 #include <openssl/ec.h>

@@ -1,4 +1,4 @@
-#include "token/mutexes.h"
+#include "token/module/mutexes.h"
 
 #include "base/time.h"
 

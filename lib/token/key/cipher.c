@@ -1,5 +1,5 @@
 /* AES-GCM, always in one part, with each way that tokens have of choosing the IV. */
-#include "token/internal.h"
+#include "token/session/session.h"
 
 #include <string.h>
 

@@ -1,5 +1,5 @@
 /* Long-lived keys: finding the one that a URI names, checking it, and finding it again. */
-#include "token/object.h"
+#include "token/object/object.h"
 
 static usf_status check_attributes(const usf_key *key, usf_key_purpose purpose, usf_error *err)
 {

@@ -2,7 +2,7 @@
  * the throwaway keys that were wrapped to it. That is how a second implementation can judge. */
 #include "token/selftest.h"
 
-#include "token/object.h"
+#include "token/object/object.h"
 
 #include <openssl/rsa.h>
 #include <string.h>

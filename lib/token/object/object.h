@@ -1,8 +1,8 @@
 /* Internal. Objects in a token: their templates, their attributes, and searching for them. */
 #pragma once
 
-#include "token/internal.h"
 #include "token/provision.h"
+#include "token/session/session.h"
 
 /* template.c */
 

@@ -1,5 +1,5 @@
 /* RFC 7512 URIs. Whatever p11-kit would pass over is refused, since it would widen the match. */
-#include "token/internal.h"
+#include "token/session/session.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 /* Keys within a session: making them, signing and wrapping. Each output has room for the largest
  * answer, so that no call is spent on asking for a length. */
-#include "token/object.h"
+#include "token/object/object.h"
 
 #include <openssl/ec.h>
 
