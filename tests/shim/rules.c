@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#define MAX_RULES 16
+#define MAX_RULES 64
 
 typedef struct {
     char action[32];
@@ -19,7 +19,7 @@ typedef struct {
 } rule;
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-static char source[2048];
+static char source[4096];
 static rule rules[MAX_RULES];
 static unsigned long edition;
 
@@ -37,7 +37,7 @@ static void parse(char *text)
     }
 }
 
-static int open_named(const char *variable, int flags)
+static int open_named(const char *variable, const char *suffix, int flags)
 {
     const char *name = getenv(variable);
     if (!name)
@@ -45,15 +45,20 @@ static int open_named(const char *variable, int flags)
     const char *beside = *name == '/' ? NULL : getenv("SOFTHSM2_CONF");
     const char *slash = beside ? strrchr(beside, '/') : NULL;
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%.*s%s", slash ? (int)(slash + 1 - beside) : 0,
-             slash ? beside : "", name);
+    snprintf(path, sizeof path, "%.*s%s%s", slash ? (int)(slash + 1 - beside) : 0,
+             slash ? beside : "", name, suffix);
     return open(path, flags | O_CLOEXEC, 0600);
+}
+
+int rules_open_beside(const char *suffix, int flags)
+{
+    return open_named("UNISUF_SHIM_RULES", suffix, flags);
 }
 
 static void refresh(void)
 {
     char text[sizeof source] = "";
-    int fd = open_named("UNISUF_SHIM_RULES", O_RDONLY);
+    int fd = open_named("UNISUF_SHIM_RULES", "", O_RDONLY);
     if (fd >= 0 && (read(fd, text, sizeof text - 1) < 0 || close(fd) != 0))
         abort();
     if (strcmp(text, source) == 0)
@@ -63,9 +68,16 @@ static void refresh(void)
     parse(text);
 }
 
+void rules_refresh(void)
+{
+    pthread_mutex_lock(&mutex);
+    refresh();
+    pthread_mutex_unlock(&mutex);
+}
+
 static void log_call(const char *function, CK_SESSION_HANDLE session)
 {
-    int fd = open_named("UNISUF_SHIM_LOG", O_WRONLY | O_APPEND | O_CREAT);
+    int fd = open_named("UNISUF_SHIM_LOG", "", O_WRONLY | O_APPEND | O_CREAT);
     if (fd >= 0) {
         dprintf(fd, "%s %lu\n", function, session);
         close(fd);
@@ -105,7 +117,6 @@ static CK_RV apply(rule *next, const char *function)
 CK_RV rules_admit(const char *function, CK_SESSION_HANDLE session)
 {
     pthread_mutex_lock(&mutex);
-    refresh();
     log_call(function, session);
     CK_RV result = CKR_OK;
     for (rule *next = rules; result == CKR_OK && next < rules + MAX_RULES; next++)
@@ -115,15 +126,32 @@ CK_RV rules_admit(const char *function, CK_SESSION_HANDLE session)
     return result;
 }
 
-bool rules_say(const char *action, unsigned long *number)
+bool rules_say_pair(const char *action, unsigned long *first, unsigned long *second)
 {
     pthread_mutex_lock(&mutex);
     const rule *next = rules;
     while (next < rules + MAX_RULES && !is(next, action))
         next++;
     bool found = next < rules + MAX_RULES;
-    if (found && number)
-        *number = next->numbers[0];
+    if (found && first)
+        *first = next->numbers[0];
+    if (found && second)
+        *second = next->numbers[1];
+    pthread_mutex_unlock(&mutex);
+    return found;
+}
+
+bool rules_say(const char *action, unsigned long *number)
+{
+    return rules_say_pair(action, number, NULL);
+}
+
+bool rules_list(const char *action, unsigned long number)
+{
+    pthread_mutex_lock(&mutex);
+    bool found = false;
+    for (const rule *next = rules; !found && next < rules + MAX_RULES; next++)
+        found = is(next, action) && next->numbers[0] == number;
     pthread_mutex_unlock(&mutex);
     return found;
 }

@@ -28,9 +28,17 @@
 #include <p11-kit/pkcs11.h>
 #include <stdbool.h>
 
+/* Reads the rules again. */
+void rules_refresh(void);
 /* Logs the call, and applies the faults for it. CKR_OK lets it through. */
 CK_RV rules_admit(const char *function, CK_SESSION_HANDLE session);
 /* Whether such a rule is in force. `number` may be NULL. */
 bool rules_say(const char *action, unsigned long *number);
+/* The same for a rule with two numbers. One that the rule leaves out is 0. */
+bool rules_say_pair(const char *action, unsigned long *first, unsigned long *second);
+/* Whether any of the rules with this action has this number. */
+bool rules_list(const char *action, unsigned long number);
+/* Opens the file that has the name of the rules' file and then `suffix`, or returns -1. */
+int rules_open_beside(const char *suffix, int flags);
 /* Ends the rules that last until then, and counts the initialisations. */
 unsigned long rules_note_initialisation(void);

@@ -19,6 +19,7 @@ static _Thread_local CK_BYTE chosen_iv[APPENDED_IV_SIZE];
 
 #define ADMIT(session)                                                                             \
     do {                                                                                           \
+        rules_refresh();                                                                           \
         CK_RV verdict = rules_admit(__func__ + strlen("shim_"), session);                          \
         if (verdict != CKR_OK)                                                                     \
             return verdict;                                                                        \
