@@ -6,6 +6,7 @@
  * file that gets the name and session of each call. A relative name is taken from the directory of
  * $SOFTHSM2_CONF, so that each token of a stack has its own. FUNCTION may be *; numbers may be hex.
  *
+ * Faults
  *   fail FUNCTION RESULT [TIMES]   answers RESULT, always or the first TIMES times
  *   lose * RESULT                  answers RESULT to all until the module is initialised again
  *   hang FUNCTION                  waits until the rules change
@@ -14,13 +15,51 @@
  *   hide *                         searches find nothing until the module is initialised again
  *   renumber *                     slots and handles differ after each initialisation
  *   flags * FLAGS                  adds to the token's flags
- *   no-login *                     the token wants no login, and refuses one
+ *
+ * Logins
+ *   no-login *                     the token has no user's PIN, wants no login, and refuses one
+ *   optional-login *               it lacks CKF_LOGIN_REQUIRED, though logins work and matter
+ *   pin-length * MIN MAX           C_InitPIN and C_SetPIN keep to these; C_InitToken does not
+ *   pin-needs-colon *              a login's PIN is wrong unless it has a colon
+ *   wrong-pin-code * RESULT        answers RESULT to a wrong PIN
+ *   officer-tries * N              N wrong PINs in a row, in C_Login or C_InitToken, lock the
+ *                                  officer's. The count is the size of RULES.officer-SERIAL, beside
+ *                                  the rules, and outlasts both the process and a change of rules.
+ *
+ * Sessions
  *   sessions * N                   has at most N sessions
  *   read-write-only *              refuses read-only sessions
+ *   idle-expiry * MS               each call first closes all sessions that were unused for MS
+ *   session-keys-stay *            only the session that made a session key can use it
+ *   no-session-objects *           refuses keys unless CKA_TOKEN is true
+ *   stale-view *                   searches miss what other processes stored after the first login
+ *                                  since C_Initialize (without a login, the first session). If the
+ *                                  rule comes later than that, the next search fixes the view.
+ *
+ * Attributes
  *   bare-points *                  CKA_EC_POINT comes without its DER
+ *   ec-reports-derive *            EC private keys read as CKA_DERIVE true
  *   open-public-keys *             refuses public keys unless CKA_PRIVATE is false
- *   wrap-mechanism * NUMBER        RFC 3394 has this number, and RFC 5649 the next
+ *   private-keys-only *            refuses any key with CKA_PRIVATE false; the default is true
+ *   never-private *                keys get CKA_PRIVATE false, whatever the template says
+ *   readable-unwrap * [1]          unwrapped keys get CKA_SENSITIVE false and CKA_EXTRACTABLE true;
+ *                                  with 1, only stored ones whose label does not begin "unisuf."
+ *   readable-generate * [1]        the same for generated keys
+ *   readable-derive * [1]          the same for derived keys
+ *   no-extractable-unwrap *        refuses to unwrap a key with CKA_EXTRACTABLE true
+ *   strict-templates *             refuses to set CKA_SIGN_RECOVER; CKA_ENCRYPT, DECRYPT, WRAP and
+ *                                  UNWRAP on EC keys; CKA_DERIVE on RSA and public keys; and
+ *                                  CKA_SENSITIVE on derived keys, which have it. Uses default to
+ *                                  false. All of them can still be read.
+ *
+ * Mechanisms
+ *   no-mechanism * NUMBER          it is neither listed nor usable; may be given many times
+ *   wrap-mechanism * NUMBER [PAD]  RFC 3394 has only this number, and RFC 5649 PAD or else the next
+ *   ecdh-kdf * NUMBER              CKD_SHA256_KDF has only this number. SoftHSM lacks that KDF.
+ *   no-private-wrap *              refuses to wrap private keys
  *   unwrap-needs-length *          an AES key is unwrapped only with the right CKA_VALUE_LEN
+ *   unwrap-needs-override *        unwraps only if $CKNFAST_OVERRIDE_SECURITY_ASSURANCES is set
+ *   single-part-gcm *              refuses C_EncryptUpdate and C_DecryptUpdate for GCM
  *   token-iv *                     writes the GCM IV over 12 zeros, and takes at most 16,000 bytes
  *   appended-iv *                  takes no GCM IV, and appends one of 16 bytes */
 #pragma once
