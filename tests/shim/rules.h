@@ -1,5 +1,6 @@
 /* A PKCS#11 module for tests. It stands in front of SoftHSM, and makes it fail or act as another
- * HSM would. It does no cryptography of its own.
+ * HSM would. It does no cryptography of its own. $UNISUF_SHIM_MODULE, if set when the shim is
+ * loaded, names another module to stand in front of.
  *
  * $UNISUF_SHIM_RULES names a file of rules, one a line, which is read again before each call:
  * replace it by renaming. When it changes, counts start anew. $UNISUF_SHIM_LOG, if set, names a

@@ -88,7 +88,8 @@ __attribute__((visibility("default"))) CK_RV C_GetFunctionList(CK_FUNCTION_LIST 
 {
     static CK_FUNCTION_LIST list;
     if (!real) {
-        void *library = dlopen(SOFTHSM_MODULE, RTLD_NOW | RTLD_LOCAL);
+        const char *other = getenv("UNISUF_SHIM_MODULE");
+        void *library = dlopen(other && *other ? other : SOFTHSM_MODULE, RTLD_NOW | RTLD_LOCAL);
         void *symbol = library ? dlsym(library, "C_GetFunctionList") : NULL;
         if (!symbol || ((CK_C_GetFunctionList)symbol)(&real) != CKR_OK)
             return CKR_GENERAL_ERROR;
