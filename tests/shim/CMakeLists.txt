@@ -1,6 +1,6 @@
 # Built as tests/unisuf-shim.so, and never installed.
-add_library(unisuf-shim MODULE keys.c mechanisms.c objects.c operations.c pins.c rules.c
-            searches.c sessions.c shim.c templates.c)
+add_library(unisuf-shim MODULE keys.c mechanisms.c objects.c operations.c pins.c profiles.c
+            rules.c searches.c sessions.c shim.c templates.c)
 target_include_directories(unisuf-shim PRIVATE ${p11kit_INCLUDE_DIRS})
 target_compile_definitions(unisuf-shim PRIVATE SOFTHSM_MODULE="${UNISUF_SOFTHSM_MODULE}")
 target_link_libraries(unisuf-shim PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

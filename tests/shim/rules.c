@@ -1,5 +1,7 @@
 #include "rules.h"
 
+#include "profiles.h"
+
 #include <fcntl.h>
 #include <limits.h>
 #include <pthread.h>
@@ -14,6 +16,7 @@
 typedef struct {
     char action[32];
     char function[32];
+    char name[32];
     unsigned long numbers[2];
     unsigned long calls;
 } rule;
@@ -23,17 +26,64 @@ static char source[4096];
 static rule rules[MAX_RULES];
 static unsigned long edition;
 
-static void parse(char *text)
+static bool is(const rule *candidate, const char *action)
+{
+    return strcmp(candidate->action, action) == 0;
+}
+
+static rule parse_line(char *line)
+{
+    rule parsed = {0};
+    int used = 0;
+    if (sscanf(line, "%31s %31s%n", parsed.action, parsed.function, &used) != 2)
+        abort();
+    sscanf(line + used, "%31s", parsed.name);
+    parsed.numbers[0] = strtoul(line + used, &line, 0);
+    parsed.numbers[1] = strtoul(line, NULL, 0);
+    return parsed;
+}
+
+/* Whether one of the first `own_count` rules, which are the file's, displaces a profile's. */
+static bool is_displaced(const rule *habit, size_t own_count)
+{
+    for (const rule *own = rules; own < rules + own_count; own++) {
+        if (is(own, "without") && is(habit, own->name))
+            return true;
+        if (is(own, habit->action) && strcmp(own->function, habit->function) == 0 &&
+            !is(own, "no-mechanism"))
+            return true;
+    }
+    return false;
+}
+
+/* Adds the text's rules to the `count` that there are, and returns the new count. */
+static size_t append(const char *text, size_t count, size_t own_count)
+{
+    char copy[sizeof source];
+    snprintf(copy, sizeof copy, "%s", text);
+    for (char *rest = copy, *line; (line = strtok_r(rest, "\n", &rest));) {
+        rule next = parse_line(line);
+        if (is_displaced(&next, own_count))
+            continue;
+        if (count == MAX_RULES)
+            abort();
+        rules[count++] = next;
+    }
+    return count;
+}
+
+static void parse(const char *text)
 {
     memset(rules, 0, sizeof rules);
-    char *line = NULL;
-    for (rule *next = rules; next < rules + MAX_RULES && (line = strtok_r(text, "\n", &text));
-         next++) {
-        int used = 0;
-        if (sscanf(line, "%31s %31s%n", next->action, next->function, &used) != 2)
+    size_t own_count = append(text, 0, 0);
+    size_t count = own_count;
+    for (const rule *own = rules; own < rules + own_count; own++) {
+        if (!is(own, "profile"))
+            continue;
+        const char *habits = profiles_find(own->name);
+        if (!habits)
             abort();
-        next->numbers[0] = strtoul(line + used, &line, 0);
-        next->numbers[1] = strtoul(line, NULL, 0);
+        count = append(habits, count, own_count);
     }
 }
 
@@ -82,11 +132,6 @@ static void log_call(const char *function, CK_SESSION_HANDLE session)
         dprintf(fd, "%s %lu\n", function, session);
         close(fd);
     }
-}
-
-static bool is(const rule *candidate, const char *action)
-{
-    return strcmp(candidate->action, action) == 0;
 }
 
 static void sleep_unlocked(unsigned long duration_ms)

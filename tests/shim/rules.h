@@ -7,6 +7,14 @@
  * file that gets the name and session of each call. A relative name is taken from the directory of
  * $SOFTHSM2_CONF, so that each token of a stack has its own. FUNCTION may be *; numbers may be hex.
  *
+ * Whole HSMs
+ *   profile * NAME                 the rules in profiles.c for cloudhsm, luna, protectserver,
+ *                                  nshield, utimaco, yubihsm or nethsm. Any other line replaces the
+ *                                  profile's rule with the same action and FUNCTION, except that
+ *                                  no-mechanism adds. Where a profile lacks C_InitToken, initialise
+ *                                  the token with softhsm2-util, which does not use the shim.
+ *   without * ACTION               leaves out the profile's rules with this action
+ *
  * Faults
  *   fail FUNCTION RESULT [TIMES]   answers RESULT, always or the first TIMES times
  *   lose * RESULT                  answers RESULT to all until the module is initialised again
