@@ -27,7 +27,7 @@ static usf_status open_key(ceremony_run *run, const char *label, EVP_PKEY *publi
     usf_token *token = NULL;
     USF_TRY(usf_name_parse(label, &out->label, err));
     USF_TRY(tokens_use(run, ROOT_TOKEN, &token, err));
-    USF_TRY(tokens_find_key(token, label, USF_KEY_FOR_SIGNING, public_key, &out->ref, err));
+    USF_TRY(usf_token_find_label(token, label, USF_KEY_FOR_SIGNING, public_key, &out->ref, err));
     return usf_key_ref_pooled(out->ref, &out->key, err);
 }
 
@@ -72,6 +72,15 @@ usf_status authority_of(usf_cert *cert, usf_name *out, usf_error *err)
     return usf_fail(err, USF_REJECTED, "unknown-issuer",
                     "no CA of this directory signed %s; it names %s", usf_cert_subject(cert).text,
                     usf_cert_issuer(cert).text);
+}
+
+usf_status authority_fail_signing(const char *label, usf_error *err)
+{
+    if (!usf_key_take_failure(err))
+        return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable",
+                                "the token did not sign with %s", label);
+    ERR_clear_error();
+    return usf_within(usf_failure(err), err, "cannot sign with %s", label);
 }
 
 const EVP_MD *authority_digest(const EVP_PKEY *key)
@@ -124,8 +133,7 @@ static usf_status sign(const authority *ca, const X509 *issuer, X509 *cert, usf_
     if (!X509_set_issuer_name(cert, X509_get_subject_name(issuer)) ||
         X509_sign(cert, ca->key, authority_digest(ca->key)) <= 0 ||
         X509_verify(cert, X509_get0_pubkey(issuer)) != 1)
-        return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable",
-                                "the root token did not sign with %s", ca->label.text);
+        return authority_fail_signing(ca->label.text, err);
     USF_TRY(usf_certs_add(chain, cert, err));
     for (size_t i = 0; i < ca->chain.count; i++)
         if (X509_self_signed(ca->chain.items[i], 0) != 1)

@@ -15,6 +15,9 @@ void authority_cleanup(authority *ca);
 usf_status authority_open(ceremony_run *run, const char *label, authority *out, usf_error *err);
 /* The label of our CA that signed the certificate. USF_REJECTED, "unknown-issuer". */
 usf_status authority_of(usf_cert *cert, usf_name *out, usf_error *err);
+/* For when OpenSSL failed to sign with a token's key: sets the token's own error, if it gave one.
+ */
+usf_status authority_fail_signing(const char *label, usf_error *err);
 const EVP_MD *authority_digest(const EVP_PKEY *key);
 usf_status authority_add_key_id(const authority *ca, X509 *cert, X509_CRL *crl, usf_error *err);
 

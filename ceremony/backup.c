@@ -13,8 +13,9 @@
 
 /* Nothing else is written by a restore, whatever a backup holds. */
 static const char *const patterns[] = {
-    KEY_PATTERN,   "vault/*/*/retired", "pki/*.pem",          "pki/*/*.pem",
-    "pki/*/*.csr", "pki/crl/*/*.crl",   "transcripts/[0-9]*", CUSTODY_PATTERN,
+    KEY_PATTERN,          "vault/*/*/retired", "pki/*.pem",          "pki/*/*.pem",
+    "pki/*/*.csr",        "pki/crl/*/*.crl",   "transcripts/[0-9]*", CUSTODY_PATTERN,
+    "vault/*/*/in-place", "hosts/*.json",      "received/*.request",
 };
 
 static bool matches(const char *pattern, const char *path)
@@ -106,12 +107,14 @@ static usf_status prove(ceremony_run *run, const char *backup, json_int_t *count
     USF_OWNED(json_t) *files = NULL;
     USF_OWNED(open_vault) vault = {0};
     USF_TRY(backup_read(backup, run->secret, &files, err));
-    USF_TRY(vault_open(run, &vault, err));
     const char *path = NULL;
     json_t *bytes = NULL;
     json_object_foreach (files, path, bytes) {
         if (!backup_is_key(path))
             continue;
+        /* A root token whose keys were all born in place need not be able to open a vault. */
+        if (!vault.backup_key)
+            USF_TRY(vault_open(run, &vault, err));
         USF_OWNED(vault_key) key = {0};
         USF_TRY(backup_key(run->secret, files, path, &key, err));
         USF_TRY(vault_key_prove(&vault, &key, err));
@@ -130,7 +133,8 @@ static usf_status check_vault_is_whole(ceremony_run *run, usf_error *err)
         usf_name label = store_name_in(keys.gl_pathv[i], 2, "");
         USF_OWNED(vault_key) key = {0};
         if (store_has(vault_key_path(token.text, label.text, &run->set).text) ||
-            !store_has(vault_retired_path(token.text, label.text).text))
+            !(store_has(vault_retired_path(token.text, label.text).text) ||
+              store_has(store_in_place(token.text, label.text).text)))
             USF_TRY(vault_key_read(run, token.text, label.text, &key, err));
     }
     return USF_OK;
@@ -151,11 +155,8 @@ usf_status step_backup(ceremony_run *run, const plan_step *step, usf_error *err)
     USF_TRY(check_vault_is_whole(run, err));
     USF_TRY(backup_collect(&files, err));
     USF_TRY(store_last_number("transcripts/", &last, err));
-    store_path path;
     /* It takes the number of its ceremony, and a count if an interrupted run wrote one. */
-    for (unsigned n = 0; n == 0 || store_has(path.text); n++)
-        path = n ? store_at("backups/%04u-%u.json", last + 1, n + 1)
-                 : store_at("backups/%04u.json", last + 1);
+    store_path path = store_free_name(store_at("backups/%04u", last + 1).text, "json");
     USF_TRY(sealed_write(
         run->secret, BACKUP_TYPE,
         json_pack("{ss sO}", "time", usf_time_format(usf_time_now()).text, "files", files),

@@ -1,96 +1,112 @@
 /* unisuf-ceremony check-token: what a token does when it is tried, whatever it lists. */
-#include "base/text.h"
 #include "commands.h"
+#include "fitness.h"
 #include "token/selftest.h"
 #include "tokens.h"
 
+#include <stdio.h>
 #include <string.h>
 
-#define WORKS "yes"
-
-static usf_status try_p256(usf_token *token, usf_error *err)
+/* "a: b, c: d" for each setting that the probe found to differ. */
+static usf_status list_changes(json_t *before, json_t *after, usf_buf *out, usf_error *err)
 {
-    return usf_selftest_signing(token, USF_KEY_P256, err);
-}
-
-static usf_status try_p384(usf_token *token, usf_error *err)
-{
-    return usf_selftest_signing(token, USF_KEY_P384, err);
-}
-
-static usf_status try_rsa(usf_token *token, usf_error *err)
-{
-    return usf_selftest_signing(token, USF_KEY_RSA, err);
-}
-
-static const struct {
-    const char *name;
-    usf_status (*run)(usf_token *token, usf_error *err);
-} trials[] = {
-    {"ecdsa-p256", try_p256},
-    {"ecdsa-p384", try_p384},
-    {"rsa-pss", try_rsa},
-    {"aes-cmac", usf_selftest_cmac},
-    {"aes-gcm-and-key-wrap", usf_selftest_symmetric},
-    {"private-key-wrap", usf_selftest_transfer},
-    {"backup-key-import", usf_selftest_import},
-    {"keeps-keys-in", usf_selftest_confinement},
-};
-
-static const struct {
-    const char *name;
-    const char *needs;
-    bool needs_suite;
-} services[] = {
-    {"pss", "ecdsa-p256"},
-    {"psa", "ecdsa-p256 aes-cmac aes-gcm-and-key-wrap", true},
-    {"cms", "ecdsa-p256 aes-cmac"},
-    {"gateway", "ecdsa-p256"},
-    {"vcm", "ecdsa-p256"},
-    {"keys-from-the-vault", "private-key-wrap", true},
-    {"root", "ecdsa-p256 aes-cmac private-key-wrap backup-key-import", true},
-};
-
-static usf_status set_verdict(json_t *section, const char *name, usf_status status, usf_error *err)
-{
-    store_path verdict = status == USF_OK ? store_at(WORKS) : store_at("no: %s", err->message);
-    return usf_json_set(section, name, usf_json_safe_text(verdict.text), err);
-}
-
-static bool works(const json_t *section, const char *name)
-{
-    return strcmp(usf_json_peek(section, name), WORKS) == 0;
-}
-
-static usf_status can_carry(size_t service, const json_t *mechanisms, bool has_suite,
-                            usf_error *err)
-{
-    for (size_t i = 0; i < USF_COUNT(trials); i++)
-        if (usf_text_has_word(services[service].needs, trials[i].name) &&
-            !works(mechanisms, trials[i].name))
-            return usf_fail(err, USF_REJECTED, "unfit-token", "it needs %s", trials[i].name);
-    if (services[service].needs_suite && !has_suite)
-        return usf_fail(err, USF_REJECTED, "unfit-token", "it needs a key suite");
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach (after, name, value) {
+        if (json_equal(value, json_object_get(before, name)))
+            continue;
+        USF_TRY(usf_buf_printf(out, err, "%s%s: %s", out->len ? ", " : "", name,
+                               usf_json_peek(value, NULL)));
+        if (!json_is_string(value))
+            USF_TRY(usf_json_dump(value, out, err));
+    }
+    json_object_foreach (before, name, value)
+        if (!json_object_get(after, name))
+            USF_TRY(usf_buf_printf(out, err, "%sno %s", out->len ? ", " : "", name));
     return USF_OK;
 }
 
-static usf_status try_all(usf_token *token, json_t *report, usf_error *err)
+/* The verdicts stay those of the settings that were given, since the work will use those. */
+static usf_status recommend(json_t *report, const json_t *better, const char *changes,
+                            usf_error *err)
 {
-    json_t *mechanisms = json_object_get(report, "mechanisms");
-    json_t *suites = json_object_get(report, "suites");
-    for (size_t i = 0; i < USF_COUNT(trials); i++)
-        USF_TRY(set_verdict(mechanisms, trials[i].name, trials[i].run(token, err), err));
-    bool has_suite = false;
-    for (usf_suite suite = 0; suite < USF_SUITE_COUNT; suite++) {
-        const char *name = usf_suite_name(suite);
-        USF_TRY(set_verdict(suites, name, usf_selftest_suite(token, suite, err), err));
-        has_suite |= works(suites, name);
+    const char *section = NULL;
+    json_t *verdicts = NULL;
+    json_object_foreach (report, section, verdicts) {
+        const char *name = NULL;
+        json_t *verdict = NULL;
+        json_object_foreach (verdicts, name, verdict)
+            if (!fitness_says_yes(verdicts, name) &&
+                fitness_says_yes(json_object_get(better, section), name))
+                USF_TRY(usf_json_set(
+                    verdicts, name,
+                    json_sprintf("%s; it works with %s", json_string_value(verdict), changes),
+                    err));
     }
-    for (size_t i = 0; i < USF_COUNT(services); i++)
-        USF_TRY(set_verdict(json_object_get(report, "services"), services[i].name,
-                            can_carry(i, mechanisms, has_suite, err), err));
-    /* Verdicts from a token that has gone away would be wrong. */
-    return usf_token_maintain(token, err);
+    return USF_OK;
+}
+
+static usf_status probe(const token_description *description, const usf_token_state *state,
+                        usf_token *token, json_t *report, json_t **section, usf_error *err)
+{
+    usf_token_settings found;
+    USF_OWNED(usf_buf) changes = {0};
+    USF_TRY(usf_token_probe(token, &found, err));
+    USF_OWNED(json_t) *before = usf_token_settings_describe(&description->settings);
+    USF_TRY(usf_json_keep(section, usf_token_settings_describe(&found), err));
+    USF_TRY(list_changes(before, *section, &changes, err));
+    if (changes.len == 0)
+        return USF_OK;
+    USF_OWNED(json_t) *better = NULL;
+    USF_TRY(fitness_judge(token, state, description->own_pins, &better, err));
+    return recommend(report, better, usf_buf_text(&changes), err);
+}
+
+/* JSON's strings, numbers and booleans are YAML's too. */
+static usf_status print_section(json_t *section, usf_error *err)
+{
+    const char *name = NULL;
+    json_t *value = NULL;
+    printf("\n# The settings with which it does the most:\ntoken:\n");
+    json_object_foreach (section, name, value) {
+        USF_OWNED(char) *text = json_dumps(value, JSON_ENCODE_ANY);
+        if (!text)
+            return usf_fail_memory(err);
+        printf("  %s: %s\n", name, text);
+    }
+    return USF_OK;
+}
+
+static void advise(const usf_cli *cli, const json_t *report)
+{
+    const json_t *services = json_object_get(report, "services");
+    if (strcmp(usf_json_peek(json_object_get(report, "token"), "login"), "none") == 0)
+        usf_cli_progress(cli, "this token has no login: whoever reaches it can use its keys");
+    if (!fitness_says_yes(json_object_get(report, "mechanisms"), "keeps-keys-in"))
+        usf_cli_progress(cli,
+                         "this token was not shown to keep its keys in: use it for tests only");
+    if (fitness_says_yes(services, "pss") && !fitness_says_yes(services, "keys-from-the-vault"))
+        usf_cli_progress(cli, "with these settings it takes no key from the vault, so a service's "
+                              "keys must be born in it, as set-up-in-place.yaml does");
+}
+
+static usf_status print(const usf_cli *cli, const usf_token_settings *settings, json_t *report,
+                        json_t *differences, usf_error *err)
+{
+    USF_OWNED(json_t) *section = json_pack(
+        "{so so* so so*}", "module", usf_json_safe_text(settings->module), "module_parameters",
+        settings->module_parameters ? usf_json_safe_text(settings->module_parameters) : NULL, "uri",
+        usf_json_safe_text(settings->uri), "pin_file",
+        settings->pin_file ? usf_json_safe_text(settings->pin_file) : NULL);
+    if (json_object_update(section, differences) != 0)
+        return usf_fail_memory(err);
+    advise(cli, report);
+    if (usf_cli_flag(cli, "json")) {
+        USF_TRY(usf_json_set(report, "settings", USF_TAKE(section), err));
+        return usf_cli_describe(cli, report, err);
+    }
+    USF_TRY(usf_cli_describe(cli, report, err));
+    return print_section(section, err);
 }
 
 static usf_status read_settings(const usf_cli *cli, usf_uri_parts *uri, token_description *out,
@@ -118,26 +134,36 @@ static usf_status check(usf_cli *cli, usf_error *err)
 {
     USF_OWNED(usf_uri_parts) uri = {0};
     USF_OWNED(token_description) description = {0};
-    USF_OWNED(usf_token) *token = NULL;
-    USF_OWNED(json_t) *device = NULL;
-    USF_OWNED(json_t) *report = NULL;
+    USF_OWNED(usf_secret) *pin = NULL;
+    usf_token_settings *settings = &description.settings;
+    usf_token_state state = {0};
     USF_TRY(read_settings(cli, &uri, &description, err));
-    USF_TRY(usf_token_open(&description.settings, &token, err));
-    USF_TRY(usf_token_describe(token, &device, err));
-    USF_TRY(usf_json_keep(
-        &report, json_pack("{sO s{} s{} s{}}", "token", device, "mechanisms", "suites", "services"),
-        err));
-    USF_TRY(try_all(token, report, err));
-    if (!works(json_object_get(report, "mechanisms"), "keeps-keys-in"))
-        usf_cli_progress(cli,
-                         "this token was not shown to keep its keys in: use it for tests only");
-    return usf_cli_describe(cli, report, err);
+    /* If there is no such token, opening it says so. */
+    if (usf_token_inspect(settings, &state, err) == USF_OK && state.blank) {
+        usf_error_set(err, USF_UNAVAILABLE, "token-not-found",
+                      "%s has no token for %s, only a blank one, on which nothing can be tried",
+                      settings->module, settings->uri);
+        return usf_hint(err,
+                        "check the URI; a blank token gets its label and PIN from its vendor's "
+                        "tool, or from `unisuf-ceremony ask`");
+    }
+    if (!settings->pin_file && state.has_user_pin && !state.demands_login && !state.has_pin_pad)
+        USF_TRY(tokens_ask_pin(settings->uri, "PIN", false, &pin, err));
+    settings->pin = pin;
+
+    USF_OWNED(usf_token) *token = NULL;
+    USF_OWNED(json_t) *report = NULL;
+    USF_OWNED(json_t) *differences = NULL;
+    USF_TRY(usf_token_open(settings, &token, err));
+    USF_TRY(fitness_judge(token, &state, description.own_pins, &report, err));
+    USF_TRY(probe(&description, &state, token, report, &differences, err));
+    return print(cli, settings, report, differences, err);
 }
 
 const usf_command check_token_command = {
     "check-token",
     "URI",
-    "Try each mechanism with throwaway keys, and say what the token can carry.",
+    "Try each job with throwaway keys, say what the token can carry, and find its settings.",
     "check-token pkcs11:token=psa --config tokens/psa/token.yaml",
     (const usf_option[]){
         {"module", "FILE", "The PKCS#11 module, instead of the configuration's"},

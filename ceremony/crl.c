@@ -12,18 +12,13 @@ USF_DEFINE_OWNED(ASN1_TIME, ASN1_TIME_free)
 USF_DEFINE_OWNED(X509_REVOKED, X509_REVOKED_free)
 USF_DEFINE_OWNED(BIO, BIO_free)
 
-static store_path crl_path(const char *issuer, unsigned number)
-{
-    return store_at("pki/crl/%s/%04u.crl", issuer, number);
-}
-
 /* Leaves `out` empty if the CA has issued none. */
 static usf_status read_latest(const char *issuer, unsigned *number, usf_crls *out, usf_error *err)
 {
     USF_TRY(store_last_number(store_at("pki/crl/%s/", issuer).text, number, err));
     if (*number == 0)
         return USF_OK;
-    store_path path = crl_path(issuer, *number);
+    store_path path = store_crl(issuer, *number);
     USF_OWNED(usf_cert) *ca = NULL;
     USF_TRY(certificate_read(store_certificate(ROOT_TOKEN, issuer).text, &ca, err));
     USF_TRY(usf_crls_read_file(path.text, out, err));
@@ -103,11 +98,10 @@ static usf_status issue(ceremony_run *run, const plan_step *step, const char *is
     USF_OWNED(BIO) *memory = BIO_new(BIO_s_mem());
     if (X509_CRL_sign(crl, ca.key, authority_digest(ca.key)) <= 0 || !memory ||
         !PEM_write_bio_X509_CRL(memory, crl))
-        return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable",
-                                "the root token did not sign with %s", issuer);
+        return authority_fail_signing(issuer, err);
     char *pem = NULL;
     size_t len = (size_t)BIO_get_mem_data(memory, &pem);
-    store_path path = crl_path(issuer, number);
+    store_path path = store_crl(issuer, number);
     USF_TRY(store_write(path.text, (usf_view){(uint8_t *)pem, len}, 0644, err));
     return run_note(run,
                     json_pack("{ss ss sI ss ss%}", "fact", "crl", "file", path.text, "entries",

@@ -8,8 +8,6 @@
 #include <openssl/rand.h>
 #include <string.h>
 
-#define PIN_BYTES 16
-
 bool custody_exists(void)
 {
     unsigned last = 0;
@@ -37,8 +35,8 @@ usf_status custody_pin(const usf_secret *secret, const char *who, usf_secret **o
     USF_OWNED(usf_secret) *bytes = NULL;
     USF_TRY(secret_derive(secret, store_at("%s PIN", who).text, &bytes, err));
     USF_TRY(usf_secret_new(out, err));
-    usf_hex_encode((usf_view){bytes->bytes, PIN_BYTES}, (char *)(*out)->bytes);
-    (*out)->len = 2 * (size_t)PIN_BYTES;
+    usf_hex_encode((usf_view){bytes->bytes, CUSTODY_PIN_LENGTH / 2}, (char *)(*out)->bytes);
+    (*out)->len = CUSTODY_PIN_LENGTH;
     return USF_OK;
 }
 

@@ -7,6 +7,8 @@
 /* Where a plan with `keep_share` leaves the one share. */
 #define KEPT_SHARE "tokens/" ROOT_TOKEN "/share"
 #define KEPT_PIN "tokens/" ROOT_TOKEN "/pin"
+/* Of the root token's PINs, in hex digits. */
+#define CUSTODY_PIN_LENGTH 32
 /* There while the root token may still have the PINs of the set before. */
 #define CUSTODY_HANDOVER "custody/handover.json"
 

@@ -17,6 +17,8 @@ static usf_status rewrap_vault(ceremony_run *run, const usf_secret *fresh, usf_e
     USF_OWNED(open_vault) old = {0};
     USF_OWNED(usf_key) *backup_key = NULL;
     USF_TRY(vault_read(run, "*", &keys, err));
+    if (keys.count == 0)
+        return USF_OK;
     USF_TRY(vault_open(run, &old, err));
     USF_TRY(vault_backup_key(old.session, fresh, &backup_key, err));
     for (vault_key *key = keys.items; key < keys.items + keys.count; key++) {
@@ -69,17 +71,21 @@ static usf_status change_pin(ceremony_run *run, const usf_secret *old, bool offi
     USF_OWNED(token_description) root = {0};
     USF_OWNED(usf_secret) *from = NULL;
     USF_OWNED(usf_secret) *to = NULL;
-    usf_token_cleanup(&run->token);
-    USF_TRY(token_description_load(store_description(ROOT_TOKEN).text, &root, err));
+    /* Without this claim, a resumed run would first try the old PIN, which is then a wrong one. */
+    store_path done = store_at("%s PIN of set %s", officer ? "officer's" : "user's", run->set.text);
+    USF_TRY(tokens_load(run, ROOT_TOKEN, &root, err));
+    if (root.own_pins || journal_has_claim(&run->journal, ROOT_TOKEN, done.text))
+        return USF_OK;
     USF_TRY(custody_pin(old, officer ? "officer" : "user", &from, err));
     USF_TRY(custody_pin(run->secret, officer ? "officer" : "user", &to, err));
     root.settings.pin = from;
     usf_status status = usf_token_change_pin(&root.settings, officer, to, err);
-    if (status == USF_OK || !run->resumed || !usf_error_is(err, "wrong-pin"))
-        return status;
-    /* The interrupted run got this far. Logging in shows it, and resets the count of wrong PINs. */
-    root.settings.pin = to;
-    return usf_token_change_pin(&root.settings, officer, to, err);
+    if (status != USF_OK && run->resumed && usf_error_is(err, "wrong-pin")) {
+        /* The interrupted run got this far. Logging in shows it, and resets the count. */
+        root.settings.pin = to;
+        status = usf_token_change_pin(&root.settings, officer, to, err);
+    }
+    return status == USF_OK ? journal_claim(&run->journal, ROOT_TOKEN, done.text, err) : status;
 }
 
 static usf_status remove_earlier_sets(const ceremony_run *run, usf_error *err)

@@ -1,4 +1,6 @@
 /* The steps that make keys and end their use. */
+#include "in_place.h"
+#include "inventory.h"
 #include "steps.h"
 #include "tokens.h"
 #include "vault.h"
@@ -16,8 +18,9 @@ static usf_status check_label_is_free(const plan_step *step, const char *label, 
     return USF_OK;
 }
 
-usf_status check_generate(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_kind_of_key(const plan_step *step, outlook *ahead, usf_error *err)
 {
+    (void)ahead;
     bool symmetric = step->purpose == USF_KEY_FOR_STORAGE || step->purpose == USF_KEY_FOR_MAC;
     if (symmetric != (step->algorithm == USF_ALGORITHM_AES256))
         return usf_fail(err, USF_MALFORMED, "invalid-config",
@@ -25,11 +28,33 @@ usf_status check_generate(const plan_step *step, outlook *ahead, usf_error *err)
     if (step->purpose == USF_KEY_FOR_SIGNING && step->algorithm == USF_ALGORITHM_RSA2048)
         return usf_fail(err, USF_MALFORMED, "invalid-config",
                         "an RSA signing key has 3,072 bits or more");
+    for (size_t i = 0; i < step->keys.count; i++)
+        if (strncmp(step->keys.items[i].text, OWN_LABEL_PREFIX, strlen(OWN_LABEL_PREFIX)) == 0)
+            return usf_fail(err, USF_MALFORMED, "invalid-config",
+                            "labels that begin with \"" OWN_LABEL_PREFIX "\" are reserved");
+    return USF_OK;
+}
+
+usf_status check_generate(const plan_step *step, outlook *ahead, usf_error *err)
+{
+    USF_TRY(check_kind_of_key(step, ahead, err));
     USF_TRY(outlook_needs_token(ahead, ROOT_TOKEN, err));
+    if (!usf_name_is(&step->from, step->token.text))
+        return usf_fail(err, USF_REJECTED, "wrong-token",
+                        "token %s is a replica, and gets such keys from token %s", step->token.text,
+                        step->from.text);
+    if (step->origin == ORIGIN_TOKEN)
+        USF_TRY(outlook_reaches_token(ahead, step, err));
     for (size_t i = 0; i < step->keys.count; i++) {
         const char *label = step->keys.items[i].text;
         USF_TRY(check_label_is_free(step, label, ahead, err));
         USF_TRY(outlook_makes(ahead, store_key(step->token.text, label).text, err));
+        if (step->origin == ORIGIN_TOKEN)
+            USF_TRY(in_place_check_request(step, label, err));
+        else if (inventory_in_request(step->request, label))
+            return usf_fail(err, USF_CONFLICT, "key-exists",
+                            "the request shows that token %s already has a key \"%s\"",
+                            step->token.text, label);
     }
     return USF_OK;
 }
@@ -55,6 +80,8 @@ static usf_status generate(ceremony_run *run, const open_vault *vault, const pla
 
 usf_status step_generate(ceremony_run *run, const plan_step *step, usf_error *err)
 {
+    if (step->origin == ORIGIN_TOKEN)
+        return step_generate_in_place(run, step, err);
     USF_OWNED(open_vault) vault = {0};
     USF_TRY(vault_open(run, &vault, err));
     for (size_t i = 0; i < step->keys.count; i++)
@@ -64,38 +91,21 @@ usf_status step_generate(ceremony_run *run, const plan_step *step, usf_error *er
 
 usf_status check_generate_in_place(const plan_step *step, outlook *ahead, usf_error *err)
 {
-    if (step->algorithm == USF_ALGORITHM_AES256 || step->algorithm == USF_ALGORITHM_RSA2048)
-        return usf_fail(err, USF_MALFORMED, "invalid-config", "%s is not for signing",
-                        usf_algorithm_name((usf_algorithm)step->algorithm));
-    USF_TRY(outlook_needs_token(ahead, step->token.text, err));
+    USF_TRY(check_kind_of_key(step, ahead, err));
+    USF_TRY(outlook_reaches_token(ahead, step, err));
     for (size_t i = 0; i < step->keys.count; i++) {
         const char *label = step->keys.items[i].text;
         USF_TRY(check_label_is_free(step, label, ahead, err));
         USF_TRY(outlook_makes(ahead, outlook_key_in_place(step->token.text, label).text, err));
+        USF_TRY(in_place_check_request(step, label, err));
     }
     return USF_OK;
-}
-
-/* A key that is there is ours only if the journal says that we found the label free. */
-usf_status keys_generate_in_place(ceremony_run *run, const char *name, const char *label,
-                                  usf_algorithm algorithm, usf_error *err)
-{
-    usf_token *token = NULL;
-    bool present = false;
-    USF_TRY(tokens_use(run, name, &token, err));
-    USF_TRY(usf_token_has_key(token, label, &present, err));
-    if (!present)
-        USF_TRY(journal_claim(&run->journal, name, label, err));
-    if (!present || !journal_has_claim(&run->journal, name, label))
-        USF_TRY(usf_token_generate(token, label, USF_KEY_FOR_SIGNING, algorithm, NULL, err));
-    return tokens_note_key(run, name, label, err);
 }
 
 usf_status step_generate_in_place(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     for (size_t i = 0; i < step->keys.count; i++)
-        USF_TRY(keys_generate_in_place(run, step->token.text, step->keys.items[i].text,
-                                       (usf_algorithm)step->algorithm, err));
+        USF_TRY(in_place_generate(run, step, step->keys.items[i].text, err));
     return USF_OK;
 }
 
@@ -103,42 +113,81 @@ usf_status check_retire(const plan_step *step, outlook *ahead, usf_error *err)
 {
     if (usf_name_is(&step->token, ROOT_TOKEN))
         return usf_fail(err, USF_MALFORMED, "invalid-config", "the root token keeps its keys");
-    USF_TRY(outlook_needs_token(ahead, step->token.text, err));
+    if (!step->host)
+        USF_TRY(outlook_needs_token(ahead, step->token.text, err));
     if (outlook_has_key(ahead, step->token.text, step->key.text))
         return USF_OK;
     return outlook_needs_key(ahead, step->from.text, step->key.text, err);
 }
 
+/* The purpose of each key that the token's replicas share, by its label. */
+static usf_status list_shared(ceremony_run *run, const char *token, json_t *out, usf_error *err)
+{
+    USF_OWNED(vault_keys) keys = {0};
+    USF_OWNED(json_t) *records = NULL;
+    USF_TRY(vault_read(run, token, &keys, err));
+    USF_TRY(in_place_read_records(token, &records, err));
+    for (const vault_key *key = keys.items; key < keys.items + keys.count; key++)
+        USF_TRY(
+            usf_json_set(out, key->label.text, json_string(usf_purpose_name(key->purpose)), err));
+    for (size_t i = 0; i < json_array_size(records); i++) {
+        const json_t *record = json_array_get(records, i);
+        USF_TRY(usf_json_set(out, usf_json_peek(record, "label"),
+                             json_string(usf_json_peek(record, "purpose")), err));
+    }
+    return USF_OK;
+}
+
+/* Without a request, the host looks into its token when it takes the answer. */
+static usf_status is_in_token(ceremony_run *run, const plan_step *step, const char *label,
+                              bool *out, usf_error *err)
+{
+    USF_OWNED(json_t) *key = NULL;
+    USF_TRY(inventory_find(run, step, label, &key, err));
+    *out = step->host && !step->request
+               ? !store_has(vault_retired_path(step->from.text, label).text)
+               : key != NULL;
+    return USF_OK;
+}
+
 /* Stored keys and records are useless without a key of that kind. */
 static usf_status check_successor(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    USF_OWNED(vault_key) old = {0};
-    USF_TRY(vault_key_read(run, step->from.text, step->key.text, &old, err));
-    USF_OWNED(vault_keys) keys = {0};
-    USF_TRY(vault_read(run, step->from.text, &keys, err));
-    usf_token *token = NULL;
-    USF_TRY(tokens_use(run, step->token.text, &token, err));
-    bool succeeded = old.public_key;
-    for (const vault_key *key = keys.items; !succeeded && key < keys.items + keys.count; key++)
-        if (key->purpose == old.purpose && !usf_name_is(&key->label, old.label.text))
-            USF_TRY(usf_token_has_key(token, key->label.text, &succeeded, err));
-    if (succeeded)
-        return USF_OK;
-    usf_error_set(err, USF_REJECTED, "last-key", "\"%s\" is token %s's last key of its kind",
-                  old.label.text, step->token.text);
+    USF_OWNED(json_t) *shared = json_object();
+    USF_TRY(list_shared(run, step->from.text, shared, err));
+    const char *purpose = usf_json_peek(shared, step->key.text);
+    bool succeeded = strcmp(purpose, "storage") != 0 && strcmp(purpose, "mac") != 0;
+    const char *label = NULL;
+    json_t *other = NULL;
+    json_object_foreach (shared, label, other)
+        if (!succeeded && !usf_name_is(&step->key, label) &&
+            strcmp(usf_json_peek(other, NULL), purpose) == 0)
+            USF_TRY(is_in_token(run, step, label, &succeeded, err));
+    return succeeded ? USF_OK : keys_refuse_last(step->token.text, step->key.text, err);
+}
+
+usf_status keys_refuse_last(const char *token, const char *label, usf_error *err)
+{
+    usf_error_set(err, USF_REJECTED, "last-key", "\"%s\" is token %s's last key of its kind", label,
+                  token);
     return usf_hint(err, "rotate it first");
 }
 
 usf_status step_retire(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *label = step->key.text;
-    bool shared = store_has(vault_key_path(step->from.text, label, &run->set).text);
+    bool shared = store_has(vault_key_path(step->from.text, label, &run->set).text) ||
+                  store_has(store_in_place(step->from.text, label).text);
     if (shared)
         USF_TRY(check_successor(run, step, err));
     usf_token *token = NULL;
-    USF_TRY(tokens_use(run, step->token.text, &token, err));
+    if (!step->host)
+        USF_TRY(tokens_use(run, step->token.text, &token, err));
     USF_TRY(store_write(vault_retired_path(shared ? step->from.text : step->token.text, label).text,
                         (usf_view){0}, 0600, err));
+    /* The answer has the host destroy it. */
+    if (step->host)
+        return USF_OK;
     USF_TRY(usf_token_destroy_key(token, label, err));
-    return tokens_note_key(run, step->token.text, label, err);
+    return inventory_note(run, step, label, err);
 }

@@ -1,4 +1,6 @@
 #include "commands.h"
+#include "gap/hosts.h"
+#include "gap/take.h"
 #include "rehearsal.h"
 
 #include <string.h>
@@ -21,40 +23,92 @@ static usf_status read_given(const usf_cli *cli, json_t **out, usf_error *err)
     return USF_OK;
 }
 
-static usf_status report(const usf_cli *cli, const ceremony_plan *plan, const char *directory,
+static usf_status copy_out(const ceremony_run *run, const json_t *fact, const char *kind,
+                           usf_error *err)
+{
+    USF_OWNED(usf_buf) bytes = {0};
+    store_path medium = run_path(run, usf_cli_value(run->cli, "copy-to"));
+    USF_TRY(usf_file_read(usf_json_peek(fact, "file"), GAP_FILE_MAX_SIZE, &bytes, err));
+    USF_TRY(usf_directory_make(medium.text, 0755, err));
+    return usf_file_write(
+        store_at("%s/%s.%s", medium.text, usf_json_peek(fact, "token"), kind).text,
+        usf_buf_view(&bytes), 0644, USF_REPLACE, err);
+}
+
+/* The files that are to cross the gap, with the fingerprints to read out. */
+static usf_status report_files(const ceremony_run *run, const char *directory, const char *kind,
+                               json_t *result, usf_error *err)
+{
+    const usf_cli *cli = run->cli;
+    USF_OWNED(json_t) *facts = journal_facts(&run->journal, store_at("%s-sent", kind).text);
+    for (size_t i = 0; i < json_array_size(facts); i++) {
+        const json_t *fact = json_array_get(facts, i);
+        if (usf_cli_value(cli, "copy-to") && copy_out(run, fact, kind, err) != USF_OK)
+            return usf_hint(err, "all else is done: copy by hand the files that %s/%s lists",
+                            directory, usf_json_peek(result, "page"));
+        if (!usf_cli_flag(cli, "json"))
+            USF_TRY(
+                usf_cli_result(cli, json_object(), err, "%s for %s: %s/%s, with the fingerprint %s",
+                               kind, usf_json_peek(fact, "token"), directory,
+                               usf_json_peek(fact, "file"), usf_json_peek(fact, "fingerprint")));
+    }
+    return json_array_size(facts)
+               ? usf_json_set(result, store_at("%ss", kind).text, USF_TAKE(facts), err)
+               : USF_OK;
+}
+
+static usf_status report(const ceremony_run *run, const ceremony_plan *plan, const char *directory,
                          json_t *result, usf_error *err)
 {
-    const char *transcript = usf_json_peek(result, "transcript");
-    json_incref(result);
+    const usf_cli *cli = run->cli;
     if (strcmp(usf_json_peek(result, "status"), "rehearsed") == 0)
-        return usf_cli_result(cli, result, err, "%s passed its rehearsal; nothing was changed",
-                              plan->name.text);
+        return usf_cli_result(cli, json_incref(result), err,
+                              "%s passed its rehearsal; nothing was changed", plan->name.text);
     if (strcmp(usf_json_peek(result, "status"), "done-before") == 0)
-        return usf_cli_result(cli, result, err, "%s was completed before (%s/%s); nothing was done",
-                              plan->name.text, directory, transcript);
-    return usf_cli_result(cli, result, err, "%s is complete; print and sign %s/%s", plan->name.text,
+        return usf_cli_result(cli, json_incref(result), err,
+                              "%s was completed before (%s/%s); nothing was done", plan->name.text,
+                              directory, usf_json_peek(result, "transcript"));
+    USF_TRY(report_files(run, directory, "request", result, err));
+    USF_TRY(report_files(run, directory, "answer", result, err));
+    return usf_cli_result(cli, json_incref(result), err, "%s%s is complete; print and sign %s/%s",
+                          usf_cli_flag(cli, "token") ? "the request for " : "", plan->name.text,
                           directory, usf_json_peek(result, "page"));
 }
 
-static usf_status run_named_plan(usf_cli *cli, usf_error *err)
+static usf_status carry_out(usf_cli *cli, ceremony_plan *plan, usf_error *err)
 {
-    USF_OWNED(json_t) *given = NULL;
-    USF_OWNED(ceremony_plan) plan = {0};
-    USF_TRY(read_given(cli, &given, err));
-    USF_TRY(plan_load(usf_cli_operand(cli, 0), USF_TAKE(given), &plan, err));
-
     const char *directory = usf_cli_value(cli, "directory") ? usf_cli_value(cli, "directory") : ".";
     USF_OWNED(char) *origin = getcwd(NULL, 0);
     USF_OWNED(ceremony_run) run = {.cli = cli, .origin = origin ? origin : "."};
     USF_OWNED(json_t) *result = NULL;
     if (usf_cli_flag(cli, "dry-run")) {
-        USF_TRY(rehearse(&run, &plan, directory, &result, err));
+        USF_TRY(rehearse(&run, plan, directory, &result, err));
     } else {
         USF_TRY(usf_directory_make(directory, 0755, err));
         USF_TRY(store_enter(directory, err));
-        USF_TRY(run_plan(&run, &plan, &result, err));
+        USF_TRY(run_bind(plan, err));
+        USF_TRY(run_plan(&run, plan, &result, err));
     }
-    return report(cli, &plan, directory, result, err);
+    return report(&run, plan, directory, result, err);
+}
+
+/* For `run`, and with --token for `ask`. */
+static usf_status run_named_plan(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(json_t) *given = NULL;
+    USF_OWNED(ceremony_plan) plan = {0};
+    USF_TRY(read_given(cli, &given, err));
+    USF_TRY(plan_load(usf_cli_operand(cli, 0), USF_TAKE(given), usf_cli_value(cli, "token"), &plan,
+                      err));
+    USF_TRY(hosts_read_requests(cli, &plan, err));
+    return carry_out(cli, &plan, err);
+}
+
+static usf_status take_answer(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(ceremony_plan) plan = {0};
+    USF_TRY(take_plan(cli, usf_cli_operand(cli, 0), &plan, err));
+    return carry_out(cli, &plan, err);
 }
 
 static const usf_command run_command = {
@@ -65,6 +119,11 @@ static const usf_command run_command = {
     (const usf_option[]){
         {"directory", "DIR", "The ceremony directory; by default the working directory"},
         {"set", "NAME=VALUE", "A value for one of the plan's parameters", .repeats = true},
+        {"request", "FILE", "A request from across the air gap, or a directory of them",
+         .repeats = true},
+        {"fingerprint", "TOKEN=HEX", "A request's fingerprint, instead of typing it",
+         .repeats = true},
+        {"copy-to", "DIR", "Copy each answer to DIR/TOKEN.answer, to be carried back"},
         {"share", "FILE", "A custodian's share, instead of typing it", .repeats = true},
         {"shares-to", "DIR", "Write new shares to files, instead of showing them"},
         {"dry-run", NULL, "Rehearse on throwaway SoftHSM tokens, and change nothing"},
@@ -72,6 +131,35 @@ static const usf_command run_command = {
         {0},
     },
     run_named_plan,
+};
+
+static const usf_command ask_command = {
+    "ask",
+    "PLAN",
+    "On a host: do its token's part of a plan, and write a request for the offline ceremony.",
+    "ask set-up.yaml --token psa --directory /srv/token",
+    (const usf_option[]){
+        {"token", "NAME", "This host's token, as the plan names it", true},
+        {"directory", "DIR", "The host's directory; by default the working directory"},
+        {"set", "NAME=VALUE", "A value for one of the plan's parameters", .repeats = true},
+        {"copy-to", "DIR", "Copy the request to DIR/TOKEN.request, to be carried across"},
+        {"anew", NULL, "Withdraw the token's open requests, so that their answers no longer work"},
+        {0},
+    },
+    run_named_plan,
+};
+
+static const usf_command take_command = {
+    "take",
+    "ANSWER",
+    "On a host: check the ceremony's answer, and install its keys and certificates.",
+    "take /media/usb/psa.answer --directory /srv/token",
+    (const usf_option[]){
+        {"directory", "DIR", "The host's directory; by default the working directory"},
+        {"fingerprint", "HEX", "The answer's fingerprint, instead of typing it"},
+        {0},
+    },
+    take_answer,
 };
 
 /* Our own secrets are locked one by one. This also covers the libraries that they pass through,
@@ -85,10 +173,11 @@ static void guard_memory(void)
 
 int main(int argc, char **argv)
 {
-    static const usf_command *const commands[] = {&run_command, &verify_command,
-                                                  &check_token_command, NULL};
-    static const usf_program program = {
-        "unisuf-ceremony", "Create, certify, back up and rotate keys, offline.", commands};
+    static const usf_command *const commands[] = {
+        &run_command, &ask_command, &take_command, &verify_command, &check_token_command, NULL};
+    static const usf_program program = {"unisuf-ceremony",
+                                        "Create, certify, back up and rotate keys, offline.",
+                                        commands, usf_token_watch};
     guard_memory();
     return usf_cli_main(&program, argc, argv);
 }

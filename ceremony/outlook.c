@@ -73,7 +73,25 @@ usf_status outlook_needs_token(const outlook *ahead, const char *token, usf_erro
     if (outlook_has(ahead, path.text))
         return USF_OK;
     usf_error_set(err, USF_NOT_FOUND, "unknown-token", "there is no token \"%s\"", token);
-    return usf_hint(err, "describe it in %s, as unisuf-ceremony(1) shows", path.text);
+    return usf_hint(err,
+                    "describe it in %s, as unisuf-ceremony(1) shows; or, if it is across the gap, "
+                    "give its --request",
+                    path.text);
+}
+
+usf_status outlook_reaches_token(const outlook *ahead, const plan_step *step, usf_error *err)
+{
+    const char *token = step->token.text;
+    if (!step->host)
+        return outlook_needs_token(ahead, token, err);
+    if (step->request)
+        return USF_OK;
+    usf_error_set(err, USF_NOT_FOUND, "no-request",
+                  "token %s is across the gap, and this plan needs its request", token);
+    return usf_hint(err,
+                    "on its host, run: unisuf-ceremony ask PLAN --token %s, with the same values; "
+                    "then give that file here, with --request",
+                    token);
 }
 
 usf_status outlook_needs_key(const outlook *ahead, const char *token, const char *label,

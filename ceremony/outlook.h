@@ -1,9 +1,11 @@
 /* Checking a plan ahead: the directory as it will be once the earlier steps have run. */
 #pragma once
 
+#include "plan.h"
 #include "store.h"
 
 typedef struct {
+    const ceremony_plan *plan;
     json_t *made; /* Its members are paths. */
     bool resumed; /* The step was cut off, so what it makes may be there. */
     bool ends_handover;
@@ -22,6 +24,8 @@ bool outlook_has_key(const outlook *ahead, const char *token, const char *label)
 /* These fail with USF_NOT_FOUND. The first also checks the token's description, and that the root
  * token has custodians. */
 usf_status outlook_needs_token(const outlook *ahead, const char *token, usf_error *err);
+/* The step's token, or its request. */
+usf_status outlook_reaches_token(const outlook *ahead, const plan_step *step, usf_error *err);
 usf_status outlook_needs_key(const outlook *ahead, const char *token, const char *label,
                              usf_error *err);
 usf_status outlook_needs_certificate(const outlook *ahead, const char *token, const char *label,

@@ -29,9 +29,13 @@ static usf_status append_key(const json_t *fact, usf_buf *out, usf_error *err)
                            usf_json_peek(json_object_get(fact, "device"), "serial")));
     if (!json_is_object(key))
         return usf_buf_printf(out, err, "destroyed\n");
-    USF_TRY(usf_buf_printf(out, err, "%s, %ssensitive, %sextractable\n", usf_json_peek(key, "type"),
+    USF_TRY(usf_buf_printf(out, err, "%s, %ssensitive, %sextractable%s\n",
+                           usf_json_peek(key, "type"),
                            json_is_true(json_object_get(key, "sensitive")) ? "" : "NOT ",
-                           json_is_true(json_object_get(key, "extractable")) ? "" : "not "));
+                           json_is_true(json_object_get(key, "extractable"))         ? ""
+                           : json_is_true(json_object_get(key, "never_extractable")) ? "never "
+                                                                                     : "not ",
+                           json_is_false(json_object_get(key, "private")) ? ", NOT private" : ""));
     return USF_OK;
 }
 
@@ -43,9 +47,13 @@ static usf_status append_fact(const json_t *fact, usf_buf *out, usf_error *err)
     if (strcmp(kind, "key") == 0)
         return append_key(fact, out, err);
     if (strcmp(kind, "token") == 0)
-        return usf_buf_printf(out, err, "      %s, %s, serial %s\n",
-                              usf_json_peek(device, "manufacturer"), usf_json_peek(device, "model"),
-                              usf_json_peek(device, "serial"));
+        return usf_buf_printf(
+            out, err, "      %s, %s, serial %s%s\n", usf_json_peek(device, "manufacturer"),
+            usf_json_peek(device, "model"), usf_json_peek(device, "serial"),
+            strcmp(usf_json_peek(device, "login"), "none") == 0 ? ", with NO login" : "");
+    if (*usf_json_peek(fact, "fingerprint"))
+        return usf_buf_printf(out, err, "      %s %s\n        fingerprint %s\n", kind, file,
+                              usf_json_peek(fact, "fingerprint"));
     if (strcmp(kind, "shares") == 0)
         return usf_buf_printf(out, err, "      shares of set %s: any %lld of %lld\n",
                               usf_json_peek(fact, "set"), number_in(fact, "threshold"),

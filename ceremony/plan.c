@@ -2,6 +2,7 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
+#include "gap/ask.h"
 #include "steps.h"
 
 #include <string.h>
@@ -36,9 +37,10 @@ static const struct field {
     FIELD("from", NAME, from),
     FIELD("like", NAME, like),
     FIELD("issuer", NAME, issuer),
-    FIELD("purpose", CHOICE, purpose, "signing receiving storage mac"),
+    FIELD("purpose", CHOICE, purpose, USF_PURPOSE_NAMES),
     FIELD("algorithm", CHOICE, algorithm, USF_ALGORITHM_NAMES),
     FIELD("kind", CHOICE, token_kind, "described softhsm nss"),
+    FIELD("origin", CHOICE, origin, "as-before vault token"),
     FIELD("reason", CHOICE, reason, REVOCATION_REASONS),
     FIELD("threshold", COUNT, threshold),
     FIELD("custodians", COUNT, custodians),
@@ -64,6 +66,29 @@ void ceremony_plan_cleanup(ceremony_plan *plan)
     json_t_cleanup(&plan->parameters);
     json_t_cleanup(&plan->given);
     free(plan->steps.items);
+    for (size_t i = 0; i < plan->requests.count; i++)
+        gap_file_cleanup(&plan->requests.items[i]);
+    free(plan->requests.items);
+    json_t_cleanup(&plan->hosts);
+    gap_file_cleanup(&plan->answer);
+}
+
+const plan_step *plan_find_step(const ceremony_plan *plan, const char *token, const char *kind)
+{
+    for (size_t i = 0; i < plan->steps.count; i++) {
+        const plan_step *step = &plan->steps.items[i];
+        if (usf_name_is(&step->token, token) && (!kind || strcmp(step_name(step), kind) == 0))
+            return step;
+    }
+    return NULL;
+}
+
+const gap_file *plan_request(const ceremony_plan *plan, const char *token)
+{
+    for (size_t i = 0; i < plan->requests.count; i++)
+        if (usf_name_is(&plan->requests.items[i].token, token))
+            return &plan->requests.items[i];
+    return NULL;
 }
 
 /* Appends the text with each $NAME replaced. A value is never read as YAML, or replaced again. */
@@ -71,7 +96,13 @@ static usf_status fill_in(const json_t *parameters, const char *text, usf_buf *o
 {
     for (const char *dollar; (dollar = strchr(text, '$'));) {
         size_t len = strspn(dollar + 1, "abcdefghijklmnopqrstuvwxyz_");
-        const char *value = json_string_value(json_object_getn(parameters, dollar + 1, len));
+        const json_t *parameter = json_object_getn(parameters, dollar + 1, len);
+        const char *value = json_string_value(parameter);
+        if (json_is_null(parameter)) {
+            usf_error_set(err, USF_MALFORMED, "missing-parameter", "the plan needs: %.*s", (int)len,
+                          dollar + 1);
+            return usf_hint(err, "give it with --set NAME=VALUE");
+        }
         if (!value)
             return usf_fail(err, USF_MALFORMED, "invalid-config",
                             "the plan has no parameter \"%.*s\"", (int)len, dollar + 1);
@@ -169,7 +200,7 @@ static usf_status read_fields(const ceremony_plan *plan, plan_step *step, const 
     return USF_OK;
 }
 
-static usf_status read_step(ceremony_plan *plan, usf_node node, usf_error *err)
+static usf_status read_step(ceremony_plan *plan, usf_node node, const char *host, usf_error *err)
 {
     usf_node action = usf_node_get(node, "do");
     const char *name = NULL;
@@ -179,7 +210,13 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, usf_error *err)
     USF_OWNED(char) *known = NULL;
     USF_TRY(usf_format(&known, err, "do %s %s", step.kind->required, step.kind->optional));
     USF_TRY(usf_node_keys(node, known, err));
+    if (host && !step.kind->on_host)
+        return USF_OK;
     USF_TRY(read_fields(plan, &step, step.kind->required, err));
+    if (host) {
+        step.written_kind = step.kind;
+        step.kind = step.kind->on_host;
+    }
     if (profile_check(&step.profile, err) != USF_OK)
         return usf_node_fail(node, err, "%s", err->message);
     usf_name from = step.from;
@@ -188,7 +225,8 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, usf_error *err)
             return usf_node_fail(node, err, "more than the limit of %d", PLAN_MAX_STEPS);
         step.token = step.tokens.items[i];
         step.from = *from.text ? from : step.token;
-        USF_TRY(usf_list_push(&plan->steps, step, err));
+        if (!host || usf_name_is(&step.token, host))
+            USF_TRY(usf_list_push(&plan->steps, step, err));
     }
     return USF_OK;
 }
@@ -201,14 +239,17 @@ static usf_status read_parameter(ceremony_plan *plan, usf_node node, usf_buf *mi
     const char *value = json_string_value(json_object_get(plan->given, node.key));
     USF_TRY(usf_node_keys(node, "help default", err));
     USF_TRY(usf_node_text(usf_node_get(node, "help"), &help, err));
-    if (!value && !usf_node_present(usf_node_get(node, "default")))
+    if (!value && !usf_node_present(usf_node_get(node, "default"))) {
+        USF_TRY(usf_json_set(plan->parameters, node.key, json_null(), err));
         return usf_buf_printf(missing, err, "%s%s (%s)", missing->len ? "; " : "", node.key, help);
+    }
     if (!value)
         USF_TRY(usf_node_text(usf_node_get(node, "default"), &value, err));
     return usf_json_set(plan->parameters, node.key, json_string(value), err);
 }
 
-static usf_status read_parameters(ceremony_plan *plan, usf_node section, usf_error *err)
+static usf_status read_parameters(ceremony_plan *plan, usf_node section, bool needs_all,
+                                  usf_error *err)
 {
     USF_TRY(usf_node_keys(section, NULL, err));
     USF_OWNED(usf_buf) names = {0};
@@ -225,7 +266,7 @@ static usf_status read_parameters(ceremony_plan *plan, usf_node section, usf_err
     USF_OWNED(usf_buf) missing = {0};
     for (size_t i = 0; i < usf_node_count(section); i++)
         USF_TRY(read_parameter(plan, usf_node_at(section, i), &missing, err));
-    if (missing.len == 0)
+    if (missing.len == 0 || !needs_all)
         return USF_OK;
     usf_error_set(err, USF_MALFORMED, "missing-parameter", "the plan needs: %s",
                   usf_buf_text(&missing));
@@ -244,10 +285,30 @@ static usf_status read_signer(ceremony_plan *plan, usf_node node, usf_error *err
     return USF_OK;
 }
 
-usf_status plan_load(const char *path, json_t *given, ceremony_plan *out, usf_error *err)
+static usf_status end_with_request(ceremony_plan *plan, const char *host, usf_error *err)
+{
+    plan_step request = {&ask_request_kind};
+    USF_TRY(usf_within(usf_name_parse(host, &request.token, err), err, "--token"));
+    if (plan->steps.count == 0 || *plan->signer_token.text ||
+        usf_name_is(&request.token, ROOT_TOKEN)) {
+        usf_error_set(err, USF_MALFORMED, "wrong-token",
+                      "with these values, the plan %s does nothing across the gap for token %s",
+                      plan->name.text, host);
+        return usf_hint(err,
+                        "give the values that the ceremony will be given, with --set NAME=VALUE");
+    }
+    plan->once = false;
+    plan->signer_token = request.from = request.token;
+    plan->signer_key = (usf_name){HOST_KEY};
+    return usf_list_push(&plan->steps, request, err);
+}
+
+usf_status plan_load(const char *path, json_t *given, const char *host, ceremony_plan *out,
+                     usf_error *err)
 {
     USF_TRY(usf_json_keep(&out->given, given, err));
     USF_TRY(usf_config_load(path, &out->config, err));
+    out->digest = *usf_config_digest(out->config);
     usf_node root = usf_config_root(out->config);
     usf_node steps = usf_node_get(root, "steps");
     int type = 0;
@@ -256,11 +317,11 @@ usf_status plan_load(const char *path, json_t *given, ceremony_plan *out, usf_er
     USF_TRY(usf_node_choice(usf_node_get(root, "type"), PLAN_TYPE, &type, err));
     USF_TRY(usf_node_name(usf_node_get(root, "name"), &out->name, err));
     USF_TRY(usf_node_bool(usf_node_get(root, "once"), &out->once, err));
-    USF_TRY(read_parameters(out, usf_node_get(root, "parameters"), err));
+    USF_TRY(read_parameters(out, usf_node_get(root, "parameters"), !host, err));
     USF_TRY(read_signer(out, usf_node_get(root, "transcript_signer"), err));
     if (usf_node_count(steps) == 0 || usf_node_is_map(steps))
         return usf_node_fail(steps, err, "expected a list of steps");
     for (size_t i = 0; i < usf_node_count(steps); i++)
-        USF_TRY(read_step(out, usf_node_at(steps, i), err));
-    return USF_OK;
+        USF_TRY(read_step(out, usf_node_at(steps, i), host, err));
+    return host ? end_with_request(out, host, err) : USF_OK;
 }

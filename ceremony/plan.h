@@ -1,6 +1,7 @@
 /* A plan: a YAML file of steps, read and checked whole, with its parameters filled in. */
 #pragma once
 
+#include "gap/file.h"
 #include "profile.h"
 #include "token/provision.h"
 
@@ -14,6 +15,14 @@ typedef enum {
     TOKEN_NSS,
 } token_kind;
 
+/* Where `generate` makes its keys. */
+typedef enum {
+    ORIGIN_AS_BEFORE, /* In the token if any of its keys was born there, and otherwise in the vault.
+                       */
+    ORIGIN_VAULT,
+    ORIGIN_TOKEN,
+} key_origin;
+
 typedef struct {
     usf_name items[PLAN_MAX_NAMES];
     size_t count;
@@ -23,6 +32,11 @@ typedef struct {
 typedef struct {
     const struct step_kind *kind;
     usf_node node;
+    const struct step_kind *written_kind; /* On a host, the kind that `kind` stands in for. */
+    /* If its token is across the gap: what we know of that, and its request's body if it sent one.
+     */
+    const json_t *host;
+    const json_t *request;
     usf_name token;
     usf_name key;
     usf_name from; /* The token whose keys a replica gets; by default its own name. */
@@ -33,6 +47,7 @@ typedef struct {
     int purpose;      /* usf_key_purpose */
     int algorithm;    /* usf_algorithm */
     int token_kind;   /* token_kind */
+    int origin;       /* key_origin */
     int reason;       /* A position in REVOCATION_REASONS. */
     int threshold;
     int custodians;
@@ -52,6 +67,7 @@ typedef struct {
 
 typedef struct {
     usf_config *config;
+    usf_digest digest; /* Of its file. */
     usf_name name;
     bool once; /* A directory sees it a single time. */
     /* Who signs the transcript, where there is no root token; otherwise empty. */
@@ -60,9 +76,22 @@ typedef struct {
     json_t *parameters;
     json_t *given; /* Those that came from the command line. */
     USF_LIST(plan_step) steps;
+    /* For the air gap: offline, the requests and the steps' hosts; on a host, the answer to take.
+     */
+    USF_LIST(gap_file) requests;
+    json_t *hosts;
+    gap_file answer;
 } ceremony_plan;
 
 void ceremony_plan_cleanup(ceremony_plan *plan);
 
-/* Takes the reference to `given`, an object of parameters' values. */
-usf_status plan_load(const char *path, json_t *given, ceremony_plan *out, usf_error *err);
+/* Takes the reference to `given`, an object of parameters' values. With `host`, the name of a
+ * token, it is that token's side of the plan, which needs only the parameters that its steps use.
+ */
+usf_status plan_load(const char *path, json_t *given, const char *host, ceremony_plan *out,
+                     usf_error *err);
+
+/* The token's first step of this kind, or of any if that is NULL. NULL if there is none. */
+const plan_step *plan_find_step(const ceremony_plan *plan, const char *token, const char *kind);
+/* The token's request, or NULL. */
+const gap_file *plan_request(const ceremony_plan *plan, const char *token);

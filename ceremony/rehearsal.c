@@ -4,6 +4,7 @@
 #include "backup.h"
 #include "base/text.h"
 #include "custody.h"
+#include "in_place.h"
 #include "steps.h"
 #include "tokens.h"
 
@@ -114,7 +115,7 @@ static usf_status stand_in_tokens(ceremony_run *run, const ceremony_plan *plan, 
 
 /* The stand-in for a key, or NULL where no token here holds it. */
 static usf_status stand_in_key(ceremony_run *run, const char *path, usf_algorithm algorithm,
-                               EVP_PKEY **out, usf_error *err)
+                               bool receives, EVP_PKEY **out, usf_error *err)
 {
     usf_name token = store_name_in(path, 1, "");
     usf_name label = store_name_in(path, 2, ".pem");
@@ -123,7 +124,10 @@ static usf_status stand_in_key(ceremony_run *run, const char *path, usf_algorith
         USF_TRY(vault_key_read(run, token.text, label.text, &key, err));
         *out = USF_TAKE(key.public_key);
     } else if (store_has(store_description(token.text).text)) {
-        USF_TRY(keys_generate_in_place(run, token.text, label.text, algorithm, err));
+        plan_step step = {.token = token,
+                          .algorithm = (int)algorithm,
+                          .purpose = receives ? USF_KEY_FOR_RECEIVING : USF_KEY_FOR_SIGNING};
+        USF_TRY(in_place_generate(run, &step, label.text, err));
         return usf_token_public_key(run->token, label.text, out, err);
     }
     return USF_OK;
@@ -157,7 +161,8 @@ static usf_status stand_in_certificate(ceremony_run *run, const json_t *files, c
         return USF_OK;
     USF_OWNED(EVP_PKEY) *key = NULL;
     cert_order order = {.validity_s = STAND_IN_VALIDITY_S, .path = store_at("%s", path)};
-    USF_TRY(stand_in_key(run, path, certified_algorithm(cert), &key, err));
+    USF_TRY(stand_in_key(run, path, usf_algorithm_of(X509_get0_pubkey(cert)),
+                         !usf_cert_is_ca(cert) && !usf_cert_can_sign(cert), &key, err));
     order.public_key = key ? key : X509_get0_pubkey(cert);
     USF_TRY(profile_of(cert, &order.profile, err));
     if (authorities)
@@ -165,6 +170,26 @@ static usf_status stand_in_certificate(ceremony_run *run, const json_t *files, c
     else
         USF_TRY(find_issuer(cert, &order.issuer, err));
     return *order.issuer.text ? authority_issue(run, &order, err) : USF_OK;
+}
+
+/* The others have certificates, and get their stand-ins with those. */
+static usf_status stand_in_born_key(ceremony_run *run, const json_t *files, const char *path,
+                                    usf_error *err)
+{
+    USF_OWNED(usf_buf) text = {0};
+    USF_OWNED(json_t) *record = NULL;
+    usf_key_purpose purpose = USF_KEY_FOR_SIGNING;
+    plan_step step = {.token = store_name_in(path, 1, ""),
+                      .algorithm = USF_ALGORITHM_AES256,
+                      .origin = ORIGIN_TOKEN};
+    USF_TRY(usf_json_bytes(files, path, &text, err));
+    USF_TRY(usf_json_parse(usf_buf_view(&text), &record, err));
+    if (!json_object_get(record, "witness") ||
+        !store_has(store_description(step.token.text).text) ||
+        !usf_purpose_parse(usf_json_peek(record, "purpose"), &purpose))
+        return USF_OK;
+    step.purpose = (int)purpose;
+    return in_place_generate(run, &step, store_name_in(path, 2, "").text, err);
 }
 
 static usf_status stand_in_pki(ceremony_run *run, json_t *files, usf_error *err)
@@ -179,9 +204,11 @@ static usf_status stand_in_pki(ceremony_run *run, json_t *files, usf_error *err)
         USF_OWNED(EVP_PKEY) *key = NULL;
         const char *suffix = strrchr(path, '.') ? strrchr(path, '.') : "";
         if (strcmp(suffix, ".csr") == 0)
-            USF_TRY(stand_in_key(run, path, USF_ALGORITHM_P256, &key, err));
+            USF_TRY(stand_in_key(run, path, USF_ALGORITHM_P256, false, &key, err));
+        if (strcmp(basename(path), "in-place") == 0)
+            USF_TRY(stand_in_born_key(run, files, path, err));
         /* A real CRL would not verify, and real transcripts are of no use here. */
-        if (!usf_text_has_word(".json .crl .jsonl .txt", suffix))
+        if (!usf_text_has_word(".json .crl .jsonl .txt .request", suffix))
             USF_TRY(copy_file(files, path, err));
     }
     return USF_OK;
@@ -195,8 +222,10 @@ static usf_status lose_tokens(ceremony_run *run, plan_step *unpack, usf_error *e
     usf_token_cleanup(&run->token);
     USF_OWNED(store_list) stores = {0};
     USF_TRY(store_find("tokens/*/objects/*", &stores, err));
+    /* A token whose keys were born in it comes back as a clone. */
     for (size_t i = 0; i < stores.gl_pathc; i++)
-        USF_TRY(store_remove(stores.gl_pathv[i], err));
+        if (!in_place_has_records(store_name_in(stores.gl_pathv[i], 1, "").text))
+            USF_TRY(store_remove(stores.gl_pathv[i], err));
     return USF_OK;
 }
 
@@ -226,6 +255,7 @@ static usf_status rehearse_in(ceremony_run *run, ceremony_plan *plan, const char
 {
     USF_OWNED(scene) real = {0};
     USF_TRY(store_enter(store_has(directory) ? directory : stage, err));
+    USF_TRY(run_bind(plan, err));
     USF_TRY(run_check(plan, result, err));
     if (*result)
         return USF_OK;

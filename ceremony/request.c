@@ -51,6 +51,10 @@ usf_status step_certify_request(ceremony_run *run, const plan_step *step, usf_er
 
 usf_status check_request(const plan_step *step, outlook *ahead, usf_error *err)
 {
+    if (step->host)
+        return usf_fail(err, USF_REJECTED, "wrong-token",
+                        "token %s must sign this itself, and it is across the gap",
+                        step->token.text);
     USF_TRY(outlook_needs_token(ahead, step->token.text, err));
     USF_TRY(outlook_needs_key(ahead, step->token.text, step->key.text, err));
     store_path path = store_request(step->token.text, step->key.text);
@@ -73,8 +77,7 @@ static usf_status make_request(const cert_profile *profile, EVP_PKEY *public_key
         !X509_REQ_add_extensions(request, extensions) ||
         X509_REQ_sign(request, key, authority_digest(key)) <= 0 ||
         !PEM_write_bio_X509_REQ(memory, request))
-        return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable",
-                                "the token did not sign the request");
+        return authority_fail_signing("the request's key", err);
     char *pem = NULL;
     long len = BIO_get_mem_data(memory, &pem);
     return usf_buf_append(out, (usf_view){(uint8_t *)pem, (size_t)len}, err);
@@ -95,7 +98,7 @@ usf_status step_request(ceremony_run *run, const plan_step *step, usf_error *err
     USF_OWNED(EVP_PKEY) *key = NULL;
     USF_TRY(tokens_use(run, step->token.text, &token, err));
     USF_TRY(usf_token_public_key(token, label, &public_key, err));
-    USF_TRY(tokens_find_key(token, label, USF_KEY_FOR_SIGNING, public_key, &ref, err));
+    USF_TRY(usf_token_find_label(token, label, USF_KEY_FOR_SIGNING, public_key, &ref, err));
     USF_TRY(usf_key_ref_pooled(ref, &key, err));
 
     store_path path = store_request(step->token.text, label);

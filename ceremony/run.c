@@ -2,6 +2,8 @@
 
 #include "authority.h"
 #include "custody.h"
+#include "gap/hosts.h"
+#include "in_place.h"
 #include "steps.h"
 #include "terminal.h"
 #include "tokens.h"
@@ -30,7 +32,18 @@ usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err)
 {
     if (!run->facts)
         USF_TRY(usf_json_keep(&run->facts, json_array(), err));
+    for (size_t i = 0; i < json_array_size(run->facts); i++)
+        if (json_equal(fact, json_array_get(run->facts, i)))
+            json_array_remove(run->facts, i);
     return usf_json_push(run->facts, fact, err);
+}
+
+usf_status run_bind(ceremony_plan *plan, usf_error *err)
+{
+    for (plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count; step++)
+        if (step->origin == ORIGIN_AS_BEFORE && strcmp(step_name(step), "generate") == 0)
+            step->origin = in_place_has_records(step->token.text) ? ORIGIN_TOKEN : ORIGIN_VAULT;
+    return *plan->signer_token.text ? USF_OK : hosts_bind(plan, err);
 }
 
 /* Keys that were made in place are all that the steps done so far leave no file for. */
@@ -50,12 +63,13 @@ static usf_status check_steps(const ceremony_plan *plan, const journal *so_far, 
     if (so_far->steps_done > plan->steps.count)
         return usf_fail(err, USF_REJECTED, "transcript-altered", "%s has more steps than the plan",
                         so_far->path.text);
-    USF_OWNED(outlook) ahead = {0};
+    USF_OWNED(outlook) ahead = {plan};
     USF_TRY(recall_keys(plan, so_far, &ahead, err));
     for (size_t i = so_far->steps_done; i < plan->steps.count; i++) {
         const plan_step *step = &plan->steps.items[i];
         ahead.resumed = so_far->found && i == so_far->steps_done;
-        USF_TRY(usf_node_within(step->node, step->kind->check(step, &ahead, err), err));
+        usf_status status = step->kind->check(step, &ahead, err);
+        USF_TRY(step->node.config ? usf_node_within(step->node, status, err) : status);
     }
     if (*plan->signer_token.text)
         return outlook_needs_token(&ahead, plan->signer_token.text, err);
@@ -111,16 +125,28 @@ static usf_status seal(ceremony_run *run, const ceremony_plan *plan, json_t **re
     bool own = *plan->signer_token.text;
     const char *name = own ? plan->signer_token.text : ROOT_TOKEN;
     const char *label = own ? plan->signer_key.text : TRANSCRIPT_KEY;
-    store_path path = store_certificate(name, label);
-    usf_token *token = NULL;
     USF_OWNED(usf_identity) signer = {0};
     USF_OWNED(EVP_PKEY) *public_key = NULL;
-    USF_TRY(tokens_use(run, name, &token, err));
-    USF_TRY(usf_token_public_key(token, label, &public_key, err));
-    USF_TRY(tokens_find_key(token, label, USF_KEY_FOR_SIGNING, public_key, &signer.key, err));
-    if (store_has(path.text))
-        USF_TRY(usf_certs_read_file(path.text, &signer.chain, err));
+    USF_TRY(tokens_find_signer(run, name, label, &signer, &public_key, err));
+    USF_OWNED(json_t) *weak = usf_token_weak_keys(run->token);
+    if (json_array_size(weak))
+        usf_cli_progress(
+            run->cli,
+            "key %s of token %s should be replaced: %s; a restore onto a blank token does that",
+            label, name, usf_json_peek(json_array_get(weak, 0), "reason"));
+    if (!own)
+        USF_TRY(store_remove(store_initialising(ROOT_TOKEN).text, err));
     return journal_seal(&run->journal, plan, &signer, public_key, result, err);
+}
+
+static usf_status preflight(ceremony_run *run, const ceremony_plan *plan, usf_error *err)
+{
+    for (size_t i = run->journal.steps_done; i < plan->steps.count; i++) {
+        const plan_step *step = &plan->steps.items[i];
+        if (step->kind->preflight)
+            USF_TRY(step->kind->preflight(run, step, err));
+    }
+    return USF_OK;
 }
 
 static usf_status finish(ceremony_run *run, const ceremony_plan *plan, json_t **result,
@@ -150,6 +176,8 @@ usf_status run_plan(ceremony_run *run, const ceremony_plan *plan, json_t **resul
     USF_TRY(prepare(plan, &run->journal, result, err));
     if (*result)
         return USF_OK;
+    run->plan = plan;
+    USF_TRY(preflight(run, plan, err));
     if (!*plan->signer_token.text && custody_exists())
         USF_TRY(custody_gather(run, err));
 

@@ -19,6 +19,7 @@ typedef struct {
     const usf_cli *cli;
     const char *origin; /* The working directory at the start, for paths in options. */
     bool rehearsal;
+    const ceremony_plan *plan;
 
     /* From the custodians; NULL until they have given their shares. */
     usf_secret *secret;
@@ -28,6 +29,11 @@ typedef struct {
     usf_token *token;
     usf_name token_name;
     USF_LIST(typed_pin) pins;
+
+    /* What the root token has shown with throwaway keys. */
+    bool vault_tried;
+    unsigned suites_tried;
+    unsigned suites_passed;
 
     journal journal;
     bool resumed;  /* An earlier run may have done a part of this step. */
@@ -42,6 +48,9 @@ store_path run_path(const ceremony_run *run, const char *path);
 /* Adds a fact to the step's entry. Takes the reference. */
 usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err);
 
+/* Fits the plan to the working directory: where its keys are made, and which of its tokens are
+ * across the gap. Call it once, before the next two. */
+usf_status run_bind(ceremony_plan *plan, usf_error *err);
 /* Checks the whole plan against the working directory, and changes nothing. Sets `result` if
  * there is nothing to do. */
 usf_status run_check(const ceremony_plan *plan, json_t **result, usf_error *err);

@@ -14,9 +14,14 @@ typedef struct step_kind {
     const char *optional;
     step_check *check;
     step_action *run;
+    /* Looks at the step's token before the run touches anything. May be NULL. */
+    step_action *preflight;
+    /* What the token's host does instead, when it asks across the gap. NULL for nothing. */
+    const struct step_kind *on_host;
 } step_kind;
 
 usf_status step_kind_find(const char *name, const step_kind **out, usf_error *err);
+const char *step_name(const plan_step *step);
 /* Such as "certify pss tls". */
 store_path step_title(const plan_step *step);
 
@@ -29,21 +34,22 @@ step_action step_new_shares;
 /* backup.c */
 step_check check_backup, check_unpack;
 step_action step_backup, step_unpack;
-/* tokens.c */
+/* initialise.c */
 step_check check_token;
-step_action step_token;
+step_action step_token, preflight_token;
 /* keys.c */
-step_check check_generate, check_generate_in_place, check_retire;
+step_check check_kind_of_key, check_generate, check_generate_in_place, check_retire;
 step_action step_generate, step_generate_in_place, step_retire;
-usf_status keys_generate_in_place(ceremony_run *run, const char *name, const char *label,
-                                  usf_algorithm algorithm, usf_error *err);
+usf_status keys_refuse_last(const char *token, const char *label, usf_error *err);
 /* install.c */
 step_check check_install;
 step_action step_install;
 /* certify.c */
-step_check check_authority, check_certify, check_renew, check_recreate;
-step_action step_authority, step_certify, step_renew, step_recreate;
-usf_algorithm certified_algorithm(const usf_cert *cert);
+step_check check_authority, check_certify, check_renew;
+step_action step_authority, step_certify, step_renew;
+/* recreate.c */
+step_check check_recreate;
+step_action step_recreate;
 /* request.c */
 step_check check_request, check_accept, check_certify_request;
 step_action step_request, step_accept, step_certify_request;

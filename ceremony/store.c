@@ -41,6 +41,34 @@ store_path store_description(const char *token)
     return store_at("tokens/%s/token.yaml", token);
 }
 
+store_path store_in_place(const char *token, const char *label)
+{
+    return store_at("%s/in-place", store_key(token, label).text);
+}
+
+store_path store_crl(const char *issuer, unsigned number)
+{
+    return store_at("pki/crl/%s/%04u.crl", issuer, number);
+}
+
+store_path store_initialising(const char *token)
+{
+    return store_at("tokens/%s/initialising", token);
+}
+
+store_path store_pending(const char *token, const char *label)
+{
+    return store_at("tokens/%s/pending/%s", token, label);
+}
+
+store_path store_free_name(const char *stem, const char *suffix)
+{
+    store_path path = store_at("%s.%s", stem, suffix);
+    for (unsigned n = 2; store_has(path.text); n++)
+        path = store_at("%s-%u.%s", stem, n, suffix);
+    return path;
+}
+
 usf_name store_name_in(const char *path, size_t index, const char *suffix)
 {
     for (; index > 0 && strchr(path, '/'); index--)

@@ -3,9 +3,13 @@
  *   custody/N.json               a set of shares; the highest number is in force
  *   tokens/TOKEN/token.yaml      how to reach a token
  *   vault/TOKEN/LABEL/SET.json   a key, wrapped under that set's backup key
+ *   vault/TOKEN/LABEL/in-place   or the record of a key that was born in its token
  *   vault/TOKEN/LABEL/retired    the key is installed no more
  *   pki/TOKEN/LABEL.pem          its certificate chain; superseded ones are in pki/superseded/
  *   pki/LABEL.pem, pki/crl/      a CA's certificate, and its CRLs
+ *   hosts/TOKEN.json             a token that is across the air gap
+ *   requests/, answers/          the files that this side wrote for the other
+ *   received/                    and those from the other that it has used
  *   backups/, transcripts/ */
 #pragma once
 
@@ -27,6 +31,14 @@ store_path store_certificate(const char *token, const char *label);
 store_path store_request(const char *token, const char *label);
 store_path store_key(const char *token, const char *label);
 store_path store_description(const char *token);
+store_path store_in_place(const char *token, const char *label);
+store_path store_crl(const char *issuer, unsigned number);
+/* There while this directory is initialising the token, and so knows its officer's PIN. */
+store_path store_initialising(const char *token);
+/* There, on a host, from the making of a key for a request until its answer. */
+store_path store_pending(const char *token, const char *label);
+/* The first of STEM.SUFFIX, STEM-2.SUFFIX and so on that is not there. */
+store_path store_free_name(const char *stem, const char *suffix);
 /* Component `index` of a path, without `suffix`. */
 usf_name store_name_in(const char *path, size_t index, const char *suffix);
 

@@ -1,11 +1,14 @@
 #include "transcript.h"
 
 #include "base/text.h"
+#include "pki/trust.h"
 
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
+
+#define SIGNER_NAME "ceremony"
 
 void journal_cleanup(journal *record)
 {
@@ -83,10 +86,12 @@ usf_status journal_load(const ceremony_plan *plan, journal *out, usf_error *err)
 {
     USF_OWNED(usf_buf) parameters = {0};
     USF_TRY(usf_json_dump(plan->parameters, &parameters, err));
-    usf_view fields[] = {usf_view_array(usf_config_digest(plan->config)->bytes),
-                         usf_buf_view(&parameters)};
+    usf_view fields[] = {usf_view_array(plan->digest.bytes), usf_buf_view(&parameters),
+                         usf_view_text(plan->signer_token.text)};
+    /* One directory may ask for several tokens with the same plan. */
+    bool is_asking = plan->steps.items[0].written_kind;
     usf_digest id;
-    USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &id, err));
+    USF_TRY(usf_sha256_fields(fields, is_asking ? 3 : 2, &id, err));
     out->path = store_at("transcripts/unfinished-%s-%.16s.jsonl", plan->name.text,
                          usf_digest_hex(&id).text);
     out->found = store_has(out->path.text);
@@ -139,10 +144,10 @@ usf_status journal_begin(journal *record, const ceremony_plan *plan, usf_error *
         return journal_add(record, "resume", json_object(), err);
     return journal_add(record, "start",
                        json_pack("{ss ss ss sO sI ss}", "type", TRANSCRIPT_TYPE, "plan",
-                                 plan->name.text, "plan_sha256",
-                                 usf_digest_hex(usf_config_digest(plan->config)).text, "parameters",
-                                 plan->parameters, "steps", (json_int_t)plan->steps.count,
-                                 "program", "unisuf-ceremony " USF_VERSION),
+                                 plan->name.text, "plan_sha256", usf_digest_hex(&plan->digest).text,
+                                 "parameters", plan->parameters, "steps",
+                                 (json_int_t)plan->steps.count, "program",
+                                 "unisuf-ceremony " USF_VERSION),
                        err);
 }
 
@@ -160,6 +165,18 @@ bool journal_has_claim(const journal *record, const char *token, const char *lab
             strcmp(usf_json_peek(entry, "label"), label) == 0)
             return true;
     return false;
+}
+
+json_t *journal_facts(const journal *record, const char *kind)
+{
+    json_t *found = json_array();
+    for (size_t i = 0; i < json_array_size(record->entries); i++) {
+        const json_t *facts = json_object_get(json_array_get(record->entries, i), "facts");
+        for (size_t j = 0; j < json_array_size(facts); j++)
+            if (strcmp(usf_json_peek(json_array_get(facts, j), "fact"), kind) == 0)
+                json_array_append(found, json_array_get(facts, j));
+    }
+    return found;
 }
 
 /* The type goes in, so that no other use of the key can yield such a signature. */
@@ -285,6 +302,30 @@ usf_status transcript_read(const char *path, journal *out, usf_error *err)
     if (check_signature(out, text, err) != USF_OK)
         return usf_fail(err, USF_REJECTED, "transcript-altered",
                         "%s was altered or is unfinished: %s", path, err->message);
+    return USF_OK;
+}
+
+usf_status transcript_check_signer(const json_t *end, const char *pem, const usf_certs *anchors,
+                                   usf_error *err)
+{
+    if (!*pem)
+        return usf_fail(err, USF_REJECTED, "untrusted-certificate",
+                        "its signer has no certificate");
+    USF_OWNED(usf_certs) chain = {0};
+    USF_OWNED(usf_trust) *trust = NULL;
+    USF_OWNED(EVP_PKEY) *key = NULL;
+    usf_trust_query query = {USF_FOR_SIGNING, &chain};
+    USF_TRY(usf_certs_parse(usf_view_text(pem), &chain, err));
+    USF_TRY(usf_json_time(end, "time", &query.at, err));
+    USF_TRY(usf_trust_new("Producer", anchors, NULL, false, &trust, err));
+    USF_TRY(usf_trust_verify(trust, chain.items[0], &query, NULL, err));
+    USF_TRY(public_key_from_json(end, &key, err));
+    usf_name signer;
+    if (EVP_PKEY_eq(key, X509_get0_pubkey(chain.items[0])) != 1 ||
+        usf_cert_urn(chain.items[0], "signer", &signer, err) != USF_OK ||
+        !usf_name_is(&signer, SIGNER_NAME))
+        return usf_fail(err, USF_REJECTED, "wrong-signer",
+                        "it is not signed by a key that is certified for transcripts");
     return USF_OK;
 }
 

@@ -36,6 +36,13 @@ usf_status transcript_find_earlier(const ceremony_plan *plan, json_t **result, u
 /* Checks the chain, and the signature by the key that it names. "transcript-altered". */
 usf_status transcript_read(const char *path, journal *out, usf_error *err);
 
+/* Whether `end`'s `public_key` was certified for ceremonies at its `time`, by the chain in `pem`.
+ */
+usf_status transcript_check_signer(const json_t *end, const char *pem, const usf_certs *anchors,
+                                   usf_error *err);
+/* A new array of the facts of this kind that the record's steps noted. */
+json_t *journal_facts(const journal *record, const char *kind);
+
 /* page.c: the page that the witnesses sign. */
 usf_status page_write(const journal *record, const char *transcript, const usf_digest *digest,
                       usf_buf *out, usf_error *err);

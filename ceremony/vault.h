@@ -25,6 +25,9 @@ usf_parcel vault_key_parcel(const vault_key *key);
 store_path vault_key_path(const char *token, const char *label, const share_set *set);
 store_path vault_retired_path(const char *token, const char *label);
 
+/* The body of a key's file, which an answer carries too. */
+json_t *vault_key_to_json(const vault_key *key);
+usf_status vault_key_from_json(const json_t *body, vault_key *out, usf_error *err);
 /* With no secret the MAC goes unchecked, which will do for a rehearsal. "file-altered". */
 usf_status vault_key_parse(const usf_secret *secret, const json_t *document, vault_key *out,
                            usf_error *err);
@@ -32,6 +35,8 @@ usf_status vault_key_read(ceremony_run *run, const char *token, const char *labe
                           usf_error *err);
 /* Appends the keys of the token, or of all for "*". */
 usf_status vault_read(ceremony_run *run, const char *token, vault_keys *out, usf_error *err);
+/* The same for one token, without its retired keys. */
+usf_status vault_read_in_use(ceremony_run *run, const char *token, vault_keys *out, usf_error *err);
 usf_status vault_key_write(const usf_secret *secret, const vault_key *key, usf_error *err);
 
 /* A session on the root token, and the backup key as an object of that session. */
@@ -47,9 +52,6 @@ usf_status vault_backup_key(usf_session *session, const usf_secret *secret, usf_
 
 /* Makes a key of the given token, label, purpose and algorithm. */
 usf_status vault_generate(const open_vault *vault, vault_key *key, usf_error *err);
-/* Whether a key in a token is this one. USF_REJECTED, "key-mismatch". */
-usf_status vault_key_recognise(const vault_key *key, usf_session *session, usf_key *candidate,
-                               usf_error *err);
 /* Unwraps the key, uses it, and destroys the copy. */
 usf_status vault_key_prove(const open_vault *vault, const vault_key *key, usf_error *err);
 /* Moves `key`, in memory only, from the backup key to another. */

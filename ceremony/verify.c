@@ -1,38 +1,17 @@
 /* unisuf-ceremony verify */
 #include "commands.h"
-#include "pki/trust.h"
+#include "inventory.h"
 #include "tokens.h"
 
 #include <libgen.h>
 #include <string.h>
 #include <unistd.h>
 
-#define SIGNER_NAME "ceremony"
-
 static usf_status check_signer(const json_t *end, const char *anchor_path, usf_error *err)
 {
-    const char *pem = usf_json_peek(end, "certificate");
-    if (!*pem)
-        return usf_fail(err, USF_REJECTED, "untrusted-certificate",
-                        "its signer has no certificate");
     USF_OWNED(usf_certs) anchors = {0};
-    USF_OWNED(usf_certs) chain = {0};
-    USF_OWNED(usf_trust) *trust = NULL;
-    USF_OWNED(EVP_PKEY) *key = NULL;
-    usf_trust_query query = {USF_FOR_SIGNING, &chain};
     USF_TRY(usf_certs_read_file(anchor_path, &anchors, err));
-    USF_TRY(usf_certs_parse(usf_view_text(pem), &chain, err));
-    USF_TRY(usf_json_time(end, "time", &query.at, err));
-    USF_TRY(usf_trust_new("Producer", &anchors, NULL, false, &trust, err));
-    USF_TRY(usf_trust_verify(trust, chain.items[0], &query, NULL, err));
-    USF_TRY(public_key_from_json(end, &key, err));
-    usf_name signer;
-    if (EVP_PKEY_eq(key, X509_get0_pubkey(chain.items[0])) != 1 ||
-        usf_cert_urn(chain.items[0], "signer", &signer, err) != USF_OK ||
-        !usf_name_is(&signer, SIGNER_NAME))
-        return usf_fail(err, USF_REJECTED, "wrong-signer",
-                        "it is not signed by a key that is certified for transcripts");
-    return USF_OK;
+    return transcript_check_signer(end, usf_json_peek(end, "certificate"), &anchors, err);
 }
 
 /* `verdict` says whether the transcript before this one was there to compare. */
@@ -76,20 +55,17 @@ static usf_status compare_key(usf_token *token, const char *label, const json_t 
     USF_OWNED(json_t) *keys = NULL;
     USF_TRY(usf_token_describe_keys(token, label, &keys, err));
     const json_t *recorded = json_object_get(fact, "attributes");
+    /* An earlier release recorded fewer attributes. */
     size_t expected = json_is_object(recorded);
-    if (json_array_size(keys) != expected ||
-        (expected && !json_equal(json_array_get(keys, 0), recorded)))
+    if (json_array_size(keys) != expected || !usf_json_has_all(json_array_get(keys, 0), recorded))
         return usf_fail(err, USF_REJECTED, "token-differs", "key \"%s\" %s", label,
                         json_array_size(keys) == 0 ? "is gone" : "is not as recorded");
     if (!json_object_get(fact, "public_key"))
         return USF_OK;
     USF_OWNED(EVP_PKEY) *public_key = NULL;
-    USF_OWNED(usf_key_ref) *ref = NULL;
-    const char *use = json_string_value(json_array_get(json_object_get(recorded, "uses"), 0));
-    bool signs = use && strcmp(use, "sign") == 0;
     USF_TRY(public_key_from_json(fact, &public_key, err));
-    return tokens_find_key(token, label, signs ? USF_KEY_FOR_SIGNING : USF_KEY_FOR_RECEIVING,
-                           public_key, &ref, err);
+    return usf_token_prove_key(token, label, inventory_purpose(recorded), public_key, (usf_view){0},
+                               err);
 }
 
 static usf_status compare_token(ceremony_run *run, const journal *record, const char *name,

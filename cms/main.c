@@ -1,6 +1,7 @@
 #include "cms.h"
 
 #include "db/migrate.h"
+#include "token/selftest.h"
 
 #include <inttypes.h>
 
@@ -57,9 +58,7 @@ static usf_status load(usf_node root, const usf_policy *policy, usf_token *token
     *state = self;
     USF_TRY(usf_keyring_load(token, usf_node_get(root, "mac_keys"), USF_KEY_FOR_MAC,
                              &self->mac_keys, err));
-    char proof[USF_MAC_TEXT_SIZE];
-    return usf_keyring_mac(&self->mac_keys, NULL, USF_RECORD(usf_view_text("self-test")), proof,
-                           err);
+    return usf_selftest_mac(self->mac_keys.keys[0], err);
 }
 
 static void unload(void *state)

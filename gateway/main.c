@@ -123,6 +123,6 @@ int main(int argc, char **argv)
         PROGRAM,
         "The only program that vehicles reach: it queues their orders and reports,\n"
         "and serves their packages and encased software.",
-        commands};
+        commands, usf_token_watch};
     return usf_cli_main(&program, argc, argv);
 }

@@ -33,7 +33,7 @@ static usf_status find_signer(usf_call *call, const usf_factory_batch *batch, us
 static usf_status find_import_key(const psa *self, const usf_key_manifest *transport,
                                   usf_key_ref **out, usf_error *err)
 {
-    if (!(self->suites >> transport->suite & 1))
+    if (!(self->import_suites >> transport->suite & 1))
         return usf_fail(err, USF_REJECTED, "no-usable-suite",
                         "its key suite, %s, is not one that the policy and the PSA's token allow",
                         usf_suite_name(transport->suite));
@@ -141,7 +141,7 @@ usf_status psa_show_import_key(usf_call *call, usf_error *err)
     usf_digest digest;
     usf_suite suite = 0;
     USF_TRY(usf_cert_digest(newest->chain.items[0], &digest, err));
-    if (!usf_policy_pick_suite(call->policy, self->suites, newest->type, &suite))
+    if (!usf_policy_pick_suite(call->policy, self->import_suites, newest->type, &suite))
         return usf_fail(err, USF_REJECTED, "no-usable-suite",
                         "no key suite fits the import key, the policy and the PSA's token");
     return usf_call_answer(call,

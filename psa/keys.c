@@ -14,6 +14,14 @@ void psa_free(void *state)
     free(self);
 }
 
+static void log_self_test(usf_suite suite, const usf_error *failure)
+{
+    usf_log(failure ? USF_LOG_WARNING : USF_LOG_INFO, "self-test",
+            json_pack("{ss sb ss* ss*}", "suite", usf_suite_name(suite), "passed", !failure,
+                      "message", failure ? failure->message : NULL, "hint",
+                      failure && *failure->hint ? failure->hint : NULL));
+}
+
 static usf_status test_suites(psa *self, const usf_policy *policy, usf_token *token, usf_error *err)
 {
     for (size_t i = 0; i < policy->suites.count; i++) {
@@ -23,15 +31,32 @@ static usf_status test_suites(psa *self, const usf_policy *policy, usf_token *to
             return status;
         if (status == USF_OK)
             self->suites |= 1U << suite;
-        usf_log(status == USF_OK ? USF_LOG_INFO : USF_LOG_WARNING, "self-test",
-                json_pack("{ss sb ss*}", "suite", usf_suite_name(suite), "passed", status == USF_OK,
-                          "message", status == USF_OK ? NULL : err->message));
+        log_self_test(suite, status == USF_OK ? NULL : err);
     }
     if (self->suites)
         return USF_OK;
     usf_error_set(err, USF_REJECTED, "no-usable-suite",
                   "the token passed none of the policy's key suites");
     return usf_hint(err, "unisuf-ceremony check-token says what a token can do");
+}
+
+/* Packages do not need imports, so a token that cannot take keys in only loses that route. */
+static usf_status test_imports(psa *self, usf_error *err)
+{
+    self->import_suites = self->suites;
+    for (size_t i = 0; i < self->factory.import_keys.count; i++) {
+        const usf_identity *key = &self->factory.import_keys.items[i];
+        for (usf_suite suite = 0; suite < USF_SUITE_COUNT; suite++) {
+            if (!(self->import_suites >> suite & 1) || !usf_suite_fits(suite, key->type) ||
+                usf_selftest_import(key->key, suite, err) == USF_OK)
+                continue;
+            if (err->status == USF_UNAVAILABLE)
+                return USF_UNAVAILABLE;
+            self->import_suites &= ~(1U << suite);
+            log_self_test(suite, err);
+        }
+    }
+    return USF_OK;
 }
 
 usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, void **state,
@@ -45,8 +70,10 @@ usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, v
     USF_TRY(usf_keyring_load(token, usf_node_get(root, "mac_keys"), USF_KEY_FOR_MAC,
                              &self->mac_keys, err));
     USF_TRY(psa_factory_load(token, usf_node_get(root, "factory"), &self->factory, err));
-    USF_TRY(usf_selftest_symmetric(token, err));
-    return test_suites(self, policy, token, err);
+    USF_TRY(usf_selftest_mac(self->mac_keys.keys[0], err));
+    USF_TRY(usf_selftest_storage(self->storage_keys.keys[0], err));
+    USF_TRY(test_suites(self, policy, token, err));
+    return test_imports(self, err);
 }
 
 usf_status psa_check(usf_node root, const usf_policy *policy, usf_error *err)

@@ -10,7 +10,8 @@ typedef struct {
     usf_keyring storage_keys;
     usf_keyring mac_keys;
     psa_factory factory;
-    usf_suites suites; /* Those of the policy that the token passed. */
+    usf_suites suites;        /* Those of the policy that the token passed. */
+    usf_suites import_suites; /* Those of them in which the import keys also took a key in. */
 } psa;
 
 usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, void **state,

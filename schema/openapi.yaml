@@ -1502,6 +1502,15 @@ components:
               subject: {type: string}
               serial: {type: string}
               not_after: {$ref: "#/components/schemas/Time"}
+        weak_keys:
+          description: Keys in use that are less protected than a new one would have to be.
+          type: array
+          items:
+            required: [label, purpose, reason]
+            properties:
+              label: {type: string}
+              purpose: {enum: [signing, receiving, storage, mac]}
+              reason: {type: string}
         crls:
           type: array
           items:

@@ -8,7 +8,10 @@ BUILD = Path(os.environ.get("UNISUF_BUILD", Path(__file__).resolve().parents[1] 
 os.environ["UNISUF_BUILD"] = str(BUILD)
 os.environ["PATH"] = f"{BUILD / 'bin'}:{os.environ['PATH']}"
 # A sanitizer's report must not pass for one of our own exit statuses.
-os.environ["ASAN_OPTIONS"] = "exitcode=99:" + os.environ.get("ASAN_OPTIONS", "")
+# GCC 12's leak check guesses the size of a loaded module's thread-local block, and crashes when the
+# block happens to lie at certain addresses. Without the guess it still scans that block.
+os.environ["ASAN_OPTIONS"] = ("exitcode=99:intercept_tls_get_addr=0:"
+                              + os.environ.get("ASAN_OPTIONS", ""))
 os.environ["UBSAN_OPTIONS"] = "exitcode=99:print_stacktrace=1"
 SUPPRESSIONS = Path(__file__).resolve().with_name("threads.supp")
 os.environ["TSAN_OPTIONS"] = (f"exitcode=99:suppressions='{SUPPRESSIONS}':"

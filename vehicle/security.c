@@ -66,7 +66,7 @@ usf_status security_suites(security *self, usf_suites *out, usf_error *err)
     *out = 0;
     for (usf_suite suite = 0; suite < USF_SUITE_COUNT; suite++)
         if (usf_suite_fits(suite, self->receiver.type) &&
-            usf_selftest_suite(self->token, suite, err) == USF_OK)
+            usf_selftest_opening(self->receiver.key, suite, err) == USF_OK)
             *out |= 1U << suite;
     if (*out)
         return USF_OK;

@@ -107,6 +107,17 @@ tests:
           - {labels: '{alertname="UnisufPoliciesDiffer"}', value: 1}
           - {labels: '{alertname="UnisufReloadFailed"}', value: 1}
 
+  - name: one of two replicas has weak keys
+    interval: 1m
+    input_series:
+      - {series: 'unisuf_weak_keys{job="unisuf-pss", instance="a"}', values: 2x5}
+      - {series: 'unisuf_weak_keys{job="unisuf-pss", instance="b"}', values: 0x5}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{alertname="UnisufWeakKey"}', value: 1}
+
   - name: replicas with one policy
     interval: 1m
     input_series:

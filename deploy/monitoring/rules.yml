@@ -100,6 +100,13 @@ groups:
           summary: "{{ $labels.job }} at {{ $labels.instance }} keeps restarting"
           runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufrestarting
 
+      - alert: UnisufWeakKey
+        expr: unisuf_weak_keys > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} at {{ $labels.instance }} uses a key that should be replaced"
+          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufweakkey
+
       - alert: UnisufReloadFailed
         expr: unisuf_last_reload_successful == 0
         for: 5m

@@ -183,6 +183,16 @@ const char *usf_json_peek(const json_t *object, const char *member)
     return text ? text : "";
 }
 
+bool usf_json_has_all(const json_t *object, const json_t *members)
+{
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach ((json_t *)members, name, value)
+        if (!json_equal(value, json_object_get(object, name)))
+            return false;
+    return true;
+}
+
 json_t *usf_json_base64(usf_view bytes)
 {
     USF_OWNED(usf_buf) text = {0};

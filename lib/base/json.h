@@ -38,6 +38,9 @@ usf_status usf_json_bytes(const json_t *object, const char *member, usf_buf *out
 /* A member's text, or "" if it has none: for values that were checked or are only shown. */
 const char *usf_json_peek(const json_t *object, const char *member);
 
+/* Whether `object` has every member of `members`, with the same value. */
+bool usf_json_has_all(const json_t *object, const json_t *members);
+
 /* Builders return NULL when memory runs out, and the functions below turn that into an error. */
 json_t *usf_json_base64(usf_view bytes);
 /* A string of the text made safe to show, as usf_text_sanitize does. */

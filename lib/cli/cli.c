@@ -9,6 +9,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #define MAX_OPTIONS 24
 #define FIRST_OPTION_CODE 256
@@ -225,6 +226,33 @@ static void print_help(const usf_cli *cli)
         usf_help_program(cli->program, is_group ? group : NULL);
 }
 
+static void print_error(const usf_cli *cli, const usf_error *err)
+{
+    fprintf(stderr, "%s: %s\n", cli->program->name, err->message);
+    if (*err->hint)
+        fprintf(stderr, "  hint: %s\n", err->hint);
+    const char *request = *cli->request_id.text ? cli->request_id.text : NULL;
+    if (request && !cli->result_is_final)
+        fprintf(stderr, "  request: %s\n", request);
+    if (!usf_cli_flag(cli, "json") || cli->result_is_final)
+        return;
+    USF_OWNED(json_t) *problem =
+        json_pack("{s{ss ss ss* ss*}}", "error", "code", err->code, "message", err->message, "hint",
+                  *err->hint ? err->hint : NULL, "request", request);
+    usf_error ignored;
+    (void)usf_cli_describe(cli, problem, &ignored);
+}
+
+static const usf_cli *running;
+
+/* The command's own thread is stuck, so nothing of it can be freed. */
+static void abandon(const usf_error *err)
+{
+    print_error(running, err);
+    fflush(stdout);
+    _exit(usf_status_exit(usf_failure(err)));
+}
+
 static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
 {
     const char *program = cli->program->name;
@@ -242,24 +270,14 @@ static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
         return usf_hint(err, "%s%s%s --help", program, words ? " " : "",
                         cli->command ? cli->command->name : "");
     USF_TRY(usf_secret_guard_process(err));
-    return cli->command->run(cli, err);
-}
-
-static void print_error(const usf_cli *cli, const usf_error *err)
-{
-    fprintf(stderr, "%s: %s\n", cli->program->name, err->message);
-    if (*err->hint)
-        fprintf(stderr, "  hint: %s\n", err->hint);
-    const char *request = *cli->request_id.text ? cli->request_id.text : NULL;
-    if (request && !cli->result_is_final)
-        fprintf(stderr, "  request: %s\n", request);
-    if (!usf_cli_flag(cli, "json") || cli->result_is_final)
-        return;
-    USF_OWNED(json_t) *problem =
-        json_pack("{s{ss ss ss* ss*}}", "error", "code", err->code, "message", err->message, "hint",
-                  *err->hint ? err->hint : NULL, "request", request);
-    usf_error ignored;
-    (void)usf_cli_describe(cli, problem, &ignored);
+    running = cli;
+    if (cli->program->watch)
+        cli->program->watch(abandon);
+    usf_status status = cli->command->run(cli, err);
+    if (cli->program->watch)
+        cli->program->watch(NULL);
+    running = NULL;
+    return status;
 }
 
 int usf_cli_main(const usf_program *program, int argc, char **argv)

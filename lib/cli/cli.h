@@ -28,6 +28,9 @@ typedef struct {
     const char *name;
     const char *summary;
     const usf_command *const *commands; /* Ends with NULL. */
+    /* Called before the command runs, with a function by which another thread can report an error
+     * and end the process when the command is stuck. May be NULL. */
+    void (*watch)(void (*abandon)(const usf_error *err));
 } usf_program;
 
 /* Runs the command, prints its error if it fails, and returns the exit status. */

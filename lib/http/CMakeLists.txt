@@ -1,6 +1,6 @@
 unisuf_library(http_client
   SOURCES client.c problem.c url.c
-  USES usf_pki PkgConfig::curl PkgConfig::ssl)
+  USES usf_token PkgConfig::curl PkgConfig::ssl)
 unisuf_library(http_server
   SOURCES connections.c listener.c server.c shares.c tls.c
-  USES usf_http_client usf_token PkgConfig::microhttpd PkgConfig::gnutls)
+  USES usf_http_client PkgConfig::microhttpd PkgConfig::gnutls)

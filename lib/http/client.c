@@ -1,5 +1,7 @@
 #include "http/client.h"
 
+#include "token/openssl.h"
+
 #include <curl/curl.h>
 #include <inttypes.h>
 #include <openssl/err.h>
@@ -247,6 +249,9 @@ static usf_status transfer_failed(const handle *self, CURLcode code, const char 
     const char *name = self->client->peer.name;
     const char *cause = *self->curl_message ? self->curl_message : curl_easy_strerror(code);
     ERR_clear_error();
+    /* The server is not to blame if our own token did not sign the handshake. */
+    if (usf_key_take_failure(err))
+        return usf_within(usf_failure(err), err, "this host's TLS key cannot sign");
     if (self->failure.status != USF_OK) {
         *err = self->failure;
         return usf_within(usf_failure(err), err, "%s at %s", name, where);

@@ -8,7 +8,7 @@ typedef struct {
     usf_metric metric;
     /* The status's member that holds an object, or a list of them; NULL for the status itself. */
     const char *section;
-    const char *value; /* The object's number, boolean or time; NULL for 1. */
+    const char *value; /* The object's number, boolean, time or list to count; NULL for 1. */
     const char *labels[MAX_LABELS];
 } source;
 
@@ -31,6 +31,9 @@ static const source sources[] = {
      "certificates",
      "not_after",
      {"use", "subject", "serial"}},
+    {{"unisuf_weak_keys", "gauge", "Keys in use that are less protected than a new one."},
+     NULL,
+     "weak_keys"},
     {{"unisuf_crl_expiry_timestamp_seconds", "gauge", "When a CA's next CRL is due."},
      "crls",
      "next_update",
@@ -67,9 +70,10 @@ static usf_status number_of(const json_t *object, const char *member, double *ou
     usf_time time = 0;
     if (json_is_string(value))
         USF_TRY(usf_json_time(object, member, &time, err));
-    *out = json_is_number(value) ? json_number_value(value)
-           : json_is_true(value) ? 1
-                                 : (double)time;
+    *out = json_is_number(value)  ? json_number_value(value)
+           : json_is_true(value)  ? 1
+           : json_is_array(value) ? (double)json_array_size(value)
+                                  : (double)time;
     return USF_OK;
 }
 

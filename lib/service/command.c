@@ -59,5 +59,6 @@ int usf_daemon_main(const usf_daemon *daemon, const char *summary, const usf_com
         NULL,
         check};
     const usf_command *const commands[] = {&serving, &checking, extra, NULL};
-    return usf_cli_main(&(usf_program){program_name, summary, commands}, argc, argv);
+    return usf_cli_main(&(usf_program){program_name, summary, commands, usf_token_watch}, argc,
+                        argv);
 }

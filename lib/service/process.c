@@ -126,6 +126,7 @@ usf_status usf_process_status(json_t **out, usf_error *err)
                   "ready", describe_outcome(&ready), "reload", describe_outcome(&reloading),
                   "token", describe_outcome(&token)),
         err));
+    USF_TRY(usf_json_set(status, "weak_keys", usf_token_weak_keys(process->token), err));
     USF_TRY(usf_survey_read(life.survey, status, &database, err));
     USF_TRY(usf_json_set(status, "database", describe_outcome(&database), err));
     USF_TRY(process->describe(process->context, status, err));
@@ -157,12 +158,16 @@ static void reload(runner *self)
         usf_log_error(USF_LOG_ERROR, "reload-failed", &outcome);
 }
 
-static void warn_of_expiry(void)
+static void log_warnings(void)
 {
     USF_OWNED(json_t) *status = NULL;
     usf_error err;
-    if (usf_process_status(&status, &err) == USF_OK)
-        usf_warn_of_expiry(status);
+    if (usf_process_status(&status, &err) != USF_OK)
+        return;
+    usf_warn_of_expiry(status);
+    const json_t *weak_keys = json_object_get(status, "weak_keys");
+    for (size_t i = 0; i < json_array_size(weak_keys); i++)
+        usf_log(USF_LOG_WARNING, "weak-key", json_incref(json_array_get(weak_keys, i)));
 }
 
 /* Sleeps until the next upkeep is due. False when it is time to finish. */
@@ -193,7 +198,7 @@ static void *keep_up(void *context)
         if (reload_asked)
             reload(self);
         if (reload_asked || usf_clock_ms() >= next_warning_ms) {
-            warn_of_expiry();
+            log_warnings();
             next_warning_ms = usf_clock_ms() + HOUR_MS;
         }
         usf_error err;
@@ -268,6 +273,8 @@ usf_status usf_process_run(const usf_process *process, usf_error *err)
     static const usf_monitor hooks = {check_ready, usf_process_status};
     USF_OWNED(usf_survey) *survey = NULL;
     USF_OWNED(usf_http_server) *monitor = NULL;
+    /* From here on a call that hangs makes the process not ready, and no longer ends it. */
+    usf_token_watch(NULL);
     USF_TRY(usf_id_random(&self->instance, err));
     USF_TRY(usf_survey_start(process->database, process->survey_sql, &survey, err));
     USF_TRY(usf_monitor_start(process->monitor, &hooks, &monitor, err));

@@ -4,11 +4,13 @@
 
 #include "token/key.h"
 
-/* Through libp11, for commands that soon end. libp11 keeps sessions and handles of its own,
- * so this key stops working if the module is reloaded. If libp11 cannot tell the key from
- * another, the result is that of the next function. */
+/* Each signature borrows a session, and so has the pool's timeouts and outlasts a loss of the
+ * token. The reference must have been found with its public key. */
+usf_status usf_key_ref_pooled(usf_key_ref *ref, EVP_PKEY **out, usf_error *err);
+
+/* The same, for commands: libp11 makes the signatures for as long as it can. */
 usf_status usf_key_ref_libp11(usf_key_ref *ref, EVP_PKEY **out, usf_error *err);
 
-/* Through our own pool, for programs whose keys must outlast a reload. Each signature borrows a
- * session. The reference must have been found with its public key. */
-usf_status usf_key_ref_pooled(usf_key_ref *ref, EVP_PKEY **out, usf_error *err);
+/* When an operation with such a key has failed: whether this thread's last signature was the cause.
+ * If so, sets the token's error, and forgets it. */
+bool usf_key_take_failure(usf_error *err);

@@ -1,9 +1,13 @@
 /* A PKCS#11 token: its module, its login, and a bounded pool of sessions. Thread-safe.
  *
  * When a call shows that the token is gone, it fails with USF_UNAVAILABLE, and a later borrow
- * reloads the module and logs in again. A PIN that was refused is never tried again. */
+ * reloads the module and logs in again. A PIN that was refused is never tried again.
+ *
+ * The headers in this folder are the interface. Its subfolders are layers, each of which uses only
+ * those before it: module, session, object, key, provisioning, trial. */
 #pragma once
 
+#include "base/json.h"
 #include "base/secret.h"
 #include "config/config.h"
 
@@ -19,6 +23,8 @@ typedef enum {
     USF_IV_APPENDED,   /* It puts 16 bytes after the tag. */
 } usf_iv_source;
 
+#define USF_DEFAULT_SESSIONS 8
+
 /* docs/tokens.md explains each. A zero stands for the default. */
 typedef struct {
     const char *module;
@@ -32,12 +38,19 @@ typedef struct {
     usf_iv_source gcm_iv;
     unsigned long key_wrap_mechanism;
     unsigned long padded_wrap_mechanism;
+    unsigned long ecdh_kdf;
     bool unwrap_needs_length;
+    bool private_public_keys;
+    bool lean_templates;
     bool read_write_only;
 } usf_token_settings;
 
 /* Reads and checks a `token` section. The result borrows from the configuration. */
 usf_status usf_token_settings_read(usf_node section, usf_token_settings *out, usf_error *err);
+
+/* The settings from `sessions` on that say how a token differs, where they are not the defaults,
+ * as the members of a `token` section. */
+json_t *usf_token_settings_describe(const usf_token_settings *settings);
 
 /* A URI from a command line may carry RFC 7512's module-path and pin-source. */
 typedef struct {
@@ -65,6 +78,12 @@ usf_status usf_token_maintain(usf_token *token, usf_error *err);
 /* What is known without calling the module, so it never blocks: USF_UNAVAILABLE while a call hangs,
  * or the token is lost and not yet recovered. */
 usf_status usf_token_health(usf_token *token, usf_error *err);
+
+/* A call that hangs keeps its thread for ever, so a command can only end itself. Once a handler is
+ * set, a thread of ours calls it with "token-hangs" when a call to a token that is opened later
+ * outlasts that token's `timeout`. The handler must not return. NULL ends the watch. */
+typedef void usf_hang_handler(const usf_error *err);
+void usf_token_watch(usf_hang_handler *on_hang);
 
 /* One thread's use of the token. Borrow one at a time, and never hold it across a network call:
  * a reload, usf_token_open and usf_token_find wait until all are back. */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "token/provision.h"
+#include "token/suite.h"
 
 typedef struct {
     usf_algorithm algorithm;
@@ -23,6 +24,21 @@ usf_status usf_parcel_open(usf_key *unwrapping_key, const usf_parcel *parcel,
  * USF_CONFLICT, "key-exists", if the label is taken. */
 usf_status usf_parcel_install(usf_key *unwrapping_key, const usf_parcel *parcel, const char *label,
                               const usf_id *id, usf_key_purpose purpose, usf_error *err);
+
+/* The AES key under which parcels travel to a token, wrapped to a transport key of that token. */
+typedef struct {
+    usf_suite suite;
+    usf_id id;
+    usf_wrapped wrapped;
+} usf_carrier;
+
+void usf_carrier_cleanup(usf_carrier *carrier);
+/* The kind of transport key that a ceremony uses with the suite. */
+usf_algorithm usf_transport_algorithm(usf_suite suite);
+/* Borrows a session, unwraps the carrier, and installs the parcel from under it. */
+usf_status usf_parcel_receive(usf_key_ref *transport_key, const usf_carrier *carrier,
+                              const usf_parcel *parcel, const char *label, const usf_id *id,
+                              usf_key_purpose purpose, usf_error *err);
 
 /* The one way in for a key's value: a session object from 32 bytes that custodians hold. */
 usf_status usf_key_from_secret(usf_session *session, const usf_secret *secret,

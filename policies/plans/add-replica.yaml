@@ -9,9 +9,10 @@ parameters:
   hosts: {help: "its DNS names and IP addresses, if not those of the other", default: ""}
   kind: {help: "described (in tokens/NAME/token.yaml), softhsm or nss", default: described}
   validity: {help: of its certificates, default: 400d}
+  keys: {help: "for a host that asks: the labels of its own keys, such as 'tls audit'", default: ""}
 
 steps:
   - {do: token, token: $token, kind: $kind}
   - {do: install, token: $token, from: $of}
-  - {do: recreate, token: $token, from: $of, hosts: $hosts, validity: $validity}
+  - {do: recreate, token: $token, from: $of, hosts: $hosts, keys: $keys, validity: $validity}
   - {do: backup}

@@ -8,10 +8,11 @@ parameters:
   tokens: {help: the online tokens, default: pss psa cms gateway vcm operator}
   kind: {help: "described (in tokens/NAME/token.yaml), softhsm or nss", default: described}
   validity: {help: of new certificates, default: 400d}
+  keys: {help: "for a host that asks: the labels of its own keys, such as 'tls audit'", default: ""}
 
 steps:
   - {do: unpack, input: $backup}
   - {do: token, token: [root, $tokens], kind: $kind}
   - {do: install, token: [root, $tokens]}
-  - {do: recreate, token: $tokens, validity: $validity}
+  - {do: recreate, token: $tokens, keys: $keys, validity: $validity}
   - {do: backup}

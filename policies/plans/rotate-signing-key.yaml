@@ -7,9 +7,11 @@ parameters:
   new: {help: "the new key's label, such as vcm-2"}
   algorithm: {help: "p256, p384, rsa3072 or rsa4096", default: p256}
   validity: {help: of the new certificate, default: 3y}
+  origin: {help: "vault or token; by default token if that has keys born in it", default: ""}
 
 steps:
-  - {do: generate, token: pss, keys: $new, purpose: signing, algorithm: $algorithm}
+  - {do: generate, token: pss, keys: $new, purpose: signing, algorithm: $algorithm,
+     origin: $origin}
   - {do: install, token: pss}
   - {do: certify, token: pss, key: $new, like: $old, validity: $validity}
   - {do: backup}

@@ -4,8 +4,9 @@ name: rotate-storage-key
 
 parameters:
   new: {help: "the new key's label, such as storage-2"}
+  origin: {help: "vault or token; by default token if that has keys born in it", default: ""}
 
 steps:
-  - {do: generate, token: psa, keys: $new, purpose: storage, algorithm: aes256}
+  - {do: generate, token: psa, keys: $new, purpose: storage, algorithm: aes256, origin: $origin}
   - {do: backup}
   - {do: install, token: psa}

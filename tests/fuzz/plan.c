@@ -23,7 +23,8 @@ static json_t *make_up_parameters(usf_view input)
 void fuzz_one(usf_view input)
 {
     USF_OWNED(ceremony_plan) plan = {0};
-    if (!accepted(plan_load(fuzz_path(input), make_up_parameters(input), &plan, &err)))
+    if (!accepted(plan_load(fuzz_path(input), make_up_parameters(input),
+                            input.len % 2 ? "pss" : NULL, &plan, &err)))
         return;
     require(plan.steps.count > 0);
     for (size_t i = 0; i < plan.steps.count; i++) {

@@ -1,6 +1,6 @@
 /* PKCS #11 URIs. */
+#include "token/module/uri.h"
 #include "fuzz.h"
-#include "token/session/session.h"
 
 void fuzz_one(usf_view input)
 {

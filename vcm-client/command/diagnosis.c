@@ -206,6 +206,35 @@ static usf_status check_expiry(diagnosis *self, const json_t *status, usf_error 
     return USF_OK;
 }
 
+/* The plan that makes the key's successor. Labels are those of the set-up plan. */
+static const char *rotation_plan(const char *purpose, const char *label)
+{
+    if (strcmp(purpose, "signing") != 0)
+        return strcmp(purpose, "receiving") == 0 ? "import" : purpose;
+    bool local =
+        strncmp(label, "tls", strlen("tls")) == 0 || strncmp(label, "audit", strlen("audit")) == 0;
+    return local ? "local" : "signing";
+}
+
+static usf_status check_keys(diagnosis *self, const json_t *status, usf_error *err)
+{
+    const json_t *keys = json_object_get(status, "weak_keys");
+    for (size_t i = 0; i < json_array_size(keys); i++) {
+        const json_t *key = json_array_get(keys, i);
+        const char *label = usf_json_peek(key, "label");
+        usf_error problem;
+        usf_error_set(&problem, USF_REJECTED, "weak-key", "the key \"%s\" should be replaced: %s",
+                      label, usf_json_peek(key, "reason"));
+        usf_error_hint(
+            &problem,
+            "give the token its PIN, run the ceremony plan rotate-%s-key.yaml, configure the "
+            "new key and reload, then run retire-key.yaml; see Rotation in keys.md",
+            rotation_plan(usf_json_peek(key, "purpose"), label));
+        USF_TRY(note(self, WARNING, &problem, "", err));
+    }
+    return USF_OK;
+}
+
 usf_status diagnose_replica(diagnosis *self, const replica *it, usf_error *err)
 {
     snprintf(self->where, sizeof self->where, "%s at %s", it->service, it->url);
@@ -215,6 +244,7 @@ usf_status diagnose_replica(diagnosis *self, const replica *it, usf_error *err)
     USF_TRY(check_health(self, it->status, err));
     USF_TRY(check_policy(self, it->status, err));
     USF_TRY(check_lags(self, it->status, err));
+    USF_TRY(check_keys(self, it->status, err));
     return check_expiry(self, it->status, err);
 }
 
@@ -227,5 +257,6 @@ usf_status diagnose_this_host(diagnosis *self, const json_t *status, const usf_e
         USF_TRY(note(self, CRITICAL, failure,
                      "check this host's token and keys; without them only `monitors` were asked",
                      err));
+    USF_TRY(check_keys(self, status, err));
     return check_expiry(self, status, err);
 }

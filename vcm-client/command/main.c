@@ -75,6 +75,6 @@ int main(int argc, char **argv)
 {
     static const usf_program program = {
         "unisuf-vcm", "Encases suppliers' software, packs vehicles' orders, and enrols the fleet.",
-        commands};
+        commands, usf_token_watch};
     return usf_cli_main(&program, argc, argv);
 }

@@ -34,6 +34,10 @@ static usf_status make_peers(vcm *client, usf_http_peer *peers, usf_error *err)
     USF_TRY(vcm_open_token(client, err));
     for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)
         USF_TRY(vcm_peer(client, role, kind, &peers[kind], err));
+    /* Finding the other roles' keys shows whether they are weak. */
+    for (vcm_role other = 0; other < VCM_ROLE_COUNT; other++)
+        if (vcm_has_role(client, other))
+            (void)vcm_peer(client, other, USF_PSS, &(usf_http_peer){0}, &(usf_error){0});
     return USF_OK;
 }
 
@@ -121,6 +125,8 @@ static usf_status show_status(usf_cli *cli, usf_error *err)
     USF_TRY(vcm_configure(path, &client, err));
     USF_TRY(describe_this_host(client, this_host, err));
     USF_TRY(find_replicas(client, &all, &own_failure, err));
+    if (client->token)
+        USF_TRY(usf_json_set(this_host, "weak_keys", usf_token_weak_keys(client->token), err));
     USF_TRY(replicas_ask(&all, err));
 
     USF_OWNED(diagnosis) found = {json_array()};

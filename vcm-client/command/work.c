@@ -173,6 +173,9 @@ static usf_status work(usf_cli *cli, usf_error *err)
     self.client->request_id = &self.request_id;
     self.client->short_lived = false;
     USF_TRY(configure(&self, err));
+    /* A worker that stays outlasts a call that hangs, as a daemon does. */
+    if (!self.once)
+        usf_token_watch(NULL);
     USF_TRY(usf_process_attend(err));
     usf_log(USF_LOG_INFO, "started", json_pack("{ss}", "version", USF_VERSION));
     USF_TRY(serve_until_stopped(&self, err));

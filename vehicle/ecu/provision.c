@@ -2,7 +2,7 @@
 #include "ecu/config.h"
 
 #include "format/factory.h"
-#include "token/transfer.h"
+#include "token/selftest.h"
 
 #define STATION_COPY_LABEL "station-in-use"
 
@@ -29,16 +29,12 @@ static usf_status install(provisioning *self, const usf_key_manifest *transport,
     if (!usf_digest_equal(&transport->recipient, &self->station))
         return usf_fail(err, USF_REJECTED, "wrong-recipient",
                         "the key is wrapped to another station's certificate");
-    USF_OWNED(usf_session) *session = NULL;
-    USF_OWNED(usf_key) *station_key = NULL;
-    USF_OWNED(usf_key) *transport_key = NULL;
-    USF_TRY(usf_token_borrow(self->token, &session, err));
-    USF_TRY(usf_key_use(session, self->station_key, &station_key, err));
-    USF_TRY(usf_suite_unwrap(transport->suite, station_key, &transport->key_id, &transport->wrapped,
-                             USF_KEY_FOR_UNWRAPPING, &transport_key, err));
+    USF_TRY(usf_trial_delivery(self->station_key, transport->suite, USF_KEY_FOR_MAC,
+                               USF_ALGORITHM_AES256, err));
+    usf_carrier carrier = {transport->suite, transport->key_id, transport->wrapped};
     /* An AES parcel is as long as its wrapped bytes say. */
     usf_parcel parcel = {USF_ALGORITHM_AES256, NULL, {key->wrapped.bytes, key->wrapped.len}};
-    USF_TRY(usf_parcel_install(transport_key, &parcel, UNLOCK_KEY_LABEL, &key->key_id,
+    USF_TRY(usf_parcel_receive(self->station_key, &carrier, &parcel, UNLOCK_KEY_LABEL, &key->key_id,
                                USF_KEY_FOR_MAC, err));
     self->is_done = true;
     self->key_id = key->key_id;

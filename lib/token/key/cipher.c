@@ -1,5 +1,5 @@
 /* AES-GCM, always in one part, with each way that tokens have of choosing the IV. */
-#include "token/session/session.h"
+#include "token/key/ref.h"
 
 #include <string.h>
 
@@ -33,9 +33,9 @@ static usf_status encrypt(usf_key *key, usf_view aad, usf_view plaintext, uint8_
     CK_MECHANISM mechanism = {CKM_AES_GCM, &gcm, sizeof gcm};
     size_t expected = plaintext.len + USF_GCM_TAG_SIZE + appended;
     CK_ULONG len = expected;
-    USF_TRY(usf_call(key->session, err, C_EncryptInit, &mechanism, key->handle));
-    USF_TRY(usf_call(key->session, err, C_Encrypt, plaintext.len ? (CK_BYTE *)plaintext.data : iv,
-                     plaintext.len, iv + iv_size, &len));
+    USF_TRY(usf_p11(key->session, err, C_EncryptInit, &mechanism, key->handle));
+    USF_TRY(usf_p11(key->session, err, C_Encrypt, plaintext.len ? (CK_BYTE *)plaintext.data : iv,
+                    plaintext.len, iv + iv_size, &len));
     memcpy(iv, iv + iv_size + expected - appended, appended);
     /* A token that was expected to choose and did not would use one IV for every segment. */
     if (len != expected || memcmp(iv, zeros, iv_size) == 0)
@@ -54,7 +54,8 @@ usf_status usf_key_encrypt(usf_key *key, usf_view aad, usf_view plaintext, usf_b
     USF_TRY(usf_buf_extend(out, size + spare, &space, err));
     usf_status status = encrypt(key, aad, plaintext, space, err);
     usf_buf_truncate(out, status == USF_OK ? start + size : start);
-    return status;
+    return status == USF_INTERNAL ? usf_hint(err, "if the token chooses the IV, set `gcm_iv`")
+                                  : status;
 }
 
 usf_status usf_key_decrypt(usf_key *key, usf_view aad, size_t iv_size, usf_view sealed,
@@ -71,11 +72,11 @@ usf_status usf_key_decrypt(usf_key *key, usf_view aad, size_t iv_size, usf_view 
     CK_ULONG len = sealed.len - iv_size;
     uint8_t *space = NULL;
     USF_TRY(usf_buf_extend(out, len, &space, err));
-    usf_status status = usf_call(session, err, C_DecryptInit, &mechanism, key->handle);
+    usf_status status = usf_p11(session, err, C_DecryptInit, &mechanism, key->handle);
     if (status == USF_OK) {
-        CK_RV result = usf_call_raw(session, C_Decrypt, (CK_BYTE *)sealed.data + iv_size,
-                                    sealed.len - iv_size, space, &len);
-        status = usf_call_check_input(session, "C_Decrypt", result, "decryption-failed", err);
+        CK_RV result = usf_p11_raw(session, C_Decrypt, (CK_BYTE *)sealed.data + iv_size,
+                                   sealed.len - iv_size, space, &len);
+        status = usf_p11_check_input(session, "C_Decrypt", result, "decryption-failed", err);
     }
     usf_buf_truncate(out, status == USF_OK ? start + len : start);
     return usf_within(status, err, "cannot decrypt");

@@ -1,59 +1,19 @@
 /* Long-lived keys: finding the one that a URI names, checking it, and finding it again. */
-#include "token/object/object.h"
+#include "token/key/ref.h"
 
-static usf_status check_attributes(const usf_key *key, usf_key_purpose purpose, usf_error *err)
+static usf_status check_attributes(const usf_key *key, usf_key_purpose purpose, usf_buf *weakness,
+                                   usf_error *err)
 {
-    bool sensitive = false;
-    bool modifiable = false;
-    unsigned uses = 0;
-    USF_TRY(usf_object_flag(key, CKA_SENSITIVE, &sensitive, err));
-    USF_TRY(usf_object_flag(key, CKA_MODIFIABLE, &modifiable, err));
-    USF_TRY(usf_object_uses(key, &uses, err));
-    unsigned wanted = usf_purpose_uses(purpose, key->type);
+    usf_protection found;
     USF_OWNED(usf_buf) faults = {0};
-    USF_TRY(usf_buf_printf(&faults, err, "%s%s", sensitive ? "" : ", is not sensitive",
-                           modifiable ? ", is modifiable" : ""));
-    for (size_t i = 0; i < USF_USE_COUNT; i++) {
-        unsigned bit = 1U << i;
-        const char *verb = bit == USF_MAY_LEAVE ? "is" : uses & bit ? "may" : "may not";
-        if ((uses ^ wanted) & bit)
-            USF_TRY(usf_buf_printf(&faults, err, ", %s %s", verb, usf_uses[i].name));
-    }
+    USF_TRY(usf_protection_read(key, &found, err));
+    USF_TRY(usf_protection_faults(key, found, usf_shape_for(purpose, key->type), &faults, err));
     if (faults.len == 0)
-        return USF_OK;
+        return weakness ? usf_protection_weaknesses(key->session->token, found, weakness, err)
+                        : USF_OK;
     usf_error_set(err, USF_REJECTED, "unsafe-key", "it does not fit its purpose: it%s",
                   usf_buf_text(&faults) + 1);
     return usf_hint(err, "make the key with unisuf-ceremony, which states every attribute");
-}
-
-usf_status usf_key_prove_signing(usf_key *key, EVP_PKEY *public_key, usf_error *err)
-{
-    usf_digest challenge;
-    USF_OWNED(usf_buf) signature = {0};
-    USF_TRY(usf_random(challenge.bytes, sizeof challenge.bytes, err));
-    USF_TRY(usf_key_sign(key, &challenge, &signature, err));
-    return usf_signature_verify(public_key, &challenge, usf_buf_view(&signature), err);
-}
-
-usf_status usf_key_prove_pair(usf_key *key, EVP_PKEY *public_key, usf_error *err)
-{
-    if ((key->type == CKK_EC) != (EVP_PKEY_get_base_id(public_key) == EVP_PKEY_EC))
-        return usf_fail(err, USF_REJECTED, "key-mismatch", "it is another type of key");
-    if (key->type == CKK_RSA) {
-        USF_OWNED(EVP_PKEY) *own = NULL;
-        USF_TRY(usf_public_read(key, &own, err));
-        return EVP_PKEY_eq(own, public_key) == 1
-                   ? USF_OK
-                   : usf_fail(err, USF_REJECTED, "key-mismatch", "it has another modulus");
-    }
-    bool signs = false;
-    bool derives = false;
-    USF_TRY(usf_object_flag(key, CKA_SIGN, &signs, err));
-    USF_TRY(usf_object_flag(key, CKA_DERIVE, &derives, err));
-    if (!signs)
-        return derives ? usf_suite_prove_pair(key, public_key, err)
-                       : usf_fail(err, USF_REJECTED, "key-mismatch", "it has no use");
-    return usf_key_prove_signing(key, public_key, err);
 }
 
 static usf_status search(usf_session *session, const usf_key_ref *ref, usf_handles *out,
@@ -80,7 +40,9 @@ static usf_status search(usf_session *session, const usf_key_ref *ref, usf_handl
     return usf_object_search(session, &template, out, err);
 }
 
-static usf_status choose(usf_session *session, const usf_key_ref *ref, usf_key *out, usf_error *err)
+/* `weakness` may be NULL. */
+static usf_status choose(usf_session *session, const usf_key_ref *ref, usf_key *out,
+                         usf_buf *weakness, usf_error *err)
 {
     USF_OWNED(usf_handles) candidates = {0};
     USF_TRY(search(session, ref, &candidates, err));
@@ -108,17 +70,77 @@ static usf_status choose(usf_session *session, const usf_key_ref *ref, usf_key *
         usf_error_set(err, USF_REJECTED, "ambiguous-key", "ambiguous key: %zu keys match", fitting);
         return usf_hint(err, "add id= to the URI");
     }
-    return check_attributes(out, ref->purpose, err);
+    return check_attributes(out, ref->purpose, weakness, err);
+}
+
+/* A key that is gone does not keep the others from working, or a new one from being found. */
+static void find_again(usf_session *session)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&session->token->refs_mutex);
+    for (usf_key_ref *ref = session->token->refs; ref; ref = ref->next) {
+        usf_key key = {0};
+        usf_error ignored;
+        bool found = !session->lost && choose(session, ref, &key, NULL, &ignored) == USF_OK;
+        ref->handle = found ? key.handle : CK_INVALID_HANDLE;
+    }
+}
+
+static usf_status check_present(const usf_key_ref *ref, usf_error *err)
+{
+    if (ref->handle == CK_INVALID_HANDLE)
+        return usf_fail(err, USF_UNAVAILABLE, "key-not-found",
+                        "key %s is no longer in token %s as it was", ref->name, ref->token->name);
+    return USF_OK;
+}
+
+static usf_status check_found(usf_token *token, usf_error *err)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&token->refs_mutex);
+    for (const usf_key_ref *ref = token->refs; ref; ref = ref->next)
+        if (!ref->superseded)
+            USF_TRY(check_present(ref, err));
+    return USF_OK;
+}
+
+/* With `refs_mutex` held. A status report must not wait for that mutex, which a recovery holds
+ * while it calls the module, so it reads this copy. */
+static void list_weak_keys(usf_token *token)
+{
+    USF_OWNED(json_t) *list = json_object();
+    for (const usf_key_ref *ref = token->refs; ref; ref = ref->next)
+        if (ref->weakness.len && !ref->superseded)
+            json_object_set_new_nocheck(
+                list, usf_buf_text(&ref->label),
+                json_pack("{so ss ss+}", "label", usf_json_safe_text(usf_buf_text(&ref->label)),
+                          "purpose", usf_purpose_name(ref->purpose), "reason", "it",
+                          usf_buf_text(&ref->weakness) + 1));
+    USF_OWNED(usf_lock) *held = usf_lock_take(&token->module->mutex);
+    json_decref(token->weak_keys);
+    token->weak_keys = USF_TAKE(list);
+}
+
+json_t *usf_token_weak_keys(usf_token *token)
+{
+    json_t *list = json_array();
+    USF_OWNED(usf_lock) *held = usf_lock_take(&token->module->mutex);
+    const char *label = NULL;
+    json_t *entry = NULL;
+    json_object_foreach (token->weak_keys, label, entry)
+        json_array_append_new(list, json_deep_copy(entry));
+    return list;
 }
 
 static usf_status find_first(usf_key_ref *ref, usf_error *err)
 {
+    static const usf_key_hooks hooks = {find_again, check_found};
     usf_token *token = ref->token;
+    usf_buf_truncate(&ref->weakness, 0);
+    usf_buf_truncate(&ref->label, 0);
     /* Alone, because SoftHSM fails a search that meets an object which is being made. */
     USF_OWNED(usf_session) *session = NULL;
     USF_TRY(usf_token_borrow_alone(token, &session, err));
     usf_key key = {0};
-    USF_TRY(choose(session, ref, &key, err));
+    USF_TRY(choose(session, ref, &key, &ref->weakness, err));
     USF_TRY(usf_object_bytes(&key, CKA_LABEL, &ref->label, err));
     USF_TRY(usf_object_bytes(&key, CKA_ID, &ref->id, err));
     ref->handle = key.handle;
@@ -126,16 +148,37 @@ static usf_status find_first(usf_key_ref *ref, usf_error *err)
     USF_OWNED(usf_lock) *held = usf_lock_take(&token->refs_mutex);
     ref->next = token->refs;
     token->refs = ref;
+    token->key_hooks = &hooks;
+    list_weak_keys(token);
     return USF_OK;
+}
+
+/* Some modules see a key that another process made only after a reload. And a token that has a PIN
+ * without demanding it hides its private keys until it gets it. */
+static usf_status reload_to_see_more(usf_token *token, usf_error *err)
+{
+    USF_OWNED(usf_session) *session = NULL;
+    USF_TRY(usf_token_borrow(token, &session, err));
+    bool insists = !token->logged_in && !token->pin && !token->pin_file &&
+                   (token->info.flags & CKF_USER_PIN_INITIALIZED);
+    usf_session_cleanup(&session);
+    if (!insists)
+        return usf_token_reload(token, err);
+    token->insists_on_login = true;
+    usf_status status = usf_token_reload(token, err);
+    token->insists_on_login = status == USF_OK;
+    return status;
 }
 
 static usf_status find_or_reload(usf_key_ref *ref, usf_error *err)
 {
     usf_status status = find_first(ref, err);
-    if (status != USF_NOT_FOUND || ref->token->module->libp11)
+    /* The next loan recovers a token that was lost. */
+    if (status == USF_UNAVAILABLE && usf_error_is(err, "token-unavailable"))
+        status = find_first(ref, err);
+    if (status != USF_NOT_FOUND)
         return status;
-    /* Some modules see a key that another process made only after a reload. */
-    USF_TRY(usf_token_reload(ref->token, err));
+    USF_TRY(reload_to_see_more(ref->token, err));
     return find_first(ref, err);
 }
 
@@ -155,39 +198,19 @@ usf_status usf_token_find(usf_token *token, const char *uri, usf_key_purpose pur
     return USF_OK;
 }
 
-/* A key that is gone does not keep the others from working, or a new one from being found. */
-void usf_token_find_again(usf_session *session)
+usf_status usf_token_find_label(usf_token *token, const char *label, usf_key_purpose purpose,
+                                EVP_PKEY *public_key, usf_key_ref **out, usf_error *err)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&session->token->refs_mutex);
-    for (usf_key_ref *ref = session->token->refs; ref; ref = ref->next) {
-        usf_key key = {0};
-        usf_error ignored;
-        bool found = !session->lost && choose(session, ref, &key, &ignored) == USF_OK;
-        ref->handle = found ? key.handle : CK_INVALID_HANDLE;
-    }
-}
-
-static usf_status check_present(const usf_key_ref *ref, usf_error *err)
-{
-    if (ref->handle == CK_INVALID_HANDLE)
-        return usf_fail(err, USF_UNAVAILABLE, "key-not-found",
-                        "key %s is no longer in token %s as it was", ref->name, ref->token->name);
-    return USF_OK;
-}
-
-usf_status usf_token_check_keys(usf_token *token, usf_error *err)
-{
-    USF_OWNED(usf_lock) *held = usf_lock_take(&token->refs_mutex);
-    for (const usf_key_ref *ref = token->refs; ref; ref = ref->next)
-        if (!ref->superseded)
-            USF_TRY(check_present(ref, err));
-    return USF_OK;
+    USF_OWNED(char) *uri = NULL;
+    USF_TRY(usf_format(&uri, err, "pkcs11:object=%s", label));
+    return usf_token_find(token, uri, purpose, public_key, out, err);
 }
 
 void usf_key_ref_supersede(usf_key_ref *ref)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&ref->token->refs_mutex);
     ref->superseded = true;
+    list_weak_keys(ref->token);
 }
 
 /* For programs that never call usf_token_maintain. A session is out, so no recovery runs. */
@@ -196,8 +219,7 @@ static bool is_due_for_a_search(const usf_key_ref *ref)
     const int64_t pause_ms = 1000;
     usf_token *token = ref->token;
     USF_OWNED(usf_lock) *held = usf_lock_take(&token->refs_mutex);
-    return !ref->superseded && !token->module->libp11 &&
-           usf_clock_ms() >= token->retry_at_ms + pause_ms;
+    return !ref->superseded && usf_clock_ms() >= token->retry_at_ms + pause_ms;
 }
 
 usf_status usf_key_use(usf_session *session, usf_key_ref *ref, usf_key **out, usf_error *err)
@@ -210,6 +232,18 @@ usf_status usf_key_use(usf_session *session, usf_key_ref *ref, usf_key **out, us
     USF_TRY(usf_key_new(session, ref->type, false, out, err));
     (*out)->handle = ref->handle;
     return USF_OK;
+}
+
+void usf_held_key_cleanup(usf_held_key *held)
+{
+    usf_key_cleanup(&held->key);
+    usf_session_cleanup(&held->session);
+}
+
+usf_status usf_key_hold(usf_key_ref *ref, usf_held_key *out, usf_error *err)
+{
+    USF_TRY(usf_token_borrow(ref->token, &out->session, err));
+    return usf_key_use(out->session, ref, &out->key, err);
 }
 
 const char *usf_key_ref_label(const usf_key_ref *ref)
@@ -232,6 +266,10 @@ void usf_key_ref_free(usf_key_ref *ref)
         link = &(*link)->next;
     if (*link)
         *link = ref->next;
+    if (ref->weakness.len)
+        list_weak_keys(ref->token);
+    EVP_PKEY_free(ref->libp11_key);
+    usf_buf_cleanup(&ref->weakness);
     P11KitUri_cleanup(&ref->uri);
     EVP_PKEY_free(ref->public_key);
     usf_buf_cleanup(&ref->label);

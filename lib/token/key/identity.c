@@ -78,9 +78,7 @@ bool usf_identity_equal(const usf_identity *a, const usf_identity *b)
 usf_status usf_identity_sign(const usf_identity *identity, const usf_digest *digest, usf_buf *out,
                              usf_error *err)
 {
-    USF_OWNED(usf_session) *session = NULL;
-    USF_TRY(usf_token_borrow(usf_key_ref_token(identity->key), &session, err));
-    USF_OWNED(usf_key) *key = NULL;
-    USF_TRY(usf_key_use(session, identity->key, &key, err));
-    return usf_key_sign(key, digest, out, err);
+    USF_OWNED(usf_held_key) held = {0};
+    USF_TRY(usf_key_hold(identity->key, &held, err));
+    return usf_key_sign(held.key, digest, out, err);
 }

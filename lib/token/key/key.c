@@ -1,6 +1,6 @@
 /* Keys within a session: making them, signing and wrapping. Each output has room for the largest
  * answer, so that no call is spent on asking for a length. */
-#include "token/object/object.h"
+#include "token/key/ref.h"
 
 #include <openssl/ec.h>
 
@@ -9,32 +9,12 @@
 
 USF_DEFINE_OWNED(ECDSA_SIG, ECDSA_SIG_free)
 
-usf_status usf_key_new(usf_session *session, CK_KEY_TYPE type, bool temporary, usf_key **out,
-                       usf_error *err)
-{
-    USF_TRY(usf_new(out, 1, err));
-    **out = (usf_key){session, CK_INVALID_HANDLE, type, temporary};
-    return USF_OK;
-}
-
-void usf_key_free(usf_key *key)
-{
-    if (key && key->temporary && key->handle != CK_INVALID_HANDLE && !key->session->lost) {
-        /* If this fails the session is closed, and takes the object with it. */
-        usf_error ignored;
-        (void)usf_call(key->session, &ignored, C_DestroyObject, key->handle);
-        key->session->token->module->destroyed_objects++;
-    }
-    free(key);
-}
-
 usf_status usf_key_generate(usf_session *session, usf_key_purpose purpose, size_t bits,
                             usf_key **out, usf_error *err)
 {
     if ((bits != 128 && bits != 256) || usf_purpose_class(purpose) != CKO_SECRET_KEY)
         return usf_fail(err, USF_INTERNAL, "internal", "no such kind of AES key (%zu bits)", bits);
-    usf_shape shape = {CKO_SECRET_KEY, CKK_AES, usf_purpose_uses(purpose, CKK_AES)};
-    return usf_object_generate_secret(session, shape, bits, out, err);
+    return usf_object_generate_secret(session, usf_shape_for(purpose, CKK_AES), bits, out, err);
 }
 
 static usf_status append_ecdsa_der(usf_view raw, usf_buf *out, usf_error *err)
@@ -57,9 +37,9 @@ static usf_status append_ecdsa_der(usf_view raw, usf_buf *out, usf_error *err)
 static usf_status sign(usf_key *key, CK_MECHANISM mechanism, usf_view input, uint8_t *out,
                        CK_ULONG *len, usf_error *err)
 {
-    USF_TRY(usf_call(key->session, err, C_SignInit, &mechanism, key->handle));
-    return usf_call(key->session, err, C_Sign, input.len ? (CK_BYTE *)input.data : out, input.len,
-                    out, len);
+    USF_TRY(usf_p11(key->session, err, C_SignInit, &mechanism, key->handle));
+    return usf_p11(key->session, err, C_Sign, input.len ? (CK_BYTE *)input.data : out, input.len,
+                   out, len);
 }
 
 usf_status usf_key_sign_with(usf_key *key, CK_MECHANISM mechanism, usf_view input, usf_buf *out,
@@ -101,15 +81,19 @@ usf_status usf_key_wrap_with(usf_key *wrapping_key, CK_MECHANISM mechanism, usf_
 {
     uint8_t wrapped[MAX_WRAPPED_SIZE];
     CK_ULONG len = sizeof wrapped;
-    USF_TRY(usf_call(key->session, err, C_WrapKey, &mechanism, wrapping_key->handle, key->handle,
-                     wrapped, &len));
+    USF_TRY(usf_p11(key->session, err, C_WrapKey, &mechanism, wrapping_key->handle, key->handle,
+                    wrapped, &len));
     return usf_buf_append(out, (usf_view){wrapped, len}, err);
 }
 
 usf_status usf_key_wrap(usf_key *wrapping_key, usf_key *key, usf_buf *out, usf_error *err)
 {
     CK_MECHANISM mechanism = {key->session->token->settings.key_wrap_mechanism};
-    return usf_key_wrap_with(wrapping_key, mechanism, key, out, err);
+    if (usf_key_wrap_with(wrapping_key, mechanism, key, out, err) == USF_OK)
+        return USF_OK;
+    return err->status == USF_INTERNAL
+               ? usf_hint(err, "if RFC 3394 has a vendor's number here, set `key_wrap_mechanism`")
+               : usf_failure(err);
 }
 
 usf_status usf_key_unwrap(usf_key *unwrapping_key, usf_view wrapped, usf_key_purpose purpose,
@@ -119,7 +103,7 @@ usf_status usf_key_unwrap(usf_key *unwrapping_key, usf_view wrapped, usf_key_pur
         return usf_fail(err, USF_REJECTED, "unwrap-failed",
                         "a wrapped AES key has 24 or 40 bytes, not %zu", wrapped.len);
     CK_MECHANISM mechanism = {unwrapping_key->session->token->settings.key_wrap_mechanism};
-    usf_shape shape = {CKO_SECRET_KEY, CKK_AES, usf_purpose_uses(purpose, CKK_AES)};
+    usf_shape shape = usf_shape_for(purpose, CKK_AES);
     return usf_object_unwrap(unwrapping_key, mechanism, wrapped, shape, &(usf_template){0}, out,
                              err);
 }

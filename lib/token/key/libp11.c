@@ -1,21 +1,30 @@
-/* libp11 shares our module and our login. Freeing one of its slots closes every session on that
- * slot, and unloading finalises the module, so one context lasts as long as the module does. */
-#include "token/openssl.h"
-#include "token/session/session.h"
+/* Signing through libp11, which shares our module and our login.
+ *
+ * libp11 has no timeouts, waits for ever when it cannot open a session, and keeps handles that a
+ * reload makes useless. So it is only called under a session of our pool, which times the call; it
+ * is used by one thread at a time, which keeps it to one session; and it is left alone when that
+ * session cannot be had, or after a reload. Its caller then signs through the pool.
+ *
+ * Freeing one of its slots closes every session on that slot, and unloading finalises the module,
+ * so one context lasts as long as the module does. */
+#include "token/key/ref.h"
 
 #include <libp11.h>
 #include <openssl/err.h>
+#include <openssl/rsa.h>
 #include <string.h>
+
+USF_DEFINE_OWNED(EVP_PKEY_CTX, EVP_PKEY_CTX_free)
 
 struct usf_libp11 {
     PKCS11_CTX *context;
     PKCS11_SLOT *slots;
     unsigned slot_count;
     uint64_t generation;
-    PKCS11_SLOT *writable; /* The slot that was last switched to read-write sessions. */
+    pthread_mutex_t signing;
 };
 
-void usf_libp11_free(struct usf_libp11 *libp11)
+static void free_libp11(struct usf_libp11 *libp11)
 {
     PKCS11_release_all_slots(libp11->context, libp11->slots, libp11->slot_count);
     PKCS11_CTX_unload(libp11->context);
@@ -23,7 +32,7 @@ void usf_libp11_free(struct usf_libp11 *libp11)
     free(libp11);
 }
 
-static usf_status attach(usf_module *module, usf_error *err)
+static void attach(usf_module *module)
 {
     PKCS11_CTX *context = PKCS11_CTX_new();
     struct usf_libp11 *libp11 = calloc(1, sizeof *libp11);
@@ -33,76 +42,91 @@ static usf_status attach(usf_module *module, usf_error *err)
         if (context)
             PKCS11_CTX_free(context);
         free(libp11);
-        return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable", "libp11 cannot load %s",
-                                module->path);
+        return;
     }
-    *libp11 = (struct usf_libp11){.context = context, .generation = module->generation};
+    *libp11 = (struct usf_libp11){context, .generation = module->generation,
+                                  .signing = PTHREAD_MUTEX_INITIALIZER};
     module->libp11 = libp11;
+    module->free_libp11 = free_libp11;
     if (PKCS11_enumerate_slots(context, &libp11->slots, &libp11->slot_count) != 0)
-        return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable",
-                                "libp11 cannot list the slots of %s", module->path);
-    return USF_OK;
+        libp11->slot_count = 0;
 }
 
-static usf_status find_slot(usf_token *token, PKCS11_SLOT **out, usf_error *err)
+static PKCS11_TOKEN *find_token(const usf_token *token)
 {
     usf_module *module = token->module;
     if (!module->libp11)
-        USF_TRY(attach(module, err));
-    struct usf_libp11 *libp11 = module->libp11;
-    for (unsigned i = 0; libp11->generation == module->generation && i < libp11->slot_count; i++) {
-        *out = &libp11->slots[i];
-        if ((*out)->token && PKCS11_get_slotid_from_slot(*out) == token->slot)
-            return USF_OK;
-    }
-    return usf_fail(err, USF_UNAVAILABLE, "token-unavailable",
-                    "token %s has changed since libp11 first saw it", token->name);
-}
-
-/* libp11 opens read-only sessions unless told otherwise, and telling it closes ours. */
-static usf_status make_writable(usf_token *token, usf_error *err)
-{
-    USF_OWNED(usf_session) *session = NULL;
-    USF_TRY(usf_token_borrow_alone(token, &session, err));
-    PKCS11_SLOT *slot = NULL;
-    USF_TRY(find_slot(token, &slot, err));
-    if (token->module->libp11->writable == slot)
-        return USF_OK;
-    token->module->libp11->writable = slot;
-    PKCS11_open_session(slot, 1);
-    return usf_token_connect(token, false, err);
+        attach(module);
+    const struct usf_libp11 *libp11 = module->libp11;
+    for (unsigned i = 0;
+         libp11 && libp11->generation == module->generation && i < libp11->slot_count; i++)
+        if (PKCS11_get_slotid_from_slot(&libp11->slots[i]) == token->slot)
+            return libp11->slots[i].token;
+    return NULL;
 }
 
 static bool names_match(const PKCS11_KEY *key, const usf_key_ref *ref)
 {
-    return strcmp(key->label ? key->label : "", usf_key_ref_label(ref)) == 0 &&
+    return strcmp(key->label ? key->label : "", usf_buf_text(&ref->label)) == 0 &&
            usf_view_equal((usf_view){key->id, key->id_len}, usf_buf_view(&ref->id));
 }
 
-usf_status usf_key_ref_libp11(usf_key_ref *ref, EVP_PKEY **out, usf_error *err)
+/* libp11 knows a key by its id, and needs a public object with that id beside it. */
+static EVP_PKEY *find_key(const usf_key_ref *ref)
 {
-    if (ref->token->settings.read_write_only)
-        USF_TRY(make_writable(ref->token, err));
-    USF_OWNED(usf_session) *session = NULL;
-    USF_TRY(usf_token_borrow_alone(ref->token, &session, err));
-    PKCS11_SLOT *slot = NULL;
-    USF_TRY(find_slot(ref->token, &slot, err));
+    PKCS11_TOKEN *token = find_token(ref->token);
     PKCS11_KEY *keys = NULL;
     unsigned count = 0;
-    if (PKCS11_enumerate_keys(slot->token, &keys, &count) != 0)
-        return usf_fail_openssl(err, USF_UNAVAILABLE, "token-unavailable",
-                                "libp11 cannot list the keys of token %s", ref->token->name);
+    if (!token || PKCS11_enumerate_keys(token, &keys, &count) != 0)
+        return NULL;
     PKCS11_KEY *found = NULL;
     size_t matches = 0;
     for (unsigned i = 0; i < count; i++)
         if (names_match(&keys[i], ref) && matches++ == 0)
             found = &keys[i];
     USF_OWNED(EVP_PKEY) *key = matches == 1 ? PKCS11_get_private_key(found) : NULL;
-    bool usable = key && (!ref->public_key || EVP_PKEY_eq(key, ref->public_key) == 1);
+    return key && EVP_PKEY_eq(key, ref->public_key) == 1 ? USF_TAKE(key) : NULL;
+}
+
+/* The session that libp11 will open is a read-only one. */
+static bool has_session_to_spare(usf_session *session)
+{
+    CK_SESSION_HANDLE spare = CK_INVALID_HANDLE;
+    return usf_p11_module_raw(session, C_OpenSession, session->token->slot, CKF_SERIAL_SESSION,
+                              NULL, NULL, &spare) == CKR_OK &&
+           usf_p11_module_raw(session, C_CloseSession, spare) == CKR_OK;
+}
+
+usf_status usf_libp11_find(usf_key_ref *ref, usf_error *err)
+{
+    usf_token *token = ref->token;
+    USF_OWNED(usf_session) *session = NULL;
+    USF_TRY(usf_token_borrow_alone(token, &session, err));
+    if (ref->libp11_key || token->settings.read_write_only || !has_session_to_spare(session))
+        return USF_OK;
+    usf_p11_begin(session, "libp11's search for a key");
+    ref->libp11_key = find_key(ref);
+    ref->libp11_generation = token->module->generation;
+    usf_p11_end(session, CKR_OK);
     ERR_clear_error();
-    /* libp11 knows a key by its id, and needs a public object with that id beside it. */
-    if (!usable)
-        return usf_key_ref_pooled(ref, out, err);
-    *out = USF_TAKE(key);
     return USF_OK;
+}
+
+bool usf_libp11_sign(usf_session *session, usf_key_ref *ref, CK_MECHANISM_TYPE mechanism,
+                     usf_view input, usf_buf *out)
+{
+    usf_module *module = ref->token->module;
+    if (!ref->libp11_key || ref->libp11_generation != module->generation)
+        return false;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&module->libp11->signing);
+    USF_OWNED(EVP_PKEY_CTX) *context = EVP_PKEY_CTX_new(ref->libp11_key, NULL);
+    int padding = mechanism == CKM_RSA_X_509 ? RSA_NO_PADDING : RSA_PKCS1_PADDING;
+    uint8_t signature[2048];
+    size_t len = sizeof signature;
+    usf_p11_begin(session, "libp11's C_Sign");
+    bool done = context && EVP_PKEY_sign_init(context) == 1 &&
+                (mechanism == CKM_ECDSA || EVP_PKEY_CTX_set_rsa_padding(context, padding) == 1) &&
+                EVP_PKEY_sign(context, signature, &len, input.data, input.len) == 1;
+    usf_p11_end(session, done ? CKR_OK : CKR_FUNCTION_FAILED);
+    return done && usf_buf_append(out, (usf_view){signature, len}, &(usf_error){0}) == USF_OK;
 }

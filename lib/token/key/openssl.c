@@ -3,7 +3,7 @@
 #define OPENSSL_SUPPRESS_DEPRECATED
 
 #include "token/openssl.h"
-#include "token/session/session.h"
+#include "token/key/ref.h"
 
 #include <openssl/ec.h>
 #include <openssl/err.h>
@@ -20,22 +20,41 @@ static struct {
     int rsa_index;
 } methods;
 
+/* OpenSSL's queue cannot carry our error through libcurl, so it waits here. */
+static _Thread_local usf_error last_failure;
+
+bool usf_key_take_failure(usf_error *err)
+{
+    if (last_failure.status == USF_OK)
+        return false;
+    *err = last_failure;
+    last_failure.status = USF_OK;
+    return true;
+}
+
 static usf_status sign(usf_key_ref *ref, CK_MECHANISM_TYPE mechanism, usf_view input, usf_buf *out,
                        usf_error *err)
 {
-    USF_OWNED(usf_session) *session = NULL;
-    USF_TRY(usf_token_borrow(ref->token, &session, err));
-    USF_OWNED(usf_key) *key = NULL;
-    USF_TRY(usf_key_use(session, ref, &key, err));
-    return usf_key_sign_with(key, (CK_MECHANISM){mechanism}, input, out, err);
+    USF_OWNED(usf_held_key) held = {0};
+    USF_TRY(usf_key_hold(ref, &held, err));
+    if (usf_libp11_sign(held.session, ref, mechanism, input, out))
+        return USF_OK;
+    /* If libp11 failed, this call shows why, and whether the token is lost. */
+    return usf_key_sign_with(held.key, (CK_MECHANISM){mechanism}, input, out, err);
 }
 
-/* Returns the signature's length, or -1 with the reason in OpenSSL's queue. */
+/* Returns the signature's length, or -1. */
 static int sign_into(usf_key_ref *ref, CK_MECHANISM_TYPE mechanism, usf_view input, uint8_t *out)
 {
     USF_OWNED(usf_buf) signature = {.limit = (size_t)EVP_PKEY_get_size(ref->public_key)};
     usf_error err;
-    if (sign(ref, mechanism, input, &signature, &err) != USF_OK) {
+    usf_status status = sign(ref, mechanism, input, &signature, &err);
+    /* The next loan recovers a token that was lost. */
+    if (status != USF_OK && usf_error_is(&err, "token-unavailable"))
+        status = sign(ref, mechanism, input, &signature, &err);
+    last_failure.status = USF_OK;
+    if (status != USF_OK) {
+        last_failure = err;
         ERR_raise_data(ERR_LIB_USER, ERR_R_OPERATION_FAIL, "%s", err.message);
         return -1;
     }
@@ -106,4 +125,10 @@ usf_status usf_key_ref_pooled(usf_key_ref *ref, EVP_PKEY **out, usf_error *err)
                                 ref->name);
     *out = USF_TAKE(key);
     return USF_OK;
+}
+
+usf_status usf_key_ref_libp11(usf_key_ref *ref, EVP_PKEY **out, usf_error *err)
+{
+    USF_TRY(usf_key_ref_pooled(ref, out, err));
+    return usf_libp11_find(ref, err);
 }

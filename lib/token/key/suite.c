@@ -1,4 +1,4 @@
-#include "token/object/object.h"
+#include "token/key/ref.h"
 
 #include <string.h>
 
@@ -51,25 +51,16 @@ static usf_status agree(usf_suite suite, usf_key *private_key, usf_view peer, co
 {
     CK_ECDH1_DERIVE_PARAMS ecdh = {CKD_NULL, 0, NULL, peer.len, (CK_BYTE *)peer.data};
     if (suite == USF_SUITE_ECDH_X963_SHA256) {
-        ecdh.kdf = CKD_SHA256_KDF;
+        ecdh.kdf = private_key->session->token->settings.ecdh_kdf;
         ecdh.pSharedData = (CK_BYTE *)key_id->bytes;
         ecdh.ulSharedDataLen = sizeof key_id->bytes;
     }
     CK_MECHANISM mechanism = {CKM_ECDH1_DERIVE, &ecdh, sizeof ecdh};
-    usf_session *session = private_key->session;
-    usf_template template = {0};
-    usf_template_number(&template, CKA_VALUE_LEN, 32);
-    usf_template_finish(&template, session, (usf_shape){CKO_SECRET_KEY, CKK_AES, use});
-    USF_TRY(usf_key_new(session, CKK_AES, true, out, err));
-    CK_RV result = usf_call_raw(session, C_DeriveKey, &mechanism, private_key->handle,
-                                template.items, template.count, &(*out)->handle);
-    if (use == USF_MAY_UNWRAP)
-        return usf_call_check_input(session, "C_DeriveKey", result, "unwrap-failed", err);
-    return usf_call_check(session, "C_DeriveKey", result, err);
+    return usf_object_derive(private_key, mechanism, use, out, err);
 }
 
-static usf_status wrap_ecdh(usf_suite suite, usf_key *key, const usf_id *key_id,
-                            const EVP_PKEY *recipient, usf_wrapped *out, usf_error *err)
+usf_status usf_suite_wrap_ecdh(usf_suite suite, usf_key *key, const usf_id *key_id,
+                               const EVP_PKEY *recipient, usf_wrapped *out, usf_error *err)
 {
     usf_point peer;
     USF_TRY(usf_point_of_key(recipient, &peer, err));
@@ -98,10 +89,11 @@ usf_status usf_suite_wrap(usf_suite suite, usf_key *key, const usf_id *key_id, E
         return usf_fail(err, USF_REJECTED, "unsupported-key", "%s does not fit the recipient's key",
                         names[suite]);
     if (type != USF_KEY_RSA)
-        return wrap_ecdh(suite, key, key_id, recipient, out, err);
+        return usf_suite_wrap_ecdh(suite, key, key_id, recipient, out, err);
     USF_OWNED(usf_key) *public_key = NULL;
-    USF_TRY(usf_public_create(key->session, (usf_shape){.uses = USF_MAY_WRAP}, recipient,
-                              &public_key, err));
+    USF_TRY(usf_object_create_public(key->session,
+                                     (usf_shape){CKO_PUBLIC_KEY, CKK_RSA, USF_MAY_WRAP}, recipient,
+                                     &public_key, err));
     CK_RSA_PKCS_OAEP_PARAMS oaep = oaep_parameters(suite);
     return usf_key_wrap_with(public_key, (CK_MECHANISM){CKM_RSA_PKCS_OAEP, &oaep, sizeof oaep}, key,
                              &out->encrypted_key, err);
@@ -110,11 +102,10 @@ usf_status usf_suite_wrap(usf_suite suite, usf_key *key, const usf_id *key_id, E
 /* A point off the key's own curve could draw the key out of a token that does not check it. */
 static usf_status check_ephemeral(const usf_key *private_key, usf_view point, usf_error *err)
 {
-    USF_OWNED(usf_buf) parameters = {0};
-    USF_TRY(usf_object_bytes(private_key, CKA_EC_PARAMS, &parameters, err));
-    bool p256 = usf_view_equal(usf_buf_view(&parameters), usf_curve_parameters(USF_KEY_P256));
+    usf_key_type curve;
+    USF_TRY(usf_curve_of_object(private_key, &curve, err));
     USF_OWNED(EVP_PKEY) *key = NULL;
-    if (usf_point_to_key(p256 ? USF_KEY_P256 : USF_KEY_P384, point, &key, err) != USF_OK)
+    if (usf_point_to_key(curve, point, &key, err) != USF_OK)
         return usf_fail(err, USF_REJECTED, "unwrap-failed", "the ephemeral key is %s",
                         err->message);
     return USF_OK;
@@ -132,7 +123,7 @@ usf_status usf_suite_unwrap(usf_suite suite, usf_key *private_key, const usf_id 
                         names[suite]);
     if (rsa) {
         CK_RSA_PKCS_OAEP_PARAMS oaep = oaep_parameters(suite);
-        usf_shape shape = {CKO_SECRET_KEY, CKK_AES, usf_purpose_uses(purpose, CKK_AES)};
+        usf_shape shape = usf_shape_for(purpose, CKK_AES);
         return usf_object_unwrap(private_key, (CK_MECHANISM){CKM_RSA_PKCS_OAEP, &oaep, sizeof oaep},
                                  encrypted, shape, &(usf_template){0}, out, err);
     }
@@ -140,19 +131,4 @@ usf_status usf_suite_unwrap(usf_suite suite, usf_key *private_key, const usf_id 
     USF_OWNED(usf_key) *kek = NULL;
     USF_TRY(agree(suite, private_key, ephemeral, key_id, USF_MAY_UNWRAP, &kek, err));
     return usf_key_unwrap(kek, encrypted, purpose, out, err);
-}
-
-usf_status usf_suite_prove_pair(usf_key *private_key, EVP_PKEY *public_key, usf_error *err)
-{
-    const usf_id key_id = {0};
-    USF_OWNED(usf_key) *key = NULL;
-    USF_TRY(usf_key_generate(private_key->session, USF_KEY_FOR_TRANSIT, 256, &key, err));
-    USF_OWNED(usf_wrapped) wrapped = {0};
-    usf_suite suite = USF_SUITE_ECDH_X963_SHA256;
-    if (wrap_ecdh(suite, key, &key_id, public_key, &wrapped, err) != USF_OK) {
-        suite = USF_SUITE_ECDH_NULL;
-        USF_TRY(wrap_ecdh(suite, key, &key_id, public_key, &wrapped, err));
-    }
-    USF_OWNED(usf_key) *copy = NULL;
-    return usf_suite_unwrap(suite, private_key, &key_id, &wrapped, USF_KEY_FOR_TRANSIT, &copy, err);
 }

@@ -1,6 +1,8 @@
-#include "token/session/session.h"
+#include "token/module/module.h"
 
+#include "base/time.h"
 #include "token/module/mutexes.h"
+#include "token/module/results.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -86,7 +88,7 @@ void usf_module_release(usf_module *module)
         link = &(*link)->next;
     *link = module->next;
     if (module->libp11)
-        usf_libp11_free(module->libp11);
+        module->free_libp11(module->libp11);
     else if (module->initialised && !module->borrowed)
         module->call->C_Finalize(NULL);
     module_free(module);

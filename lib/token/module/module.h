@@ -23,7 +23,9 @@ typedef struct usf_module {
     uint64_t generation; /* Handles of an earlier one mean nothing. */
     bool initialised;
     bool borrowed; /* Other code in this process initialised it, and will finalise it. */
+    /* Set once a command has signed through libp11. Freeing it finalises the module. */
     struct usf_libp11 *libp11;
+    void (*free_libp11)(struct usf_libp11 *libp11);
 
     struct usf_module *next;
     size_t users;
@@ -44,6 +46,3 @@ usf_status usf_module_restart(usf_module *module, usf_error *err);
 
 /* Keeps other processes from starting the module or logging in until the result is closed. */
 usf_fd usf_module_take_turn(const usf_module *module, int64_t timeout_ms);
-
-/* Ends libp11's use of the module, which finalises it. */
-void usf_libp11_free(struct usf_libp11 *libp11);

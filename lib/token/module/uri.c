@@ -1,5 +1,7 @@
 /* RFC 7512 URIs. Whatever p11-kit would pass over is refused, since it would widen the match. */
-#include "token/session/session.h"
+#include "token/module/uri.h"
+
+#include "token/token.h"
 
 #include <string.h>
 

@@ -1,8 +1,20 @@
-/* Internal. Objects in a token: their templates, their attributes, and searching for them. */
+/* Internal. Objects in a token: their templates, their attributes, and making and finding them. */
 #pragma once
 
 #include "token/provision.h"
 #include "token/session/session.h"
+
+struct usf_key {
+    usf_session *session;
+    CK_OBJECT_HANDLE handle;
+    CK_KEY_TYPE type;
+    bool temporary; /* Freeing it destroys the object. */
+};
+
+/* names.c */
+
+CK_KEY_TYPE usf_algorithm_type(usf_algorithm algorithm);
+unsigned usf_algorithm_bits(usf_algorithm algorithm);
 
 /* template.c */
 
@@ -28,9 +40,6 @@ typedef struct {
 #define USF_USE_COUNT 9
 extern const usf_use usf_uses[USF_USE_COUNT];
 
-unsigned usf_purpose_uses(usf_key_purpose purpose, CK_KEY_TYPE type);
-CK_OBJECT_CLASS usf_purpose_class(usf_key_purpose purpose);
-
 /* It points into itself, so it is never copied. */
 typedef struct {
     CK_ATTRIBUTE items[24];
@@ -45,7 +54,14 @@ typedef struct {
     unsigned uses;
     const char *label;
     usf_view id;
+    bool derived;
 } usf_shape;
+
+CK_OBJECT_CLASS usf_purpose_class(usf_key_purpose purpose);
+/* The shape of a private or secret session object that has this purpose. */
+usf_shape usf_shape_for(usf_key_purpose purpose, CK_KEY_TYPE type);
+/* The shape of the public half of a private key. */
+usf_shape usf_shape_public(usf_shape shape);
 
 void usf_template_bytes(usf_template *template, CK_ATTRIBUTE_TYPE type, usf_view bytes);
 void usf_template_number(usf_template *template, CK_ATTRIBUTE_TYPE type, CK_ULONG number);
@@ -55,14 +71,22 @@ void usf_template_finish(usf_template *template, const usf_session *session, usf
 
 /* object.c */
 
+/* A key with no handle yet. */
+usf_status usf_key_new(usf_session *session, CK_KEY_TYPE type, bool temporary, usf_key **out,
+                       usf_error *err);
+
 typedef USF_LIST(CK_OBJECT_HANDLE) usf_handles;
 USF_DEFINE_OWNED_LIST(usf_handles)
 
 /* Appends the stored objects that match. The session must have been borrowed alone. */
 usf_status usf_object_search(usf_session *session, usf_template *template, usf_handles *out,
                              usf_error *err);
+/* A NULL label matches all. */
 usf_status usf_object_search_label(usf_session *session, CK_OBJECT_CLASS class, const char *label,
                                    usf_handles *out, usf_error *err);
+/* The same for private and secret keys. */
+usf_status usf_object_search_keys(usf_session *session, const char *label, usf_handles *out,
+                                  usf_error *err);
 /* An attribute that the object lacks is empty, or false. */
 usf_status usf_object_bytes(const usf_key *object, CK_ATTRIBUTE_TYPE type, usf_buf *out,
                             usf_error *err);
@@ -70,18 +94,57 @@ usf_status usf_object_flag(const usf_key *object, CK_ATTRIBUTE_TYPE type, bool *
                            usf_error *err);
 usf_status usf_object_number(const usf_key *object, CK_ATTRIBUTE_TYPE type, CK_ULONG *out,
                              usf_error *err);
-usf_status usf_object_uses(const usf_key *object, unsigned *out, usf_error *err);
 
-/* These make an object of the shape. `template` holds what else it needs. */
+/* protection.c */
+
+/* What a token says of a private or secret key. */
+typedef struct {
+    unsigned uses;
+    bool sensitive;
+    bool private;
+    bool modifiable;
+    bool stored;
+    bool says_extractable; /* False if the token does not have that attribute. */
+} usf_protection;
+
+/* Usually one call. */
+usf_status usf_protection_read(const usf_key *key, usf_protection *out, usf_error *err);
+/* Appends ", is modifiable", ", may decrypt" and so on for each way in which it is not the shape.
+ */
+usf_status usf_protection_faults(const usf_key *key, usf_protection found, usf_shape shape,
+                                 usf_buf *out, usf_error *err);
+/* The same for faults that a released version did not look for. They rule out a new key, and are a
+ * reason to replace one that is in use. */
+usf_status usf_protection_weaknesses(const usf_token *token, usf_protection found, usf_buf *out,
+                                     usf_error *err);
+/* Whether a holder of the PIN could get the key's value, although the shape says otherwise. */
+bool usf_protection_exposes(usf_protection found, usf_shape shape);
+/* Reads back the key that `function` has just made, and destroys it unless it has the shape.
+ * USF_INTERNAL: "key-exposed" if its value could be had, and otherwise "token-refused". */
+usf_status usf_protection_confirm(usf_key *key, usf_shape shape, const char *function,
+                                  usf_error *err);
+
+/* make.c: each makes an object of the shape, and confirms its protection. `template` holds what
+ * else the object needs. */
+
 usf_status usf_object_generate_secret(usf_session *session, usf_shape shape, size_t bits,
                                       usf_key **out, usf_error *err);
 usf_status usf_object_generate_pair(usf_session *session, usf_shape shape, usf_algorithm algorithm,
                                     usf_key **private_half, usf_key **public_half, usf_error *err);
 usf_status usf_object_create(usf_session *session, usf_shape shape, usf_template *template,
                              usf_key **out, usf_error *err);
+usf_status usf_object_create_public(usf_session *session, usf_shape shape, const EVP_PKEY *key,
+                                    usf_key **out, usf_error *err);
+/* These two fail with USF_REJECTED, "unwrap-failed", if their outside bytes are to blame. */
 usf_status usf_object_unwrap(usf_key *unwrapping_key, CK_MECHANISM mechanism, usf_view wrapped,
                              usf_shape shape, usf_template *template, usf_key **out,
                              usf_error *err);
+/* An AES-256 session object. If it may unwrap, the mechanism's parameters came from outside. */
+usf_status usf_object_derive(usf_key *base, CK_MECHANISM mechanism, unsigned uses, usf_key **out,
+                             usf_error *err);
+/* `changes` is a whole template, and `shape` what it should lead to. */
+usf_status usf_object_copy(usf_key *original, CK_ATTRIBUTE *changes, CK_ULONG count,
+                           usf_shape shape, usf_error *err);
 
 /* public.c */
 
@@ -90,8 +153,9 @@ typedef struct {
     size_t len;
 } usf_point;
 
-/* A curve's CKA_EC_PARAMS. */
+/* A curve's CKA_EC_PARAMS, and the curve of an EC object. */
 usf_view usf_curve_parameters(usf_key_type curve);
+usf_status usf_curve_of_object(const usf_key *object, usf_key_type *out, usf_error *err);
 /* These give uncompressed points, without the DER around them. */
 usf_status usf_point_of_key(const EVP_PKEY *key, usf_point *out, usf_error *err);
 usf_status usf_point_of_object(const usf_key *object, usf_key_type curve, usf_point *out,
@@ -100,14 +164,6 @@ usf_status usf_point_of_object(const usf_key *object, usf_key_type curve, usf_po
 usf_status usf_point_to_key(usf_key_type curve, usf_view point, EVP_PKEY **out, usf_error *err);
 /* From a public object, or from a private RSA one. */
 usf_status usf_public_read(const usf_key *object, EVP_PKEY **out, usf_error *err);
-usf_status usf_public_create(usf_session *session, usf_shape shape, const EVP_PKEY *key,
-                             usf_key **out, usf_error *err);
-
-/* provision.c */
-
-/* Fails if the label is taken, and removes a public key that an interrupted run left under it. */
-usf_status usf_label_claim(usf_session *session, const char *label, usf_error *err);
-/* Appends the private and secret keys with this label, or all of them if it is NULL. */
-usf_status usf_label_search(usf_session *session, const char *label, usf_handles *out,
-                            usf_error *err);
-CK_KEY_TYPE usf_algorithm_type(usf_algorithm algorithm);
+/* Adds the key's value to a template, which then points into `storage`. */
+usf_status usf_public_to_template(const EVP_PKEY *key, usf_buf *storage, usf_template *template,
+                                  usf_error *err);

@@ -64,7 +64,7 @@ usf_status usf_point_of_object(const usf_key *object, usf_key_type curve, usf_po
 {
     uint8_t bytes[sizeof out->bytes + 2];
     CK_ATTRIBUTE attribute = {CKA_EC_POINT, bytes, sizeof bytes};
-    USF_TRY(usf_call(object->session, err, C_GetAttributeValue, object->handle, &attribute, 1));
+    USF_TRY(usf_p11(object->session, err, C_GetAttributeValue, object->handle, &attribute, 1));
     out->len = curves[curve].point_size;
     size_t skip = attribute.ulValueLen - out->len;
     if ((skip != 0 && skip != 2) || bytes[skip] != POINT_CONVERSION_UNCOMPRESSED)
@@ -96,18 +96,23 @@ usf_status usf_point_to_key(usf_key_type curve, usf_view point, EVP_PKEY **out, 
     return USF_OK;
 }
 
-static usf_status read_ec(const usf_key *object, EVP_PKEY **out, usf_error *err)
+usf_status usf_curve_of_object(const usf_key *object, usf_key_type *out, usf_error *err)
 {
     USF_OWNED(usf_buf) parameters = {0};
     USF_TRY(usf_object_bytes(object, CKA_EC_PARAMS, &parameters, err));
-    for (usf_key_type curve = USF_KEY_P256; curve <= USF_KEY_P384; curve++) {
-        if (!usf_view_equal(usf_buf_view(&parameters), usf_curve_parameters(curve)))
-            continue;
-        usf_point point;
-        USF_TRY(usf_point_of_object(object, curve, &point, err));
-        return usf_point_to_key(curve, (usf_view){point.bytes, point.len}, out, err);
-    }
+    for (*out = USF_KEY_P256; *out <= USF_KEY_P384; (*out)++)
+        if (usf_view_equal(usf_buf_view(&parameters), usf_curve_parameters(*out)))
+            return USF_OK;
     return usf_fail(err, USF_REJECTED, "unsupported-key", "the curve is not P-256 or P-384");
+}
+
+static usf_status read_ec(const usf_key *object, EVP_PKEY **out, usf_error *err)
+{
+    usf_key_type curve;
+    usf_point point;
+    USF_TRY(usf_curve_of_object(object, &curve, err));
+    USF_TRY(usf_point_of_object(object, curve, &point, err));
+    return usf_point_to_key(curve, (usf_view){point.bytes, point.len}, out, err);
 }
 
 static usf_status read_rsa(const usf_key *object, EVP_PKEY **out, usf_error *err)
@@ -133,29 +138,26 @@ usf_status usf_public_read(const usf_key *object, EVP_PKEY **out, usf_error *err
     return object->type == CKK_EC ? read_ec(object, out, err) : read_rsa(object, out, err);
 }
 
-usf_status usf_public_create(usf_session *session, usf_shape shape, const EVP_PKEY *key,
-                             usf_key **out, usf_error *err)
+usf_status usf_public_to_template(const EVP_PKEY *key, usf_buf *storage, usf_template *template,
+                                  usf_error *err)
 {
     usf_key_type type;
     USF_TRY(usf_public_key_type(key, &type, err));
-    usf_template template = {0};
-    USF_OWNED(usf_buf) first = {0};
-    USF_OWNED(usf_buf) second = {0};
     if (type == USF_KEY_RSA) {
-        USF_TRY(append_number(key, OSSL_PKEY_PARAM_RSA_N, 0, &first, err));
-        USF_TRY(append_number(key, OSSL_PKEY_PARAM_RSA_E, 0, &second, err));
-        usf_template_bytes(&template, CKA_MODULUS, usf_buf_view(&first));
-        usf_template_bytes(&template, CKA_PUBLIC_EXPONENT, usf_buf_view(&second));
-    } else {
-        usf_point point;
-        USF_TRY(usf_point_of_key(key, &point, err));
-        const uint8_t header[] = {V_ASN1_OCTET_STRING, (uint8_t)point.len};
-        USF_TRY(usf_buf_append(&first, usf_view_array(header), err));
-        USF_TRY(usf_buf_append(&first, (usf_view){point.bytes, point.len}, err));
-        usf_template_bytes(&template, CKA_EC_PARAMS, usf_curve_parameters(type));
-        usf_template_bytes(&template, CKA_EC_POINT, usf_buf_view(&first));
+        USF_TRY(append_number(key, OSSL_PKEY_PARAM_RSA_N, 0, storage, err));
+        size_t split = storage->len;
+        USF_TRY(append_number(key, OSSL_PKEY_PARAM_RSA_E, 0, storage, err));
+        usf_view both = usf_buf_view(storage);
+        usf_template_bytes(template, CKA_MODULUS, usf_view_slice(both, 0, split));
+        usf_template_bytes(template, CKA_PUBLIC_EXPONENT, usf_view_slice(both, split, SIZE_MAX));
+        return USF_OK;
     }
-    shape.class = CKO_PUBLIC_KEY;
-    shape.type = type == USF_KEY_RSA ? CKK_RSA : CKK_EC;
-    return usf_object_create(session, shape, &template, out, err);
+    usf_point point;
+    USF_TRY(usf_point_of_key(key, &point, err));
+    const uint8_t header[] = {V_ASN1_OCTET_STRING, (uint8_t)point.len};
+    USF_TRY(usf_buf_append(storage, usf_view_array(header), err));
+    USF_TRY(usf_buf_append(storage, (usf_view){point.bytes, point.len}, err));
+    usf_template_bytes(template, CKA_EC_PARAMS, usf_curve_parameters(type));
+    usf_template_bytes(template, CKA_EC_POINT, usf_buf_view(storage));
+    return USF_OK;
 }

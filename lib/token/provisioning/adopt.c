@@ -1,4 +1,4 @@
-#include "token/object/object.h"
+#include "token/provisioning/labels.h"
 
 static usf_status find_original(usf_session *session, const char *label, usf_key *out,
                                 usf_error *err)
@@ -40,12 +40,13 @@ usf_status usf_token_adopt(usf_token *token, const char *original, const char *l
     usf_template_bytes(&template, CKA_LABEL, usf_view_text(label));
     usf_template_bytes(&template, CKA_ID, usf_view_array(id.bytes));
     USF_TRY(change_flag(&template, &key, CKA_SENSITIVE, true, err));
-    unsigned uses = usf_purpose_uses(purpose, key.type);
+    if (token->logged_in)
+        USF_TRY(change_flag(&template, &key, CKA_PRIVATE, true, err));
+    usf_shape shape = usf_shape_for(purpose, key.type);
+    shape.label = label;
     for (size_t i = 0; i < USF_USE_COUNT; i++)
-        USF_TRY(change_flag(&template, &key, usf_uses[i].attribute, uses & (1U << i), err));
+        USF_TRY(change_flag(&template, &key, usf_uses[i].attribute, shape.uses & (1U << i), err));
     usf_template_flag(&template, CKA_MODIFIABLE, false);
-    CK_OBJECT_HANDLE copy = CK_INVALID_HANDLE;
-    return usf_within(
-        usf_call(session, err, C_CopyObject, key.handle, template.items, template.count, &copy),
-        err, "cannot copy key \"%s\"", original);
+    return usf_within(usf_object_copy(&key, template.items, template.count, shape, err), err,
+                      "cannot copy key \"%s\"", original);
 }

@@ -23,13 +23,14 @@ usf_status usf_token_describe(usf_token *token, json_t **out, usf_error *err)
     char firmware[16];
     snprintf(firmware, sizeof firmware, "%u.%u", info->firmwareVersion.major,
              info->firmwareVersion.minor);
-    return usf_json_keep(
-        out,
-        json_pack("{so so so so ss}", "label", padded_text(usf_view_array(info->label)),
-                  "manufacturer", padded_text(usf_view_array(info->manufacturerID)), "model",
-                  padded_text(usf_view_array(info->model)), "serial",
-                  padded_text(usf_view_array(info->serialNumber)), "firmware", firmware),
-        err);
+    return usf_json_keep(out,
+                         json_pack("{so so so so ss ss}", "label",
+                                   padded_text(usf_view_array(info->label)), "manufacturer",
+                                   padded_text(usf_view_array(info->manufacturerID)), "model",
+                                   padded_text(usf_view_array(info->model)), "serial",
+                                   padded_text(usf_view_array(info->serialNumber)), "firmware",
+                                   firmware, "login", token->logged_in ? "user" : "none"),
+                         err);
 }
 
 static usf_status describe_names(usf_key *key, json_t *out, usf_error *err)
@@ -53,23 +54,22 @@ static usf_status describe_names(usf_key *key, json_t *out, usf_error *err)
 
 static usf_status describe_key(usf_key *key, json_t *out, usf_error *err)
 {
-    static const usf_use flags[] = {
-        {CKA_SENSITIVE, "sensitive"},
-        {CKA_EXTRACTABLE, "extractable"},
-        {CKA_MODIFIABLE, "modifiable"},
-        {CKA_LOCAL, "made_here"},
-    };
+    usf_protection found;
+    bool local = false;
+    bool never_extractable = false;
     USF_TRY(describe_names(key, out, err));
-    for (size_t i = 0; i < USF_COUNT(flags); i++) {
-        bool flag = false;
-        USF_TRY(usf_object_flag(key, flags[i].attribute, &flag, err));
-        USF_TRY(usf_json_set(out, flags[i].name, json_boolean(flag), err));
-    }
-    unsigned uses = 0;
-    USF_TRY(usf_object_uses(key, &uses, err));
+    USF_TRY(usf_protection_read(key, &found, err));
+    USF_TRY(usf_object_flag(key, CKA_LOCAL, &local, err));
+    USF_TRY(usf_object_flag(key, CKA_NEVER_EXTRACTABLE, &never_extractable, err));
+    if (json_object_update_new(out, json_pack("{sb sb sb sb sb sb}", "sensitive", found.sensitive,
+                                              "extractable", (found.uses & USF_MAY_LEAVE) != 0,
+                                              "modifiable", found.modifiable, "made_here", local,
+                                              "private", found.private, "never_extractable",
+                                              never_extractable)) != 0)
+        return usf_fail_memory(err);
     USF_TRY(usf_json_set(out, "uses", json_array(), err));
     for (size_t i = 0; i < USF_USE_COUNT; i++)
-        if (uses & (1U << i) & ~(unsigned)USF_MAY_LEAVE)
+        if (found.uses & (1U << i) & ~(unsigned)USF_MAY_LEAVE)
             USF_TRY(
                 usf_json_push(json_object_get(out, "uses"), json_string(usf_uses[i].name), err));
     return USF_OK;
@@ -81,7 +81,7 @@ usf_status usf_token_describe_keys(usf_token *token, const char *label, json_t *
     USF_OWNED(usf_session) *session = NULL;
     USF_TRY(usf_token_borrow_alone(token, &session, err));
     USF_OWNED(usf_handles) keys = {0};
-    USF_TRY(usf_label_search(session, label, &keys, err));
+    USF_TRY(usf_object_search_keys(session, label, &keys, err));
     USF_OWNED(json_t) *list = NULL;
     USF_TRY(usf_json_keep(&list, json_array(), err));
     for (size_t i = 0; i < keys.count; i++) {

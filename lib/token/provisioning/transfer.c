@@ -1,13 +1,22 @@
 #include "token/transfer.h"
 
-#include "token/object/object.h"
+#include "token/provisioning/labels.h"
 
-/* From PKCS#11 3.0, and from NSS; p11-kit's header has neither. */
-#define MECHANISM_AES_KEY_WRAP_KWP 0x210bUL
+/* From NSS, whose attribute p11-kit's header does not have. */
 #define ATTRIBUTE_NSS_DB 0xd5a0db00UL
 
+void usf_carrier_cleanup(usf_carrier *carrier)
+{
+    usf_wrapped_cleanup(&carrier->wrapped);
+}
+
+usf_algorithm usf_transport_algorithm(usf_suite suite)
+{
+    return usf_suite_fits(suite, USF_KEY_RSA) ? USF_ALGORITHM_RSA3072 : USF_ALGORITHM_P256;
+}
+
 /* Where a token has KWP, its KEY_WRAP_PAD is something else than RFC 5649. */
-static CK_MECHANISM mechanism_for(const usf_session *session, CK_KEY_TYPE type)
+static CK_MECHANISM mechanism_for(usf_session *session, CK_KEY_TYPE type)
 {
     const usf_token *token = session->token;
     if (type == CKK_AES)
@@ -16,15 +25,13 @@ static CK_MECHANISM mechanism_for(const usf_session *session, CK_KEY_TYPE type)
         return (CK_MECHANISM){token->settings.padded_wrap_mechanism};
     CK_MECHANISM_INFO info;
     CK_RV result =
-        session->call->C_GetMechanismInfo(token->slot, MECHANISM_AES_KEY_WRAP_KWP, &info);
-    return (CK_MECHANISM){result == CKR_OK ? MECHANISM_AES_KEY_WRAP_KWP : CKM_AES_KEY_WRAP_PAD};
+        usf_p11_module_raw(session, C_GetMechanismInfo, token->slot, USF_MECHANISM_KWP, &info);
+    return (CK_MECHANISM){result == CKR_OK ? USF_MECHANISM_KWP : CKM_AES_KEY_WRAP_PAD};
 }
 
 static usf_shape shape_of(usf_algorithm algorithm, usf_key_purpose purpose)
 {
-    CK_KEY_TYPE type = usf_algorithm_type(algorithm);
-    return (usf_shape){type == CKK_AES ? CKO_SECRET_KEY : CKO_PRIVATE_KEY, type,
-                       usf_purpose_uses(purpose, type)};
+    return usf_shape_for(purpose, usf_algorithm_type(algorithm));
 }
 
 static usf_status wrap(usf_key *wrapping_key, usf_key *key, usf_buf *out, usf_error *err)
@@ -85,9 +92,7 @@ static usf_status install_by_copy(usf_key *unwrapping_key, const usf_parcel *par
     USF_TRY(unwrap(unwrapping_key, parcel, (usf_shape){shape.class, shape.type}, &key, err));
     usf_template template = {0};
     usf_template_finish(&template, key->session, shape);
-    CK_OBJECT_HANDLE copy;
-    return usf_call(key->session, err, C_CopyObject, key->handle, template.items + 2,
-                    template.count - 2, &copy);
+    return usf_object_copy(key, template.items + 2, template.count - 2, shape, err);
 }
 
 usf_status usf_parcel_install(usf_key *unwrapping_key, const usf_parcel *parcel, const char *label,
@@ -98,17 +103,30 @@ usf_status usf_parcel_install(usf_key *unwrapping_key, const usf_parcel *parcel,
     shape.label = label;
     shape.id = usf_view_array(id->bytes);
     USF_TRY(usf_label_claim(session, label, err));
+    USF_OWNED(usf_key) *key = NULL;
+    if (!parcel->public_key)
+        return unwrap(unwrapping_key, parcel, shape, &key, err);
     /* The public half goes first, so that a private key is never there without it. */
     USF_OWNED(usf_key) *public_half = NULL;
-    if (parcel->public_key) {
-        usf_shape public_shape = shape;
-        public_shape.uses = purpose == USF_KEY_FOR_SIGNING ? USF_MAY_VERIFY : 0;
-        USF_TRY(usf_public_create(session, public_shape, parcel->public_key, &public_half, err));
-        if (usf_token_is_nss(session->token))
-            return install_by_copy(unwrapping_key, parcel, shape, err);
-    }
-    USF_OWNED(usf_key) *key = NULL;
-    return unwrap(unwrapping_key, parcel, shape, &key, err);
+    USF_TRY(usf_object_create_public(session, usf_shape_public(shape), parcel->public_key,
+                                     &public_half, err));
+    usf_status status = usf_token_is_nss(session->token)
+                            ? install_by_copy(unwrapping_key, parcel, shape, err)
+                            : unwrap(unwrapping_key, parcel, shape, &key, err);
+    public_half->temporary = status != USF_OK;
+    return status;
+}
+
+usf_status usf_parcel_receive(usf_key_ref *transport_key, const usf_carrier *carrier,
+                              const usf_parcel *parcel, const char *label, const usf_id *id,
+                              usf_key_purpose purpose, usf_error *err)
+{
+    USF_OWNED(usf_held_key) transport = {0};
+    USF_OWNED(usf_key) *unwrapping_key = NULL;
+    USF_TRY(usf_key_hold(transport_key, &transport, err));
+    USF_TRY(usf_suite_unwrap(carrier->suite, transport.key, &carrier->id, &carrier->wrapped,
+                             USF_KEY_FOR_UNWRAPPING, &unwrapping_key, err));
+    return usf_parcel_install(unwrapping_key, parcel, label, id, purpose, err);
 }
 
 usf_status usf_key_from_secret(usf_session *session, const usf_secret *secret,

@@ -7,6 +7,8 @@
 
 /* After a recovery fails, callers get its error for this long instead of trying their own. */
 #define RETRY_AFTER_MS 200
+/* A token that was not used for this long may have let its sessions expire. */
+#define IDLE_PING_MS 2000
 
 typedef struct usf_borrower {
     TAILQ_ENTRY(usf_borrower) link;
@@ -62,20 +64,13 @@ static bool is_connected(const usf_token *token)
     return !token->module->lost && token->generation == token->module->generation;
 }
 
-static bool is_overdue(int64_t since_ms, int64_t limit_ms)
-{
-    return since_ms != 0 && since_ms < limit_ms;
-}
-
 /* A call cannot be interrupted, but no more threads need follow it in. */
 static usf_status check_nothing_hangs(const usf_token *token, usf_error *err)
 {
-    int64_t limit_ms = usf_clock_ms() - token->settings.timeout_ms;
-    bool hangs = is_overdue(token->module->exclusive_since_ms, limit_ms) ||
-                 is_overdue(token->anchor.calling_since_ms, limit_ms);
-    for (int64_t i = 0; i < token->settings.sessions; i++)
-        hangs |= is_overdue(token->sessions[i].calling_since_ms, limit_ms);
-    if (hangs)
+    int64_t now_ms = usf_clock_ms();
+    int64_t alone_since_ms = token->module->exclusive_since_ms;
+    USF_TRY(usf_token_check_calls(token, now_ms, err));
+    if (alone_since_ms != 0 && alone_since_ms < now_ms - token->settings.timeout_ms)
         return usf_fail(err, USF_UNAVAILABLE, "token-hangs",
                         "token %s has not answered a call for over %lld ms", token->name,
                         (long long)token->settings.timeout_ms);
@@ -165,14 +160,29 @@ static usf_status borrow(usf_token *token, loan kind, usf_session **out, usf_err
     return USF_OK;
 }
 
+/* A daemon's upkeep keeps its sessions alive. A command's expire while it waits for people or for
+ * the network, so after a pause a session has to answer before it is lent. */
+static usf_status borrow_alive(usf_token *token, loan kind, usf_session **out, usf_error *err)
+{
+    if (usf_clock_ms() - token->last_used_ms > IDLE_PING_MS) {
+        USF_OWNED(usf_session) *session = NULL;
+        /* Either may find the token lost, and the next loan then recovers it. */
+        if (borrow(token, WARMEST, &session, err) == USF_OK)
+            (void)usf_session_ping(session, err);
+        else if (!usf_error_is(err, "token-unavailable"))
+            return usf_failure(err);
+    }
+    return borrow(token, kind, out, err);
+}
+
 usf_status usf_token_borrow(usf_token *token, usf_session **out, usf_error *err)
 {
-    return borrow(token, WARMEST, out, err);
+    return borrow_alive(token, WARMEST, out, err);
 }
 
 usf_status usf_token_borrow_alone(usf_token *token, usf_session **out, usf_error *err)
 {
-    return borrow(token, ALONE, out, err);
+    return borrow_alive(token, ALONE, out, err);
 }
 
 void usf_session_return(usf_session *session)
@@ -184,6 +194,7 @@ void usf_session_return(usf_session *session)
     usf_token *token = session->token;
     usf_module *module = token->module;
     USF_OWNED(usf_lock) *held = usf_lock_take(&module->mutex);
+    token->last_used_ms = usf_clock_ms();
     module->lost |= session->lost;
     module->lent--;
     token->idle[token->idle_count++] = session;
@@ -201,6 +212,19 @@ usf_status usf_token_reload(usf_token *token, usf_error *err)
     return recover(token, true, deadline_of(token), err);
 }
 
+void usf_token_shrink_pool(usf_token *token, int64_t count)
+{
+    /* The watch reads the count too. */
+    usf_watch_remove(token);
+    for (int64_t i = 0; i < token->settings.sessions; i++) {
+        usf_session_close(&token->sessions[i]);
+        token->idle[i] = &token->sessions[i];
+    }
+    token->settings.sessions = count;
+    token->idle_count = (size_t)count;
+    usf_watch_add(token);
+}
+
 usf_status usf_token_health(usf_token *token, usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&token->module->mutex);
@@ -211,6 +235,12 @@ usf_status usf_token_health(usf_token *token, usf_error *err)
         return usf_fail(err, USF_UNAVAILABLE, "token-unavailable", "token %s was lost",
                         token->name);
     return USF_OK;
+}
+
+static usf_status check_keys(usf_token *token, usf_error *err)
+{
+    const usf_key_hooks *hooks = token->key_hooks;
+    return hooks ? hooks->check_found(token, err) : USF_OK;
 }
 
 /* Takes the sessions in turn, so that none idles long enough to expire. */
@@ -227,9 +257,8 @@ static usf_status ping(usf_token *token, bool *wants_reload, usf_error *err)
     }
     /* A reload is also the only way to see a missing key come back. */
     usf_error missing;
-    *wants_reload = usf_token_check_keys(token, &missing) != USF_OK ||
-                    (token->module->destroyed_objects >= token->settings.reload_after &&
-                     !token->module->libp11);
+    *wants_reload = check_keys(token, &missing) != USF_OK ||
+                    token->module->destroyed_objects >= token->settings.reload_after;
     return USF_OK;
 }
 
@@ -243,7 +272,7 @@ usf_status usf_token_maintain(usf_token *token, usf_error *err)
     if (!wants_reload)
         return USF_OK;
     USF_TRY(usf_token_reload(token, err));
-    return usf_token_check_keys(token, err);
+    return check_keys(token, err);
 }
 
 usf_status usf_token_open(const usf_token_settings *settings, usf_token **out, usf_error *err)
@@ -255,6 +284,13 @@ usf_status usf_token_open(const usf_token_settings *settings, usf_token **out, u
     USF_TRY(connect_exclusively(token, false, err));
     *out = USF_TAKE(token);
     return USF_OK;
+}
+
+usf_status usf_token_open_configured(usf_node section, usf_token **out, usf_error *err)
+{
+    usf_token_settings settings;
+    USF_TRY(usf_token_settings_read(section, &settings, err));
+    return usf_token_open(&settings, out, err);
 }
 
 /* Closes only this token's sessions: another user of the module may share its login. */
@@ -282,14 +318,6 @@ void usf_token_close(usf_token *token)
 {
     if (!token)
         return;
-    if (token->module)
-        close_sessions(token);
-    usf_module_cleanup(&token->module);
-    P11KitUri_cleanup(&token->uri);
-    usf_secret_free(token->pin);
-    free(token->pin_file);
-    free(token->name);
-    free(token->sessions);
-    free(token->idle);
-    free(token);
+    close_sessions(token);
+    usf_token_free(token);
 }

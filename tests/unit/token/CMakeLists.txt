@@ -6,6 +6,6 @@ target_compile_definitions(token-fixture PRIVATE SOFTHSM_MODULE="${UNISUF_SOFTHS
                            SHIM_MODULE="$<TARGET_FILE:unisuf-shim>")
 add_dependencies(token-fixture unisuf-shim)
 
-foreach(name keys recovery login finding hsms)
+foreach(name keys recovery login finding hsms protection)
   unisuf_unit_test(token-${name} SOURCES ${name}.c USES token-fixture)
 endforeach()

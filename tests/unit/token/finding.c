@@ -1,7 +1,7 @@
 /* Finding the one right key, and reading what a token gives back. */
 #include "fixture.h"
 
-#include "token/object/object.h"
+#include "token/key/ref.h"
 
 #include <openssl/ec.h>
 #include <openssl/x509.h>

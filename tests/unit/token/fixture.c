@@ -27,15 +27,22 @@ static void make_directory(void)
     fixture = (struct fixture){.directory = "/tmp/unisuf-token-XXXXXX"};
     assert_non_null(mkdtemp(fixture.directory));
     snprintf(fixture.pin_file, sizeof fixture.pin_file, "%s/pin", fixture.directory);
+    snprintf(fixture.memo, sizeof fixture.memo, "%s/officer-pin", fixture.directory);
     fixture_write_pin(FIXTURE_PIN "\n");
     fixture.settings = (usf_token_settings){
         .uri = "pkcs11:token=test", .pin_file = fixture.pin_file, .timeout_ms = 30000};
 }
 
+usf_status fixture_initialise(void)
+{
+    usf_token_cleanup(&fixture.token);
+    return usf_token_initialise_alone(&fixture.settings, fixture.memo, &err);
+}
+
 static int initialise(const char *module)
 {
     fixture.settings.module = module;
-    assert_ok(usf_token_initialise(&fixture.settings, NULL, &err));
+    assert_ok(fixture_initialise());
     assert_ok(fixture_reopen());
     return 0;
 }

@@ -11,6 +11,7 @@ extern struct fixture {
     char directory[64];
     char parameters[256];
     char pin_file[96];
+    char memo[96];
     bool is_nss;
     usf_token_settings settings;
     usf_token *token;
@@ -30,6 +31,8 @@ size_t shim_calls(const char *prefix);
 #define shim_test(name) cmocka_unit_test_setup_teardown(name, fixture_shim, fixture_remove)
 
 void fixture_write_pin(const char *text);
+/* Closes the token if it is open, and initialises the one that the settings now name. */
+usf_status fixture_initialise(void);
 /* Closes the token if it is open, and opens it with the settings as they now are. */
 usf_status fixture_reopen(void);
 

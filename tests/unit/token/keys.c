@@ -1,6 +1,7 @@
 /* Every operation on keys, on both real tokens. */
 #include "fixture.h"
 
+#include "token/key/ref.h"
 #include "token/openssl.h"
 #include "token/selftest.h"
 #include "token/transfer.h"
@@ -17,7 +18,13 @@ static bool token_does(usf_suite suite)
 
 TEST(passes_the_self_tests_of_just_what_it_can_do)
 {
-    assert_ok(usf_selftest_symmetric(fixture.token, &err));
+    USF_OWNED(usf_trial_key) mac = {0};
+    USF_OWNED(usf_trial_key) storage = {0};
+    assert_ok(usf_trial_key_make(fixture.token, USF_KEY_FOR_MAC, USF_ALGORITHM_AES256, &mac, &err));
+    assert_ok(usf_trial_key_make(fixture.token, USF_KEY_FOR_STORAGE, USF_ALGORITHM_AES256, &storage,
+                                 &err));
+    assert_ok(usf_selftest_mac(mac.ref, &err));
+    assert_ok(usf_selftest_storage(storage.ref, &err));
     for (usf_suite suite = 0; suite < USF_SUITE_COUNT; suite++) {
         if (token_does(suite))
             assert_ok(usf_selftest_suite(fixture.token, suite, &err));
@@ -36,14 +43,13 @@ TEST(signs_directly_and_through_openssl)
         USF_OWNED(EVP_PKEY) *pooled = NULL;
         USF_OWNED(EVP_PKEY) *libp11 = NULL;
         assert_ok(usf_key_ref_pooled(key.ref, &pooled, &err));
-        /* Without its public key, it cannot fall back on the pool. */
-        USF_OWNED(usf_key_ref) *bare = NULL;
-        char uri[64];
-        snprintf(uri, sizeof uri, "pkcs11:object=%s", usf_key_ref_label(key.ref));
-        assert_ok(usf_token_find(fixture.token, uri, USF_KEY_FOR_SIGNING, NULL, &bare, &err));
-        assert_ok(usf_key_ref_libp11(bare, &libp11, &err));
         assert_signs_through_openssl(pooled, key.public_key);
+        assert_ok(usf_key_ref_libp11(key.ref, &libp11, &err));
+        /* The pool's handle is of no use now, so libp11 has to sign. */
+        CK_OBJECT_HANDLE handle = key.ref->handle;
+        key.ref->handle = ~handle;
         assert_signs_through_openssl(libp11, key.public_key);
+        key.ref->handle = handle;
         assert_ok(stored_key_sign(&key, &err));
     }
     assert_ok(fixture_reopen());
@@ -159,8 +165,8 @@ TEST(installs_a_private_key_that_arrived_wrapped)
 TEST(never_initialises_a_token_twice)
 {
     usf_token_cleanup(&fixture.token);
-    assert_fails(usf_token_initialise(&fixture.settings, NULL, &err), USF_CONFLICT, "token-in-use",
-                 "already");
+    assert_fails(usf_token_initialise(&fixture.settings, &(usf_secret){0}, false, &err),
+                 USF_CONFLICT, "token-in-use", "already");
     assert_ok(fixture_reopen());
 }
 

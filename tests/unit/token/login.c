@@ -3,7 +3,9 @@
 
 #include "token/session/session.h"
 
+#include <stdio.h>
 #include <sys/file.h>
+#include <unistd.h>
 
 TEST(tries_a_wrong_pin_once_however_it_is_reported)
 {
@@ -35,6 +37,67 @@ TEST(does_not_retry_a_pin_that_was_changed_while_it_ran)
         fixture.token->retry_at_ms = 0;
     }
     assert_int_equal(shim_calls("C_Login"), 1);
+}
+
+TEST(tries_a_pin_at_most_twice_whatever_the_token_answers)
+{
+    static const CK_RV results[] = {CKR_FUNCTION_FAILED, CKR_DEVICE_ERROR, CKR_ARGUMENTS_BAD,
+                                    CKR_HOST_MEMORY, 0x4711};
+    for (size_t i = 0; i < USF_COUNT(results); i++) {
+        shim_rules("fail C_Login %lu", results[i]);
+        assert_fails(fixture_reopen(), USF_UNAUTHENTICATED, "wrong-pin", "C_Login");
+        assert_int_equal(shim_calls("C_Login"), 1);
+
+        shim_rules("\n");
+        assert_ok(fixture_reopen());
+        shim_rules("lose * %lu\nfail C_Login %lu", CKR_DEVICE_REMOVED, results[i]);
+        for (int turn = 0; turn < 5; turn++) {
+            assert_int_equal(usf_token_maintain(fixture.token, &err), USF_UNAVAILABLE);
+            fixture.token->retry_at_ms = 0;
+        }
+        assert_string_equal(err.code, "wrong-pin");
+        assert_int_equal(shim_calls("C_Login"), 2);
+    }
+}
+
+TEST(logs_in_again_after_one_unclear_failure_each_time)
+{
+    for (int loss = 0; loss < 3; loss++) {
+        shim_rules("lose * %lu\nfail C_Login %lu 1", CKR_DEVICE_REMOVED, CKR_DEVICE_ERROR);
+        assert_int_equal(usf_token_maintain(fixture.token, &err), USF_UNAVAILABLE);
+        fixture.token->retry_at_ms = 0;
+        assert_ok(usf_token_maintain(fixture.token, &err));
+    }
+}
+
+TEST(finishes_a_token_that_it_began_and_guesses_at_no_other)
+{
+    fixture.settings.uri = "pkcs11:token=half";
+    shim_rules("fail C_InitPIN %lu", CKR_DEVICE_ERROR);
+    assert_fails(fixture_initialise(), USF_UNAVAILABLE, "token-unavailable", "C_InitPIN");
+    char aside[sizeof fixture.memo + 8];
+    snprintf(aside, sizeof aside, "%s.aside", fixture.memo);
+    assert_int_equal(rename(fixture.memo, aside), 0);
+    shim_rules("\n");
+    assert_fails(fixture_initialise(), USF_REJECTED, "no-officer-pin", "only its officer");
+    assert_int_equal(shim_calls("C_Login"), 0);
+
+    assert_int_equal(rename(aside, fixture.memo), 0);
+    assert_ok(fixture_initialise());
+    assert_ok(fixture_reopen());
+    assert_int_not_equal(access(fixture.memo, F_OK), 0);
+}
+
+TEST(checks_the_length_of_a_pin_before_it_touches_a_token)
+{
+    fixture.settings.uri = "pkcs11:token=short";
+    shim_rules("pin-length * 4 8");
+    assert_fails(fixture_initialise(), USF_REJECTED, "pin-length",
+                 "11 characters, and the token takes 4 to 8");
+    assert_int_equal(shim_calls("C_InitToken"), 0);
+    fixture_write_pin("12345678");
+    assert_ok(fixture_initialise());
+    assert_ok(fixture_reopen());
 }
 
 TEST(leaves_the_final_try_to_a_person)
@@ -112,9 +175,8 @@ TEST(matches_a_token_exactly)
     };
     static const char *const labels[] = {"test-2", "a;b%c d", "0123456789abcdef0123456789abcdef"};
     for (size_t i = 0; i < USF_COUNT(uris); i++) {
-        usf_token_cleanup(&fixture.token);
         fixture.settings.uri = uris[i];
-        assert_ok(usf_token_initialise(&fixture.settings, NULL, &err));
+        assert_ok(fixture_initialise());
         assert_ok(fixture_reopen());
         USF_OWNED(json_t) *description = NULL;
         assert_ok(usf_token_describe(fixture.token, &description, &err));
@@ -161,6 +223,10 @@ int main(void)
         shim_test(tries_a_wrong_pin_once_however_it_is_reported),
         shim_test(wipes_its_pin_and_reads_it_again_for_the_next_login),
         shim_test(does_not_retry_a_pin_that_was_changed_while_it_ran),
+        shim_test(tries_a_pin_at_most_twice_whatever_the_token_answers),
+        shim_test(logs_in_again_after_one_unclear_failure_each_time),
+        shim_test(finishes_a_token_that_it_began_and_guesses_at_no_other),
+        shim_test(checks_the_length_of_a_pin_before_it_touches_a_token),
         shim_test(leaves_the_final_try_to_a_person),
         shim_test(takes_any_line_end_and_no_empty_pin),
         shim_test(shares_the_module_and_the_login_with_a_second_opening),

@@ -1,8 +1,8 @@
 /* A token that vanishes, hangs or is busy. */
 #include "fixture.h"
 
+#include "token/key/ref.h"
 #include "token/openssl.h"
-#include "token/session/session.h"
 
 #define THREADS 6
 
@@ -174,9 +174,9 @@ static CK_ULONG count_session_objects(void)
     CK_OBJECT_HANDLE objects[8];
     CK_ULONG count = 0;
     CK_ATTRIBUTE temporary = {CKA_TOKEN, &(CK_BBOOL){CK_FALSE}, 1};
-    assert_ok(usf_call(session, &err, C_FindObjectsInit, &temporary, 1));
-    assert_ok(usf_call(session, &err, C_FindObjects, objects, USF_COUNT(objects), &count));
-    assert_ok(usf_call(session, &err, C_FindObjectsFinal));
+    assert_ok(usf_p11(session, &err, C_FindObjectsInit, &temporary, 1));
+    assert_ok(usf_p11(session, &err, C_FindObjects, objects, USF_COUNT(objects), &count));
+    assert_ok(usf_p11(session, &err, C_FindObjectsFinal));
     return count;
 }
 

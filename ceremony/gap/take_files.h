@@ -1,0 +1,12 @@
+/* The certificates, roots and CRLs of an answer. */
+#pragma once
+
+#include "run.h"
+
+/* The signer must be certified for ceremonies under a root that the directory has or, if it has
+ * none yet, under one in the answer. No root may be another key than the directory's of that name.
+ * USF_REJECTED, "another-root". */
+usf_status take_check_signer(const gap_file *answer, usf_error *err);
+/* Files them in pki/, each certificate once the open token has shown that it holds its key. An
+ * answer that is older than one taken before replaces nothing. */
+usf_status take_files(ceremony_run *run, const plan_step *step, usf_error *err);
