@@ -4,7 +4,7 @@ file(GLOB sources CONFIGURE_DEPENDS *.c)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/fuzz.c)
 add_library(fuzz-support STATIC fuzz.c)
 target_link_libraries(fuzz-support PUBLIC usf_consumer usf_http_client usf_policy)
-target_include_directories(fuzz-support PUBLIC ${PROJECT_SOURCE_DIR}
+target_include_directories(fuzz-support PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/ceremony
                                                ${PROJECT_SOURCE_DIR}/vcm-client/include)
 
 if(NOT UNISUF_SANITIZE MATCHES fuzzer-no-link)
@@ -37,6 +37,7 @@ fuzzer_needs(doip
           vehicle/ecu/run.c vehicle/ecu/services.c
   REPLACES doip_connect ecu_lock_answer recv send)
 fuzzer_needs(encased REPLACES usf_key_decrypt)
+fuzzer_needs(gap USES usf_ceremony REPLACES usf_signature_verify)
 fuzzer_needs(http SOURCES gateway/range.c USES usf_http_server REPLACES usf_http_header)
 fuzzer_needs(plan USES usf_ceremony)
 fuzzer_needs(share USES usf_ceremony)

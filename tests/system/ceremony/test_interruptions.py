@@ -1,12 +1,11 @@
 """A ceremony that is killed anywhere finishes when it is run again."""
 
 import json
-import os
 import signal
 import subprocess
 
 import pytest
-from support.ceremonies import ONLINE, SET_UP, SHIM, SOFTHSM, Site, ceremony
+from support.ceremonies import ONLINE, SET_UP, Saboteur, Site, ceremony
 
 
 def assert_sound(site, *tokens):
@@ -45,24 +44,6 @@ def test_a_set_up_killed_after_each_step(original, tmp_path):
     assert not (site / "pki/superseded").exists()
     for token in ONLINE:
         assert set(site.keys(token)) == set(original.keys(token))
-
-
-class Saboteur:
-    """Puts the shim in front of a site's tokens."""
-
-    def __init__(self, site):
-        self.site, self.rules = site, site.directory.with_name("rules")
-        for path in site.directory.glob("tokens/*/token.yaml"):
-            path.write_text(path.read_text().replace(SOFTHSM, str(SHIM)))
-
-    def run(self, rules, plan, **values):
-        self.rules.write_text(rules)
-        return subprocess.run(
-            ["unisuf-ceremony", *self.site.arguments(plan, **values)],
-            env={**os.environ, "UNISUF_SHIM_RULES": str(self.rules)},
-            capture_output=True,
-            text=True,
-        )
 
 
 def test_a_restore_killed_in_the_middle_of_its_steps(site):

@@ -32,9 +32,10 @@ def ceremony(*arguments, status=0, **options):
         text=True,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
+        timeout=600,
         **options,
     )
-    assert done.returncode == status, done.stderr
+    assert status in (None, done.returncode), done.stderr
     return done
 
 
@@ -132,6 +133,24 @@ class Site:
         finally:
             call("C_Finalize", None)
         return mac.raw
+
+
+class Saboteur:
+    """Puts the shim in front of a site's tokens."""
+
+    def __init__(self, site):
+        self.site, self.rules = site, site.directory.with_name("rules")
+        for path in site.directory.glob("tokens/*/token.yaml"):
+            path.write_text(path.read_text().replace(SOFTHSM, str(SHIM)))
+
+    def run(self, rules, plan, **values):
+        self.rules.write_text(rules)
+        return subprocess.run(
+            ["unisuf-ceremony", *self.site.arguments(plan, **values)],
+            env={**os.environ, "UNISUF_SHIM_RULES": str(self.rules)},
+            capture_output=True,
+            text=True,
+        )
 
 
 class Terminal:

@@ -3,9 +3,11 @@
 import hashlib
 import hmac
 import json
+from contextlib import closing
 from pathlib import Path
 
-from support.ceremonies import PLANS
+from support.ceremonies import PLANS, SET_UP
+from support.gap import Gap
 from support.outsiders import new_key, openssl
 
 
@@ -35,6 +37,13 @@ def first_chain(export):
     return "".join(json.dumps(line) + "\n" for line in lines)
 
 
+def request_and_answer():
+    with closing(Gap(two_users=False)) as gap:
+        request = gap.ask("set-up", "cms", kind="softhsm")
+        answer = gap.run("set-up", [request], **SET_UP)["cms"]
+        return [request.path.read_bytes(), answer.path.read_bytes()]
+
+
 def other_seeds(stack):
     request = openssl("req", "-new", "-key", new_key(stack.scratch), "-subj", "/CN=Seed")
     return {
@@ -46,6 +55,7 @@ def other_seeds(stack):
             conversation(doip("0006", "0e80 1000 10 00000000"), "1000 0e80",
                          "62f189" + b"fw 7\n".hex(), "5002", "6701" + "11" * 16, "6702",
                          "7420 0020", "7601", "7602", "77", "7f3178", "7101ff01 00", "5101")],
+        "gap": request_and_answer(),
         "http": ["/v1/keys/release", "/v1/releases/fw/7/withdrawal", "bytes=0-99", "bytes=-5",
                  "bytes=4294967296-", "file:///srv/a%20b/c", "FILE://localhost/a"],
         "plan": list(map(Path.read_bytes, sorted(PLANS.iterdir()))),

@@ -340,6 +340,11 @@ def _(bench, size):
     return capped("unisuf-ceremony", "verify", path)
 
 
+@trial("Request or answer that crosses the air gap", "limit of 16777216 bytes", "its type is")
+def _(bench, size):
+    return capped("unisuf-ceremony", "take", bench.file("{}".ljust(size)))
+
+
 @trial("Vehicle's log", "limit of 33554432 bytes")
 def _(bench, size):
     bench.car.order()
