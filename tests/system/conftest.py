@@ -1,11 +1,13 @@
 """Stacks for the system tests."""
 
+import os
 from contextlib import closing
 
 import pytest
 
 pytest.register_assert_rewrite("support")
 
+from support.foreign import make_launchers  # noqa: E402
 from support.replicas import Replicas  # noqa: E402
 from support.stack import Stack  # noqa: E402
 
@@ -33,3 +35,10 @@ def replicas(stack):
     """A second replica of each service of the shared stack."""
     with closing(Replicas(stack)) as made:
         yield made
+
+
+@pytest.fixture
+def launchers(tmp_path_factory, monkeypatch):
+    """For support.foreign: starts each program through the `enter` of its token."""
+    directory = make_launchers(tmp_path_factory.mktemp("launchers"))
+    monkeypatch.setenv("PATH", f"{directory}:{os.environ['PATH']}")

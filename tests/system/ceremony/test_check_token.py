@@ -36,7 +36,7 @@ def test_a_token_that_only_signs_is_fit_for_the_pss(site, tmp_path):
     (tmp_path / "rules").write_text("fail C_GenerateKey 0x70")
     env = {**os.environ, "UNISUF_SHIM_RULES": str(tmp_path / "rules")}
     report = check(site, "psa", "--module", SHIM, env=env)
-    assert working(report["services"]) == {"pss", "gateway", "vcm"}
+    assert working(report["services"]) == {"pss", "gateway", "vcm", "keys-from-the-vault"}
     assert report["services"]["cms"] == "no: it needs aes-cmac"
     assert "CKR_MECHANISM_INVALID" in report["mechanisms"]["aes-cmac"]
 

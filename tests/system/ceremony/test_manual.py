@@ -1,4 +1,4 @@
-"""Follows docs/ceremonies.md line by line on a terminal, and plays the custodians."""
+"""Follows docs/ceremonies.md line by line on a terminal, and plays the people."""
 
 import re
 import textwrap
@@ -8,6 +8,8 @@ from support.ceremonies import PLANS, Site, Terminal
 MANUAL = PLANS.parents[1] / "docs/ceremonies.md"
 PROMPTS = (
     r"(?P<enter>[Pp]ress Enter)|\n(?P<share>USF1[ 0-9a-f]+)\r|type it back.*\s+> "
+    r"|(?P<sent>(?:request|answer) for \S+): .*, with the fingerprint (?P<digits>.*)\r"
+    r"|fingerprint of the (?P<wanted>\w+ for \S+),.*\s+.*\s+> "
     r"|(?P<slip>Not taken|That is not)"
     r"|Custodian (?P<turn>\d) of 3: alone.*\s+.*\s+> |script ended: (?P<status>\d+)\r"
 )
@@ -21,15 +23,19 @@ def test_the_script_works_as_written(tmp_path):
     script = script.replace("/usr/local/share/unisuf/policies/plans", str(PLANS))
 
     start = f"trap 'echo script ended: $?' EXIT; cd {tmp_path}\n"
-    terminal, shares = Terminal("bash", "-euc", start + script), []
+    terminal, shares, fingerprints = Terminal("bash", "-euc", start + script), [], {}
     while not (prompt := terminal.expect(PROMPTS))["status"]:
         assert not prompt["slip"], prompt.string
         if prompt["share"]:
             shares.append(prompt["share"])
+        elif prompt["sent"]:
+            fingerprints[prompt["sent"]] = prompt["digits"]
+        elif prompt["wanted"]:
+            terminal.answer("", fingerprints[prompt["wanted"]])
         else:
             terminal.answer("", "" if prompt["enter"] else shares[-int(prompt["turn"] or 1)])
     assert terminal.finish("") == 0, prompt.string
-    assert len(shares) == 10
-    assert set(Site(tmp_path / "restored").keys("pss")) == set(
-        "tls audit vcm-2 pda pia psa release".split()
+    assert len(shares) == 15
+    assert set(Site(tmp_path / "hosts/new-pss").keys("pss")) == set(
+        "tls audit vcm-2 pda pia psa release unisuf.host".split()
     )
