@@ -1,0 +1,149 @@
+"""This code on what the last release made: its stack, configuration, clients, vehicles and keys."""
+
+import os
+import shutil
+from contextlib import closing, contextmanager
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from support.ceremonies import ONLINE, SET_UP, SHIM, SOFTHSM, Site, ceremony
+from support.consumer import Car
+from support.deployed import Deployment, ship
+from support.foreign import Shimmed
+from support.gap import Gap
+from support.openapi import CHECKOUT
+from support.rotating import configure
+from support.stack import Stack, run
+
+RELEASE = "91ba88b"
+DAEMONS = ("gateway", "psa", "pss", "cms")
+ECUS = [("brake", "brake-fw", 6)]
+
+
+@pytest.fixture(scope="module")
+def release():
+    """Its source tree, which is kept in build/ and built there."""
+    source = CHECKOUT / "build" / f"release-{RELEASE}"
+    if run("git", "-C", CHECKOUT, "cat-file", "-e", RELEASE, status=None).returncode:
+        pytest.skip(f"the source has no git history with the commit {RELEASE}")
+    if not (source / "CMakeLists.txt").exists():
+        source.mkdir(parents=True, exist_ok=True)
+        run("sh", "-c", 'git -C "$1" archive "$2" | tar -x', "-", CHECKOUT, RELEASE, cwd=source)
+    run("cmake", "--preset", "release", cwd=source)
+    run("cmake", "--build", "build/release", cwd=source, timeout=1800)
+    return source
+
+
+@contextmanager
+def programs_of(release):
+    with mock.patch.dict(os.environ, PATH=f"{release}/build/release/bin:{os.environ['PATH']}"):
+        yield
+
+
+def plan_of(release, name):
+    return release / f"policies/plans/{name}.yaml"
+
+
+def restart_with_this_code(stack):
+    for name in DAEMONS:
+        stack.stop(name)
+    stack.up()
+    assert Path(f"/proc/{stack.pid('psa')}/exe").resolve() == Path(shutil.which("unisuf-psa"))
+
+
+def test_its_stack_serves_its_vehicles_and_clients(release, tmp_path_factory):
+    with programs_of(release):
+        stack = Stack(tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("scratch"))
+    with closing(stack):
+        with programs_of(release):
+            image = stack.publish(stack.add_supplier(), "brake-fw", 7)
+            vehicle, car = stack.add_vehicle(ECUS), Car(stack.dir, ECUS)
+            before = stack.update(vehicle, ECUS)
+            stack.vcm("vehicle", "add", car.home / "certificates.pem")
+            stack.vcm("fleet", "import", car.home / "fleet.csv")
+            stack.vcm("ecu-key", "generate", car.vin)
+            car.order()
+            package = stack.pack(car.order_path).read_bytes()
+        restart_with_this_code(stack)
+
+        car.open(package)
+        assert car.images() == {"brake/brake-fw.bin": image.read_bytes()}
+        after = stack.update(vehicle, ECUS)
+        assert after.unlock_keys["brake"].value == before.unlock_keys["brake"].value
+        ship(stack)
+        with programs_of(release):
+            ship(stack)
+            assert stack.vcm_json("status")["state"] == "ok"
+        assert stack.vcm_json("status")["state"] == "ok"
+        assert stack.vcm_json("audit", "verify")["intact"]
+
+
+def test_its_plans_shares_transcripts_and_backups_work(release, tmp_path):
+    site = Site(tmp_path / "site")
+    with programs_of(release):
+        site.run(plan_of(release, "set-up"), **SET_UP)
+    backup = site.latest("backups/*")
+    ceremony("verify", site / "transcripts/0001-set-up.jsonl", "--anchor",
+             site / "pki/producer-root.pem", *(f"--token={name}" for name in ONLINE))
+    site.run(plan_of(release, "rotate-storage-key"), new="storage-2")
+    site.run(plan_of(release, "add-replica"), of="psa", token="psa-2", kind="softhsm")
+    site.run(plan_of(release, "renew"), tokens="pss psa-2")
+    assert "storage-2" in site.keys("psa-2")
+
+    restored = Site(tmp_path / "restored")
+    restored.run(plan_of(release, "restore"), shares=site.shares()[:3], backup=backup,
+                 kind="softhsm")
+    assert restored.cmac("psa", "record-mac-1") == site.cmac("psa", "record-mac-1")
+    site.run(plan_of(release, "new-shares"))
+    Site(tmp_path / "new").run(plan_of(release, "set-up"), **SET_UP)
+
+
+def test_its_tokens_move_across_the_air_gap(release):
+    with closing(Gap(two_users=False)) as gap:
+        with programs_of(release):
+            gap.offline.run(plan_of(release, "set-up"), **SET_UP)
+        home = gap.host("psa") / "tokens/psa"
+        shutil.move(gap.offline / "tokens/psa", home)
+        (home / "softhsm2.conf").write_text(f"directories.tokendir = {home / 'objects'}\n")
+        gap.hold("add-replica", "psa", of="psa", token="psa")
+        gap.hold("rotate-storage-key", "psa", new="storage-2")
+        assert set(gap.hold("renew", tokens="psa")) == {"psa"}
+        assert {"storage-1", "storage-2", "tls"} < set(gap.host("psa").keys("psa"))
+
+
+def test_its_keys_that_need_no_pin_are_warned_of_and_replaced(release, tmp_path_factory,
+                                                              monkeypatch):
+    monkeypatch.setenv("UNISUF_SHIM_RULES", "rules")
+    site = Site(tmp_path_factory.mktemp("ceremony") / "site")
+    Shimmed("profile * protectserver", initialised=True).create(site / "tokens/cms", "cms")
+    # The release cannot load a module that has the sanitizers in it.
+    plain, description = site / "shim.so", site / "tokens/cms/token.yaml"
+    run("gcc", "-shared", "-fPIC", "-fvisibility=hidden", "-D_GNU_SOURCE", "-o", plain,
+        f'-DSOFTHSM_MODULE="{SOFTHSM}"', *run("pkgconf", "--cflags", "p11-kit-1").stdout.split(),
+        *CHECKOUT.glob("tests/shim/*.c"))
+    description.write_text(description.read_text().replace(str(SHIM), str(plain)))
+    with programs_of(release):
+        site.run(plan_of(release, "set-up"), **SET_UP)
+    with closing(Deployment(tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("scratch"),
+                            lambda name: site)) as stack:
+        ship(stack)
+        assert {line["label"] for line in stack.log("cms", "weak-key")} == {
+            "tls", "audit", "enrolment-mac-1"}
+        said = stack.vcm("status", status=1).stdout
+        assert "rotate-mac-key.yaml" in said and "rotate-local-key.yaml" in said
+
+        site.run("rotate-mac-key", token="cms", new="mac-2")
+        for label in ("tls", "audit"):
+            site.run("rotate-local-key", token="cms", old=label, new=f"{label}-2")
+        stack.stop("cms")
+        stack.hand_over(site, "cms")
+        stack.up()
+        configure(stack, "cms", mac_keys=["pkcs11:object=mac-2", "pkcs11:object=enrolment-mac-1"],
+                  **{label: {"key": f"pkcs11:object={label}-2",
+                             "certificate": f"../pki/cms/{label}-2.pem"}
+                     for label in ("tls", "audit")})
+        stack.vcm("key", "rewrap")
+        configure(stack, "cms", mac_keys=["pkcs11:object=mac-2"])
+        assert stack.vcm_json("status")["state"] == "ok"
