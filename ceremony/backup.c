@@ -146,6 +146,18 @@ usf_status check_backup(const plan_step *step, outlook *ahead, usf_error *err)
     return outlook_needs_token(ahead, ROOT_TOKEN, err);
 }
 
+/* A restore has the number of the backup that it began with, whose copies it must not replace. */
+static store_path name_after(const ceremony_run *run, unsigned number)
+{
+    USF_OWNED(json_t) *restored = journal_facts(&run->journal, "restored");
+    const char *path = usf_json_peek(json_array_get(restored, 0), "file");
+    const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    store_path own = store_at("%04u", number);
+    return strncmp(name, own.text, strlen(own.text)) == 0
+               ? store_at("backups/%.*s-restored", (int)strcspn(name, "."), name)
+               : store_at("backups/%s", own.text);
+}
+
 usf_status step_backup(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     (void)step;
@@ -156,7 +168,7 @@ usf_status step_backup(ceremony_run *run, const plan_step *step, usf_error *err)
     USF_TRY(backup_collect(&files, err));
     USF_TRY(store_last_number("transcripts/", &last, err));
     /* It takes the number of its ceremony, and a count if an interrupted run wrote one. */
-    store_path path = store_free_name(store_at("backups/%04u", last + 1).text, "json");
+    store_path path = store_free_name(name_after(run, last + 1).text, "json");
     USF_TRY(sealed_write(
         run->secret, BACKUP_TYPE,
         json_pack("{ss sO}", "time", usf_time_format(usf_time_now()).text, "files", files),

@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#define WORKS_WITH "; it works with "
+
 /* "a: b, c: d" for each setting that the probe found to differ. */
 static usf_status list_changes(json_t *before, json_t *after, usf_buf *out, usf_error *err)
 {
@@ -40,8 +42,7 @@ static usf_status recommend(json_t *report, const json_t *better, const char *ch
                 fitness_says_yes(json_object_get(better, section), name))
                 USF_TRY(usf_json_set(
                     verdicts, name,
-                    json_sprintf("%s; it works with %s", json_string_value(verdict), changes),
-                    err));
+                    json_sprintf("%s" WORKS_WITH "%s", json_string_value(verdict), changes), err));
     }
     return USF_OK;
 }
@@ -77,12 +78,16 @@ static usf_status print_section(json_t *section, usf_error *err)
     return USF_OK;
 }
 
-static void advise(const usf_cli *cli, const json_t *report)
+static void advise(const usf_cli *cli, const json_t *report, bool own_pins)
 {
+    const char *confinement = usf_json_peek(json_object_get(report, "mechanisms"), "keeps-keys-in");
     const json_t *services = json_object_get(report, "services");
     if (strcmp(usf_json_peek(json_object_get(report, "token"), "login"), "none") == 0)
         usf_cli_progress(cli, "this token has no login: whoever reaches it can use its keys");
-    if (!fitness_says_yes(json_object_get(report, "mechanisms"), "keeps-keys-in"))
+    if (fitness_says_yes(services, ROOT_TOKEN) && !own_pins)
+        usf_cli_progress(cli, "to be the root token, it must be made blank again, or have `pins: "
+                              "own` beside its `token` section");
+    if (*confinement == 'n' && !strstr(confinement, WORKS_WITH))
         usf_cli_progress(cli,
                          "this token was not shown to keep its keys in: use it for tests only");
     if (fitness_says_yes(services, "pss") && !fitness_says_yes(services, "keys-from-the-vault"))
@@ -90,9 +95,10 @@ static void advise(const usf_cli *cli, const json_t *report)
                               "keys must be born in it, as set-up-in-place.yaml does");
 }
 
-static usf_status print(const usf_cli *cli, const usf_token_settings *settings, json_t *report,
+static usf_status print(const usf_cli *cli, const token_description *description, json_t *report,
                         json_t *differences, usf_error *err)
 {
+    const usf_token_settings *settings = &description->settings;
     USF_OWNED(json_t) *section = json_pack(
         "{so so* so so*}", "module", usf_json_safe_text(settings->module), "module_parameters",
         settings->module_parameters ? usf_json_safe_text(settings->module_parameters) : NULL, "uri",
@@ -100,13 +106,16 @@ static usf_status print(const usf_cli *cli, const usf_token_settings *settings, 
         settings->pin_file ? usf_json_safe_text(settings->pin_file) : NULL);
     if (json_object_update(section, differences) != 0)
         return usf_fail_memory(err);
-    advise(cli, report);
+    advise(cli, report, description->own_pins);
     if (usf_cli_flag(cli, "json")) {
         USF_TRY(usf_json_set(report, "settings", USF_TAKE(section), err));
         return usf_cli_describe(cli, report, err);
     }
     USF_TRY(usf_cli_describe(cli, report, err));
-    return print_section(section, err);
+    USF_TRY(print_section(section, err));
+    if (description->own_pins)
+        printf("pins: own\n");
+    return USF_OK;
 }
 
 static usf_status read_settings(const usf_cli *cli, usf_uri_parts *uri, token_description *out,
@@ -157,7 +166,7 @@ static usf_status check(usf_cli *cli, usf_error *err)
     USF_TRY(usf_token_open(settings, &token, err));
     USF_TRY(fitness_judge(token, &state, description.own_pins, &report, err));
     USF_TRY(probe(&description, &state, token, report, &differences, err));
-    return print(cli, settings, report, differences, err);
+    return print(cli, &description, report, differences, err);
 }
 
 const usf_command check_token_command = {

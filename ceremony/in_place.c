@@ -10,8 +10,12 @@
 bool in_place_has_records(const char *token)
 {
     USF_OWNED(store_list) files = {0};
-    return store_find(store_in_place(token, "*").text, &files, &(usf_error){0}) == USF_OK &&
-           files.gl_pathc > 0;
+    if (store_find(store_in_place(token, "*").text, &files, &(usf_error){0}) != USF_OK)
+        return false;
+    for (size_t i = 0; i < files.gl_pathc; i++)
+        if (!store_has(store_pending(token, store_name_in(files.gl_pathv[i], 2, "").text).text))
+            return true;
+    return false;
 }
 
 usf_status in_place_read_records(const char *token, json_t **out, usf_error *err)
@@ -50,6 +54,11 @@ usf_status in_place_prove(usf_token *token, const json_t *record, usf_error *err
                                NULL, usf_buf_view(&witness), err);
 }
 
+static const char *id_of(const json_t *key)
+{
+    return usf_json_peek(json_object_get(key, "attributes"), "id");
+}
+
 static bool fits(const json_t *key, const plan_step *step)
 {
     USF_OWNED(EVP_PKEY) *public_key = NULL;
@@ -69,8 +78,13 @@ usf_status in_place_check_request(const plan_step *step, const char *label, usf_
                   "the request of token %s brings no new %s key \"%s\" (%s)", step->token.text,
                   usf_purpose_name((usf_key_purpose)step->purpose), label,
                   usf_algorithm_name((usf_algorithm)step->algorithm));
+    if (key && !json_is_true(json_object_get(key, "new")))
+        return usf_hint(err,
+                        "a key that the token had before is not adopted: use another label, or "
+                        "have the host destroy it with the token's own tool, and ask again");
     return usf_hint(err, "have the host ask again, with the same values as here%s",
-                    step->origin == ORIGIN_TOKEN ? " and --set origin=token" : "");
+                    !key && step->origin == ORIGIN_TOKEN ? ", and origin=token for a rotation"
+                                                         : "");
 }
 
 /* A key that is there is ours only if we found its label free: in this run, or for an earlier
@@ -134,9 +148,11 @@ usf_status in_place_generate(ceremony_run *run, const plan_step *step, const cha
         USF_TRY(usf_json_bytes(asked, "witness", &witness, err));
     }
     if (step->origin == ORIGIN_TOKEN) {
+        USF_OWNED(json_t) *key = NULL;
+        USF_TRY(inventory_find(run, step, label, &key, err));
         USF_OWNED(json_t) *record =
-            json_pack("{ss ss ss so*}", "type", IN_PLACE_TYPE, "label", label, "purpose",
-                      usf_purpose_name((usf_key_purpose)step->purpose), "witness",
+            json_pack("{ss ss ss ss so*}", "type", IN_PLACE_TYPE, "label", label, "id", id_of(key),
+                      "purpose", usf_purpose_name((usf_key_purpose)step->purpose), "witness",
                       witness.len ? usf_json_base64(usf_buf_view(&witness)) : NULL);
         USF_TRY(in_place_write_record(step->token.text, record, err));
     }
@@ -156,6 +172,11 @@ usf_status in_place_check_present(ceremony_run *run, const plan_step *step, usf_
         USF_TRY(inventory_find(run, step, label, &key, err));
         if (key && !step->host)
             USF_TRY(in_place_prove(run->token, record, err));
+        /* Only its host can try the witness, which it does when it takes the answer. */
+        if (key && step->host && strcmp(id_of(key), usf_json_peek(record, "id")) != 0)
+            return usf_fail(err, USF_REJECTED, "key-mismatch",
+                            "token %s is no clone of %s: its key \"%s\" is another one",
+                            step->token.text, step->from.text, label);
         /* A rehearsal's stand-in has not been cloned. */
         if (key || (run->rehearsal && !step->host))
             continue;

@@ -1,6 +1,6 @@
 /* Keys that are made in their own token, and never leave it. TLS and audit keys always are. Any
  * other is if its step says `origin: token`, and then has a record in the place of a wrapped key:
- * {"type", "label", "purpose"}, and for an AES key its "witness". */
+ * {"type", "label", "id", "purpose"}, and for an AES key its "witness". */
 #pragma once
 
 #include "outlook.h"
@@ -8,7 +8,8 @@
 
 #define IN_PLACE_TYPE "unisuf.key-in-place.v1"
 
-/* Whether the directory has such a record for any key of the token. */
+/* Whether the directory has such a record for any key of the token, but those that a host made for
+ * a request which may never be answered. */
 bool in_place_has_records(const char *token);
 /* An array of the records of the token's keys that are not retired. */
 usf_status in_place_read_records(const char *token, json_t **out, usf_error *err);

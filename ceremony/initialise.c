@@ -87,7 +87,8 @@ static usf_status check_pins(const candidate *self, bool must_be_new, usf_error 
     if (self->derives) {
         if (check_derived_pins(self, must_be_new, err) == USF_OK)
             return USF_OK;
-        return usf_hint(err, "use a blank token, or add `pins: own` to %s and type its PINs",
+        return usf_hint(err, "%sadd `pins: own` to %s and type its PINs",
+                        self->state.blank ? "" : "use a blank token, or ",
                         store_description(self->name).text);
     }
     if (!self->lacks_pin)
@@ -207,7 +208,10 @@ static usf_status check_empty(usf_token *token, const char *name, usf_error *err
             continue;
         usf_error_set(err, USF_CONFLICT, "token-in-use", "the token is in use: it has a key \"%s\"",
                       label);
-        return usf_hint(err, "describe an empty token in %s", store_description(name).text);
+        return usf_hint(err,
+                        "a set-up needs an empty token, described in %s; one that is set up gets "
+                        "what it lacks by add-replica.yaml",
+                        store_description(name).text);
     }
     return USF_OK;
 }
@@ -228,7 +232,8 @@ usf_status step_token(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *name = step->token.text;
     USF_OWNED(json_t) *device = json_incref(json_object_get(step->request, "device"));
-    USF_TRY(step->host ? hosts_record(step, err) : log_in_first(run, step, &device, err));
+    USF_TRY(step->host ? hosts_record(step, USF_KEEP_EXISTING, err)
+                       : log_in_first(run, step, &device, err));
     if (strcmp(usf_json_peek(device, "login"), "none") == 0)
         usf_cli_progress(run->cli, "token %s has no login: whoever reaches it can use its keys",
                          name);

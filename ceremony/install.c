@@ -60,8 +60,12 @@ static usf_status deliver(ceremony_run *run, const char *name, vault_keys *keys,
     USF_OWNED(usf_key_ref) *transport_key = NULL;
     USF_TRY(usf_token_find_label(token, TRANSPORT_LABEL, USF_KEY_FOR_RECEIVING, NULL,
                                  &transport_key, err));
-    USF_TRY(delivery_unpack(transport_key, &carrier, keys, err));
+    usf_status status = delivery_unpack(transport_key, &carrier, keys, err);
     usf_key_ref_cleanup(&transport_key);
+    if (status != USF_OK) {
+        (void)usf_token_destroy_key(token, TRANSPORT_LABEL, &(usf_error){0});
+        return usf_failure(err);
+    }
     USF_TRY(usf_token_destroy_key(token, TRANSPORT_LABEL, err));
     return run_note(run,
                     json_pack("{ss ss ss}", "fact", "transport", "token", name, "suite",

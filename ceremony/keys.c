@@ -49,12 +49,14 @@ usf_status check_generate(const plan_step *step, outlook *ahead, usf_error *err)
         const char *label = step->keys.items[i].text;
         USF_TRY(check_label_is_free(step, label, ahead, err));
         USF_TRY(outlook_makes(ahead, store_key(step->token.text, label).text, err));
-        if (step->origin == ORIGIN_TOKEN)
+        if (step->origin == ORIGIN_TOKEN) {
             USF_TRY(in_place_check_request(step, label, err));
-        else if (inventory_in_request(step->request, label))
-            return usf_fail(err, USF_CONFLICT, "key-exists",
-                            "the request shows that token %s already has a key \"%s\"",
-                            step->token.text, label);
+        } else if (inventory_in_request(step->request, label)) {
+            usf_error_set(err, USF_CONFLICT, "key-exists",
+                          "the request shows that token %s already has a key \"%s\"",
+                          step->token.text, label);
+            return usf_hint(err, "use another label, and the same `origin` on both sides");
+        }
     }
     return USF_OK;
 }

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static usf_status read_given(const usf_cli *cli, json_t **out, usf_error *err)
@@ -29,7 +30,6 @@ static usf_status copy_out(const ceremony_run *run, const json_t *fact, const ch
     USF_OWNED(usf_buf) bytes = {0};
     store_path medium = run_path(run, usf_cli_value(run->cli, "copy-to"));
     USF_TRY(usf_file_read(usf_json_peek(fact, "file"), GAP_FILE_MAX_SIZE, &bytes, err));
-    USF_TRY(usf_directory_make(medium.text, 0755, err));
     return usf_file_write(
         store_at("%s/%s.%s", medium.text, usf_json_peek(fact, "token"), kind).text,
         usf_buf_view(&bytes), 0644, USF_REPLACE, err);
@@ -75,6 +75,31 @@ static usf_status report(const ceremony_run *run, const ceremony_plan *plan, con
                           directory, usf_json_peek(result, "page"));
 }
 
+static usf_status check_medium(const char *medium, usf_error *err)
+{
+    USF_TRY(usf_directory_make(medium, 0755, err));
+    if (access(medium, W_OK | X_OK) != 0)
+        return usf_fail_errno(err, USF_MALFORMED, "cannot-write", "cannot write to %s", medium);
+    return USF_OK;
+}
+
+static usf_status enter(const usf_cli *cli, const ceremony_plan *plan, const char *directory,
+                        usf_error *err)
+{
+    struct stat found;
+    if (usf_cli_value(cli, "copy-to"))
+        USF_TRY(check_medium(usf_cli_value(cli, "copy-to"), err));
+    if (!plan->answer.document)
+        USF_TRY(usf_directory_make(directory, 0755, err));
+    USF_TRY(store_enter(directory, err));
+    if (stat("tokens", &found) == 0 && found.st_uid != geteuid())
+        usf_cli_progress(cli,
+                         "%s/tokens belongs to user %u, who may not be able to read what is made "
+                         "now, and whose files this user may not",
+                         directory, (unsigned)found.st_uid);
+    return USF_OK;
+}
+
 static usf_status carry_out(usf_cli *cli, ceremony_plan *plan, usf_error *err)
 {
     const char *directory = usf_cli_value(cli, "directory") ? usf_cli_value(cli, "directory") : ".";
@@ -84,8 +109,7 @@ static usf_status carry_out(usf_cli *cli, ceremony_plan *plan, usf_error *err)
     if (usf_cli_flag(cli, "dry-run")) {
         USF_TRY(rehearse(&run, plan, directory, &result, err));
     } else {
-        USF_TRY(usf_directory_make(directory, 0755, err));
-        USF_TRY(store_enter(directory, err));
+        USF_TRY(enter(cli, plan, directory, err));
         USF_TRY(run_bind(plan, err));
         USF_TRY(run_plan(&run, plan, &result, err));
     }

@@ -73,10 +73,10 @@ usf_status outlook_needs_token(const outlook *ahead, const char *token, usf_erro
     if (outlook_has(ahead, path.text))
         return USF_OK;
     usf_error_set(err, USF_NOT_FOUND, "unknown-token", "there is no token \"%s\"", token);
-    return usf_hint(err,
-                    "describe it in %s, as unisuf-ceremony(1) shows; or, if it is across the gap, "
-                    "give its --request",
-                    path.text);
+    return usf_hint(err, "describe it in %s, as unisuf-ceremony(1) shows; or %s", path.text,
+                    ahead->plan && *ahead->plan->signer_token.text
+                        ? "give the --directory that has it"
+                        : "give its --request, if it is across the gap");
 }
 
 usf_status outlook_reaches_token(const outlook *ahead, const plan_step *step, usf_error *err)

@@ -1,6 +1,7 @@
 /* The step `recreate`: a new replica or a replacement token gets its own keys, certified like those
  * of the token that it takes after. */
 #include "certify.h"
+#include "gap/hosts.h"
 #include "in_place.h"
 #include "inventory.h"
 #include "steps.h"
@@ -123,5 +124,10 @@ usf_status step_recreate(ceremony_run *run, const plan_step *step, usf_error *er
     USF_TRY(check_all_have_models(run, step, &labels, err));
     for (size_t i = 0; i < labels.count; i++)
         USF_TRY(recreate(run, step, labels.items[i].text, err));
-    return USF_OK;
+    return step->host ? hosts_record(step, USF_REPLACE, err) : USF_OK;
+}
+
+usf_status preflight_recreate(ceremony_run *run, const plan_step *step, usf_error *err)
+{
+    return step->host ? in_place_check_present(run, step, err) : USF_OK;
 }

@@ -83,7 +83,11 @@ static usf_status prepare(const ceremony_plan *plan, journal *so_far, json_t **r
     USF_TRY(journal_load(plan, so_far, err));
     if (plan->once && !so_far->found)
         USF_TRY(transcript_find_earlier(plan, result, err));
-    return *result ? USF_OK : check_steps(plan, so_far, err);
+    if (!*result || plan->requests.count == 0)
+        return *result ? USF_OK : check_steps(plan, so_far, err);
+    usf_error_set(err, USF_CONFLICT, "request-does-not-fit",
+                  "%s was completed before, so it answers no more requests", plan->name.text);
+    return usf_hint(err, "have the host ask with restore.yaml or add-replica.yaml");
 }
 
 usf_status run_check(const ceremony_plan *plan, json_t **result, usf_error *err)

@@ -16,7 +16,7 @@ static const step_kind kinds[] = {
      step_generate_in_place, .on_host = &ask_keys_kind},
     {"install", "token", "from", check_install, step_install, .on_host = &ask_nothing_kind},
     {"recreate", "token validity", "from hosts keys", check_recreate, step_recreate,
-     .on_host = &ask_recreate_kind},
+     preflight_recreate, &ask_recreate_kind},
     {"retire", "token key", "from", check_retire, step_retire, .on_host = &ask_nothing_kind},
     {"authority", "key subject validity", "organisation", check_authority, step_authority},
     {"certify", "token key validity", "issuer like " PROFILE, check_certify, step_certify},

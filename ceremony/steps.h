@@ -49,7 +49,7 @@ step_check check_authority, check_certify, check_renew;
 step_action step_authority, step_certify, step_renew;
 /* recreate.c */
 step_check check_recreate;
-step_action step_recreate;
+step_action step_recreate, preflight_recreate;
 /* request.c */
 step_check check_request, check_accept, check_certify_request;
 step_action step_request, step_accept, step_certify_request;

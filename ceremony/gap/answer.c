@@ -155,6 +155,20 @@ static usf_status compose(ceremony_run *run, const plan_step *step, json_t **out
     return add_file(*out, "signer", store_certificate(ROOT_TOKEN, TRANSCRIPT_KEY).text, err);
 }
 
+/* Another replica may still be using such a key, so only a plan that says so destroys it. */
+static void warn_of_retired_keys(const ceremony_run *run, const plan_step *step)
+{
+    const char *label = NULL;
+    json_t *key = NULL;
+    json_object_foreach (json_object_get(step->request, "keys"), label, key)
+        if (usf_name_parse(label, &(usf_name){0}, &(usf_error){0}) == USF_OK &&
+            store_has(vault_retired_path(step->from.text, label).text))
+            usf_cli_progress(run->cli,
+                             "token %s still has the retired key \"%s\": run retire-key.yaml for "
+                             "it, and have it take that answer",
+                             step->token.text, label);
+}
+
 static usf_status use_up(ceremony_run *run, const gap_file *request, usf_error *err)
 {
     USF_TRY(journal_claim(&run->journal, request->token.text,
@@ -173,7 +187,8 @@ static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_erro
                      plan_find_step(run->plan, step->token.text, "token")))
         return outlook_reaches_token(&(outlook){0}, step, err);
     USF_TRY(compose(run, step, &body, err));
-    USF_TRY(hosts_record(step, err));
+    warn_of_retired_keys(run, step);
+    USF_TRY(hosts_record(step, USF_REPLACE, err));
     if (request)
         USF_TRY(use_up(run, request, err));
     USF_TRY(store_last_number("transcripts/", &last, err));

@@ -101,7 +101,7 @@ static usf_status describe_token(ceremony_run *run, const char *name, json_t **o
     USF_TRY(
         usf_json_keep(out,
                       json_pack("{ss ss sO sO s{}}", "token", name, "plan", run->plan->name.text,
-                                "parameters", run->plan->parameters, "device", device, "keys"),
+                                "values", run->plan->given, "device", device, "keys"),
                       err));
     for (size_t i = 0; i < json_array_size(held); i++)
         USF_TRY(
@@ -150,13 +150,14 @@ static usf_status add_offer(ceremony_run *run, const char *name, const usf_id *i
 {
     const ceremony_plan *plan = run->plan;
     USF_OWNED(json_t) *offer = NULL;
+    bool expects_keys = plan_find_step(plan, name, "recreate") && !in_place_has_records(name);
     USF_TRY(offer_make(run->token, id, &offer, err));
     for (const plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count;
          step++)
         if (is_made_offline(step))
             USF_TRY(offer_check_kind(offer, name, (usf_key_purpose)step->purpose,
                                      (usf_algorithm)step->algorithm, err));
-    if (json_object_get(offer, "refusal") && !in_place_has_records(name))
+    if (json_object_get(offer, "refusal") && expects_keys)
         usf_cli_progress(run->cli, "token %s cannot take every kind of key from the vault: %s",
                          name, usf_json_peek(offer, "refusal"));
     return usf_json_set(body, "offer", USF_TAKE(offer), err);

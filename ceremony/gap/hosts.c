@@ -1,5 +1,6 @@
 #include "gap/hosts.h"
 
+#include "base/text.h"
 #include "gap/answer.h"
 #include "steps.h"
 
@@ -39,6 +40,26 @@ static usf_status check_fingerprints_have_requests(const usf_cli *cli, const cer
     return USF_OK;
 }
 
+/* Parameters that tell each side about itself. */
+#define OWN_PARAMETERS "kind keys tokens"
+
+/* A host that asks for one service's keys must not be given another's by a slip. */
+static usf_status check_values(const ceremony_plan *plan, const gap_file *request, usf_error *err)
+{
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach (json_object_get(request->body, "values"), name, value) {
+        if (usf_text_has_word(OWN_PARAMETERS, name) ||
+            json_equal(value, json_object_get(plan->parameters, name)))
+            continue;
+        usf_error_set(err, USF_REJECTED, "request-does-not-fit",
+                      "the host asked with %s=\"%s\", and here it is \"%s\"", name,
+                      usf_json_peek(value, NULL), usf_json_peek(plan->parameters, name));
+        return usf_hint(err, "give the same value here, or have the host ask again with this one");
+    }
+    return USF_OK;
+}
+
 static usf_status check_fits_plan(const ceremony_plan *plan, const gap_file *request,
                                   usf_error *err)
 {
@@ -59,7 +80,7 @@ static usf_status check_fits_plan(const ceremony_plan *plan, const gap_file *req
         return usf_fail(err, USF_REJECTED, "wrong-token",
                         "it is from token %s, for which the plan has no answer with these values",
                         token);
-    return USF_OK;
+    return check_values(plan, request, err);
 }
 
 static usf_status read_request(const char *path, ceremony_plan *plan, usf_error *err)
@@ -155,6 +176,10 @@ static usf_status bind_token(ceremony_plan *plan, plan_step first, usf_error *er
     }
     plan_step answer = {&answer_kind, first.node, .token = first.token};
     USF_TRY(usf_name_parse(model_of(plan, token, known), &answer.from, err));
+    if (known && !usf_name_is(&answer.from, usf_json_peek(known, "from")))
+        return usf_fail(err, USF_CONFLICT, "wrong-token",
+                        "token %s has the keys of %s, and is given none of %s", token,
+                        usf_json_peek(known, "from"), answer.from.text);
     USF_TRY(usf_json_set(plan->hosts, token,
                          json_pack("{ss sO ss}", "type", HOST_TYPE, "public_key",
                                    json_object_get(request ? request->body : known, "public_key"),
@@ -183,8 +208,10 @@ usf_status hosts_bind(ceremony_plan *plan, usf_error *err)
     return USF_OK;
 }
 
-usf_status hosts_record(const plan_step *step, usf_error *err)
+usf_status hosts_record(const plan_step *step, usf_if_exists if_known, usf_error *err)
 {
+    if (if_known == USF_KEEP_EXISTING && store_has(host_path(step->token.text).text))
+        return USF_OK;
     USF_OWNED(usf_buf) text = {0};
     USF_TRY(usf_json_dump(step->host, &text, err));
     USF_TRY(usf_buf_printf(&text, err, "\n"));

@@ -91,8 +91,12 @@ static usf_status take_keys(ceremony_run *run, const plan_step *step, const json
     if (!journal_has_claim(&run->journal, name, KEYS_TAKEN)) {
         USF_TRY(check_is_open(token, &request, err));
         USF_TRY(delivery_check(token, &keys, err));
-        if (delivery_is_needed(&keys))
-            USF_TRY(install(token, body, &request, &keys, err));
+        if (delivery_is_needed(&keys) && install(token, body, &request, &keys, err) != USF_OK) {
+            /* With the one-time key, such a token would give up the answer's other keys too. */
+            if (usf_error_is(err, "key-exposed"))
+                (void)offer_withdraw(token, &request, &(usf_error){0});
+            return usf_failure(err);
+        }
         USF_TRY(journal_claim(&run->journal, name, KEYS_TAKEN, err));
     }
     USF_TRY(offer_withdraw(token, &request, err));
@@ -183,7 +187,7 @@ static usf_status check_take(const plan_step *step, outlook *ahead, usf_error *e
         usf_error_set(err, USF_REJECTED, "wrong-token",
                       "it is the answer for token %s, and this directory has no such token",
                       step->token.text);
-        return usf_hint(err, "take it on the host that asked, in the directory that it asked from");
+        return usf_hint(err, "take it on the host that asked, in that directory and as that user");
     }
     if (store_has(gap_file_archive_path(answer).text) && !ahead->resumed)
         return usf_fail(err, USF_CONFLICT, "answer-taken",

@@ -48,7 +48,7 @@ def test_the_uri_may_name_the_module_and_the_pins_file_but_no_pin(site):
         uri = f"pkcs11:token={token}?module-path={SOFTHSM}&{pin}"
         return ceremony("check-token", uri, status=status, env=env).stderr
 
-    assert stderr("cms", f"pin-source=file:{site / 'tokens/cms/pin'}", 0) == ""
+    assert stderr("cms", f"pin-source=file:{site / 'tokens/cms/pin'}", 0).count("\n") == 1
     assert "refused the PIN" in stderr("cms", f"pin-source={site / 'tokens/pss/pin'}", 1)
     assert "no token for" in stderr("pss", f"pin-source={site / 'tokens/pss/pin'}", 3)
     assert "4711" not in stderr("cms", "pin-value=4711", 2)

@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
-from support.ceremonies import SHIM, SOFTHSM, ceremony
+from support.ceremonies import SET_UP, SHIM, SOFTHSM, ceremony
 from support.gap import HOST, Gap, give
 from support.saving import WINDOWS_FORMS
 
@@ -74,6 +74,39 @@ def test_a_damaged_or_misdirected_request_gets_nothing(gap):
     assert gap.offline.fingerprints() == before
 
 
+def test_a_host_gets_nothing_under_other_values_than_it_asked_with(gap):
+    values = {"token": "cms-2", "kind": "softhsm", "keys": "tls audit"}
+    request = gap.ask("add-replica", "cms-2", of="cms", **values)
+    assert 'asked with of="cms", and here it is "pss"' in gap.run(
+        "add-replica", [request], status=1, of="pss", **values)
+    gap.take(gap.run("add-replica", [request], of="cms", hosts="cms-2.example", **values)["cms-2"])
+    request = gap.ask("add-replica", "cms-2", of="pss", **values)
+    assert "has the keys of cms" in gap.run("add-replica", [request], status=1, of="pss", **values)
+    assert "was completed before" in gap.run(
+        "set-up", [gap.ask("set-up", "cms", on="late", kind="softhsm")], status=1, **SET_UP)
+
+
+def test_a_request_that_was_never_used_leaves_the_next_one_alone(gap):
+    gap.ask(PLAN, "psa", token="psa", new="abandoned", origin="token")
+    gap.take(answer_to(gap, ask(gap, "--anew")))
+    assert "record-mac-2" in labels(gap)
+
+
+def test_a_medium_that_cannot_be_written_stops_the_ceremony_before_it_begins(gap):
+    request, before = ask(gap), gap.offline.fingerprints()
+    (gap.medium / str(gap.trips + 1)).write_text("a file is in the way")
+    assert str(gap.medium) in answer_to(gap, request, status=2)
+    assert gap.offline.fingerprints() == before
+
+
+def test_a_retirement_that_was_never_taken_is_pointed_out(gap):
+    gap.hold("rotate-signing-key", "pss", old="vcm", new="vcm-2")
+    gap.run("retire-key", tokens="pss", key="vcm")
+    values = {"of": "pss", "token": "pss"}
+    done = gap.run("add-replica", [gap.ask("add-replica", "pss", **values)], status=None, **values)
+    assert done.returncode == 0 and 'still has the retired key "vcm"' in done.stderr
+
+
 def test_a_swapped_request_gets_no_keys(gap):
     """Somebody on the way asks, under the host's name, with a token of their own."""
     values = {"of": "psa", "token": "psa-2", "kind": "softhsm", "keys": "tls audit"}
@@ -128,7 +161,7 @@ def test_a_request_is_answered_once_and_an_answer_works_once(gap):
     request = ask(gap)
     assert ask(gap).fingerprint == request.fingerprint
     answer = answer_to(gap, request)
-    assert "answered before" in gap.run(PLAN, [request], status=1, token="psa", new="record-mac-3")
+    assert "answered before" in answer_to(gap, request, status=1)
     gap.take(answer)
     assert not [label for label in labels(gap) if label.startswith("unisuf.once")]
     assert "works once" in gap.take(answer, status=1)
@@ -210,7 +243,7 @@ def test_a_token_that_would_leave_keys_readable_is_sent_none(gap):
 
 
 def test_a_real_key_that_arrives_readable_is_destroyed_and_reported(gap):
-    faulty = Faulty(gap, gap.host("psa"))
+    faulty, before = Faulty(gap, gap.host("psa")), labels(gap)
     message = gap.take(answer_to(gap, ask(gap)), status=1, env=faulty("readable-unwrap * 1"))
     assert "exposed" in message and "record-mac-2" in message
-    assert "record-mac-2" not in labels(gap)
+    assert labels(gap) == before

@@ -5,7 +5,7 @@ import os
 import shutil
 
 import pytest
-from support.ceremonies import SET_UP, Saboteur, Site, Terminal, ceremony
+from support.ceremonies import SET_UP, SHIM, Saboteur, Site, Terminal, ceremony
 from support.foreign import Shimmed, make_softhsm, write_secret
 from support.stack import run
 
@@ -122,8 +122,16 @@ def test_an_officers_pin_is_never_guessed(site):
 def test_the_shares_pin_is_not_tried_on_somebody_elses_root_token(site):
     shutil.rmtree(site / "tokens/root")
     home = describe(site, "root", initialised=True)
+    (home / "token.yaml").write_text(f"token: {{module: {SHIM}, uri: 'pkcs11:token=root'}}")
     message = site.run("restore-root", env=ENV, status=1, backup=site.latest("backups/*")).stderr
     assert "in use" in message and not calls(home, "C_Login")
+
+
+def test_a_restores_backup_has_another_name_than_the_one_it_came_from(site, tmp_path):
+    other = Site(tmp_path / "other")
+    other.run("restore-root", shares=site.shares()[:3], backup=site / "backups/0001.json",
+              kind="softhsm")
+    assert other.latest("backups/*").name == "0001-restored.json"
 
 
 def test_a_lost_root_token_is_restored_with_no_other(site):

@@ -79,7 +79,7 @@ def test_the_roots_may_be_born_in_place_too(tmp_path):
     site.run("issue-crl")
 
 
-def test_across_the_air_gap_a_rotation_follows_the_token_and_a_clone_joins():
+def test_across_the_air_gap_a_rotation_follows_the_token_and_only_a_clone_joins():
     with closing(Gap()) as gap:
         gap.set_up("set-up-in-place")
         answer = gap.hold("rotate-storage-key", "psa", new="storage-2")["psa"]
@@ -94,3 +94,10 @@ def test_across_the_air_gap_a_rotation_follows_the_token_and_a_clone_joins():
         give(clone.directory, HOST)
         gap.hold("add-replica", "psa-2", of="psa", token="psa-2", hosts="psa-2.example.com")
         assert all((clone / f"pki/psa-2/{label}.pem").exists() for label in ("tls", "import-1"))
+
+        gap.ask("set-up-in-place", "cms", on="stranger", kind="softhsm")
+        request = gap.ask("restore", "cms", on="stranger", keys="tls audit")
+        before = gap.offline.fingerprints()
+        assert "is no clone of cms" in gap.run("restore", [request], status=1, tokens="cms",
+                                               backup=gap.offline.latest("backups/*"))
+        assert gap.offline.fingerprints() == before

@@ -84,7 +84,7 @@ class Gap:
         folder = self.medium / str(self.trips)
         result = self.command(home, *arguments, "--copy-to", folder, status=status, **options)
         if status != 0:
-            assert status is None or not folder.exists()
+            assert status is None or not list(folder.glob("*"))
             return result
         return {fact["token"]: Parcel(fact["token"], folder / f"{fact['token']}.{kind}",
                                       fact["fingerprint"]) for fact in result.get(f"{kind}s", [])}
