@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 from support.ceremonies import SET_UP, SHIM, Saboteur, Site, Terminal, ceremony
-from support.foreign import Shimmed, make_softhsm, write_secret
+from support.foreign import Shimmed, give_it_every_job, make_softhsm, write_secret
 from support.stack import run
 
 ENV = {**os.environ, "UNISUF_SHIM_RULES": "rules", "UNISUF_SHIM_LOG": "calls"}
@@ -175,3 +175,8 @@ def test_a_ceremony_whose_token_hangs_ends_and_goes_on_later(site):
     assert done.returncode == 3 and "token=cms has not answered C_GenerateKeyPair" in done.stderr
     site.run("rotate-local-key", **values)
     assert "tls-2" in site.keys("cms")
+
+
+def test_the_hsm_with_the_most_habits_does_every_job(launchers, tmp_path):
+    """`tests/run vendors` has the others."""
+    give_it_every_job(Shimmed("profile * cloudhsm", row="AWS CloudHSM", initialised=True), tmp_path)
