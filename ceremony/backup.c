@@ -132,7 +132,7 @@ static usf_status check_vault_is_whole(ceremony_run *run, usf_error *err)
         usf_name token = store_name_in(keys.gl_pathv[i], 1, "");
         usf_name label = store_name_in(keys.gl_pathv[i], 2, "");
         USF_OWNED(vault_key) key = {0};
-        if (store_has(vault_key_path(token.text, label.text, &run->set).text) ||
+        if (vault_has_key(run, token.text, label.text) ||
             !(store_has(vault_retired_path(token.text, label.text).text) ||
               store_has(store_in_place(token.text, label.text).text)))
             USF_TRY(vault_key_read(run, token.text, label.text, &key, err));

@@ -28,7 +28,7 @@ static usf_status read_public_key(ceremony_run *run, const plan_step *step, cons
 {
     const char *name = step->token.text;
     USF_OWNED(json_t) *entry = NULL;
-    if (store_has(vault_key_path(name, label, &run->set).text)) {
+    if (vault_has_key(run, name, label)) {
         USF_OWNED(vault_key) key = {0};
         USF_TRY(vault_key_read(run, name, label, &key, err));
         *receives_keys = key.purpose == USF_KEY_FOR_RECEIVING;

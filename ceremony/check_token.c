@@ -80,14 +80,15 @@ static usf_status print_section(json_t *section, usf_error *err)
 
 static void advise(const usf_cli *cli, const json_t *report, bool own_pins)
 {
-    const char *confinement = usf_json_peek(json_object_get(report, "mechanisms"), "keeps-keys-in");
+    const json_t *mechanisms = json_object_get(report, "mechanisms");
     const json_t *services = json_object_get(report, "services");
     if (strcmp(usf_json_peek(json_object_get(report, "token"), "login"), "none") == 0)
         usf_cli_progress(cli, "this token has no login: whoever reaches it can use its keys");
     if (fitness_says_yes(services, ROOT_TOKEN) && !own_pins)
         usf_cli_progress(cli, "to be the root token, it must be made blank again, or have `pins: "
                               "own` beside its `token` section");
-    if (*confinement == 'n' && !strstr(confinement, WORKS_WITH))
+    if (!fitness_says_yes(mechanisms, "keeps-keys-in") &&
+        !strstr(usf_json_peek(mechanisms, "keeps-keys-in"), WORKS_WITH))
         usf_cli_progress(cli,
                          "this token was not shown to keep its keys in: use it for tests only");
     if (fitness_says_yes(services, "pss") && !fitness_says_yes(services, "keys-from-the-vault"))

@@ -178,7 +178,7 @@ usf_status keys_refuse_last(const char *token, const char *label, usf_error *err
 usf_status step_retire(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *label = step->key.text;
-    bool shared = store_has(vault_key_path(step->from.text, label, &run->set).text) ||
+    bool shared = vault_has_key(run, step->from.text, label) ||
                   store_has(store_in_place(step->from.text, label).text);
     if (shared)
         USF_TRY(check_successor(run, step, err));

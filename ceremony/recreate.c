@@ -72,7 +72,7 @@ static usf_status recreate(ceremony_run *run, const plan_step *step, const char 
 
 static bool is_shared(const ceremony_run *run, const plan_step *step, const char *label)
 {
-    return store_has(vault_key_path(step->from.text, label, &run->set).text) ||
+    return vault_has_key(run, step->from.text, label) ||
            store_has(vault_retired_path(step->from.text, label).text);
 }
 
@@ -109,8 +109,7 @@ static usf_status list_own_keys(const ceremony_run *run, const plan_step *step, 
         USF_TRY(certify_list(step->from.text, &labels, err));
     for (size_t i = 0; i < labels.count; i++) {
         const char *label = labels.items[i].text;
-        if (!store_has(vault_key_path(step->from.text, label, &run->set).text) &&
-            !usf_names_contain(out, label))
+        if (!vault_has_key(run, step->from.text, label) && !usf_names_contain(out, label))
             USF_TRY(usf_list_push(out, labels.items[i], err));
     }
     return USF_OK;

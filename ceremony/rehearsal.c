@@ -119,7 +119,7 @@ static usf_status stand_in_key(ceremony_run *run, const char *path, usf_algorith
 {
     usf_name token = store_name_in(path, 1, "");
     usf_name label = store_name_in(path, 2, ".pem");
-    if (run->secret && store_has(vault_key_path(token.text, label.text, &run->set).text)) {
+    if (run->secret && vault_has_key(run, token.text, label.text)) {
         USF_OWNED(vault_key) key = {0};
         USF_TRY(vault_key_read(run, token.text, label.text, &key, err));
         *out = USF_TAKE(key.public_key);

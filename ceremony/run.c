@@ -83,8 +83,10 @@ static usf_status prepare(const ceremony_plan *plan, journal *so_far, json_t **r
     USF_TRY(journal_load(plan, so_far, err));
     if (plan->once && !so_far->found)
         USF_TRY(transcript_find_earlier(plan, result, err));
-    if (!*result || plan->requests.count == 0)
-        return *result ? USF_OK : check_steps(plan, so_far, err);
+    if (!*result)
+        return check_steps(plan, so_far, err);
+    if (plan->requests.count == 0)
+        return USF_OK;
     usf_error_set(err, USF_CONFLICT, "request-does-not-fit",
                   "%s was completed before, so it answers no more requests", plan->name.text);
     return usf_hint(err, "have the host ask with restore.yaml or add-replica.yaml");

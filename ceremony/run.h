@@ -45,7 +45,7 @@ void ceremony_run_cleanup(ceremony_run *run);
 
 /* A path from the command line, as seen from any directory. */
 store_path run_path(const ceremony_run *run, const char *path);
-/* Adds a fact to the step's entry. Takes the reference. */
+/* Adds a fact to the step's entry, in the place of an equal one. Takes the reference. */
 usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err);
 
 /* Fits the plan to the working directory: where its keys are made, and which of its tokens are

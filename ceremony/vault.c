@@ -38,6 +38,11 @@ store_path vault_retired_path(const char *token, const char *label)
     return store_at("%s/retired", store_key(token, label).text);
 }
 
+bool vault_has_key(const ceremony_run *run, const char *token, const char *label)
+{
+    return store_has(vault_key_path(token, label, &run->set).text);
+}
+
 json_t *vault_key_to_json(const vault_key *key)
 {
     return json_pack("{ss ss ss ss ss so so}", "token", key->token.text, "label", key->label.text,

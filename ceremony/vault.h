@@ -24,6 +24,8 @@ void vault_keys_cleanup(vault_keys *keys);
 usf_parcel vault_key_parcel(const vault_key *key);
 store_path vault_key_path(const char *token, const char *label, const share_set *set);
 store_path vault_retired_path(const char *token, const char *label);
+/* Whether the key is there, wrapped under the set in force. */
+bool vault_has_key(const ceremony_run *run, const char *token, const char *label);
 
 /* The body of a key's file, which an answer carries too. */
 json_t *vault_key_to_json(const vault_key *key);

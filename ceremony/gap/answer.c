@@ -104,7 +104,7 @@ static usf_status add_certificates(const ceremony_run *run, const plan_step *ste
         USF_OWNED(usf_names) labels = {0};
         USF_TRY(certify_list(owners[i], &labels, err));
         for (const usf_name *label = labels.items; label < labels.items + labels.count; label++)
-            if (i > 0 || store_has(vault_key_path(owners[i], label->text, &run->set).text))
+            if (i > 0 || vault_has_key(run, owners[i], label->text))
                 USF_TRY(add_file(files, label->text, store_certificate(owners[i], label->text).text,
                                  err));
     }
@@ -174,7 +174,7 @@ static usf_status use_up(ceremony_run *run, const gap_file *request, usf_error *
     USF_TRY(journal_claim(&run->journal, request->token.text,
                           usf_id_hex(&request->fingerprint).text, err));
     USF_TRY(gap_file_archive(request, err));
-    return run_note(run, gap_file_fact(request, "request", "received"), err);
+    return run_note(run, gap_file_fact(request, GAP_RECEIVED), err);
 }
 
 static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_error *err)
@@ -199,7 +199,7 @@ static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_erro
     USF_TRY(gap_file_make(ANSWER_TYPE, body, &signer, public_key,
                           store_at("answers/%04u-%s", last + 1, step->token.text).text, &answer,
                           err));
-    return run_note(run, gap_file_fact(&answer, "answer", "sent"), err);
+    return run_note(run, gap_file_fact(&answer, GAP_SENT), err);
 }
 
 static usf_status check_answer(const plan_step *step, outlook *ahead, usf_error *err)

@@ -213,7 +213,7 @@ static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_erro
         USF_TRY(find_open_request(token, body, &request, err));
     if (!request.document)
         USF_TRY(make_request(run, name, body, &request, err));
-    return run_note(run, gap_file_fact(&request, "request", "sent"), err);
+    return run_note(run, gap_file_fact(&request, GAP_SENT), err);
 }
 
 static usf_status check_reach(const plan_step *step, outlook *ahead, usf_error *err)

@@ -19,6 +19,11 @@ static const char *name_of(const char *type)
     return strcmp(type, REQUEST_TYPE) == 0 ? "request" : "answer";
 }
 
+static const char *kind_of(const gap_file *file)
+{
+    return name_of(usf_json_peek(file->document, "type"));
+}
+
 /* Sets the fingerprint too: it is the digest's first half. */
 static usf_status digest_of(gap_file *file, usf_digest *out, usf_error *err)
 {
@@ -103,8 +108,7 @@ usf_status gap_file_make(const char *type, json_t *body, const usf_identity *sig
 
 store_path gap_file_archive_path(const gap_file *file)
 {
-    return store_at("received/%s.%s", usf_id_hex(&file->fingerprint).text,
-                    name_of(usf_json_peek(file->document, "type")));
+    return store_at("received/%s.%s", usf_id_hex(&file->fingerprint).text, kind_of(file));
 }
 
 usf_status gap_file_archive(const gap_file *file, usf_error *err)
@@ -113,16 +117,17 @@ usf_status gap_file_archive(const gap_file *file, usf_error *err)
     return store_has(path.text) ? USF_OK : write_to(file, path.text, err);
 }
 
-json_t *gap_file_fact(const gap_file *file, const char *kind, const char *way)
+json_t *gap_file_fact(const gap_file *file, gap_way way)
 {
     usf_hex hex = usf_id_hex(&file->fingerprint);
     char groups[48];
     for (size_t i = 0; i < 8; i++)
         snprintf(groups + 5 * i, 6, "%.4s%s", hex.text + 4 * i, i < 7 ? " " : "");
-    bool sent = strcmp(way, "sent") == 0;
-    return json_pack(
-        "{ss+ ss ss ss}", "fact", kind, sent ? "-sent" : "-received", "token", file->token.text,
-        "file", sent ? file->path.text : gap_file_archive_path(file).text, "fingerprint", groups);
+    bool sent = way == GAP_SENT;
+    return json_pack("{ss+ ss ss ss}", "fact", kind_of(file), sent ? "-sent" : "-received", "token",
+                     file->token.text, "file",
+                     sent ? file->path.text : gap_file_archive_path(file).text, "fingerprint",
+                     groups);
 }
 
 static usf_status compare(const gap_file *file, const char *given, usf_error *err)
@@ -161,7 +166,7 @@ usf_status gap_file_compare(const gap_file *file, const char *given, const char 
         terminal_say(terminal,
                      "Type the fingerprint of the %s for %s, as %s read it out.\n"
                      "An empty line stops.\n> ",
-                     name_of(usf_json_peek(file->document, "type")), file->token.text, from);
+                     kind_of(file), file->token.text, from);
         USF_TRY(terminal_read(terminal, &line, err));
         if (line->len == 0)
             return usf_fail(err, USF_REJECTED, "cancelled", "cancelled: no fingerprint fitted %s",

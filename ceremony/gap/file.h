@@ -30,8 +30,13 @@ usf_status gap_file_make(const char *type, json_t *body, const usf_identity *sig
 /* Where the side that receives a file keeps it, once it has used it. */
 store_path gap_file_archive_path(const gap_file *file);
 usf_status gap_file_archive(const gap_file *file, usf_error *err);
-/* For a transcript. `kind` is "request" or "answer", and `way` "sent" or "received". */
-json_t *gap_file_fact(const gap_file *file, const char *kind, const char *way);
+
+typedef enum {
+    GAP_SENT,
+    GAP_RECEIVED
+} gap_way;
+/* For a transcript: "request-sent", "answer-received" and so on. */
+json_t *gap_file_fact(const gap_file *file, gap_way way);
 
 /* Compares the fingerprint with `given` or, if that is NULL, with what is typed on the terminal.
  * `from` says who reads it out. It never shows the file's own, which people would only copy.

@@ -126,10 +126,11 @@ usf_status hosts_read_requests(const usf_cli *cli, ceremony_plan *plan, usf_erro
 
 static usf_status check_is_fresh(const ceremony_plan *plan, const gap_file *request, usf_error *err)
 {
+    if (!store_has(gap_file_archive_path(request).text))
+        return USF_OK;
     USF_OWNED(journal) so_far = {0};
     USF_TRY(journal_load(plan, &so_far, err));
-    if (!store_has(gap_file_archive_path(request).text) ||
-        journal_has_claim(&so_far, request->token.text, usf_id_hex(&request->fingerprint).text))
+    if (journal_has_claim(&so_far, request->token.text, usf_id_hex(&request->fingerprint).text))
         return USF_OK;
     usf_error_set(err, USF_CONFLICT, "request-answered",
                   "%s was answered before, and a request is answered once", request->path.text);

@@ -171,7 +171,7 @@ static usf_status step_take(ceremony_run *run, const plan_step *step, usf_error 
     USF_TRY(tokens_use(run, step->token.text, &token, err));
     USF_TRY(check_is_ours(token, answer, err));
     USF_TRY(check_born_keys(run, json_object_get(body, "in_place"), err));
-    USF_TRY(run_note(run, gap_file_fact(answer, "answer", "received"), err));
+    USF_TRY(run_note(run, gap_file_fact(answer, GAP_RECEIVED), err));
     if (json_object_get(body, "request"))
         USF_TRY(take_keys(run, step, body, err));
     USF_TRY(take_files(run, step, err));
