@@ -1,25 +1,31 @@
 /* What all enrolments share: path validation, intermediate CAs, and the trust counter. */
 #include "cms.h"
 
-#include "base/text.h"
-
-#include <string.h>
+#include <openssl/x509v3.h>
 
 static const char remember_sql[] =
-    "INSERT INTO cms.authorities VALUES ($1, $2) ON CONFLICT DO NOTHING";
+    "INSERT INTO cms.authorities VALUES ($1, $2) ON CONFLICT DO NOTHING RETURNING digest";
 static const char known_sql[] = "SELECT certificate FROM cms.authorities";
 
-usf_status cms_remember_authorities(usf_call *call, const usf_certs *chain, usf_error *err)
+static usf_status remember(usf_call *call, const usf_cert *ca, usf_error *err)
 {
-    for (size_t i = 1; i < chain->count; i++) {
-        USF_OWNED(usf_buf) der = {0};
-        usf_digest digest;
-        USF_TRY(usf_cert_to_der(chain->items[i], &der, err));
-        USF_TRY(usf_cert_digest(chain->items[i], &digest, err));
-        USF_TRY(usf_call_query(
-            call, remember_sql,
-            USF_PARAMS(usf_param_digest(&digest), usf_param_bytes(usf_buf_view(&der))), NULL, err));
-    }
+    USF_OWNED(usf_buf) der = {0};
+    USF_OWNED(usf_rows) *added = NULL;
+    usf_digest digest;
+    USF_TRY(usf_cert_to_der(ca, &der, err));
+    USF_TRY(usf_cert_digest(ca, &digest, err));
+    USF_TRY(usf_call_query(
+        call, remember_sql,
+        USF_PARAMS(usf_param_digest(&digest), usf_param_bytes(usf_buf_view(&der))), &added, err));
+    return usf_rows_count(added) ? cms_change_trust(call, err) : USF_OK;
+}
+
+usf_status cms_remember_authorities(usf_call *call, const usf_certs *certs, usf_error *err)
+{
+    for (size_t i = 0; i < certs->count; i++)
+        if (usf_cert_is_ca(certs->items[i]) &&
+            !(X509_get_extension_flags(certs->items[i]) & EXFLAG_SS))
+            USF_TRY(remember(call, certs->items[i], err));
     return USF_OK;
 }
 
@@ -38,67 +44,9 @@ usf_status cms_validate(usf_call *call, usf_anchors set, usf_cert *leaf, usf_cer
     USF_OWNED(usf_path) path = {0};
     USF_TRY(usf_trust_verify(call->snapshot->trust[set], leaf,
                              &(usf_trust_query){purpose, untrusted}, &path, err));
+    USF_TRY(usf_trust_gather(call->snapshot->trust[set], leaf, untrusted, &path.chain, err));
     USF_TRY(cms_remember_authorities(call, &path.chain, err));
     return usf_certs_to_der(&path.chain, chain_der, err);
-}
-
-/* The state of the CA's CRLs. Of a partitioned list, that is the state of its freshest part. */
-static usf_status judge_crls(const usf_crls *crls, usf_cert *ca, const char **out, usf_error *err)
-{
-    *out = "missing";
-    for (size_t i = 0; i < crls->count && strcmp(*out, "fresh") != 0; i++) {
-        bool from_it = false;
-        USF_TRY(usf_crl_is_from(crls->items[i], ca, &from_it, err));
-        if (from_it)
-            *out = usf_crl_next_update(crls->items[i]) < usf_time_now() ? "stale" : "fresh";
-    }
-    return USF_OK;
-}
-
-/* The anchors, and the known CAs that are valid under them but for the CRLs above them. */
-static usf_status find_members(const usf_snapshot *snapshot, usf_anchors set,
-                               const usf_certs *known, usf_certs *out, usf_error *err)
-{
-    USF_TRY(usf_certs_add_all(out, &snapshot->setup->anchors[set], err));
-    for (size_t i = 0; i < known->count; i++) {
-        usf_status status =
-            usf_trust_verify(snapshot->trust[set], known->items[i],
-                             &(usf_trust_query){USF_FOR_ANYTHING, known}, NULL, err);
-        if (status == USF_OK || usf_text_has_word("crl-missing crl-expired", err->code))
-            USF_TRY(usf_certs_add(out, known->items[i], err));
-        else if (status != USF_REJECTED)
-            return status;
-    }
-    return USF_OK;
-}
-
-static usf_status list_set(usf_call *call, usf_anchors set, const usf_certs *known, json_t *out,
-                           usf_error *err)
-{
-    USF_OWNED(usf_certs) members = {0};
-    USF_TRY(find_members(call->snapshot, set, known, &members, err));
-    for (size_t i = 0; i < members.count; i++) {
-        usf_cert *ca = members.items[i];
-        const char *crl = NULL;
-        USF_TRY(judge_crls(&call->snapshot->crls[set], ca, &crl, err));
-        USF_TRY(usf_json_push(out,
-                              json_pack("{ss ss ss ss ss}", "anchors", usf_anchors_name(set),
-                                        "subject", usf_cert_subject(ca).text, "serial",
-                                        usf_cert_serial(ca).text, "not_after",
-                                        usf_time_format(usf_cert_not_after(ca)).text, "crl", crl),
-                              err));
-    }
-    return USF_OK;
-}
-
-usf_status cms_list_authorities(usf_call *call, usf_error *err)
-{
-    USF_OWNED(usf_certs) known = {0};
-    USF_OWNED(json_t) *list = json_array();
-    USF_TRY(cms_known_authorities(call, &known, err));
-    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++)
-        USF_TRY(list_set(call, set, &known, list, err));
-    return usf_call_answer(call, json_pack("{sO}", "authorities", list), err);
 }
 
 usf_status cms_describe_chain(json_t *object, const usf_certs *chain, usf_error *err)

@@ -8,6 +8,9 @@
 
 typedef struct {
     usf_keyring mac_keys;
+    /* For the upkeep alone: the trust counter at which all loaded revocations had been kept. */
+    bool has_taken_in;
+    int64_t taken_in_at;
 } cms;
 
 static inline const usf_keyring *cms_mac_keys(const usf_call *call)
@@ -18,15 +21,29 @@ static inline const usf_keyring *cms_mac_keys(const usf_call *call)
 /* authorities.c */
 
 /* Validates a certificate that is being enrolled, with the help of `untrusted`, and remembers its
- * intermediates. Appends its chain. */
+ * intermediates. Appends its chain: the path that was found, and then the CAs of any other. */
 usf_status cms_validate(usf_call *call, usf_anchors set, usf_cert *leaf, usf_cert_purpose purpose,
                         const usf_certs *untrusted, usf_buf *chain_der, usf_error *err);
-usf_status cms_remember_authorities(usf_call *call, const usf_certs *chain, usf_error *err);
+/* Remembers those that are intermediate CAs. Every service then knows them. */
+usf_status cms_remember_authorities(usf_call *call, const usf_certs *certs, usf_error *err);
 usf_status cms_known_authorities(usf_call *call, usf_certs *out, usf_error *err);
 /* Adds the leaf's fingerprint, subject, serial number and expiry, and the chain as PEM. */
 usf_status cms_describe_chain(json_t *object, const usf_certs *chain, usf_error *err);
 /* Raises the trust counter, unless this call has done so already. */
 usf_status cms_change_trust(usf_call *call, usf_error *err);
+
+/* revocations.c */
+
+/* These keep what is not kept yet: of one CRL, or of all that the snapshot has. */
+usf_status cms_keep_revocations(usf_call *call, usf_anchors set, usf_crl *crl,
+                                const usf_certs *authorities, usf_error *err);
+usf_status cms_keep_loaded_revocations(usf_call *call, const usf_certs *authorities,
+                                       usf_error *err);
+/* The upkeep's part, for CRLs that came from files or were stored before revocations were kept. */
+usf_status cms_take_in_revocations(usf_call *call, usf_error *err);
+/* usf_snapshot_validate, once the set's kept revocations have proved authentic. */
+usf_status cms_check_chain(usf_call *call, usf_anchors set, const usf_certs *chain,
+                           usf_cert_purpose purpose, usf_time at, usf_error *err);
 
 /* vehicles.c */
 
@@ -74,6 +91,7 @@ json_t *cms_stored_key_json(usf_row row, const usf_id *id);
 /* Each is usf_keyring_renew for a row of its table. */
 usf_status cms_renew_fleet_mac(usf_call *call, usf_row row, char *out, usf_error *err);
 usf_status cms_renew_supplier_mac(usf_call *call, usf_row row, char *out, usf_error *err);
+usf_status cms_renew_revocations_mac(usf_call *call, usf_row row, char *out, usf_error *err);
 usf_status cms_renew_release_mac(usf_call *call, usf_row row, char *out, usf_error *err);
 
 /* The routes. */

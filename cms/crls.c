@@ -73,6 +73,7 @@ static usf_status add(usf_call *call, usf_crl *crl, const usf_certs *authorities
                        NULL, err));
     USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%zu revoked by %s", usf_crl_count(crl),
                              usf_crl_issuer(crl).text));
+    USF_TRY(cms_keep_revocations(call, set, crl, authorities, err));
     return usf_json_push(added, describe(set, crl), err);
 }
 
@@ -89,7 +90,9 @@ usf_status cms_add_crls(usf_call *call, usf_error *err)
     USF_OWNED(json_t) *added = json_array();
     USF_TRY(usf_call_begin_change(call, err));
     USF_TRY(cms_change_trust(call, err));
+    USF_TRY(cms_remember_authorities(call, &authorities, err));
     USF_TRY(cms_known_authorities(call, &authorities, err));
+    USF_TRY(cms_keep_loaded_revocations(call, &authorities, err));
     for (size_t i = 0; i < crls.count; i++)
         USF_TRY(add(call, crls.items[i], &authorities, added, err));
     return usf_call_answer(call, json_pack("{sO}", "crls", added), err);

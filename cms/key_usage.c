@@ -33,6 +33,7 @@ static const char usage_sql[] =
     MACS("fleet-imports", "cms.fleet_imports")
     MACS("fleet", "cms.fleet")
     MACS("releases", "cms.releases")
+    MACS("revocations", "cms.revocations")
     /* clang-format on */
     " ORDER BY 1, 2, 3, 4";
 

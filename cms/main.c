@@ -67,6 +67,12 @@ static void unload(void *state)
     free(state);
 }
 
+static usf_status upkeep(usf_call *call, usf_error *err)
+{
+    USF_TRY(cms_take_in_revocations(call, err));
+    return cms_drop_old_imports(call, err);
+}
+
 static const usf_daemon cms_daemon = {
     .name = "cms",
     .sections = "mac_keys",
@@ -75,7 +81,7 @@ static const usf_daemon cms_daemon = {
                       [USF_ANCHORS_SUPPLIERS] = true},
     .load = load,
     .free = unload,
-    .upkeep = cms_drop_old_imports,
+    .upkeep = upkeep,
     .routes = routes,
 };
 

@@ -2,7 +2,7 @@
  * after a new release. */
 #include "releases.h"
 
-#include <string.h>
+#include "base/refusals.h"
 
 static const char newest_sql[] =
     "SELECT w.item, " CMS_RELEASE_COLUMNS
@@ -10,9 +10,20 @@ static const char newest_sql[] =
     " LATERAL (SELECT * FROM cms.releases WHERE part = w.part AND version BETWEEN w.low AND w.high"
     "           ORDER BY version DESC LIMIT 1) r";
 
-/* Gives the parts that the order lists, each with the least version that is an upgrade. Of any
- * other part nothing is known, and the vehicle would refuse a package that held it. */
-static usf_status find_least_versions(usf_call *call, usf_items *parts, json_t *unreported,
+static const char accepts_sql[] = "SELECT accepts FROM ledger.rounds WHERE nonce = $1";
+
+/* A part that the order lists. Its item has the least version that may be offered. */
+typedef struct {
+    usf_item item;
+    bool is_below_floor; /* It once reported a higher version. */
+} candidate;
+
+typedef USF_LIST(candidate) candidates;
+USF_DEFINE_OWNED_LIST(candidates)
+
+/* Of a part that the order does not list nothing is known, and the vehicle would refuse a package
+ * that held it. */
+static usf_status find_least_versions(usf_call *call, candidates *parts, json_t *unreported,
                                       usf_error *err)
 {
     const usf_round *round = &call->round.round;
@@ -29,20 +40,21 @@ static usf_status find_least_versions(usf_call *call, usf_items *parts, json_t *
                 err));
             continue;
         }
-        if (running->version >= part.version)
+        bool is_below_floor = running->version < part.version;
+        if (!is_below_floor)
             part.version = running->version + 1;
-        USF_TRY(usf_list_push(parts, part, err));
+        USF_TRY(usf_list_push(parts, ((candidate){part, is_below_floor}), err));
     }
     return USF_OK;
 }
 
-static usf_status want(usf_batch *wanted, const usf_items *parts, size_t item, int64_t highest,
+static usf_status want(usf_batch *wanted, const candidates *parts, size_t item, int64_t highest,
                        usf_error *err)
 {
     return usf_batch_add(
         wanted,
-        USF_PARAMS(usf_param_int((int64_t)item), usf_param_text(parts->items[item].part.text),
-                   usf_param_int(parts->items[item].version), usf_param_int(highest)),
+        USF_PARAMS(usf_param_int((int64_t)item), usf_param_text(parts->items[item].item.part.text),
+                   usf_param_int(parts->items[item].item.version), usf_param_int(highest)),
         err);
 }
 
@@ -54,10 +66,37 @@ static json_t *describe(const usf_item *part, const cms_release *release)
                      "software_key", usf_id_hex(&release->key_id).text);
 }
 
+/* The vehicle is not up to date, though its package may say so. The operator must see that. */
+static usf_status withhold(json_t *offer, const usf_item *part, int64_t version, const char *reason,
+                           usf_error *err)
+{
+    if (!json_object_get(offer, "withheld"))
+        USF_TRY(usf_json_set(offer, "withheld", json_array(), err));
+    return usf_json_push(json_object_get(offer, "withheld"),
+                         json_pack("{ss ss sI ss}", "ecu", part->ecu.text, "part", part->part.text,
+                                   "version", (json_int_t)version, "reason", reason),
+                         err);
+}
+
+/* A vehicle that does not read the time of first publication would refuse the whole package. */
+static usf_status check_readable(usf_call *call, const usf_item *part, const cms_release *release,
+                                 json_t *offer, bool *out, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    *out = !release->first_published;
+    if (*out)
+        return USF_OK;
+    USF_TRY(usf_call_query(call, accepts_sql, USF_PARAMS(usf_param_id(&call->round.round.nonce)),
+                           &rows, err));
+    *out = usf_row_int((usf_row){rows, 0}, "accepts") & USF_ACCEPTS_FIRST_PUBLISHED;
+    return *out ? USF_OK : withhold(offer, part, release->version, "unreadable", err);
+}
+
 /* Takes each wanted part's newest release, and leaves wanted those that must look further back.
- * A forged row or a stale CRL is an error, so that neither passes for "no update". */
-static usf_status choose(usf_call *call, const usf_items *parts, usf_batch *wanted, json_t *chosen,
-                         usf_error *err)
+ * Only a withdrawal or a revocation is passed over in silence: a fault of ours, such as a forged
+ * row or a wrong anchor, must not pass for "no update". */
+static usf_status choose(usf_call *call, const candidates *parts, usf_batch *wanted, json_t *chosen,
+                         json_t *offer, usf_error *err)
 {
     usf_param params[4];
     USF_OWNED(usf_rows) *rows = NULL;
@@ -67,36 +106,45 @@ static usf_status choose(usf_call *call, const usf_items *parts, usf_batch *want
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         size_t item = (size_t)usf_row_int(row, "item");
         cms_release release = cms_release_from_row(row);
-        if (item >= parts->count || !usf_name_is(&parts->items[item].part, release.part) ||
-            release.version < parts->items[item].version)
+        if (item >= parts->count || !usf_name_is(&parts->items[item].item.part, release.part) ||
+            release.version < parts->items[item].item.version)
             return usf_fail(err, USF_INTERNAL, "database-error",
                             "a release is not the one asked for");
-        usf_status status = cms_release_check(call, &release, err);
-        if (status == USF_FORBIDDEN && strncmp(err->code, "crl-", strlen("crl-")) != 0)
+        bool takes_it = false;
+        if (cms_release_check(call, &release, err) == USF_OK)
+            USF_TRY(
+                check_readable(call, &parts->items[item].item, &release, offer, &takes_it, err));
+        else if (!usf_error_is_revocation(err))
+            return usf_failure(err);
+        if (!takes_it)
             USF_TRY(want(wanted, parts, item, release.version - 1, err));
-        else if (status != USF_OK)
-            return status;
-        else if (json_array_set_new(chosen, item, describe(&parts->items[item], &release)) != 0)
+        else if (json_array_set_new(chosen, item, describe(&parts->items[item].item, &release)) !=
+                 0)
             return usf_fail_memory(err);
     }
     return USF_OK;
 }
 
-static usf_status decide(usf_call *call, json_t *items, json_t *unreported, usf_error *err)
+static usf_status decide(usf_call *call, json_t *offer, usf_error *err)
 {
-    USF_OWNED(usf_items) parts = {0};
+    USF_OWNED(candidates) parts = {0};
     USF_OWNED(usf_batch) wanted = {"itii"};
     USF_OWNED(json_t) *chosen = json_array();
-    USF_TRY(find_least_versions(call, &parts, unreported, err));
+    USF_TRY(find_least_versions(call, &parts, json_object_get(offer, "unreported"), err));
     for (size_t i = 0; i < parts.count; i++) {
         USF_TRY(want(&wanted, &parts, i, USF_VERSION_MAX, err));
         USF_TRY(usf_json_push(chosen, json_null(), err));
     }
     while (wanted.count)
-        USF_TRY(choose(call, &parts, &wanted, chosen, err));
-    for (size_t i = 0; i < parts.count; i++)
-        if (json_is_object(json_array_get(chosen, i)))
-            USF_TRY(usf_json_push(items, json_incref(json_array_get(chosen, i)), err));
+        USF_TRY(choose(call, &parts, &wanted, chosen, offer, err));
+    for (size_t i = 0; i < parts.count; i++) {
+        const candidate *part = &parts.items[i];
+        json_t *item = json_array_get(chosen, i);
+        if (json_is_object(item))
+            USF_TRY(usf_json_push(json_object_get(offer, "items"), json_incref(item), err));
+        else if (part->is_below_floor)
+            USF_TRY(withhold(offer, &part->item, part->item.version, "below-floor", err));
+    }
     return USF_OK;
 }
 
@@ -107,8 +155,7 @@ static usf_status check_vehicle(usf_call *call, usf_error *err)
     USF_OWNED(usf_certs) chain = {0};
     USF_TRY(cms_vehicle_chain(call, vin, "signing", &chain, err));
     USF_TRY(usf_call_require_same_certificate(call, "signing", &chain, &call->round.signer, err));
-    return usf_within(usf_snapshot_validate(call->snapshot, USF_ANCHORS_VEHICLES, &chain,
-                                            USF_FOR_SIGNING, 0, err),
+    return usf_within(cms_check_chain(call, USF_ANCHORS_VEHICLES, &chain, USF_FOR_SIGNING, 0, err),
                       err, "vehicle %s", vin->text);
 }
 
@@ -122,10 +169,13 @@ usf_status cms_make_offer(usf_call *call, usf_error *err)
         return USF_OK;
     USF_OWNED(json_t) *offer = NULL;
     USF_TRY(usf_json_keep(&offer, json_pack("{s[] s[]}", "items", "unreported"), err));
-    json_t *items = json_object_get(offer, "items");
-    USF_TRY(decide(call, items, json_object_get(offer, "unreported"), err));
+    USF_TRY(decide(call, offer, err));
     USF_TRY(usf_json_dump(offer, &call->answer_bytes, err));
     USF_TRY(
         usf_call_finish_step(call, &step, json_object(), usf_buf_view(&call->answer_bytes), err));
-    return usf_call_recordf(call, (usf_note){0}, err, "%zu parts", json_array_size(items));
+    size_t offered = json_array_size(json_object_get(offer, "items"));
+    size_t withheld = json_array_size(json_object_get(offer, "withheld"));
+    return withheld ? usf_call_recordf(call, (usf_note){0}, err, "%zu parts, %zu withheld", offered,
+                                       withheld)
+                    : usf_call_recordf(call, (usf_note){0}, err, "%zu parts", offered);
 }

@@ -29,6 +29,24 @@ static usf_status refuse_another_image(usf_call *call, const usf_manifest *manif
     return USF_OK;
 }
 
+static usf_status find_first_publication(usf_call *call, const usf_manifest *manifest,
+                                         const usf_digest *certificate, usf_time *out,
+                                         usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    cms_release old;
+    usf_status status =
+        cms_release_find(call, &manifest->part, manifest->version, &rows, &old, err);
+    if (status != USF_OK || !usf_digest_equal(&old.image, &manifest->sha256) ||
+        !usf_digest_equal(&old.supplier, certificate))
+        return status == USF_NOT_FOUND ? USF_OK : status;
+    /* A row that fails its check vouches for no time, and encasing anew is what repairs it. */
+    status = cms_release_check_mac(call, &old, err);
+    if (status == USF_OK)
+        *out = cms_release_supplier_time(&old);
+    return status == USF_CONFLICT ? USF_OK : status;
+}
+
 usf_status cms_check_publication(usf_call *call, usf_error *err)
 {
     usf_manifest manifest;
@@ -36,7 +54,15 @@ usf_status cms_check_publication(usf_call *call, usf_error *err)
     USF_TRY(usf_json_uint(call->body, "version", &manifest.version, err));
     USF_TRY(usf_json_digest(call->body, "image_sha256", &manifest.sha256, err));
     USF_TRY(refuse_another_image(call, &manifest, err));
-    return usf_call_answer(call, json_object(), err);
+    usf_digest supplier;
+    usf_time first = 0;
+    if (json_object_get(call->body, "supplier")) {
+        USF_TRY(usf_json_digest(call->body, "supplier", &supplier, err));
+        USF_TRY(find_first_publication(call, &manifest, &supplier, &first, err));
+    }
+    return usf_call_answer(
+        call, json_pack("{ss*}", "first_published", first ? usf_time_format(first).text : NULL),
+        err);
 }
 
 static usf_status verify_envelope(usf_call *call, usf_envelope *out, usf_error *err)
@@ -77,11 +103,17 @@ static usf_status store(usf_call *call, const usf_verified_manifest *verified,
                         const usf_download *file, usf_error *err)
 {
     const usf_manifest *manifest = &verified->manifest;
-    cms_release release = {manifest->part.text,   manifest->version,
-                           manifest->label,       manifest->sha256,
-                           verified->certificate, .signed_at = envelope->claims.signed_at,
-                           .url = file->url,      .size = file->size,
-                           .file = file->sha256,  .key_id = key->id};
+    cms_release release = {manifest->part.text,
+                           manifest->version,
+                           manifest->label,
+                           manifest->sha256,
+                           verified->certificate,
+                           .signed_at = envelope->claims.signed_at,
+                           .url = file->url,
+                           .size = file->size,
+                           .file = file->sha256,
+                           .key_id = key->id,
+                           .first_published = verified->first_published};
     USF_TRY(usf_call_begin_change(call, err));
     USF_TRY(refuse_another_image(call, manifest, err));
     USF_TRY(cms_store_signer(call, &envelope->chain, &release.signer, err));
@@ -105,16 +137,24 @@ usf_status cms_publish_release(usf_call *call, usf_error *err)
     USF_TRY(usf_download_from_json(json_object_get(call->body, "file"), &file, err));
     USF_TRY(usf_call_load_round(call, "", err));
     USF_TRY(cms_read_suppliers(call, &suppliers, err));
-    USF_TRY(usf_supplier_verify(call, suppliers, &verified, err));
+    USF_TRY(usf_supplier_verify(call, suppliers, find_first_publication, &verified, err));
     USF_TRY(read_key(call, &verified.manifest, &key, err));
     USF_TRY(verify_envelope(call, &envelope, err));
+    if (envelope.claims.first_published != verified.first_published) {
+        usf_error_set(
+            err, USF_CONFLICT, "wrong-release",
+            "the supplier's certificate has expired or was renewed while the file was made");
+        return usf_hint(err, "encase it again");
+    }
     if (!usf_name_is(&file.part, verified.manifest.part.text) ||
         file.version != verified.manifest.version)
         return usf_fail(err, USF_CONFLICT, "wrong-release",
                         "the file is not of the manifest's part and version");
     USF_TRY(store(call, &verified, &envelope, &key, &file, err));
-    return usf_call_answer(call,
-                           json_pack("{ss sI ss}", "part", file.part.text, "version",
-                                     (json_int_t)file.version, "status", "published"),
-                           err);
+    return usf_call_answer(
+        call,
+        json_pack("{ss sI ss ss*}", "part", file.part.text, "version", (json_int_t)file.version,
+                  "status", "published", "first_published",
+                  verified.first_published ? usf_time_format(verified.first_published).text : NULL),
+        err);
 }

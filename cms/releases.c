@@ -1,6 +1,7 @@
 #include "releases.h"
 
 #include "base/encoding.h"
+#include "base/refusals.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -16,23 +17,28 @@ static const char list_sql[] =
                   "BY r.part, r.version LIMIT $4";
 /* Does nothing if, since it was read, the release got another image or was withdrawn. */
 static const char write_sql[] =
-    "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)"
+    "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)"
     " ON CONFLICT (part, version) DO UPDATE SET label = $3, supplier = $5, signer = $6, signed = "
     "$7,"
-    " url = $8, size = $9, sha256 = $10, withdrawn = $11, key_id = $12, mac = $13"
+    " url = $8, size = $9, sha256 = $10, withdrawn = $11, key_id = $12, mac = $13,"
+    " first_published = $14"
     " WHERE releases.image_sha256 = $4 AND ($11 OR NOT releases.withdrawn) RETURNING part";
 
 /* The fields that the MAC covers, and then the MAC. */
 typedef struct {
-    char numbers[80];
+    char numbers[104];
     usf_view fields[11];
 } release_fields;
 
 static usf_record record_of(const cms_release *r, release_fields *out)
 {
-    snprintf(out->numbers, sizeof out->numbers, "%" PRId64 " %" PRId64 " %" PRId64 " %s",
-             r->version, r->signed_at, r->size, r->withdrawn ? "withdrawn" : "published");
-    const usf_view fields[] = {usf_view_text("unisuf.release.v1"),
+    int len = snprintf(out->numbers, sizeof out->numbers, "%" PRId64 " %" PRId64 " %" PRId64 " %s",
+                       r->version, r->signed_at, r->size, r->withdrawn ? "withdrawn" : "published");
+    if (r->first_published)
+        snprintf(out->numbers + len, sizeof out->numbers - (size_t)len, " %" PRId64,
+                 r->first_published);
+    const char *kind = r->first_published ? "unisuf.release.v2" : "unisuf.release.v1";
+    const usf_view fields[] = {usf_view_text(kind),
                                usf_view_text(r->part),
                                usf_view_text(out->numbers),
                                usf_view_text(r->label),
@@ -55,7 +61,7 @@ cms_release cms_release_from_row(usf_row row)
                          usf_row_int(row, "signed"),      usf_row_text(row, "url"),
                          usf_row_int(row, "size"),        usf_row_digest(row, "sha256"),
                          usf_row_bool(row, "withdrawn"),  usf_row_id(row, "key_id"),
-                         usf_row_text(row, "mac")};
+                         usf_row_text(row, "mac"),        usf_row_int(row, "first_published")};
 }
 
 usf_status cms_unknown_release(const char *part, int64_t version, usf_error *err)
@@ -73,7 +79,7 @@ usf_status cms_release_find(usf_call *call, const usf_name *part, int64_t versio
     return usf_rows_count(*rows) ? USF_OK : cms_unknown_release(part->text, version, err);
 }
 
-static usf_status check_mac(usf_call *call, const cms_release *release, usf_error *err)
+usf_status cms_release_check_mac(usf_call *call, const cms_release *release, usf_error *err)
 {
     release_fields fields;
     return usf_within(
@@ -93,8 +99,18 @@ static usf_status check_trust(usf_call *call, const cms_release *release, usf_er
 {
     if (release->withdrawn)
         return usf_fail(err, USF_FORBIDDEN, "release-withdrawn", "it was withdrawn");
-    USF_TRY(cms_check_supplier(call, &release->supplier, release->signed_at, err));
-    return cms_check_signer(call, &release->signer, release->signed_at, err);
+    usf_status status =
+        cms_check_supplier(call, &release->supplier, cms_release_supplier_time(release), err);
+    if (status == USF_OK)
+        status = cms_check_signer(call, &release->signer, release->signed_at, err);
+    if (status != USF_FORBIDDEN || usf_error_is_revocation(err))
+        return status;
+    if (usf_error_class(err) == USF_VERDICT)
+        err->status = USF_REJECTED;
+    if (!usf_error_is(err, "untrusted-certificate"))
+        return usf_failure(err);
+    return usf_hint(err, "check the anchors under `trust` in the CMS's configuration; to stop "
+                         "offering the release, withdraw it or revoke its supplier");
 }
 
 usf_status cms_release_check(usf_call *call, const cms_release *release, usf_error *err)
@@ -105,7 +121,7 @@ usf_status cms_release_check(usf_call *call, const cms_release *release, usf_err
         usf_sha256_fields(record_of(release, &fields).fields, USF_COUNT(fields.fields), &key, err));
     if (usf_verdicts_find(call->snapshot->verdicts, &key, NULL))
         return USF_OK;
-    USF_TRY(check_mac(call, release, err));
+    USF_TRY(cms_release_check_mac(call, release, err));
     USF_TRY(usf_within(check_trust(call, release, err), err, "release %s %" PRId64, release->part,
                        release->version));
     usf_verdicts_keep(call->snapshot->verdicts, &key, &(usf_verdict){0});
@@ -118,14 +134,15 @@ usf_status cms_release_write(usf_call *call, const cms_release *r, usf_error *er
     char mac[USF_MAC_TEXT_SIZE];
     USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL, record_of(r, &fields), mac, err));
     USF_OWNED(usf_rows) *written = NULL;
-    USF_TRY(usf_call_query(
-        call, write_sql,
-        USF_PARAMS(usf_param_text(r->part), usf_param_int(r->version), usf_param_text(r->label),
-                   usf_param_digest(&r->image), usf_param_digest(&r->supplier),
-                   usf_param_digest(&r->signer), usf_param_int(r->signed_at),
-                   usf_param_text(r->url), usf_param_int(r->size), usf_param_digest(&r->file),
-                   usf_param_bool(r->withdrawn), usf_param_id(&r->key_id), usf_param_text(mac)),
-        &written, err));
+    USF_TRY(usf_call_query(call, write_sql,
+                           USF_PARAMS(usf_param_text(r->part), usf_param_int(r->version),
+                                      usf_param_text(r->label), usf_param_digest(&r->image),
+                                      usf_param_digest(&r->supplier), usf_param_digest(&r->signer),
+                                      usf_param_int(r->signed_at), usf_param_text(r->url),
+                                      usf_param_int(r->size), usf_param_digest(&r->file),
+                                      usf_param_bool(r->withdrawn), usf_param_id(&r->key_id),
+                                      usf_param_text(mac), usf_param_int(r->first_published)),
+                           &written, err));
     if (usf_rows_count(written) == 0)
         return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first");
     return usf_call_recordf(call,
@@ -143,11 +160,13 @@ static usf_status describe(usf_call *call, usf_row row, json_t **out, usf_error 
     snprintf(id, sizeof id, "%.64s/%" PRId64, r.part, r.version);
     return usf_json_keep(
         out,
-        json_pack("{ss ss sI ss ss ss ss ss ss sI ss}", "release", id, "part", r.part, "version",
-                  (json_int_t)r.version, "label", r.label, "supplier", usf_row_text(row, "name"),
-                  "status", status == USF_OK ? "published" : err->code, "image_sha256",
-                  usf_digest_hex(&r.image).text, "signed", usf_time_format(r.signed_at).text, "url",
-                  r.url, "size", (json_int_t)r.size, "sha256", usf_digest_hex(&r.file).text),
+        json_pack("{ss ss sI ss ss ss ss ss ss sI ss ss*}", "release", id, "part", r.part,
+                  "version", (json_int_t)r.version, "label", r.label, "supplier",
+                  usf_row_text(row, "name"), "status", status == USF_OK ? "published" : err->code,
+                  "image_sha256", usf_digest_hex(&r.image).text, "signed",
+                  usf_time_format(r.signed_at).text, "url", r.url, "size", (json_int_t)r.size,
+                  "sha256", usf_digest_hex(&r.file).text, "first_published",
+                  r.first_published ? usf_time_format(r.first_published).text : NULL),
         err);
 }
 
@@ -209,7 +228,7 @@ usf_status cms_withdraw_release(usf_call *call, usf_error *err)
     USF_TRY(usf_call_begin_change(call, err));
     USF_TRY(cms_change_trust(call, err));
     USF_TRY(find_in_path(call, &rows, &release, err));
-    USF_TRY(check_mac(call, &release, err));
+    USF_TRY(cms_release_check_mac(call, &release, err));
     release.withdrawn = true;
     USF_TRY(cms_release_write(call, &release, err));
     return usf_call_answer(call,

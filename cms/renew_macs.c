@@ -38,6 +38,10 @@ static const cms_table tables[] = {
      CMS_SCAN_SQL("cms.releases", "part, version", "$3, $4", "part, version::text", OLD_MAC,
                   CMS_RELEASE_COLUMNS),
      UPDATE_SQL("cms.releases", "part, version", "p->>0, (p->>1)::bigint"), cms_renew_release_mac},
+    {"revocations", "b",
+     CMS_SCAN_SQL("cms.revocations", "digest", "$3", "encode(digest, 'hex')", OLD_MAC,
+                  "anchors, ca AS der, entries, mac"),
+     UPDATE_SQL("cms.revocations", "digest", "decode(p->>0, 'hex')"), cms_renew_revocations_mac},
     {NULL},
 };
 

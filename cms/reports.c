@@ -9,41 +9,60 @@
 #include <string.h>
 
 static const char round_sql[] =
-    "SELECT r.state, o.answer, (SELECT digest FROM cms.reports WHERE round = $1) AS reported"
+    "SELECT r.state, o.answer, (SELECT digest FROM cms.reports WHERE round = $1) AS reported,"
+    "       date_part('epoch', r.opened)::bigint AS opened"
     "  FROM ledger.rounds r LEFT JOIN cms.offers o ON o.round = r.nonce"
     " WHERE r.nonce = $1 AND r.vin = $2";
-/* A report that comes after the vehicle's next order does not say what it runs now. */
+/* A report that comes after the vehicle's next order does not say what it runs now. An older order
+ * that was only packed later is not the next. */
 static const char store_sql[] =
     "WITH results AS ("
-    "    SELECT * FROM unnest($5, $6, $7, $8, $9) AS r (event, ecu, part, version, reason)"
+    "    SELECT * FROM unnest($6, $7, $8, $9, $10) AS r (event, ecu, part, version, reason)"
     "), report AS ("
-    "    INSERT INTO cms.reports (round, digest, signed) VALUES ($1, $3, $4)"
+    "    INSERT INTO cms.reports (round, digest, signed, made)"
+    "    VALUES ($1, $3, $4, to_timestamp(nullif($5, 0)))"
     ")"
     "INSERT INTO cms.history (vin, round, event, ecu, part, version, reason, runs)"
     " SELECT $2, $1, event, ecu, part, version, nullif(reason, ''), event = 'installed' AND"
-    "        $1 = (SELECT nonce FROM ledger.rounds WHERE vin = $2 ORDER BY opened DESC LIMIT 1)"
+    "        NOT EXISTS (SELECT FROM ledger.rounds r JOIN ledger.rounds next ON next.vin = r.vin"
+    "                     WHERE r.nonce = $1 AND next.nonce <> $1"
+    "                       AND CASE WHEN next.made <> r.made THEN next.made > r.made"
+    "                                ELSE next.opened > r.opened AND next.expires >= r.expires END)"
     "   FROM results";
 
-static usf_status verify_report(usf_call *call, usf_signed *document, usf_report *report,
-                                usf_digest *digest, usf_error *err)
+/* The vehicle's certificate may have expired while the report waited, so `at` is when its round was
+ * opened, or 0 if there is no such round. */
+static usf_status check_chain(usf_call *call, const usf_certs *chain, usf_time at, usf_error *err)
 {
-    /* The VIN says whose certificate to verify with; nothing else is believed before that. */
-    USF_TRY(usf_report_read(usf_signed_peek(document), report, err));
-    const usf_vin *vin = &report->vin;
-    usf_call_about(call, &(usf_note){.round = &report->nonce, .vin = vin->text});
+    usf_status status = cms_check_chain(call, USF_ANCHORS_VEHICLES, chain, USF_FOR_SIGNING, 0, err);
+    if (status == USF_OK || !at || !usf_error_is(err, "certificate-expired"))
+        return status;
+    return cms_check_chain(call, USF_ANCHORS_VEHICLES, chain, USF_FOR_SIGNING, at,
+                           &(usf_error){0}) == USF_OK
+               ? USF_OK
+               : status;
+}
+
+typedef struct {
+    usf_digest digest; /* Of the document. */
+    usf_time made;
+} signing;
+
+static usf_status verify_report(usf_call *call, usf_signed *document, const usf_vin *vin,
+                                usf_time opened, signing *out, usf_error *err)
+{
     USF_OWNED(usf_certs) chain = {0};
     USF_TRY(cms_vehicle_chain(call, vin, "signing", &chain, err));
-    USF_TRY(usf_within(usf_snapshot_validate(call->snapshot, USF_ANCHORS_VEHICLES, &chain,
-                                             USF_FOR_SIGNING, 0, err),
-                       err, "vehicle %s", vin->text));
+    USF_TRY(usf_within(check_chain(call, &chain, opened, err), err, "vehicle %s", vin->text));
     usf_view content;
     if (usf_signed_verify(document, chain.items[0], &content, err) != USF_OK)
         return usf_fail(
             err, err->status == USF_REJECTED ? USF_FORBIDDEN : err->status, err->code,
             "the report does not verify with the enrolled certificate of vehicle %s: %s", vin->text,
             err->message);
-    USF_TRY(usf_sha256(content, digest, err));
-    usf_call_about(call, &(usf_note){.digest = digest});
+    out->made = usf_signed_time(document, chain.items[0]);
+    USF_TRY(usf_sha256(content, &out->digest, err));
+    usf_call_about(call, &(usf_note){.digest = &out->digest});
     return USF_OK;
 }
 
@@ -68,7 +87,7 @@ static usf_status check_offered(usf_row round, const usf_report *report, usf_err
     return USF_OK;
 }
 
-static usf_status store(usf_call *call, const usf_report *report, const usf_digest *digest,
+static usf_status store(usf_call *call, const usf_report *report, const signing *signed_as,
                         usf_view document, usf_error *err)
 {
     USF_OWNED(usf_batch) results = {"tttit"};
@@ -82,9 +101,10 @@ static usf_status store(usf_call *call, const usf_report *report, const usf_dige
                                          usf_param_text(result->reason.text)),
                               err));
     }
-    usf_param params[9] = {usf_param_id(&report->nonce), usf_param_text(report->vin.text),
-                           usf_param_digest(digest), usf_param_bytes(document)};
-    size_t count = 4 + usf_batch_params(&results, params + 4);
+    usf_param params[10] = {usf_param_id(&report->nonce), usf_param_text(report->vin.text),
+                            usf_param_digest(&signed_as->digest), usf_param_bytes(document),
+                            usf_param_int(signed_as->made)};
+    size_t count = 5 + usf_batch_params(&results, params + 5);
     USF_TRY(usf_call_begin_change(call, err));
     return usf_call_query(call, store_sql, (usf_params){params, count}, NULL, err);
 }
@@ -94,20 +114,24 @@ usf_status cms_record_report(usf_call *call, usf_error *err)
     USF_OWNED(usf_buf) bytes = {0};
     USF_OWNED(usf_signed) *document = NULL;
     USF_OWNED(usf_report) report = {0};
-    usf_digest digest;
+    signing signed_as;
     USF_TRY(usf_json_bytes(call->body, "report", &bytes, err));
     USF_TRY(usf_signed_parse(usf_buf_view(&bytes), &document, err));
-    USF_TRY(verify_report(call, document, &report, &digest, err));
+    /* The VIN says whose certificate to verify with; nothing else is believed before that. */
+    USF_TRY(usf_report_read(usf_signed_peek(document), &report, err));
+    usf_call_about(call, &(usf_note){.round = &report.nonce, .vin = report.vin.text});
 
     usf_hex nonce = usf_id_hex(&report.nonce);
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_call_query(call, round_sql,
                            USF_PARAMS(usf_param_id(&report.nonce), usf_param_text(report.vin.text)),
                            &rows, err));
+    usf_row round = {rows, 0};
+    USF_TRY(
+        verify_report(call, document, &report.vin, usf_row_int(round, "opened"), &signed_as, err));
     if (usf_rows_count(rows) == 0)
         return usf_fail(err, USF_NOT_FOUND, "unknown-round", "vehicle %s has no round %s",
                         report.vin.text, nonce.text);
-    usf_row round = {rows, 0};
     USF_TRY(check_offered(round, &report, err));
 
     size_t installed = 0;
@@ -115,10 +139,11 @@ usf_status cms_record_report(usf_call *call, usf_error *err)
         installed += report.results.items[i].status == USF_RESULT_INSTALLED;
     size_t failed = report.results.count - installed;
     if (usf_row_null(round, "reported")) {
-        USF_TRY(store(call, &report, &digest, usf_buf_view(&bytes), err));
+        USF_TRY(store(call, &report, &signed_as, usf_buf_view(&bytes), err));
         USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%zu installed, %zu failed", installed,
                                  failed));
-    } else if (!usf_view_equal(usf_row_bytes(round, "reported"), usf_view_array(digest.bytes))) {
+    } else if (!usf_view_equal(usf_row_bytes(round, "reported"),
+                               usf_view_array(signed_as.digest.bytes))) {
         return usf_fail(err, USF_CONFLICT, "report-taken", "round %s has another report",
                         nonce.text);
     }

@@ -48,8 +48,8 @@ usf_status cms_check_signer(usf_call *call, const usf_digest *certificate, usf_t
         usf_cert_digest(chain.items[0], &found, err) != USF_OK ||
         !usf_digest_equal(&found, certificate))
         return usf_fail(err, USF_CONFLICT, "record-forged", "its signer's certificate was changed");
-    usf_status status = usf_snapshot_validate(call->snapshot, USF_ANCHORS_PRODUCER, &chain,
-                                              USF_FOR_SIGNING, at, err);
+    usf_status status =
+        cms_check_chain(call, USF_ANCHORS_PRODUCER, &chain, USF_FOR_SIGNING, at, err);
     if (status == USF_OK || !usf_error_is(err, "certificate-revoked"))
         return status;
     usf_error_set(err, USF_FORBIDDEN, "signer-revoked", "the key that signed its file was revoked");

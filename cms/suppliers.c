@@ -1,6 +1,8 @@
 /* Suppliers' certificates, each with the parts that it may sign. */
 #include "cms.h"
 
+#include "service/suppliers.h"
+
 #include <string.h>
 
 #define MAX_PATTERNS 1000
@@ -10,6 +12,9 @@
 static const char all_sql[] = "SELECT " COLUMNS " FROM cms.suppliers ORDER BY name, enrolled";
 static const char one_sql[] = "SELECT " COLUMNS " FROM cms.suppliers WHERE digest = $1";
 static const char named_sql[] = "SELECT " COLUMNS " FROM cms.suppliers WHERE name = $1";
+static const char releases_sql[] =
+    "SELECT part, version FROM cms.releases WHERE supplier = $1 AND NOT withdrawn"
+    " ORDER BY part, version";
 static const char write_sql[] =
     "INSERT INTO cms.suppliers (" COLUMNS ") VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (digest)"
     " DO UPDATE SET name = $2, parts = $3, certificates = $4, revoked = $5, mac = $6";
@@ -115,9 +120,9 @@ usf_status cms_check_supplier(usf_call *call, const usf_digest *certificate, usf
     if (s.revoked)
         return usf_fail(err, USF_FORBIDDEN, "supplier-revoked", "supplier %s was revoked", s.name);
     USF_TRY(usf_certs_parse(s.certificates, &chain, err));
-    return usf_within(usf_snapshot_validate(call->snapshot, USF_ANCHORS_SUPPLIERS, &chain,
-                                            USF_FOR_CODE_SIGNING, at, err),
-                      err, "supplier %s", s.name);
+    return usf_within(
+        cms_check_chain(call, USF_ANCHORS_SUPPLIERS, &chain, USF_FOR_CODE_SIGNING, at, err), err,
+        "supplier %s", s.name);
 }
 
 static usf_status read_patterns(const json_t *body, usf_buf *out, usf_error *err)
@@ -177,6 +182,43 @@ static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const u
     return USF_OK;
 }
 
+/* Says how the enrolment differs from the one that it replaces. */
+static usf_status describe_change(usf_call *call, const supplier *fresh, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(
+        usf_call_query(call, one_sql, USF_PARAMS(usf_param_digest(&fresh->digest)), &rows, err));
+    supplier old;
+    usf_status status = read_row(call, (usf_row){rows, 0}, &old, err);
+    if (status != USF_OK && status != USF_CONFLICT)
+        return status;
+    if (status != USF_OK || strcmp(old.parts, fresh->parts) == 0)
+        return usf_json_set(call->answer, "outcome",
+                            json_string(status == USF_OK ? "unchanged" : "enrolled"), err);
+    USF_OWNED(json_t) *before = NULL;
+    USF_TRY(describe(&old, "enrolled", &before, err));
+    USF_TRY(usf_json_set(call->answer, "outcome", json_string("changed"), err));
+    return usf_json_set(call->answer, "previous_parts",
+                        json_incref(json_object_get(before, "parts")), err);
+}
+
+/* A scope limits what is published from now on. Only a withdrawal stops what already is. */
+static usf_status list_out_of_scope(usf_call *call, const supplier *fresh, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_OWNED(json_t) *outside = json_array();
+    USF_TRY(usf_call_query(call, releases_sql, USF_PARAMS(usf_param_digest(&fresh->digest)), &rows,
+                           err));
+    for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
+        json_t *release = NULL;
+        if (usf_supplier_may_sign(call->answer, usf_row_text(row, "part")))
+            continue;
+        USF_TRY(usf_row_to_json(row, &release, err));
+        USF_TRY(usf_json_push(outside, release, err));
+    }
+    return usf_json_set(call->answer, "out_of_scope", USF_TAKE(outside), err);
+}
+
 usf_status cms_enrol_supplier(usf_call *call, usf_error *err)
 {
     usf_name name;
@@ -198,8 +240,10 @@ usf_status cms_enrol_supplier(usf_call *call, usf_error *err)
         .name = name.text, .parts = usf_buf_text(&parts), .certificates = usf_buf_view(&chain)};
     USF_TRY(usf_cert_digest(leaf, &s.digest, err));
     USF_TRY(refuse_conflict(call, &s, leaf, err));
-    USF_TRY(write_row(call, &s, err));
-    return describe(&s, "enrolled", &call->answer, err);
+    USF_TRY(describe(&s, "enrolled", &call->answer, err));
+    USF_TRY(describe_change(call, &s, err));
+    USF_TRY(list_out_of_scope(call, &s, err));
+    return write_row(call, &s, err);
 }
 
 /* Nothing is validated here, so a certificate that has expired can still be revoked. */

@@ -1,6 +1,7 @@
 #include "vehicles.h"
 
 #include "api/api.h"
+#include "service/stored_trust.h"
 #include "service/verdicts.h"
 
 #include <stdatomic.h>
@@ -9,7 +10,7 @@
 
 static const char find_sql[] =
     "SELECT vin, certificates, trust FROM gateway.vehicles WHERE digest = $1";
-static const char crls_sql[] = "SELECT crl FROM gateway.crls";
+static const char trust_sql[] = "SELECT kind, anchors, der, entries FROM gateway.trust";
 
 /* What is trusted at one value of the trust counter. Shared by reference count. */
 typedef struct {
@@ -81,13 +82,10 @@ static usf_status load_judge(const gateway_vehicles *self, judge *out, usf_error
 {
     USF_OWNED(usf_rows) *stored = NULL;
     USF_OWNED(usf_crls) crls = {0};
-    USF_TRY(usf_db_query(self->db, crls_sql, USF_NO_PARAMS, &stored, err));
+    USF_TRY(usf_db_query(self->db, trust_sql, USF_NO_PARAMS, &stored, err));
     USF_TRY(usf_crls_add_all(&crls, &self->crls, err));
-    for (usf_row row = {stored, 0}; row.index < usf_rows_count(stored); row.index++)
-        if (usf_crls_parse(usf_row_bytes(row, "crl"), &crls, err) != USF_OK)
-            return usf_fail(err, USF_INTERNAL, "database-error", "a stored CRL: %s", err->message);
-
-    USF_TRY(usf_trust_new("vehicle", &self->anchors, &crls, false, &out->trust, err));
+    usf_stored_trust source = {stored, "vehicles", "vehicle", &self->anchors};
+    USF_TRY(usf_stored_trust_load(&source, &crls, &out->trust, err));
     return usf_verdicts_new(&out->verdicts, err);
 }
 

@@ -6,13 +6,21 @@
 
 #include <inttypes.h>
 
-/* The CMS decides this again when it publishes; asking now spares a long upload. */
-static usf_status refuse_another_image(usf_call *call, const usf_manifest *manifest, usf_error *err)
+/* Fails if the version is taken or withdrawn. The CMS decides that again when it publishes; asking
+ * now spares a long upload. */
+static usf_status ask_cms(usf_call *call, const usf_manifest *manifest,
+                          const usf_digest *certificate, usf_time *first_published, usf_error *err)
 {
-    json_t *question = json_pack("{ss sI ss}", "part", manifest->part.text, "version",
+    USF_OWNED(json_t) *answer = NULL;
+    json_t *question = json_pack("{ss sI ss ss}", "part", manifest->part.text, "version",
                                  (json_int_t)manifest->version, "image_sha256",
-                                 usf_digest_hex(&manifest->sha256).text);
-    return usf_api_post(usf_call_api(call, USF_CMS), question, NULL, err, "/v1/publication-checks");
+                                 usf_digest_hex(&manifest->sha256).text, "supplier",
+                                 usf_digest_hex(certificate).text);
+    USF_TRY(usf_api_post(usf_call_api(call, USF_CMS), question, &answer, err,
+                         "/v1/publication-checks"));
+    return json_object_get(answer, "first_published")
+               ? usf_json_time(answer, "first_published", first_published, err)
+               : USF_OK;
 }
 
 static usf_status make_key(usf_call *call, const usf_manifest *manifest, usf_stored_key *key,
@@ -36,8 +44,9 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_er
     USF_OWNED(usf_verified_manifest) verified = {0};
     const usf_manifest *manifest = &verified.manifest;
     USF_TRY(usf_api_get(usf_call_api(call, USF_CMS), &enrolled, err, "/v1/suppliers"));
-    USF_TRY(usf_supplier_verify(call, json_object_get(enrolled, "suppliers"), &verified, err));
-    USF_TRY(refuse_another_image(call, manifest, err));
+    USF_TRY(
+        usf_supplier_verify(call, json_object_get(enrolled, "suppliers"), ask_cms, &verified, err));
+    USF_TRY(ask_cms(call, manifest, &verified.certificate, &(usf_time){0}, err));
 
     usf_stored_key key;
     USF_OWNED(usf_buf) header = {0};
@@ -54,6 +63,9 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_er
         "{ss sO ss sI ss}", "supplier", usf_digest_hex(&verified.certificate).text, "key",
         json_object_get(call->answer, "key"), "part", manifest->part.text, "version",
         (json_int_t)manifest->version, "image_sha256", usf_digest_hex(&manifest->sha256).text);
+    if (verified.first_published &&
+        json_object_set_new(facts, "first_published", json_integer(verified.first_published)) != 0)
+        json_t_cleanup(&facts);
     USF_TRY(usf_call_finish_json_step(call, step, facts, call->answer, err));
     return usf_call_recordf(call, (usf_note){.key = usf_id_hex(&key.id).text}, err,
                             "%s %" PRId64 " from %s", manifest->part.text, manifest->version,

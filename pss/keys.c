@@ -99,11 +99,15 @@ usf_status pss_find_key(usf_call *call, usf_anchors anchors, const char *name, c
     const pss *self = call->state;
     for (size_t i = 0; i < self->keys.count; i++) {
         *out = &self->keys.items[i];
-        if ((*out)->anchors == anchors && usf_name_is(&(*out)->name, name))
-            return usf_within(usf_snapshot_validate(call->snapshot, anchors,
-                                                    &(*out)->identity.chain, USF_FOR_SIGNING, 0,
-                                                    err),
-                              err, "the signing key %s", name);
+        if ((*out)->anchors != anchors || !usf_name_is(&(*out)->name, name))
+            continue;
+        if (usf_snapshot_validate(call->snapshot, anchors, &(*out)->identity.chain, USF_FOR_SIGNING,
+                                  0, err) == USF_OK)
+            return USF_OK;
+        /* As forbidden, it would pass for a verdict on the certificate of the round's vehicle. */
+        if (anchors == USF_ANCHORS_PRODUCER && err->status == USF_FORBIDDEN)
+            err->status = USF_REJECTED;
+        return usf_within(usf_failure(err), err, "the signing key %s", name);
     }
     return usf_fail(err, USF_NOT_FOUND, "unknown-key", "there is no key %s", name);
 }

@@ -35,7 +35,7 @@ static usf_status open_once(usf_call *call, usf_opening *opening, usf_error *err
 }
 
 static usf_status verify_order(usf_call *call, usf_signed *document, usf_order *order,
-                               usf_opening *opening, usf_error *err)
+                               usf_opening *opening, usf_time *made, usf_error *err)
 {
     /* The VIN says whose certificate to verify with; nothing else is believed before that. */
     USF_TRY(usf_order_read(usf_signed_peek(document), order, err));
@@ -48,6 +48,7 @@ static usf_status verify_order(usf_call *call, usf_signed *document, usf_order *
         return usf_fail(err, err->status == USF_REJECTED ? USF_FORBIDDEN : err->status, err->code,
                         "the order does not verify with the enrolled certificate of vehicle %s: %s",
                         vin->text, err->message);
+    *made = usf_signed_time(document, chain.items[0]);
     USF_TRY(usf_sha256(content, &opening->order, err));
     usf_call_about(call, &(usf_note){.digest = &opening->order});
     return usf_cert_digest(chain.items[0], &opening->signer, err);
@@ -81,11 +82,15 @@ usf_status pss_open_round(usf_call *call, usf_error *err)
 
     USF_OWNED(usf_order) order = {0};
     USF_OWNED(usf_opening) opening = {0};
-    USF_TRY(verify_order(call, document, &order, &opening, err));
+    usf_time made = 0;
+    USF_TRY(verify_order(call, document, &order, &opening, &made, err));
     USF_TRY(check_expiry(call->policy, order.round.expires, err));
 
     USF_OWNED(json_t) *ecus = NULL;
     USF_TRY(usf_items_to_json(&order.ecus, &ecus, err));
+    /* The database dates the order by its first entry, so that an old one changes no record. */
+    if (made && order.ecus.count)
+        USF_TRY(usf_json_set(json_array_get(ecus, 0), "as_of", json_integer(made), err));
     USF_TRY(usf_json_dump(ecus, &opening.ecus, err));
     opening.round = order.round;
     opening.accepts = order.accepts;

@@ -37,7 +37,16 @@ static usf_status require_recorded_digest(usf_call *call, const usf_claims *clai
     return USF_OK;
 }
 
-static usf_status sign_step(usf_call *call, const usf_claims *claims, json_t **out, usf_error *err)
+/* The PSA had this from the CMS, which checks it again before it publishes the file. */
+static usf_status add_first_publication(usf_call *call, usf_claims *claims, usf_error *err)
+{
+    USF_OWNED(json_t) *facts = NULL;
+    USF_TRY(usf_call_step_facts(call, USF_STEP_SOFTWARE_KEY, &facts, err));
+    claims->first_published = json_integer_value(json_object_get(facts, "first_published"));
+    return USF_OK;
+}
+
+static usf_status sign_step(usf_call *call, usf_claims *claims, json_t **out, usf_error *err)
 {
     const char *signer = usf_material_signer(claims->material);
     usf_step_request step = {usf_material_name(claims->material), claims->digest};
@@ -46,6 +55,8 @@ static usf_status sign_step(usf_call *call, const usf_claims *claims, json_t **o
     if (*out)
         return USF_OK;
     USF_TRY(require_recorded_digest(call, claims, err));
+    if (claims->material == USF_MATERIAL_ENCASED_SOFTWARE)
+        USF_TRY(add_first_publication(call, claims, err));
 
     const pss_key *key = NULL;
     USF_TRY(pss_find_key(call, USF_ANCHORS_PRODUCER, signer, &key, err));

@@ -834,7 +834,7 @@ paths:
             schema:
               required: [records, mac_key]
               properties:
-                records: {enum: [vehicles, suppliers, fleet-imports, fleet, releases]}
+                records: {enum: [vehicles, suppliers, fleet-imports, fleet, releases, revocations]}
                 mac_key: {$ref: "#/components/schemas/Name"}
                 after: {$ref: "#/components/schemas/Place", description: The `next` of the answer before.}
       responses:
@@ -893,8 +893,15 @@ paths:
                 part: {$ref: "#/components/schemas/Name"}
                 version: {$ref: "#/components/schemas/Count"}
                 image_sha256: {$ref: "#/components/schemas/Digest"}
+                supplier: {$ref: "#/components/schemas/Digest", description: The fingerprint of its certificate.}
       responses:
-        "200": {$ref: "#/components/responses/Empty"}
+        "200":
+          description: It has a time if the release is published already, under that certificate.
+          content:
+            application/json:
+              schema:
+                properties:
+                  first_published: {$ref: "#/components/schemas/FirstPublished"}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/rounds/{nonce}/release:
@@ -999,6 +1006,16 @@ paths:
                 required: [items, unreported]
                 properties:
                   unreported: {$ref: "#/components/schemas/Parts"}
+                  withheld:
+                    description: Why the vehicle will not be up to date, as docs/trust.md explains.
+                    type: array
+                    items:
+                      required: [ecu, part, version, reason]
+                      properties:
+                        ecu: {$ref: "#/components/schemas/Name"}
+                        part: {$ref: "#/components/schemas/Name"}
+                        version: {$ref: "#/components/schemas/Count"}
+                        reason: {enum: [unreadable, below-floor]}
                   items:
                     type: array
                     items:
@@ -1063,7 +1080,7 @@ paths:
                       required: [time, event, ecu, part, version, reason, round]
                       properties:
                         time: {$ref: "#/components/schemas/Time"}
-                        event: {enum: [running, offered, installed, failed]}
+                        event: {enum: [running, offered, withheld, installed, failed]}
                         ecu: {$ref: "#/components/schemas/Name"}
                         part: {$ref: "#/components/schemas/Name"}
                         version: {$ref: "#/components/schemas/Count"}
@@ -1132,7 +1149,7 @@ paths:
     get:
       tags: [cms]
       x-operation: show-crls
-      summary: List the anchors, and the valid intermediate CAs that were seen at an enrolment.
+      summary: List the anchors, and the valid intermediate CAs that came with an enrolment or a CRL.
       responses:
         "200":
           description: The CAs.
@@ -1150,7 +1167,7 @@ paths:
                         subject: {type: string}
                         serial: {type: string}
                         not_after: {$ref: "#/components/schemas/Time"}
-                        crl: {enum: [fresh, stale, missing], description: The freshest part of a partitioned CRL counts.}
+                        crl: {enum: [fresh, stale, missing], description: What require_fresh_crl would find.}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/audit/chains:
@@ -1452,6 +1469,7 @@ components:
               part: {$ref: "#/components/schemas/Name"}
               version: {$ref: "#/components/schemas/Count"}
               status: {enum: [published, release-withdrawn]}
+              first_published: {$ref: "#/components/schemas/FirstPublished"}
     Crls:
       description: The CRLs.
       content:
@@ -1651,6 +1669,19 @@ components:
         serial: {type: string}
         not_after: {$ref: "#/components/schemas/Time"}
         certificate: {$ref: "#/components/schemas/Pem"}
+        outcome: {enum: [enrolled, changed, unchanged], description: "Only an enrolment gives this, and the next two."}
+        previous_parts: {type: array, items: {type: string}, description: If the parts have changed.}
+        out_of_scope:
+          description: The certificate's releases that lie outside its parts, and are not withdrawn.
+          type: array
+          items:
+            required: [part, version]
+            properties:
+              part: {$ref: "#/components/schemas/Name"}
+              version: {$ref: "#/components/schemas/Count"}
+    FirstPublished:
+      $ref: "#/components/schemas/Time"
+      description: The time as of which a supplier's expired certificate is judged.
     File:
       required: [part, version, url, size, sha256]
       properties:
@@ -1670,6 +1701,7 @@ components:
         status: {type: string, description: "`published`, or the code of why it is not offered."}
         image_sha256: {$ref: "#/components/schemas/Digest"}
         signed: {$ref: "#/components/schemas/Time"}
+        first_published: {$ref: "#/components/schemas/FirstPublished"}
         url: {type: string}
         size: {$ref: "#/components/schemas/Count"}
         sha256: {$ref: "#/components/schemas/Digest"}

@@ -134,7 +134,7 @@ static usf_status complete_file(vehicle *self, transfer *file, usf_time *signed_
     USF_OWNED(usf_envelope) envelope = {0};
     USF_TRY(usf_encased_verify(&encased, security_producer(self->security), &wanted->sha256,
                                &envelope, err));
-    *signed_at = envelope.claims.signed_at;
+    *signed_at = usf_claims_supplier_time(&envelope.claims);
     return USF_OK;
 }
 

@@ -68,8 +68,10 @@ usf_status security_suites(security *self, usf_suites *out, usf_error *err)
         if (usf_suite_fits(suite, self->receiver.type) &&
             usf_selftest_opening(self->receiver.key, suite, err) == USF_OK)
             *out |= 1U << suite;
-    if (*out)
+    if (*out) {
+        *out |= USF_ACCEPTS_FIRST_PUBLISHED;
         return USF_OK;
+    }
     usf_error_set(err, USF_REJECTED, "no-suite",
                   "the token can do no key suite that fits the receiving key: %s", err->message);
     return usf_hint(err, "on SoftHSM, the receiving key must be P-256 or RSA");

@@ -136,6 +136,7 @@ static const refusal answered[] = {
     {"retired-key", USF_CONFLICT, USF_OUR_FAULT},
     {"replicas-differ", USF_CONFLICT, USF_OUR_FAULT},
     {"unknown-schema", USF_CONFLICT, USF_OUR_FAULT},
+    {"chain-moved", USF_CONFLICT, USF_OUR_FAULT},
 
     /* Another request came first; a server answers 503 instead. */
     {"race", USF_CONFLICT, USF_PASSING},

@@ -72,6 +72,7 @@ bool usf_round_equal(const usf_round *a, const usf_round *b)
 
 /* Made once, and kept for the life of the process. */
 static ASN1_OBJECT *content_types[USF_COUNT(materials)];
+static ASN1_OBJECT *first_published_type;
 static ASN1_OBJECT *round_type; /* Made last: if it is there, all are. */
 
 static void make_identifiers(void)
@@ -84,7 +85,9 @@ static void make_identifiers(void)
         if (!content_types[i])
             return;
     }
-    round_type = OBJ_txt2obj(ID_UNISUF ".2.1", 1);
+    first_published_type = OBJ_txt2obj(ID_UNISUF ".2.2", 1);
+    if (first_published_type)
+        round_type = OBJ_txt2obj(ID_UNISUF ".2.1", 1);
 }
 
 static usf_status need_identifiers(usf_error *err)
@@ -115,6 +118,15 @@ static usf_status add_round(usf_attributes **attributes, const usf_round *round,
     return USF_OK;
 }
 
+static usf_status add_first_published(usf_attributes **attributes, usf_time when, usf_error *err)
+{
+    USF_OWNED(ASN1_TIME) *time = ASN1_GENERALIZEDTIME_set(NULL, (time_t)when);
+    if (!time ||
+        !add_bytes(attributes, first_published_type, V_ASN1_GENERALIZEDTIME, usf_der_view(time)))
+        return usf_fail_openssl(err, USF_INTERNAL, "internal", "cannot encode signed attributes");
+    return USF_OK;
+}
+
 usf_status usf_claims_encode(const usf_claims *claims, usf_buf *out, usf_error *err)
 {
     USF_TRY(need_identifiers(err));
@@ -130,6 +142,8 @@ usf_status usf_claims_encode(const usf_claims *claims, usf_buf *out, usf_error *
         return usf_fail_openssl(err, USF_INTERNAL, "internal", "cannot encode signed attributes");
     if (claims->material != USF_MATERIAL_NONE)
         USF_TRY(add_round(&attributes, &claims->round, err));
+    if (claims->first_published)
+        USF_TRY(add_first_published(&attributes, claims->first_published, err));
     return usf_der_encode(attributes, ASN1_ITEM_rptr(sorted_attributes), out, err);
 }
 
@@ -179,9 +193,11 @@ usf_status usf_claims_decode(const usf_attributes *attributes, usf_claims *out, 
     if (!digest || digest->type != V_ASN1_OCTET_STRING ||
         !usf_der_get(digest->value.octet_string, out->digest.bytes, sizeof out->digest.bytes))
         return lacks("message digest", err);
-    const ASN1_TYPE *time = usf_attribute_value(attributes, OBJ_nid2obj(NID_pkcs9_signingTime));
-    if (!time || (time->type != V_ASN1_UTCTIME && time->type != V_ASN1_GENERALIZEDTIME) ||
-        !usf_der_time(time->value.asn1_string, &out->signed_at))
+    if (!usf_attribute_time(attributes, OBJ_nid2obj(NID_pkcs9_signingTime), &out->signed_at))
         return lacks("signing time", err);
+    if (X509at_get_attr_by_OBJ(attributes, first_published_type, -1) >= 0 &&
+        (!usf_attribute_time(attributes, first_published_type, &out->first_published) ||
+         out->first_published <= 0))
+        return lacks("time of first publication", err);
     return out->material == USF_MATERIAL_NONE ? USF_OK : decode_round(attributes, &out->round, err);
 }

@@ -9,6 +9,7 @@
 #define ORDER_TYPE "unisuf.order.v1"
 #define SOFTWARE_LIST_TYPE "unisuf.software-list.v1"
 #define MAX_ACCEPTED_SUITES 64
+#define FIRST_PUBLISHED "first_published"
 
 usf_status usf_document_parse(usf_view json, const char *type, json_t **out, usf_error *err)
 {
@@ -160,11 +161,15 @@ static usf_status read_accepts(const json_t *accepts, usf_suites *out, usf_error
     *out = USF_SUITES_ASSUMED;
     if (accepts && !json_is_object(accepts))
         return usf_fail(err, USF_MALFORMED, "malformed-member", "expected an object");
+    /* Earlier readers ignored this member, so a value that we do not know is no error. */
+    usf_suites features =
+        json_is_true(json_object_get(accepts, FIRST_PUBLISHED)) ? USF_ACCEPTS_FIRST_PUBLISHED : 0;
+    *out |= features;
     if (!optional(accepts, "suites"))
         return USF_OK;
     json_t *names = NULL;
     USF_TRY(usf_json_array(accepts, "suites", MAX_ACCEPTED_SUITES, &names, err));
-    *out = 0;
+    *out = features;
     for (size_t i = 0; i < json_array_size(names); i++) {
         const char *name = NULL;
         USF_TRY(usf_within(usf_json_text(json_array_get(names, i), NULL, &name, err), err,
@@ -195,7 +200,10 @@ static usf_status write_accepts(usf_suites suites, json_t *document, usf_error *
     for (usf_suite suite = 0; suite < USF_SUITE_COUNT; suite++)
         if (suites & 1U << suite)
             USF_TRY(usf_json_push(names, json_string(usf_suite_name(suite)), err));
-    return usf_json_set(document, "accepts", json_pack("{sO}", "suites", names), err);
+    return usf_json_set(document, "accepts",
+                        json_pack("{sO so*}", "suites", names, FIRST_PUBLISHED,
+                                  suites & USF_ACCEPTS_FIRST_PUBLISHED ? json_true() : NULL),
+                        err);
 }
 
 usf_status usf_order_write(const usf_order *order, usf_buf *out, usf_error *err)

@@ -38,6 +38,10 @@ typedef struct {
 usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err);
 
 /* unisuf.order.v1 */
+
+/* Beside the suites in `accepts`: the vehicle reads an envelope's time of first publication. */
+#define USF_ACCEPTS_FIRST_PUBLISHED (1U << 16)
+
 typedef struct {
     usf_round round;
     usf_items ecus;

@@ -25,7 +25,7 @@ void usf_encased_cleanup(usf_encased *encased);
 usf_status usf_encased_locate(usf_fd fd, usf_encased *out, usf_error *err);
 
 /* Reads the file once, and verifies its envelope as usf_envelope_open does. The supplier's chain
- * is to be validated at `out->claims.signed_at`. If `file_digest` is not NULL, the whole file
+ * is to be validated at usf_claims_supplier_time. If `file_digest` is not NULL, the whole file
  * must have that digest: USF_REJECTED, "wrong-digest". */
 usf_status usf_encased_verify(const usf_encased *encased, const usf_trust *producer,
                               const usf_digest *file_digest, usf_envelope *out, usf_error *err);

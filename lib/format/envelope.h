@@ -38,7 +38,16 @@ typedef struct {
     usf_round round;
     usf_digest digest; /* Of the content. */
     usf_time signed_at;
+    /* Not 0 only for software that was encased anew after its supplier's certificate had expired.
+     */
+    usf_time first_published;
 } usf_claims;
+
+/* As of when the supplier's chain in encased software is validated. */
+static inline usf_time usf_claims_supplier_time(const usf_claims *claims)
+{
+    return claims->first_published ? claims->first_published : claims->signed_at;
+}
 
 /* Appends the signed attributes as the DER SET whose SHA-256 digest is signed. */
 usf_status usf_claims_encode(const usf_claims *claims, usf_buf *out, usf_error *err);

@@ -129,6 +129,8 @@ static usf_status describe_envelope(const usf_envelope *envelope, json_t *out, u
     if (envelope->chain.count > 0)
         USF_TRY(set_text(out, "signer", usf_cert_subject(envelope->chain.items[0]).text, err));
     USF_TRY(set_time(out, "signed_at", claims->signed_at, err));
+    if (claims->first_published)
+        USF_TRY(set_time(out, "first_published", claims->first_published, err));
     USF_TRY(set_text(out, "content_sha256", usf_digest_hex(&claims->digest).text, err));
     const usf_round *round = &claims->round;
     if (claims->material != USF_MATERIAL_NONE)

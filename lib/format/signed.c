@@ -149,6 +149,20 @@ bool usf_signed_names(const usf_signed *document, usf_cert *cert)
     return false;
 }
 
+usf_time usf_signed_time(const usf_signed *document, usf_cert *signer)
+{
+    for (int i = 0; i < signer_count(document); i++) {
+        const usf_signer_info *info = signer_at(document, i);
+        usf_time time = 0;
+        if (usf_signer_is(info, signer) &&
+            usf_attribute_time(info->attributes, OBJ_nid2obj(NID_pkcs9_signingTime), &time) &&
+            time >= usf_cert_not_before(signer) - USF_CLOCK_TOLERANCE_S &&
+            time <= usf_time_now() + USF_CLOCK_TOLERANCE_S)
+            return time;
+    }
+    return 0;
+}
+
 usf_cert_text usf_signed_signer_text(const usf_signed *document)
 {
     return usf_signer_text(signer_at(document, 0));

@@ -2,7 +2,7 @@
  * make it (DER, BER, PEM or S/MIME; with or without signed attributes or certificates). */
 #pragma once
 
-#include "pki/cert.h"
+#include "pki/trust.h"
 
 #define USF_SIGNED_MAX_SIZE USF_MIB
 
@@ -26,6 +26,9 @@ usf_view usf_signed_peek(const usf_signed *document);
  * the caller's to validate. USF_REJECTED with "wrong-signer", "bad-signature", "weak-signature". */
 usf_status usf_signed_verify(usf_signed *document, usf_cert *signer, usf_view *content,
                              usf_error *err);
+
+/* When this signer says that it signed; 0 if it does not say, or if its clock was plainly wrong. */
+usf_time usf_signed_time(const usf_signed *document, usf_cert *signer);
 
 /* Appends it as DER, carrying those of `certificates` that it lacked. */
 usf_status usf_signed_encode(usf_signed *document, const usf_certs *certificates, usf_buf *out,

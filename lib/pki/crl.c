@@ -7,6 +7,7 @@
 #include <openssl/x509v3.h>
 
 USF_DEFINE_OWNED(ASN1_INTEGER, ASN1_INTEGER_free)
+USF_DEFINE_OWNED(ASN1_ENUMERATED, ASN1_ENUMERATED_free)
 
 void usf_crls_cleanup(usf_crls *crls)
 {
@@ -143,4 +144,14 @@ int usf_crl_compare_age(const usf_crl *a, const usf_crl *b)
     usf_time a_time = usf_crl_this_update(a);
     usf_time b_time = usf_crl_this_update(b);
     return (a_time > b_time) - (a_time < b_time);
+}
+
+usf_crl_entry usf_crl_entry_kind(const X509_REVOKED *entry)
+{
+    USF_OWNED(ASN1_ENUMERATED) *reason =
+        X509_REVOKED_get_ext_d2i(entry, NID_crl_reason, NULL, NULL);
+    long code = reason ? ASN1_ENUMERATED_get(reason) : CRL_REASON_UNSPECIFIED;
+    return code == CRL_REASON_CERTIFICATE_HOLD  ? USF_ENTRY_HOLD
+           : code == CRL_REASON_REMOVE_FROM_CRL ? USF_ENTRY_HOLD_LIFTED
+                                                : USF_ENTRY_FINAL;
 }

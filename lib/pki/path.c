@@ -88,11 +88,29 @@ usf_status usf_path_check_links(const usf_candidate *path, usf_error *err)
                              : X509_verify_cert_error_string(X509_STORE_CTX_get_error(context)));
 }
 
+static bool is_anchor_of_others(const usf_candidate *path, size_t position)
+{
+    return position > 0 && position + 1 == path->count;
+}
+
+/* A path that was ever valid was so when its youngest certificate began. */
+static usf_time latest_beginning(const usf_candidate *path)
+{
+    usf_time latest = INT64_MIN;
+    for (size_t i = 0; i < path->count && !is_anchor_of_others(path, i); i++)
+        if (usf_cert_not_before(path->certs[i]) > latest)
+            latest = usf_cert_not_before(path->certs[i]);
+    return latest;
+}
+
 usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time *valid_until,
                                 usf_error *err)
 {
-    usf_time time = at ? at : usf_time_now();
-    const char *when = at ? "it was used at" : "it is now";
+    usf_time now = usf_time_now();
+    usf_time time = at == USF_AT_ANY_TIME ? latest_beginning(path) : at ? at : now;
+    const char *when = at == USF_AT_ANY_TIME ? "its path begins at"
+                       : at                  ? "it was used at"
+                                             : "it is now";
     for (size_t i = 0; i < path->count; i++) {
         const usf_cert *cert = path->certs[i];
         usf_time begins = usf_cert_not_before(cert);
@@ -102,7 +120,10 @@ usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time
                             "certificate \"%s\" expired at %s, and %s %s",
                             usf_cert_subject(cert).text, usf_time_format(ends).text, when,
                             usf_time_format(time).text);
-        if (time < begins - USF_CLOCK_TOLERANCE_S)
+        /* An anchor that was issued again, with a later start, still stands for its key's past. */
+        bool reaches_back = is_anchor_of_others(path, i) &&
+                            (at == USF_AT_ANY_TIME || now >= begins - USF_CLOCK_TOLERANCE_S);
+        if (time < begins - USF_CLOCK_TOLERANCE_S && !reaches_back)
             return usf_fail(err, USF_REJECTED, "certificate-not-yet-valid",
                             "certificate \"%s\" is not valid until %s, and %s %s; clocks may "
                             "differ by %d seconds",

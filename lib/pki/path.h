@@ -1,4 +1,4 @@
-/* The checks on one candidate path. Private to lib/pki. */
+/* The checks on one candidate path, and what they share. Private to lib/pki. */
 #pragma once
 
 #include "pki/trust.h"
@@ -8,13 +8,37 @@ typedef struct usf_revocations usf_revocations;
 void usf_revocations_free(usf_revocations *revocations);
 usf_status usf_revocations_new(const usf_crls *crls, usf_revocations **out, usf_error *err);
 
-/* Fails if one of the issuer's CRLs lists the certificate, and is the newest of its scope. */
+/* Whether the CA may sign CRLs, and signed this one. */
+usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err);
+/* Takes the revocations, and leaves `kept` empty. */
+void usf_revocations_keep(usf_revocations *revocations, usf_kept *kept);
+const usf_kept *usf_revocations_kept(const usf_revocations *revocations);
+
+/* Fails if the issuer has ever revoked the certificate, or has it on hold in the newest CRL of a
+ * scope. */
 usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
                                  usf_error *err);
-/* Fails unless the CA has a fresh CRL that covers the certificate; then lowers `valid_until` to its
- * next update. */
+/* Fails unless the CA has a fresh CRL that covers the certificate, or any if that is NULL; then
+ * lowers `valid_until` to its next update. */
 usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert, usf_cert *ca,
                                    usf_time *valid_until, usf_error *err);
+
+struct usf_trust {
+    const char *name;
+    usf_certs anchors;
+    usf_certs authorities;
+    usf_revocations *revocations;
+    bool require_crl;
+};
+
+/* crl.c */
+
+typedef enum {
+    USF_ENTRY_FINAL,
+    USF_ENTRY_HOLD,
+    USF_ENTRY_HOLD_LIFTED
+} usf_crl_entry;
+usf_crl_entry usf_crl_entry_kind(const X509_REVOKED *entry);
 
 /* crl_scope.c */
 
@@ -33,7 +57,7 @@ typedef struct {
 usf_status usf_path_check_links(const usf_candidate *path, usf_error *err);
 /* The same, remembering recent successes: they depend on nothing but the certificates' bytes. */
 usf_status usf_path_check_links_cached(const usf_candidate *path, usf_error *err);
-/* Lowers `valid_until` to the first expiry. */
+/* `at` is as in usf_trust_query. For now, it lowers `valid_until` to the first expiry. */
 usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time *valid_until,
                                 usf_error *err);
 usf_status usf_path_check_purpose(usf_cert *leaf, usf_cert_purpose purpose, usf_error *err);

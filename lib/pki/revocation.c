@@ -8,6 +8,7 @@
 
 struct usf_revocations {
     usf_crls crls;
+    usf_kept kept;
     pthread_mutex_t mutex;
     EVP_PKEY **signers; /* For each CRL, the key that it verified under, once that is known. */
 };
@@ -20,6 +21,7 @@ void usf_revocations_free(usf_revocations *revocations)
         EVP_PKEY_free(revocations->signers[i]);
     free(revocations->signers);
     usf_crls_cleanup(&revocations->crls);
+    usf_kept_cleanup(&revocations->kept);
     pthread_mutex_destroy(&revocations->mutex);
     free(revocations);
 }
@@ -35,6 +37,19 @@ usf_status usf_revocations_new(const usf_crls *crls, usf_revocations **out, usf_
     USF_TRY(usf_new(&self->signers, self->crls.count, err));
     *out = USF_TAKE(self);
     return USF_OK;
+}
+
+void usf_revocations_keep(usf_revocations *revocations, usf_kept *kept)
+{
+    usf_kept_cleanup(&revocations->kept);
+    revocations->kept = *kept;
+    *kept = (usf_kept){0};
+    usf_kept_sort(&revocations->kept);
+}
+
+const usf_kept *usf_revocations_kept(const usf_revocations *revocations)
+{
+    return &revocations->kept;
 }
 
 static bool may_be_from(const usf_crl *crl, usf_cert *ca)
@@ -89,18 +104,22 @@ static usf_status is_in_force(usf_revocations *self, size_t index, usf_cert *ca,
     return USF_OK;
 }
 
-/* A CA never uses a serial number twice, so an entry counts whatever its CRL's scope. */
+/* A CA never uses a serial number twice, so an entry counts whatever its CRL's scope. A newer CRL
+ * lifts only a hold. */
 static usf_status find_entry(usf_revocations *self, usf_cert *cert, usf_cert *ca,
                              X509_REVOKED **out, usf_error *err)
 {
     for (size_t i = 0; !*out && i < self->crls.count; i++) {
         usf_crl *crl = self->crls.items[i];
         X509_REVOKED *entry = NULL;
-        bool in_force = false;
-        if (may_be_from(crl, ca) &&
-            X509_CRL_get0_by_serial(crl, &entry, X509_get0_serialNumber(cert)))
-            USF_TRY(is_in_force(self, i, ca, &in_force, err));
-        *out = in_force ? entry : NULL;
+        if (!may_be_from(crl, ca) ||
+            !X509_CRL_get0_by_serial(crl, &entry, X509_get0_serialNumber(cert)))
+            continue;
+        usf_crl_entry kind = usf_crl_entry_kind(entry);
+        bool counts = false;
+        if (kind != USF_ENTRY_HOLD_LIFTED)
+            USF_TRY((kind == USF_ENTRY_FINAL ? is_from : is_in_force)(self, i, ca, &counts, err));
+        *out = counts ? entry : NULL;
     }
     return USF_OK;
 }
@@ -109,11 +128,12 @@ usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, u
                                  usf_error *err)
 {
     X509_REVOKED *entry = NULL;
-    USF_TRY(find_entry(revocations, cert, issuer, &entry, err));
-    if (!entry)
-        return USF_OK;
     usf_time when = 0;
-    usf_der_time(X509_REVOKED_get0_revocationDate(entry), &when);
+    USF_TRY(find_entry(revocations, cert, issuer, &entry, err));
+    if (entry)
+        usf_der_time(X509_REVOKED_get0_revocationDate(entry), &when);
+    else if (!usf_kept_lists(&revocations->kept, issuer, cert, &when))
+        return USF_OK;
     bool ca = usf_cert_is_ca(cert);
     return usf_fail(err, USF_REJECTED, ca ? "ca-revoked" : "certificate-revoked",
                     "%s \"%s\" (serial %s) was revoked by \"%s\" on %s", ca ? "CA" : "certificate",
@@ -130,7 +150,7 @@ static usf_status find_covering(usf_revocations *self, usf_cert *cert, usf_cert 
         usf_crl *crl = self->crls.items[i];
         bool counts = false;
         USF_TRY(is_from(self, i, ca, &counts, err));
-        if (counts && !usf_crl_covers(crl, cert)) {
+        if (counts && cert && !usf_crl_covers(crl, cert)) {
             *lack = **lack ? *lack : " whose issuing distribution point takes in this certificate";
             continue;
         }
@@ -150,16 +170,19 @@ usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert,
     const char *lack = "";
     USF_TRY(find_covering(revocations, cert, ca, &crl, &lack, err));
     usf_time now = usf_time_now();
+    /* A CA that has expired issues no more CRLs, so the one that was fresh then is its last word.
+     */
+    usf_time due = now < usf_cert_not_after(ca) ? now : usf_cert_not_after(ca);
     if (!crl) {
         usf_error_set(err, USF_REJECTED, "crl-missing", "CA \"%s\" must have a CRL, and has none%s",
                       usf_cert_subject(ca).text, lack);
-    } else if (usf_crl_next_update(crl) < now) {
+    } else if (usf_crl_next_update(crl) < due) {
         usf_error_set(err, USF_REJECTED, "crl-expired",
                       "the CRL of CA \"%s\" was due for an update at %s, and it is now %s",
                       usf_cert_subject(ca).text, usf_time_format(usf_crl_next_update(crl)).text,
                       usf_time_format(now).text);
     } else {
-        if (usf_crl_next_update(crl) < *valid_until)
+        if (due == now && usf_crl_next_update(crl) < *valid_until)
             *valid_until = usf_crl_next_update(crl);
         return USF_OK;
     }

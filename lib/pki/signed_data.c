@@ -165,3 +165,10 @@ const ASN1_OBJECT *usf_attribute_content_type(const usf_attributes *attributes)
     const ASN1_TYPE *value = usf_attribute_value(attributes, OBJ_nid2obj(NID_pkcs9_contentType));
     return value && value->type == V_ASN1_OBJECT ? value->value.object : NULL;
 }
+
+bool usf_attribute_time(const usf_attributes *attributes, const ASN1_OBJECT *type, usf_time *out)
+{
+    const ASN1_TYPE *time = usf_attribute_value(attributes, type);
+    return time && (time->type == V_ASN1_UTCTIME || time->type == V_ASN1_GENERALIZEDTIME) &&
+           usf_der_time(time->value.asn1_string, out);
+}

@@ -71,3 +71,5 @@ usf_cert_text usf_signer_text(const usf_signer_info *signer);
 const ASN1_TYPE *usf_attribute_value(const usf_attributes *attributes, const ASN1_OBJECT *type);
 /* The signed content type, or NULL. */
 const ASN1_OBJECT *usf_attribute_content_type(const usf_attributes *attributes);
+/* False unless that one value is a time. */
+bool usf_attribute_time(const usf_attributes *attributes, const ASN1_OBJECT *type, usf_time *out);

@@ -1,6 +1,5 @@
 /* OpenSSL follows the first issuer that it finds, so with a cross-signed or renewed CA its verdict
  * depends on the order of the certificates. We list the candidate paths, and it validates each. */
-#include "pki/der.h"
 #include "pki/path.h"
 
 #include <openssl/x509v3.h>
@@ -8,18 +7,12 @@
 /* Bounds the work that a tangle of certificates with equal names can cause. */
 #define MAX_SEARCH_STEPS 100
 
-struct usf_trust {
-    const char *name;
-    usf_certs anchors;
-    usf_revocations *revocations;
-    bool require_crl;
-};
-
 void usf_trust_free(usf_trust *trust)
 {
     if (!trust)
         return;
     usf_certs_cleanup(&trust->anchors);
+    usf_certs_cleanup(&trust->authorities);
     usf_revocations_free(trust->revocations);
     free(trust);
 }
@@ -37,12 +30,19 @@ usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_c
     return USF_OK;
 }
 
+usf_status usf_trust_recall(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
+                            usf_error *err)
+{
+    usf_revocations_keep(trust->revocations, kept);
+    return usf_certs_add_all(&trust->authorities, authorities, err);
+}
+
 void usf_path_cleanup(usf_path *path)
 {
     usf_certs_cleanup(&path->chain);
 }
 
-static bool names_as_issuer(usf_cert *cert, usf_cert *issuer)
+bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer)
 {
     if (X509_NAME_cmp(X509_get_issuer_name(cert), X509_get_subject_name(issuer)) != 0)
         return false;
@@ -51,24 +51,36 @@ static bool names_as_issuer(usf_cert *cert, usf_cert *issuer)
     return !wanted || !key_id || ASN1_OCTET_STRING_cmp(wanted, key_id) == 0;
 }
 
+/* The given certificates, and then the known ones that are not among them. */
+static usf_status list_intermediates(const usf_trust *trust, const usf_certs *given, usf_certs *out,
+                                     usf_error *err)
+{
+    USF_TRY(usf_certs_add_all(out, given, err));
+    return usf_certs_add_all(out, &trust->authorities, err);
+}
+
 typedef struct {
     const usf_trust *trust;
     const usf_trust_query *query;
+    const usf_certs *issuers; /* The intermediates that a path may use. May be NULL. */
+    const usf_certs *others;  /* Those and the known ones, among which CRLs' signers are sought. */
     usf_candidate path;
     usf_time valid_until;
     size_t steps;
-    usf_cert *dead_end;    /* The last certificate whose issuer was looked for. */
-    bool too_long;         /* A path was full and had reached no anchor. */
+    usf_cert *dead_end; /* The last certificate whose issuer was looked for. */
+    bool too_long;      /* A path was full and had reached no anchor. */
+    bool met_revocation;
     usf_error lacking_crl; /* Of this path; reported only if nothing else is wrong with it. */
     usf_error refusal;     /* The most telling so far. */
 } search;
 
-/* Whether a CA of the path, from position `from` up, certified this key, and that still holds. */
+/* Whether a CA of the path, from position `from` up, certified this key, and has not revoked that.
+ * What the key revoked stays so when its certificate has expired. */
 static bool path_vouches_for(const search *self, size_t from, usf_cert *cert)
 {
     const usf_candidate *path = &self->path;
     for (size_t i = from; i < path->count; i++) {
-        if (!names_as_issuer(cert, path->certs[i]))
+        if (!usf_cert_names_as_issuer(cert, path->certs[i]))
             continue;
         usf_candidate branch = {{cert}, 1};
         for (size_t j = i; j < path->count; j++)
@@ -76,12 +88,22 @@ static bool path_vouches_for(const search *self, size_t from, usf_cert *cert)
         usf_error ignored;
         usf_time until = INT64_MAX;
         if (usf_path_check_links(&branch, &ignored) == USF_OK &&
-            usf_path_check_times(&branch, 0, &until, &ignored) == USF_OK &&
+            usf_path_check_times(&branch, USF_AT_ANY_TIME, &until, &ignored) == USF_OK &&
             usf_revocations_check(self->trust->revocations, cert, path->certs[i], &ignored) ==
                 USF_OK)
             return true;
     }
     return false;
+}
+
+/* A CA that is renewed each year has many certificates for one key. */
+static bool adds_no_signer(const usf_certs *signers, const usf_cert *cert)
+{
+    for (size_t i = 0; i < signers->count; i++)
+        if ((X509_get_key_usage(signers->items[i]) & KU_CRL_SIGN) &&
+            EVP_PKEY_eq(X509_get0_pubkey(signers->items[i]), X509_get0_pubkey(cert)) == 1)
+            return true;
+    return usf_certs_contain(signers, cert);
 }
 
 /* The CA at this position, and then its other certificates. After a change of key, or if it keeps
@@ -93,10 +115,9 @@ static usf_status find_crl_signers(search *self, size_t position, usf_certs *out
     for (size_t i = position; i < path->count; i++)
         if (X509_NAME_cmp(X509_get_subject_name(path->certs[i]), name) == 0)
             USF_TRY(usf_certs_add(out, path->certs[i], err));
-    const usf_certs *untrusted = self->query->untrusted;
-    for (size_t i = 0; untrusted && i < untrusted->count; i++) {
-        usf_cert *other = untrusted->items[i];
-        if (X509_NAME_cmp(X509_get_subject_name(other), name) != 0 || usf_certs_contain(out, other))
+    for (size_t i = 0; self->others && i < self->others->count; i++) {
+        usf_cert *other = self->others->items[i];
+        if (X509_NAME_cmp(X509_get_subject_name(other), name) != 0 || adds_no_signer(out, other))
             continue;
         if (++self->steps > MAX_SEARCH_STEPS)
             return usf_fail(err, USF_REJECTED, "untrusted-certificate",
@@ -116,7 +137,7 @@ static usf_status check_crls(search *self, size_t position, usf_error *err)
     USF_TRY(find_crl_signers(self, position, &signers, err));
     for (size_t i = 0; i < signers.count; i++)
         USF_TRY(usf_revocations_check(revocations, below, signers.items[i], err));
-    if (!self->trust->require_crl)
+    if (!self->trust->require_crl || self->query->needs_no_crl)
         return USF_OK;
     usf_error lack = {0};
     for (size_t i = signers.count; i > 0; i--)
@@ -132,7 +153,7 @@ static usf_status check_anchor(const usf_trust *trust, usf_cert *anchor, usf_err
 {
     for (size_t i = 0; i < trust->anchors.count; i++) {
         usf_cert *above = trust->anchors.items[i];
-        if (above != anchor && names_as_issuer(anchor, above))
+        if (above != anchor && usf_cert_names_as_issuer(anchor, above))
             USF_TRY(usf_revocations_check(trust->revocations, anchor, above, err));
     }
     return USF_OK;
@@ -180,6 +201,8 @@ static bool path_is_valid(search *self)
     usf_error refusal;
     if (check_path(self, &refusal) == USF_OK)
         return true;
+    self->met_revocation |=
+        usf_error_is(&refusal, "ca-revoked") || usf_error_is(&refusal, "certificate-revoked");
     if (rank(&refusal) > rank(&self->refusal))
         self->refusal = refusal;
     return false;
@@ -190,7 +213,7 @@ static bool path_is_valid(search *self)
 static usf_cert *next_issuer(search *self, size_t *next)
 {
     const usf_certs *anchors = &self->trust->anchors;
-    const usf_certs *untrusted = self->query->untrusted;
+    const usf_certs *untrusted = self->issuers;
     usf_certs so_far = {self->path.certs, self->path.count, 0};
     self->too_long |= so_far.count == USF_PATH_MAX_LENGTH;
     while (so_far.count < USF_PATH_MAX_LENGTH &&
@@ -198,7 +221,7 @@ static usf_cert *next_issuer(search *self, size_t *next)
         size_t i = (*next)++;
         bool is_anchor = i < anchors->count;
         usf_cert *issuer = is_anchor ? anchors->items[i] : untrusted->items[i - anchors->count];
-        if (names_as_issuer(so_far.items[so_far.count - 1], issuer) &&
+        if (usf_cert_names_as_issuer(so_far.items[so_far.count - 1], issuer) &&
             !usf_certs_contain(&so_far, issuer) &&
             (is_anchor || !usf_certs_contain(anchors, issuer)))
             return issuer;
@@ -233,26 +256,61 @@ static bool find_path(search *self)
     return false;
 }
 
+static usf_status explain(const search *self, const usf_cert *leaf, usf_error *err)
+{
+    if (self->refusal.status != USF_OK) {
+        *err = self->refusal;
+        return usf_failure(err);
+    }
+    if (self->too_long)
+        return usf_fail(
+            err, USF_REJECTED, "untrusted-certificate",
+            "certificate \"%s\" is not trusted: its path is longer than the limit of %d "
+            "certificates",
+            usf_cert_subject(leaf).text, USF_PATH_MAX_LENGTH);
+    usf_error_set(err, USF_REJECTED, "untrusted-certificate",
+                  "certificate \"%s\" is not trusted: its chain ends at \"%s\", which is not a %s "
+                  "trust anchor",
+                  usf_cert_subject(leaf).text, usf_cert_issuer(self->dead_end).text,
+                  self->trust->name);
+    return usf_hint(err, "supply the intermediate certificates, or check the trust anchors");
+}
+
+/* Those that are valid at the query's time, so that the steps of a search go to no others. */
+static usf_status list_valid(const usf_certs *all, usf_time at, usf_certs *out, usf_error *err)
+{
+    for (size_t i = 0; i < all->count; i++)
+        if (usf_path_check_times(&(usf_candidate){{all->items[i]}, 1}, at, &(usf_time){0}, err) ==
+            USF_OK)
+            USF_TRY(usf_certs_add(out, all->items[i], err));
+    return USF_OK;
+}
+
 usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_trust_query *query,
                             usf_path *out, usf_error *err)
 {
-    search self = {.trust = trust, .query = query, .path = {{leaf}, 1}, .dead_end = leaf};
+    USF_OWNED(usf_certs) all = {0};
+    USF_OWNED(usf_certs) valid = {0};
+    if (trust->authorities.count)
+        USF_TRY(list_intermediates(trust, query->untrusted, &all, err));
+    search self = {
+        trust,       query,           query->untrusted, all.count ? &all : query->untrusted,
+        {{leaf}, 1}, .dead_end = leaf};
     if (!find_path(&self)) {
-        if (self.refusal.status != USF_OK) {
-            *err = self.refusal;
-            return usf_failure(err);
-        }
-        if (self.too_long)
-            return usf_fail(err, USF_REJECTED, "untrusted-certificate",
-                            "certificate \"%s\" is not trusted: its path is longer than the limit "
-                            "of %d certificates",
-                            usf_cert_subject(leaf).text, USF_PATH_MAX_LENGTH);
-        usf_error_set(err, USF_REJECTED, "untrusted-certificate",
-                      "certificate \"%s\" is not trusted: its chain ends at \"%s\", which is not "
-                      "a %s trust anchor",
-                      usf_cert_subject(leaf).text, usf_cert_issuer(self.dead_end).text,
-                      trust->name);
-        return usf_hint(err, "supply the intermediate certificates, or check the trust anchors");
+        /* A known CA stands in for one that is missing or has expired, never for a revoked one. */
+        if (all.count == 0 || self.met_revocation)
+            return explain(&self, leaf, err);
+        USF_TRY(list_valid(&all, query->at, &valid, err));
+        self = (search){trust,
+                        query,
+                        &valid,
+                        &all,
+                        {{leaf}, 1},
+                        .dead_end = leaf,
+                        .too_long = self.too_long,
+                        .refusal = self.refusal};
+        if (!find_path(&self))
+            return explain(&self, leaf, err);
     }
     if (!out)
         return USF_OK;
@@ -261,58 +319,21 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
     return usf_certs_add_all(&out->chain, &chain, err);
 }
 
-static usf_status identify(const usf_cert *ca, const usf_crl *crl, usf_digest *out, usf_error *err)
+usf_status usf_trust_gather(const usf_trust *trust, usf_cert *leaf, const usf_certs *untrusted,
+                            usf_certs *out, usf_error *err)
 {
-    usf_view fields[] = {{0}, usf_der_view(X509_get0_pubkey_bitstr(ca)), usf_crl_scope(crl)};
-    if (!X509_NAME_get0_der(X509_get_subject_name(ca), &fields[0].data, &fields[0].len))
-        return usf_fail_memory(err);
-    return usf_sha256_fields(fields, USF_COUNT(fields), out, err);
-}
-
-static usf_status find_crl_issuer(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
-                                  usf_cert **out, usf_error *err)
-{
-    bool signed_it = false;
-    for (size_t i = 0; i < trust->anchors.count; i++) {
-        *out = trust->anchors.items[i];
-        USF_TRY(usf_crl_is_from(crl, *out, &signed_it, err));
-        if (signed_it)
-            return USF_OK;
-    }
-    /* CRLs are loaded one by one, so one that is missing must not hold up the others. */
-    usf_trust lenient = *trust;
-    lenient.require_crl = false;
-    usf_trust_query query = {.untrusted = untrusted};
-    usf_error_set(err, USF_REJECTED, "untrusted-crl",
-                  "no known %s CA that may sign CRLs has signed it", trust->name);
-    for (size_t i = 0; untrusted && i < untrusted->count; i++) {
-        *out = untrusted->items[i];
-        USF_TRY(usf_crl_is_from(crl, *out, &signed_it, err));
-        if (signed_it && usf_cert_is_ca(*out) &&
-            usf_trust_verify(&lenient, *out, &query, NULL, err) == USF_OK)
-            return USF_OK;
-    }
-    return usf_fail(err, err->status, "untrusted-crl", "%s", err->message);
-}
-
-static usf_status check_crl(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
-                            usf_digest *issuer_id, usf_error *err)
-{
-    const X509_ALGOR *algorithm = NULL;
-    X509_CRL_get0_signature(crl, NULL, &algorithm);
-    USF_TRY(usf_path_check_algorithm(algorithm, err));
-    usf_cert *ca = NULL;
-    USF_TRY(find_crl_issuer(trust, crl, untrusted, &ca, err));
+    USF_OWNED(usf_certs) all = {0};
+    USF_OWNED(usf_certs) found = {0};
     usf_time now = usf_time_now();
-    if (usf_crl_this_update(crl) > now + USF_CLOCK_TOLERANCE_S)
-        return usf_fail(err, USF_REJECTED, "untrusted-crl", "it is dated %s, and it is now %s",
-                        usf_time_format(usf_crl_this_update(crl)).text, usf_time_format(now).text);
-    return identify(ca, crl, issuer_id, err);
-}
-
-usf_status usf_trust_verify_crl(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
-                                usf_digest *issuer_id, usf_error *err)
-{
-    return usf_within(check_crl(trust, crl, untrusted, issuer_id, err), err, "the CRL of \"%s\"",
-                      usf_crl_issuer(crl).text);
+    USF_TRY(list_intermediates(trust, untrusted, &all, err));
+    USF_TRY(usf_certs_add(&found, leaf, err));
+    for (size_t below = 0; below < found.count; below++) {
+        for (size_t i = 0; i < all.count; i++) {
+            usf_cert *ca = all.items[i];
+            if (usf_cert_is_ca(ca) && usf_cert_names_as_issuer(found.items[below], ca) &&
+                !(X509_get_extension_flags(ca) & EXFLAG_SS) && usf_cert_not_after(ca) >= now)
+                USF_TRY(usf_certs_add(&found, ca, err));
+        }
+    }
+    return usf_certs_add_all(out, &(usf_certs){found.items + 1, found.count - 1, 0}, err);
 }

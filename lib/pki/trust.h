@@ -1,25 +1,35 @@
 /* Path validation (RFC 5280, through OpenSSL) against one set of anchors, with its CRLs. */
 #pragma once
 
-#include "pki/crl.h"
+#include "pki/kept.h"
 
 /* A certificate or CRL may begin this far in the future. Expiry has no tolerance. */
 #define USF_CLOCK_TOLERANCE_S 300
 /* The most certificates in a path, with the leaf and the anchor. */
 #define USF_PATH_MAX_LENGTH 10
 
-/* Never changed once made; thread-safe. */
+/* For one who has no clock to trust: the path must have been valid at some time. */
+#define USF_AT_ANY_TIME INT64_MIN
+
+/* Never changed once it is in use; thread-safe. */
 typedef struct usf_trust usf_trust;
 void usf_trust_free(usf_trust *trust);
 USF_DEFINE_OWNED(usf_trust, usf_trust_free)
 
 /* `name` ("Producer", "vehicle", ...) is for messages and must outlive the result. An anchor need
- * not be self-signed. `crls` may be NULL; of each CA's CRLs that verify, the newest of each scope
- * is enforced, also when it is stale. A CRL by another key of the same CA counts if that key's
- * certificate is in the path or among the untrusted ones. With `require_crl`, each CA of a path
- * must have a fresh one that covers the certificate below it. */
+ * not be self-signed. `crls` may be NULL. Each that verifies is enforced, also when it is stale; a
+ * hold counts only in the newest of its CA and scope. A CRL by another key of the same CA counts if
+ * that key's certificate is in the path or among the untrusted ones. With `require_crl`, each CA of
+ * a path must have a fresh one that covers the certificate below it. */
 usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_crls *crls,
                          bool require_crl, usf_trust **out, usf_error *err);
+
+/* Adds what a database has learnt, before the first use. `authorities` are intermediate CAs, which
+ * a search turns to if its untrusted ones give no valid path and no revoked one. Takes `kept`, and
+ * leaves it empty. */
+usf_status usf_trust_recall(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
+                            usf_error *err);
+const usf_kept *usf_trust_kept(const usf_trust *trust);
 
 /* What the leaf's key usage and extended key usage must permit. */
 typedef enum {
@@ -34,7 +44,8 @@ typedef enum {
 typedef struct {
     usf_cert_purpose purpose;
     const usf_certs *untrusted; /* In any order, and never anchors. May be NULL. */
-    usf_time at;                /* 0 for now. Revocation is always judged as of now. */
+    usf_time at;       /* 0 for now, or USF_AT_ANY_TIME. Revocation is always judged as of now. */
+    bool needs_no_crl; /* Overrides `require_crl`. */
 } usf_trust_query;
 
 typedef struct {
@@ -51,11 +62,26 @@ void usf_path_cleanup(usf_path *path);
 usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_trust_query *query,
                             usf_path *out, usf_error *err);
 
-/* Whether the CA may sign CRLs, and signed this one. */
-usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err);
+/* Goes by names and key identifiers, and verifies nothing. */
+bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer);
 
-/* Finds the CA, among the anchors and the valid ones of `untrusted`, that signed the CRL. Refuses
- * a CRL from the future. USF_REJECTED, "untrusted-crl". `issuer_id` names the CA by its subject
- * and key, so it outlasts a renewal of the CA's certificate, and the CRL's scope. */
+/* Appends the unexpired intermediates that any path from the leaf might use, going by their names
+ * alone: a cross-signed or renewed CA has several certificates, and the next verifier may need
+ * another one than we did. `untrusted` may be NULL. */
+usf_status usf_trust_gather(const usf_trust *trust, usf_cert *leaf, const usf_certs *untrusted,
+                            usf_certs *out, usf_error *err);
+
+/* Whether the CA has the CRL that `require_crl` would ask for this certificate of its own, or a
+ * fresh one of any scope if `cert` is NULL. USF_REJECTED, "crl-missing" or "crl-expired". */
+usf_status usf_trust_require_crl(const usf_trust *trust, usf_cert *ca, usf_cert *cert,
+                                 usf_error *err);
+
+/* Borrows the CA that signed the CRL: an anchor, or one of `untrusted` that is not revoked and was
+ * valid at some time. An expired CA can still revoke what it issued, since releases rest on that.
+ * USF_REJECTED, "untrusted-crl". */
+usf_status usf_trust_find_crl_issuer(const usf_trust *trust, usf_crl *crl,
+                                     const usf_certs *untrusted, usf_cert **out, usf_error *err);
+/* The same, but it also refuses a CRL that is weak or from the future. `issuer_id` names the CA by
+ * its subject and key, so it outlasts a renewal of the CA's certificate, and the CRL's scope. */
 usf_status usf_trust_verify_crl(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
                                 usf_digest *issuer_id, usf_error *err);

@@ -2,19 +2,15 @@
 #include "service/steps.h"
 
 #include "api/cms.h"
-#include "base/text.h"
+#include "base/refusals.h"
 #include "service/suppliers.h"
 
 #include <string.h>
 
-/* With another status, such a code is about the TLS certificate of one of the services. */
 usf_status usf_call_fail_round_if_revoked(usf_call *call, usf_status status, usf_error *err)
 {
-    if (status != USF_OK && call->round.rows &&
-        usf_text_has_word("vehicle-revoked vehicle-replaced supplier-revoked release-withdrawn "
-                          "signer-revoked certificate-revoked ca-revoked",
-                          err->code))
-        call->revokes_round = status == USF_FORBIDDEN;
+    if (status != USF_OK && call->round.rows && usf_error_is_revocation(err))
+        call->revokes_round = true;
     return status;
 }
 
@@ -84,7 +80,9 @@ static usf_status check_step(usf_call *call, const char *name, usf_error *err)
     USF_TRY(usf_call_step_facts(call, name, &facts, err));
     json_t *releases = json_object_get(facts, "releases");
     if (json_object_get(facts, "supplier"))
-        USF_TRY(usf_supplier_check(call, usf_json_peek(facts, "supplier"), err));
+        USF_TRY(usf_supplier_check(call, usf_json_peek(facts, "supplier"),
+                                   json_integer_value(json_object_get(facts, "first_published")),
+                                   err));
     if (json_object_get(facts, "recipient")) {
         usf_digest recipient;
         USF_TRY(usf_json_digest(facts, "recipient", &recipient, err));

@@ -1,10 +1,9 @@
 #include "service/snapshot.h"
 
 #include "ledger/chain.h"
+#include "service/stored_trust.h"
 
-#include <string.h>
-
-static const char crls_sql[] = "SELECT anchors, crl FROM cms.crls";
+static const char trust_sql[] = "SELECT kind, anchors, der, entries, mac FROM cms.trust";
 
 void usf_snapshot_release(usf_snapshot *snapshot)
 {
@@ -16,24 +15,20 @@ void usf_snapshot_release(usf_snapshot *snapshot)
         usf_trust_free(snapshot->trust[set]);
         usf_crls_cleanup(&snapshot->crls[set]);
     }
+    usf_rows_cleanup(&snapshot->stored);
     usf_verdicts_free(snapshot->verdicts);
     usf_setup_release(snapshot->setup);
     free(snapshot);
 }
 
-static usf_status load_trust(usf_snapshot *snapshot, usf_anchors set, const usf_rows *stored,
-                             usf_error *err)
+static usf_status load_trust(usf_snapshot *snapshot, usf_anchors set, usf_error *err)
 {
     static const char *const titles[] = {"Producer", "vehicle", "supplier", "general-key"};
     const usf_setup *setup = snapshot->setup;
-    usf_crls *crls = &snapshot->crls[set];
-    USF_TRY(usf_crls_add_all(crls, &setup->crls[set], err));
-    for (usf_row row = {stored, 0}; row.index < usf_rows_count(stored); row.index++)
-        if (strcmp(usf_row_text(row, "anchors"), usf_anchors_name(set)) == 0 &&
-            usf_crls_parse(usf_row_bytes(row, "crl"), crls, err) != USF_OK)
-            return usf_fail(err, USF_INTERNAL, "database-error", "a stored CRL: %s", err->message);
-    return usf_trust_new(titles[set], &setup->anchors[set], crls, setup->policy.require_crl[set],
-                         &snapshot->trust[set], err);
+    usf_stored_trust source = {snapshot->stored, usf_anchors_name(set), titles[set],
+                               &setup->anchors[set], setup->policy.require_crl[set]};
+    USF_TRY(usf_crls_add_all(&snapshot->crls[set], &setup->crls[set], err));
+    return usf_stored_trust_load(&source, &snapshot->crls[set], &snapshot->trust[set], err);
 }
 
 usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, usf_error *err)
@@ -46,10 +41,9 @@ usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, u
     USF_TRY(usf_verdicts_new(&snapshot->verdicts, err));
     /* The counter is read first, so that the CRLs are never older than it says. */
     USF_TRY(usf_trust_counter_read(db, &snapshot->counter, err));
-    USF_OWNED(usf_rows) *stored = NULL;
-    USF_TRY(usf_db_query(db, crls_sql, USF_NO_PARAMS, &stored, err));
+    USF_TRY(usf_db_query(db, trust_sql, USF_NO_PARAMS, &snapshot->stored, err));
     for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++)
-        USF_TRY(load_trust(snapshot, set, stored, err));
+        USF_TRY(load_trust(snapshot, set, err));
     for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++) {
         usf_http_peer peer = setup->peers[kind];
         peer.trust = snapshot->trust[USF_ANCHORS_PRODUCER];

@@ -10,6 +10,7 @@ typedef struct {
     atomic_int references;
     usf_setup *setup;
     int64_t counter;
+    usf_rows *stored; /* The view cms.trust, as it was loaded. */
     usf_crls crls[USF_ANCHORS_COUNT];
     usf_trust *trust[USF_ANCHORS_COUNT];
     usf_http_client *peers[USF_SERVICE_COUNT];

@@ -10,33 +10,85 @@ void usf_verified_manifest_cleanup(usf_verified_manifest *manifest)
     usf_buf_cleanup(&manifest->der);
 }
 
-static usf_status check_enrolment(usf_call *call, const json_t *supplier, const usf_certs *chain,
-                                  usf_error *err)
+/* Adds the path that was found to the chain, since a known CA may have stood in for one of its. */
+static usf_status check_enrolment(usf_call *call, const json_t *supplier, usf_time at,
+                                  usf_certs *chain, usf_error *err)
 {
     const char *name = usf_json_peek(supplier, "name");
     if (strcmp(usf_json_peek(supplier, "status"), "revoked") == 0)
         return usf_fail(err, USF_FORBIDDEN, "supplier-revoked", "supplier %s was revoked", name);
-    return usf_within(usf_snapshot_validate(call->snapshot, USF_ANCHORS_SUPPLIERS, chain,
-                                            USF_FOR_CODE_SIGNING, 0, err),
-                      err, "supplier %s", name);
+    USF_OWNED(usf_path) path = {0};
+    if (usf_trust_verify(call->snapshot->trust[USF_ANCHORS_SUPPLIERS], chain->items[0],
+                         &(usf_trust_query){USF_FOR_CODE_SIGNING, chain, at}, &path, err) == USF_OK)
+        return usf_certs_add_all(chain, &path.chain, err);
+    if (err->status == USF_REJECTED)
+        err->status = USF_FORBIDDEN;
+    return usf_within(usf_failure(err), err, "supplier %s", name);
 }
 
-/* Certificates of one key share a key id. The last in the list that is still good is taken, which
- * for one supplier is its newest. If none is good, the error is about the last. */
-static usf_status find_signer(usf_call *call, const json_t *suppliers, const usf_signed *document,
-                              const json_t **supplier, usf_certs *chain, usf_error *err)
+typedef struct {
+    usf_call *call;
+    usf_publication_lookup *look_up;
+    usf_signed *document;
+    const json_t *supplier;
+    usf_certs chain;
+    usf_verified_manifest *out;
+} verification;
+
+static void verification_cleanup(verification *self)
+{
+    usf_signed_cleanup(&self->document);
+    usf_certs_cleanup(&self->chain);
+}
+
+static usf_status read_manifest(verification *self, usf_error *err)
+{
+    usf_view content;
+    USF_TRY(usf_signed_verify(self->document, self->chain.items[0], &content, err));
+    USF_TRY(usf_manifest_read(content, &self->out->manifest, err));
+    usf_call_about(self->call, &(usf_note){.digest = &self->out->manifest.sha256});
+    return usf_cert_digest(self->chain.items[0], &self->out->certificate, err);
+}
+
+/* A certificate that has expired signs nothing new, but its release may be encased anew. */
+static usf_status check_as_published(verification *self, usf_error *err)
+{
+    usf_verified_manifest *out = self->out;
+    usf_error expired;
+    usf_status status = check_enrolment(self->call, self->supplier, 0, &self->chain, &expired);
+    out->first_published = 0;
+    if (status != USF_OK && usf_error_is(&expired, "certificate-expired") &&
+        read_manifest(self, err) == USF_OK)
+        USF_TRY(self->look_up(self->call, &out->manifest, &out->certificate, &out->first_published,
+                              err));
+    if (out->first_published)
+        return check_enrolment(self->call, self->supplier, out->first_published, &self->chain, err);
+    if (status != USF_OK)
+        *err = expired;
+    return status;
+}
+
+static usf_status check_now(verification *self, usf_error *err)
+{
+    return check_enrolment(self->call, self->supplier, 0, &self->chain, err);
+}
+
+/* Certificates of one key share a key id. The last in the list that passes is taken, which for one
+ * supplier is its newest. If none does, the error is about the last. */
+static usf_status find_signer(verification *self, const json_t *suppliers,
+                              usf_status (*check)(verification *, usf_error *), usf_error *err)
 {
     bool named = false;
     for (size_t i = json_array_size(suppliers); i-- > 0;) {
-        *supplier = json_array_get(suppliers, i);
-        if (!json_object_get(*supplier, "certificate"))
+        self->supplier = json_array_get(suppliers, i);
+        if (!json_object_get(self->supplier, "certificate"))
             continue;
-        usf_certs_cleanup(chain);
-        USF_TRY(usf_json_certs(*supplier, "certificate", chain, err));
-        if (!usf_signed_names(document, chain->items[0]))
+        usf_certs_cleanup(&self->chain);
+        USF_TRY(usf_json_certs(self->supplier, "certificate", &self->chain, err));
+        if (!usf_signed_names(self->document, self->chain.items[0]))
             continue;
         usf_error older;
-        if (check_enrolment(call, *supplier, chain, named ? &older : err) == USF_OK)
+        if (check(self, named ? &older : err) == USF_OK)
             return USF_OK;
         named = true;
     }
@@ -44,44 +96,41 @@ static usf_status find_signer(usf_call *call, const json_t *suppliers, const usf
         return usf_failure(err);
     usf_error_set(err, USF_FORBIDDEN, "unknown-supplier",
                   "its signer (%s) is not an enrolled supplier",
-                  usf_signed_signer_text(document).text);
+                  usf_signed_signer_text(self->document).text);
     return usf_hint(err, "unisuf-vcm supplier add NAME CERT --parts GLOB");
 }
 
-static usf_status check_scope(const json_t *supplier, const usf_name *part, usf_error *err)
+bool usf_supplier_may_sign(const json_t *supplier, const char *part)
 {
     const json_t *patterns = json_object_get(supplier, "parts");
     for (size_t i = 0; i < json_array_size(patterns); i++)
-        if (fnmatch(usf_json_peek(json_array_get(patterns, i), NULL), part->text, 0) == 0)
-            return USF_OK;
-    return usf_fail(err, USF_FORBIDDEN, "part-out-of-scope",
-                    "supplier %s is not enrolled for the part %s", usf_json_peek(supplier, "name"),
-                    part->text);
+        if (fnmatch(usf_json_peek(json_array_get(patterns, i), NULL), part, 0) == 0)
+            return true;
+    return false;
 }
 
-usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers, usf_verified_manifest *out,
+usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers,
+                               usf_publication_lookup *look_up, usf_verified_manifest *out,
                                usf_error *err)
 {
     USF_OWNED(usf_buf) bytes = {0};
-    USF_OWNED(usf_signed) *document = NULL;
+    USF_OWNED(verification) self = {call, look_up, .out = out};
     USF_TRY(usf_json_bytes(call->body, "manifest", &bytes, err));
-    USF_TRY(usf_signed_parse(usf_buf_view(&bytes), &document, err));
+    USF_TRY(usf_signed_parse(usf_buf_view(&bytes), &self.document, err));
 
-    const json_t *supplier = NULL;
-    USF_OWNED(usf_certs) chain = {0};
-    usf_view content;
-    USF_TRY(find_signer(call, suppliers, document, &supplier, &chain, err));
-    USF_TRY(usf_signed_verify(document, chain.items[0], &content, err));
-    USF_TRY(usf_manifest_read(content, &out->manifest, err));
-    usf_call_about(call, &(usf_note){.digest = &out->manifest.sha256});
-    USF_TRY(check_scope(supplier, &out->manifest.part, err));
-
-    USF_TRY(usf_json_name(supplier, "name", &out->supplier, err));
-    USF_TRY(usf_cert_digest(chain.items[0], &out->certificate, err));
-    return usf_signed_encode(document, &chain, &out->der, err);
+    /* A certificate that is valid now goes first, since every vehicle can judge that. */
+    if (find_signer(&self, suppliers, check_now, err) != USF_OK)
+        USF_TRY(find_signer(&self, suppliers, check_as_published, err));
+    USF_TRY(read_manifest(&self, err));
+    USF_TRY(usf_json_name(self.supplier, "name", &out->supplier, err));
+    if (!usf_supplier_may_sign(self.supplier, out->manifest.part.text))
+        return usf_fail(err, USF_FORBIDDEN, "part-out-of-scope",
+                        "supplier %s is not enrolled for the part %s", out->supplier.text,
+                        out->manifest.part.text);
+    return usf_signed_encode(self.document, &self.chain, &out->der, err);
 }
 
-usf_status usf_supplier_check(usf_call *call, const char *fingerprint, usf_error *err)
+usf_status usf_supplier_check(usf_call *call, const char *fingerprint, usf_time at, usf_error *err)
 {
     USF_OWNED(json_t) *answer = NULL;
     USF_TRY(usf_api_get(usf_call_api(call, USF_CMS), &answer, err, "/v1/suppliers"));
@@ -93,7 +142,7 @@ usf_status usf_supplier_check(usf_call *call, const char *fingerprint, usf_error
             !json_object_get(supplier, "certificate"))
             continue;
         USF_TRY(usf_json_certs(supplier, "certificate", &chain, err));
-        return check_enrolment(call, supplier, &chain, err);
+        return check_enrolment(call, supplier, at, &chain, err);
     }
     return usf_fail(err, USF_FORBIDDEN, "unknown-supplier", "the round's supplier is not enrolled");
 }

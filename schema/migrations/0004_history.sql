@@ -20,6 +20,7 @@ CREATE VIEW cms.trust AS
     UNION ALL SELECT 'authority', anchors, certificate, NULL, NULL
       FROM cms.authorities, unnest(ARRAY['vehicles', 'suppliers']) AS anchors;
 
+DROP VIEW gateway.crls;
 CREATE VIEW gateway.trust WITH (security_barrier) AS
     SELECT kind, anchors, der, entries FROM cms.trust WHERE anchors = 'vehicles';
 
@@ -64,5 +65,6 @@ BEGIN
 END $$;
 
 GRANT SELECT ON cms.trust TO unisuf_pss, unisuf_psa, unisuf_cms;
+REVOKE SELECT ON cms.crls FROM unisuf_pss, unisuf_psa;
 GRANT SELECT, INSERT, UPDATE (mac) ON cms.revocations TO unisuf_cms;
 GRANT SELECT ON gateway.trust TO unisuf_gateway;

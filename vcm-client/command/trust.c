@@ -8,6 +8,32 @@
 typedef USF_LIST(const char *) pattern_list;
 USF_DEFINE_OWNED_LIST(pattern_list)
 
+static usf_status join_patterns(const json_t *patterns, usf_buf *out, usf_error *err)
+{
+    for (size_t i = 0; i < json_array_size(patterns); i++)
+        USF_TRY(usf_buf_printf(out, err, "%s%s", i ? "," : "",
+                               usf_json_peek(json_array_get(patterns, i), NULL)));
+    return USF_OK;
+}
+
+static usf_status print_enrolment(usf_cli *cli, json_t *done, usf_error *err)
+{
+    const char *name = usf_json_peek(done, "name"), *subject = usf_json_peek(done, "subject");
+    if (!json_object_get(done, "previous_parts"))
+        return usf_cli_result(cli, json_incref(done), err, "enrolled supplier %s (%s)%s", name,
+                              subject,
+                              strcmp(usf_json_peek(done, "outcome"), "unchanged") == 0
+                                  ? ", with the parts that it had"
+                                  : "");
+    USF_OWNED(usf_buf) before = {0};
+    USF_OWNED(usf_buf) after = {0};
+    USF_TRY(join_patterns(json_object_get(done, "previous_parts"), &before, err));
+    USF_TRY(join_patterns(json_object_get(done, "parts"), &after, err));
+    return usf_cli_result(cli, json_incref(done), err,
+                          "changed the parts of supplier %s (%s) from %s to %s", name, subject,
+                          usf_buf_text(&before), usf_buf_text(&after));
+}
+
 static usf_status add_supplier(usf_cli *cli, usf_error *err)
 {
     USF_OWNED(usf_buf) joined = {0};
@@ -24,15 +50,15 @@ static usf_status add_supplier(usf_cli *cli, usf_error *err)
     USF_TRY(vcm_open_for(cli, &client, err));
     USF_TRY(vcm_supplier_add(client, usf_cli_operand(cli, 0), usf_cli_operand(cli, 1),
                              patterns.items, &done, err));
-    return usf_cli_result(cli, json_incref(done), err, "enrolled supplier %s (%s)",
-                          usf_json_peek(done, "name"), usf_json_peek(done, "subject"));
+    return print_enrolment(cli, done, err);
 }
 
 const usf_command vcm_supplier_add_command = {
     "supplier add",
     "NAME CERT",
     "Enrol a supplier's certificate for a set of parts.\n"
-    "A supplier may have several certificates. Adding one again sets its parts anew.",
+    "A supplier may have several certificates. Adding one again sets its parts anew, and names\n"
+    "the releases that are still offered though they lie outside the new parts.",
     "supplier add acme acme.pem --parts 'brake-*'",
     (const usf_option[]){
         {"parts", "GLOB", "the parts that it may sign; commas separate several", true, true},

@@ -3,7 +3,9 @@
 #include "commands.h"
 
 #include "base/log.h"
-#include "base/text.h"
+#include "base/refusals.h"
+#include "format/documents.h"
+#include "format/signed.h"
 #include "queue.h"
 #include "service/process.h"
 
@@ -33,22 +35,18 @@ static void worker_cleanup(worker *self)
     vcm_close(self->client);
 }
 
-/* Whether the document is at fault. A worker with a wrong configuration, or a Producer with a stale
- * CRL, must not use up the queue. */
-static bool is_verdict(const queue_job *job, const usf_error *problem)
+/* An order waits for a fault of ours to be mended, but not past its own end. */
+static void refuse_if_expired(const queue_job *job, usf_error *problem)
 {
-    /* A vehicle can order again, but it has dropped its report, and the records may be mended. */
-    if (!job->is_order && usf_text_has_word("retired-key record-forged", problem->code))
-        return false;
-    static const char ours[] = "invalid-config invalid-url wrong-server unknown-route http-error "
-                               "role-not-allowed step-not-allowed crl-missing crl-expired";
-    /* A service refuses a vehicle's certificate as forbidden; it is we who reject a service's. */
-    static const char ours_if_rejected[] =
-        "untrusted-certificate certificate-expired certificate-not-yet-valid certificate-revoked "
-        "ca-revoked wrong-certificate-purpose";
-    return usf_status_is_refusal(problem->status) && problem->status != USF_UNAUTHENTICATED &&
-           !usf_text_has_word(ours, problem->code) &&
-           !(problem->status == USF_REJECTED && usf_text_has_word(ours_if_rejected, problem->code));
+    USF_OWNED(usf_signed) *document = NULL;
+    USF_OWNED(usf_order) order = {0};
+    usf_error ignored;
+    if (usf_signed_parse(job->document, &document, &ignored) == USF_OK &&
+        usf_order_read(usf_signed_peek(document), &order, &ignored) == USF_OK &&
+        order.round.expires <= usf_time_now())
+        usf_error_set(problem, USF_EXPIRED, "round-expired",
+                      "the order expired at %s while it waited",
+                      usf_time_format(order.round.expires).text);
 }
 
 static usf_status pack(const worker *self, const queue_job *job, usf_buf *vuup_url, usf_buf *vuup,
@@ -59,7 +57,7 @@ static usf_status pack(const worker *self, const queue_job *job, usf_buf *vuup_u
     usf_hex nonce = usf_id_hex(&job->nonce);
     if (strcmp(usf_json_peek(packed, "round"), nonce.text) != 0 ||
         strcmp(usf_json_peek(packed, "vin"), job->vin) != 0)
-        return usf_fail(err, USF_CONFLICT, "record-forged", "the queue holds another order here");
+        return usf_fail(err, USF_CONFLICT, "wrong-round", "the queue holds another order here");
     USF_OWNED(char) *url = NULL;
     size_t len = strlen(self->gateway_url);
     USF_TRY(usf_format(&url, err, "%.*s/v1/orders/%s/package",
@@ -87,11 +85,13 @@ static usf_status do_job(worker *self, usf_conn *conn, const queue_job *job, usf
     self->request_id = job->request_id;
     usf_status status = job->is_order ? pack(self, job, &vuup_url, &vuup, &problem)
                                       : vcm_report(self->client, job->document, NULL, &problem);
+    if (status != USF_OK && job->is_order && usf_error_class(&problem) != USF_VERDICT)
+        refuse_if_expired(job, &problem);
     if (status == USF_OK) {
         USF_TRY(queue_finish(conn, job, usf_buf_view(&vuup_url), usf_buf_view(&vuup), err));
         ++*(job->is_order ? &self->packed : &self->recorded);
         log_job(job, USF_LOG_INFO, "done", NULL);
-    } else if (is_verdict(job, &problem)) {
+    } else if (usf_error_class(&problem) == USF_VERDICT) {
         USF_TRY(queue_fail(conn, job, &problem, err));
         self->failed++;
         log_job(job, USF_LOG_WARNING, "failed", &problem);
@@ -140,7 +140,8 @@ static usf_status serve_until_stopped(worker *self, usf_error *err)
 {
     for (;;) {
         usf_status status = serve(self, err);
-        if (self->once || (status != USF_UNAVAILABLE && !(status && usf_error_is(err, USF_RACE))))
+        if (self->once || status == USF_OK ||
+            (status != USF_UNAVAILABLE && usf_error_class(err) != USF_PASSING))
             return status;
         usf_process_report(err);
         if (usf_process_await_stop(POLL_MS))

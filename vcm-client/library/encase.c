@@ -174,12 +174,20 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
                                 json_object_get(self->grant, "key"), "envelope",
                                 usf_json_base64(usf_buf_view(&self->envelope)), "stream_sha256",
                                 usf_digest_hex(&self->signing.digest).text);
-    usf_status status = usf_api_post(self->cms, release, NULL, err, "/v1/rounds/%s/release",
+    USF_OWNED(json_t) *published = NULL;
+    usf_status status = usf_api_post(self->cms, release, &published, err, "/v1/rounds/%s/release",
                                      usf_id_hex(&self->round.nonce).text);
     /* Without an answer the release may be published after all, so then the file stays. */
     if (usf_status_is_refusal(status))
         unlink(path);
     USF_TRY(status);
+    if (json_object_get(published, "first_published"))
+        vcm_progress(
+            self->client,
+            "warning: the supplier's certificate has expired, and is judged as of %s. Only "
+            "vehicles whose orders declare `first_published` get this file; for all others, "
+            "have the supplier sign the manifest anew",
+            usf_json_peek(published, "first_published"));
     USF_TRY(
         usf_json_set(file, "supplier", json_incref(json_object_get(self->grant, "supplier")), err));
     return usf_json_keep(result, USF_TAKE(file), err);

@@ -10,6 +10,8 @@
 #include "format/package.h"
 #include "format/signed.h"
 
+#include <string.h>
+
 typedef struct {
     vcm *client;
     usf_name request_id; /* One for all calls, if the client has none. */
@@ -56,6 +58,22 @@ static usf_status read_offer(packing *self, const json_t *offered, usf_error *er
     return USF_OK;
 }
 
+static void tell_withheld(const packing *self, const json_t *withheld)
+{
+    for (size_t i = 0; i < json_array_size(withheld); i++) {
+        const json_t *entry = json_array_get(withheld, i);
+        vcm_progress(self->client, "warning: vehicle %s, ECU \"%s\", does not get %s %lld: %s",
+                     self->round.vin.text, usf_json_peek(entry, "ecu"),
+                     usf_json_peek(entry, "part"),
+                     json_integer_value(json_object_get(entry, "version")),
+                     strcmp(usf_json_peek(entry, "reason"), "unreadable") == 0
+                         ? "it was encased after its supplier's certificate had expired, and the "
+                           "order does not declare `first_published`"
+                         : "it ran that version once, so it gets no lower one either; publish a "
+                           "higher version");
+    }
+}
+
 /* Step 3. */
 static usf_status make_software_list(packing *self, usf_view order, usf_error *err)
 {
@@ -75,6 +93,7 @@ static usf_status make_software_list(packing *self, usf_view order, usf_error *e
             "vehicle %s: the order does not list the part %s in ECU \"%s\", so it gets no update",
             self->round.vin.text, usf_json_peek(json_array_get(unreported, i), "part"),
             usf_json_peek(json_array_get(unreported, i), "ecu"));
+    tell_withheld(self, json_object_get(offer, "withheld"));
 
     USF_OWNED(usf_buf) list = {0};
     USF_TRY(usf_software_list_write(&self->items, &list, err));

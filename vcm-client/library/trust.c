@@ -19,8 +19,23 @@ usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate
     USF_TRY(vcm_api(self, VCM_AS_OPERATOR, USF_CMS, &cms, err));
     json_t *body = json_pack("{ss so sO}", "name", supplier.text, "certificate",
                              usf_json_pem(&certs), "parts", parts);
-    return usf_within(usf_api_post(cms, body, result, err, "/v1/suppliers"), err, "%s",
-                      certificate_path);
+    USF_OWNED(json_t) *done = NULL;
+    USF_TRY(usf_within(usf_api_post(cms, body, &done, err, "/v1/suppliers"), err, "%s",
+                       certificate_path));
+    const json_t *outside = json_object_get(done, "out_of_scope");
+    for (size_t i = 0; i < json_array_size(outside); i++) {
+        const char *part = usf_json_peek(json_array_get(outside, i), "part");
+        long long version =
+            json_integer_value(json_object_get(json_array_get(outside, i), "version"));
+        vcm_progress(
+            self,
+            "warning: %s %lld lies outside these parts, and is still offered; to stop that: "
+            "unisuf-vcm release withdraw %s %lld",
+            part, version, part, version);
+    }
+    if (result)
+        *result = USF_TAKE(done);
+    return USF_OK;
 }
 
 usf_status vcm_supplier_revoke(vcm *self, const char *name, const char *fingerprint,

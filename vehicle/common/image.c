@@ -8,33 +8,19 @@ void image_check_cleanup(image_check *check)
     *check = (image_check){0};
 }
 
-static usf_status verify_chain(const usf_trust *suppliers, usf_cert *signer,
-                               const usf_certs *carried, usf_time at, usf_error *err)
-{
-    usf_trust_query query = {USF_FOR_CODE_SIGNING, carried, at == AT_ANY_TIME ? 0 : at};
-    usf_status status = usf_trust_verify(suppliers, signer, &query, NULL, err);
-    /* A chain that was ever valid was so when its youngest certificate began. */
-    for (size_t i = 0; at == AT_ANY_TIME && status != USF_OK && i < carried->count; i++) {
-        query.at = usf_cert_not_before(carried->items[i]);
-        status = usf_trust_verify(suppliers, signer, &query, NULL, &(usf_error){0}) == USF_OK
-                     ? USF_OK
-                     : status;
-    }
-    return status;
-}
-
 static usf_status verify_manifest(usf_view der, const usf_trust *suppliers, usf_time at,
                                   usf_manifest *out, usf_error *err)
 {
     USF_OWNED(usf_signed) *document = NULL;
     USF_TRY(usf_signed_parse(der, &document, err));
     const usf_certs *carried = usf_signed_certificates(document);
+    usf_trust_query query = {USF_FOR_CODE_SIGNING, carried, at};
     usf_error_set(err, USF_REJECTED, "wrong-signer", "it does not carry its signer's certificate");
     for (size_t i = 0; i < carried->count; i++) {
         usf_cert *signer = carried->items[i];
         usf_view content;
         if (usf_signed_names(document, signer) &&
-            verify_chain(suppliers, signer, carried, at, err) == USF_OK &&
+            usf_trust_verify(suppliers, signer, &query, NULL, err) == USF_OK &&
             usf_signed_verify(document, signer, &content, err) == USF_OK)
             return usf_manifest_read(content, out, err);
     }

@@ -4,9 +4,6 @@
 
 #include "format/documents.h"
 
-/* For one who has no clock to trust: the chain must have been valid at some time. */
-#define AT_ANY_TIME ((usf_time)-1)
-
 typedef struct {
     usf_manifest manifest;
     usf_hasher *hasher; /* NULL until the manifest is verified. */
@@ -15,7 +12,7 @@ typedef struct {
 
 void image_check_cleanup(image_check *check);
 
-/* Verifies the manifest's signature, and its signer's chain as of `at`. */
+/* Verifies the manifest's signature, and its signer's chain as of `at`, as in usf_trust_query. */
 usf_status image_check_begin(image_check *check, usf_view signed_manifest,
                              const usf_trust *suppliers, usf_time at, usf_error *err);
 /* USF_REJECTED, "wrong-image". Only the end says that the image is right. */

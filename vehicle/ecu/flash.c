@@ -54,7 +54,7 @@ void flash_download_cleanup(flash_download *download)
 
 static usf_status accept_manifest(flash_download *download, usf_view der, usf_error *err)
 {
-    USF_TRY(image_check_begin(&download->check, der, download->suppliers, AT_ANY_TIME, err));
+    USF_TRY(image_check_begin(&download->check, der, download->suppliers, USF_AT_ANY_TIME, err));
     const usf_manifest *manifest = &download->check.manifest;
     for (size_t i = 0; i < download->parts->count; i++)
         if (usf_name_is(&download->parts->items[i].part, manifest->part.text))

@@ -239,5 +239,5 @@ def test_a_revoked_producer_key_fails_the_rounds_that_it_signed_in(site, fresh):
     for round_, step, replica in zip(signed_in, ("dkm", "vuup"), BOTH):
         assert round_.take(step, replica=replica).refusal == (403, "certificate-revoked")
         assert round_.state == "failed"
-    assert not_yet.take("download-instructions").refusal == (403, "certificate-revoked")
+    assert not_yet.take("download-instructions").refusal == (422, "certificate-revoked")
     assert not_yet.state == "open"

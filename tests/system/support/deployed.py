@@ -67,18 +67,29 @@ class Deployment(Stack):
             "SOFTHSM2_CONF": str(self.dir / f"tokens/{name}/softhsm2.conf")})
 
 
-def ship(stack, refit=None):
-    """Real firmware goes from its supplier, through the gateway and a vehicle, into an ECU's flash.
-    `refit` may change the new vehicle first."""
-    part, keys = unique("brake"), stack.path()
-    stack.publish(stack.add_supplier(), part, 7, SEABIOS)
-    car = Car(stack.dir, [("brake", part, 6)])
+def build_car(stack, part, refit=None):
+    """An enrolled vehicle whose ECU "brake" runs version 6. `refit` may change it first."""
+    car, keys = Car(stack.dir, [("brake", part, 6)]), stack.path()
     if refit:
         refit(car)
     stack.vcm("vehicle", "add", car.home / "certificates.pem")
     stack.vcm("fleet", "import", car.home / "fleet.csv")
     stack.vcm("ecu-key", "generate", car.vin, "--export-to", stack.pki / "station.pem", "-o", keys)
     run("unisuf-dev", "ecu", stack.dir, car.vin, "brake", keys)
+    return car
+
+
+def flashed(car):
+    """The images in the flash of that ECU."""
+    return {path.name: path.read_bytes() for path in car.home.glob("ecus/brake/flash/*/*.bin")}
+
+
+def ship(stack, refit=None):
+    """Real firmware goes from its supplier, through the gateway and a vehicle, into an ECU's flash.
+    `refit` may change the new vehicle first."""
+    part = unique("brake")
+    stack.publish(stack.add_supplier(), part, 7, SEABIOS)
+    car = build_car(stack, part, refit)
     with Worker(stack):
         car.run("update")
-    assert (car.home / f"ecus/brake/flash/{part}/7.bin").read_bytes() == SEABIOS.read_bytes()
+    assert flashed(car)["7.bin"] == SEABIOS.read_bytes()

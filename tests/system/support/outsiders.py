@@ -121,25 +121,27 @@ class CA:
         self.certificate = Path(certificate).absolute()
         self.key = Path(key).absolute()
         self.intermediates = intermediates  # This CA and those above it, without the root.
-        self.crl_number = 0
+        self.name, self.crl_number = None, 0
 
     @classmethod
-    def new(cls, directory, name="Test Root", key_type="p256"):
+    def new(cls, directory, name="Test Root", key_type="p256", key=None, not_before=None):
         """A self-signed root. `openssl req` cannot backdate, so `openssl ca` signs it."""
-        key = new_key(directory, key_type)
+        key = key or new_key(directory, key_type)
         root = cls(directory, key, key)
         root.certificate = root._certify(
             openssl("req", "-new", "-key", key, "-subj", f"/CN={name}"),
             ["basicConstraints=critical,CA:TRUE", f"keyUsage=critical,{_CA_USAGE}"],
-            from_now(days=-3650), from_now(days=3650), ["-selfsign"])
+            not_before or from_now(days=-3650), from_now(days=3650), ["-selfsign"])
         return root
 
     def intermediate(self, name="Test Intermediate", **options):
         """A CA below this one. Takes the options of `issue`."""
         options = {"usage": _CA_USAGE, "not_before": from_now(days=-3650), **options}
         issued = self.issue(f"/CN={name}", is_ca=True, **options)
-        return CA(self.directory, issued.certificate, issued.key,
-                  (issued.certificate, *self.intermediates))
+        below = CA(self.directory, issued.certificate, issued.key,
+                   (issued.certificate, *self.intermediates))
+        below.name = name
+        return below
 
     def issue(self, subject, key_type="p256", key=None, **options):
         """An Identity for a subject such as "/O=Acme/CN=Brakes". See `certify` for the options."""
@@ -158,10 +160,11 @@ class CA:
                              not_before or from_now(days=-1), not_after or from_now(days=365),
                              ["-cert", self.certificate])
 
-    def crl(self, revoked=(), this_update=None, next_update=None, number=None, scope=None):
+    def crl(self, revoked=(), this_update=None, next_update=None, number=None, scope=None,
+            reason=None):
         """The path of a CRL that lists these Identities, CAs or certificate files.
 
-        `scope` is an issuing distribution point in openssl's syntax.
+        `scope` is an issuing distribution point in openssl's syntax, and `reason` that of each entry.
         """
         self.crl_number = self.crl_number + 1 if number is None else number
         this_update = this_update or from_now()
@@ -169,7 +172,8 @@ class CA:
         for entry in revoked:
             path = getattr(entry, "certificate", entry)
             serial = openssl("x509", "-in", path, "-noout", "-serial").decode().strip()[7:]
-            index += f"R\t491231000000Z\t{_asn1_time(this_update)}\t{serial}\tunknown\t/CN=x\n"
+            when = _asn1_time(this_update) + (f",{reason}" if reason else "")
+            index += f"R\t491231000000Z\t{when}\t{serial}\tunknown\t/CN=x\n"
         files = {"index": index, "crlnumber": f"{self.crl_number:016X}\n"}
         if scope:
             files["config"] = f"{_CA_CONFIG}[scope]\nissuingDistributionPoint=critical,{scope}\n"
@@ -261,12 +265,12 @@ class Vehicle:
             **({} if suites is None else {"accepts": {"suites": list(suites)}}), **members}
         return sign_document(self.signing, content, *options, outform=outform)
 
-    def report(self, order, results, **members):
+    def report(self, order, results, options=(), **members):
         """A signed Document. `results` holds (ECU, part, version, status)."""
         names = ("ecu", "part", "version", "status")
         content = {"type": "unisuf.report.v1", "vin": self.vin, "nonce": order.content["nonce"],
                    "results": [dict(zip(names, result)) for result in results], **members}
-        return sign_document(self.signing, content)
+        return sign_document(self.signing, content, *options)
 
     def fleet_list(self, ecus):
         """The path of a fleet list with a row for each (ECU, part, ...)."""

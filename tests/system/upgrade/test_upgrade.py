@@ -10,12 +10,14 @@ import pytest
 
 from support.ceremonies import ONLINE, SET_UP, SHIM, SOFTHSM, Site, ceremony
 from support.consumer import Car
-from support.deployed import Deployment, ship
+from support.deployed import Deployment, build_car, flashed, ship
 from support.foreign import Shimmed
 from support.gap import Gap
+from support.loop import Worker
 from support.openapi import CHECKOUT
+from support.outsiders import SEABIOS, from_now
 from support.rotating import configure
-from support.stack import Stack, run
+from support.stack import Stack, run, wait_for
 
 RELEASE = "91ba88b"
 DAEMONS = ("gateway", "psa", "pss", "cms")
@@ -78,6 +80,32 @@ def test_its_stack_serves_its_vehicles_and_clients(release, tmp_path_factory):
             assert stack.vcm_json("status")["state"] == "ok"
         assert stack.vcm_json("status")["state"] == "ok"
         assert stack.vcm_json("audit", "verify")["intact"]
+
+
+def test_its_crls_stay_in_force_and_its_vehicles_get_only_what_they_can_read(release,
+                                                                             tmp_path_factory):
+    with programs_of(release):
+        stack = Stack(tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("scratch"))
+    with closing(stack):
+        with programs_of(release):
+            stolen = stack.add_supplier()
+            stack.publish(stolen, "door-fw", 7)
+            stack.vcm("crl", "add", stack.supplier_ca.crl([stolen.identity]))
+            car, end = build_car(stack, "brake-fw"), from_now(seconds=15)
+            manifest = stack.add_supplier(not_after=end).manifest(SEABIOS, "brake-fw", 7)
+            stack.vcm("encase", SEABIOS, "--manifest", manifest)
+        restart_with_this_code(stack)
+        stack.vcm("crl", "add", stack.supplier_ca.crl())
+        assert stack.vcm_json("release", "list", "--part", "door-fw")[0]["status"] == "certificate-revoked"
+
+        wait_for(lambda: from_now() > end)
+        with programs_of(release):
+            stack.vcm("encase", SEABIOS, "--manifest", manifest)
+        with Worker(stack):
+            with programs_of(release):
+                assert car.json("update")["results"] == []
+            car.run("update")
+        assert flashed(car)["7.bin"] == SEABIOS.read_bytes()
 
 
 def test_its_plans_shares_transcripts_and_backups_work(release, tmp_path):

@@ -93,6 +93,10 @@ usf_crl *issue_crl(crl_request request)
         assert_true(
             X509_REVOKED_set_serialNumber(entry, X509_get_serialNumber(request.revoked->cert)) &&
             X509_REVOKED_set_revocationDate(entry, dated) && X509_CRL_add0_revoked(crl, entry));
+        ASN1_ENUMERATED *reason = keep(ASN1_ENUMERATED_new());
+        if (request.reason)
+            assert_true(ASN1_ENUMERATED_set(reason, request.reason) &&
+                        X509_REVOKED_add1_ext_i2d(entry, NID_crl_reason, reason, 0, 0));
     }
     ASN1_INTEGER *number = keep(ASN1_INTEGER_new());
     if (request.number)

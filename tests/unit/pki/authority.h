@@ -36,6 +36,7 @@ typedef struct {
     usf_time due_in_s;   /* 0 for in a week. */
     const char *extensions;
     const EVP_MD *digest;
+    long reason; /* 0 for none. */
 } crl_request;
 
 usf_crl *issue_crl(crl_request request);

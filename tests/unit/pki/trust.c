@@ -1,6 +1,7 @@
 #include "authority.h"
 
 #include <openssl/core_names.h>
+#include <openssl/x509v3.h>
 
 static usf_error err;
 static party root;
@@ -25,6 +26,8 @@ typedef struct {
     const usf_crls *crls;
     bool require_crl;
     usf_time at;
+    const usf_certs *known;
+    usf_kept *kept;
 } scene;
 
 static usf_status verify(scene with)
@@ -32,6 +35,7 @@ static usf_status verify(scene with)
     USF_OWNED(usf_trust) *trust = NULL;
     assert_ok(usf_trust_new("test", with.anchors ? with.anchors : CERTS(root.cert), with.crls,
                             with.require_crl, &trust, &err));
+    assert_ok(usf_trust_recall(trust, with.known, with.kept ? with.kept : &(usf_kept){0}, &err));
     usf_trust_query query = {with.purpose, with.untrusted ? with.untrusted : CERTS(middle.cert),
                              with.at};
     usf_path_cleanup(&path);
@@ -193,6 +197,79 @@ TEST(enforces_the_newest_crl_that_the_ca_really_signed)
     assert_true(usf_crl_compare_age(CRL(&middle), newer) > 0);
 }
 
+TEST(lets_a_newer_crl_lift_only_a_hold)
+{
+    usf_crl *silent = CRL(&middle, NULL, 2);
+    usf_crl *hold = CRL(&middle, &leaf, 1, .reason = CRL_REASON_CERTIFICATE_HOLD);
+    assert_refused("certificate-revoked", "CN=Leaf", .crls = CRLS(CRL(&middle, &leaf, 1), silent));
+    assert_refused("certificate-revoked", "CN=Leaf", .crls = CRLS(hold));
+    assert_valid(.crls = CRLS(hold, silent));
+    assert_valid(.crls = CRLS(hold, CRL(&middle, &leaf, 2, .reason = CRL_REASON_REMOVE_FROM_CRL)));
+}
+
+TEST(enforces_a_kept_revocation_under_any_certificate_of_its_ca)
+{
+    USF_OWNED(usf_kept) kept = {0};
+    USF_OWNED(usf_buf) entries = {0};
+    party held = issue((cert_request){"CN=Held", &middle});
+    usf_crl *hold = CRL(&middle, &held, .reason = CRL_REASON_CERTIFICATE_HOLD);
+    assert_ok(usf_kept_find_new(&kept, middle.cert, hold, &entries, &err));
+    assert_ok(usf_kept_find_new(&kept, middle.cert, CRL(&middle, &leaf), &entries, &err));
+    assert_int_equal(entries.len, USF_KEPT_ENTRY_SIZE);
+    usf_view one = usf_buf_view(&entries);
+    assert_fails(usf_kept_add(&kept, middle.cert, usf_view_slice(one, 1, SIZE_MAX), &err),
+                 USF_MALFORMED, "malformed-crl", "cut short");
+
+    assert_ok(usf_kept_add(&kept, issue_ca("CN=Middle", &root).cert, one, &err));
+    assert_valid(.kept = &kept);
+    party renewed = issue((cert_request){"CN=Middle", &root, CA_EXTENSIONS, middle.key});
+    assert_ok(usf_kept_add(&kept, renewed.cert, one, &err));
+    usf_kept_sort(&kept);
+    assert_ok(usf_kept_find_new(&kept, middle.cert, CRL(&middle, &leaf), &entries, &err));
+    assert_int_equal(entries.len, USF_KEPT_ENTRY_SIZE);
+    assert_refused("certificate-revoked", "CN=Leaf", .kept = &kept);
+}
+
+TEST(turns_to_a_known_ca_for_an_expired_one_but_not_for_a_revoked_one)
+{
+    party expired =
+        issue((cert_request){"CN=Middle", &root, CA_EXTENSIONS, middle.key, .ends_in_s = -DAY_S});
+    party revoked = issue((cert_request){"CN=Middle", &root, CA_EXTENSIONS, middle.key});
+    assert_refused("certificate-expired", "CN=Middle", .untrusted = CERTS(expired.cert));
+    assert_valid(.untrusted = CERTS(expired.cert), .known = CERTS(expired.cert, middle.cert));
+    assert_ptr_equal(path.chain.items[1], middle.cert);
+    assert_refused("ca-revoked", "CN=Middle", .untrusted = CERTS(revoked.cert),
+                   .known = CERTS(middle.cert), .crls = CRLS(CRL(&root, &revoked)));
+}
+
+TEST(judges_the_past_without_the_start_of_the_anchor)
+{
+    party renewed =
+        issue((cert_request){"CN=Root", NULL, CA_EXTENSIONS, root.key, .begins_in_s = -DAY_S});
+    party old = issue((cert_request){"CN=Old", &middle, .ends_in_s = -2 * DAY_S});
+    usf_time then = usf_time_now() - 3 * DAY_S;
+    assert_valid(old.cert, .anchors = CERTS(renewed.cert), .at = then);
+    assert_valid(old.cert, .anchors = CERTS(renewed.cert), .at = USF_AT_ANY_TIME);
+    party young =
+        issue((cert_request){"CN=Middle", &root, CA_EXTENSIONS, middle.key, .begins_in_s = -DAY_S});
+    assert_refused("certificate-not-yet-valid", "CN=Middle", old.cert,
+                   .untrusted = CERTS(young.cert), .at = then);
+    assert_refused("certificate-expired", "CN=Old", old.cert, .untrusted = CERTS(young.cert),
+                   .at = USF_AT_ANY_TIME);
+}
+
+TEST(takes_the_last_crl_of_an_expired_ca_as_fresh)
+{
+    party gone = issue((cert_request){"CN=Gone", &root, CA_EXTENSIONS, .ends_in_s = -3 * DAY_S});
+    party old = issue((cert_request){"CN=Old", &gone, .ends_in_s = -3 * DAY_S});
+    usf_time then = usf_time_now() - 6 * DAY_S;
+    assert_valid(old.cert, .untrusted = CERTS(gone.cert), .at = then, .require_crl = true,
+                 .crls = CRLS(CRL(&root), CRL(&gone, NULL, 1, -5 * DAY_S, -2 * DAY_S)));
+    assert_refused("crl-expired", "CN=Gone", old.cert, .untrusted = CERTS(gone.cert), .at = then,
+                   .require_crl = true,
+                   .crls = CRLS(CRL(&root), CRL(&gone, NULL, 1, -5 * DAY_S, -4 * DAY_S)));
+}
+
 TEST(takes_a_crl_from_another_key_of_the_same_ca)
 {
     party rekeyed = issue_ca("CN=Middle", &root);
@@ -227,7 +304,8 @@ TEST(needs_a_fresh_crl_of_each_ca_only_if_told_to)
 
 TEST(never_lets_one_part_of_a_partitioned_crl_replace_another)
 {
-    usf_crl *listing = CRL(&middle, &leaf, 1, .extensions = PART_A);
+    usf_crl *listing =
+        CRL(&middle, &leaf, 1, .extensions = PART_A, .reason = CRL_REASON_CERTIFICATE_HOLD);
     usf_crl *other_part = CRL(&middle, NULL, 2, .extensions = PART_B);
     assert_refused("certificate-revoked", "CN=Leaf", .crls = CRLS(listing, other_part));
     assert_refused("certificate-revoked", "CN=Leaf", .crls = CRLS(CRL(&middle, NULL, 3), listing));
@@ -311,6 +389,11 @@ int main(void)
         cmocka_unit_test(takes_compressed_points_and_refuses_odd_or_weak_keys),
         cmocka_unit_test(refuses_what_a_crl_lists_even_if_either_has_expired),
         cmocka_unit_test(enforces_the_newest_crl_that_the_ca_really_signed),
+        cmocka_unit_test(lets_a_newer_crl_lift_only_a_hold),
+        cmocka_unit_test(enforces_a_kept_revocation_under_any_certificate_of_its_ca),
+        cmocka_unit_test(turns_to_a_known_ca_for_an_expired_one_but_not_for_a_revoked_one),
+        cmocka_unit_test(judges_the_past_without_the_start_of_the_anchor),
+        cmocka_unit_test(takes_the_last_crl_of_an_expired_ca_as_fresh),
         cmocka_unit_test(takes_a_crl_from_another_key_of_the_same_ca),
         cmocka_unit_test(needs_a_fresh_crl_of_each_ca_only_if_told_to),
         cmocka_unit_test(never_lets_one_part_of_a_partitioned_crl_replace_another),
