@@ -51,14 +51,6 @@ bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer)
     return !wanted || !key_id || ASN1_OCTET_STRING_cmp(wanted, key_id) == 0;
 }
 
-/* The given certificates, and then the known ones that are not among them. */
-static usf_status list_intermediates(const usf_trust *trust, const usf_certs *given, usf_certs *out,
-                                     usf_error *err)
-{
-    USF_TRY(usf_certs_add_all(out, given, err));
-    return usf_certs_add_all(out, &trust->authorities, err);
-}
-
 typedef struct {
     const usf_trust *trust;
     const usf_trust_query *query;
@@ -213,11 +205,10 @@ static bool path_is_valid(search *self)
 static usf_cert *next_issuer(search *self, size_t *next)
 {
     const usf_certs *anchors = &self->trust->anchors;
-    const usf_certs *untrusted = self->issuers;
+    const usf_certs *untrusted = self->issuers ? self->issuers : &(const usf_certs){0};
     usf_certs so_far = {self->path.certs, self->path.count, 0};
     self->too_long |= so_far.count == USF_PATH_MAX_LENGTH;
-    while (so_far.count < USF_PATH_MAX_LENGTH &&
-           *next < anchors->count + (untrusted ? untrusted->count : 0)) {
+    while (so_far.count < USF_PATH_MAX_LENGTH && *next < anchors->count + untrusted->count) {
         size_t i = (*next)++;
         bool is_anchor = i < anchors->count;
         usf_cert *issuer = is_anchor ? anchors->items[i] : untrusted->items[i - anchors->count];
@@ -291,8 +282,10 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
 {
     USF_OWNED(usf_certs) all = {0};
     USF_OWNED(usf_certs) valid = {0};
-    if (trust->authorities.count)
-        USF_TRY(list_intermediates(trust, query->untrusted, &all, err));
+    if (trust->authorities.count) {
+        USF_TRY(usf_certs_add_all(&all, query->untrusted, err));
+        USF_TRY(usf_certs_add_all(&all, &trust->authorities, err));
+    }
     search self = {
         trust,       query,           query->untrusted, all.count ? &all : query->untrusted,
         {{leaf}, 1}, .dead_end = leaf};
@@ -319,21 +312,21 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
     return usf_certs_add_all(&out->chain, &chain, err);
 }
 
-usf_status usf_trust_gather(const usf_trust *trust, usf_cert *leaf, const usf_certs *untrusted,
-                            usf_certs *out, usf_error *err)
+usf_status usf_trust_gather(const usf_trust *trust, const usf_certs *untrusted, usf_certs *chain,
+                            usf_error *err)
 {
-    USF_OWNED(usf_certs) all = {0};
-    USF_OWNED(usf_certs) found = {0};
-    usf_time now = usf_time_now();
-    USF_TRY(list_intermediates(trust, untrusted, &all, err));
-    USF_TRY(usf_certs_add(&found, leaf, err));
-    for (size_t below = 0; below < found.count; below++) {
-        for (size_t i = 0; i < all.count; i++) {
-            usf_cert *ca = all.items[i];
-            if (usf_cert_is_ca(ca) && usf_cert_names_as_issuer(found.items[below], ca) &&
-                !(X509_get_extension_flags(ca) & EXFLAG_SS) && usf_cert_not_after(ca) >= now)
-                USF_TRY(usf_certs_add(&found, ca, err));
+    usf_trust_query query = {.untrusted = untrusted, .at = USF_AT_ANY_TIME, .needs_no_crl = true};
+    for (size_t below = 0; below < chain->count; below++) {
+        for (size_t i = 0; i < untrusted->count; i++) {
+            usf_cert *ca = untrusted->items[i];
+            if (!usf_cert_is_ca(ca) || !usf_cert_names_as_issuer(chain->items[below], ca) ||
+                usf_cert_not_after(ca) < usf_time_now() || usf_certs_contain(chain, ca) ||
+                (X509_get_extension_flags(ca) & EXFLAG_SS))
+                continue;
+            usf_status status = usf_trust_verify(trust, ca, &query, NULL, err);
+            if (status != USF_REJECTED)
+                USF_TRY(status == USF_OK ? usf_certs_add(chain, ca, err) : status);
         }
     }
-    return usf_certs_add_all(out, &(usf_certs){found.items + 1, found.count - 1, 0}, err);
+    return USF_OK;
 }

@@ -65,11 +65,10 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
 /* Goes by names and key identifiers, and verifies nothing. */
 bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer);
 
-/* Appends the unexpired intermediates that any path from the leaf might use, going by their names
- * alone: a cross-signed or renewed CA has several certificates, and the next verifier may need
- * another one than we did. `untrusted` may be NULL. */
-usf_status usf_trust_gather(const usf_trust *trust, usf_cert *leaf, const usf_certs *untrusted,
-                            usf_certs *out, usf_error *err);
+/* Adds to a valid chain those of `untrusted` that give it another path, now or later. A
+ * cross-signed or renewed CA has several certificates, and the first may not last. */
+usf_status usf_trust_gather(const usf_trust *trust, const usf_certs *untrusted, usf_certs *chain,
+                            usf_error *err);
 
 /* Whether the CA has the CRL that `require_crl` would ask for this certificate of its own, or a
  * fresh one of any scope if `cert` is NULL. USF_REJECTED, "crl-missing" or "crl-expired". */

@@ -6,7 +6,7 @@ import pytest
 
 from support.fleet import Case, enrol_supplier
 from support.loop import Link
-from support.outsiders import Supplier, from_now
+from support.outsiders import CA, Supplier, from_now
 from support.rotating import ceremony, configure, key_status
 from support.stack import unique, wait_for
 
@@ -113,6 +113,21 @@ def test_a_ca_s_new_key_revokes_what_its_old_key_issued(stack, case):
     assert case.offered() == []
 
 
+def test_a_cross_signed_ca_outlasts_the_revocation_of_one_path(stack):
+    first = stack.vehicle_ca.intermediate(unique("CA"))
+    second = stack.vehicle_ca.intermediate(first.name, key=first.key)
+    foreign = CA.new(stack.scratch).intermediate(first.name, key=first.key)
+    first.intermediates = [ca.certificate for ca in (foreign, first, second)]
+    case = Case(stack, first)
+    enrolled = stack.vcm_json("vehicle", "show", case.vin)["signing"]["certificate"]
+    assert [ca.certificate.read_text() in enrolled for ca in (foreign, first, second)] == [
+        False, True, True]
+    stack.vcm("crl", "add", stack.vehicle_ca.crl([first]))
+    assert case.offered() == [2]
+    stack.vcm("crl", "add", stack.vehicle_ca.crl([second]))
+    assert "was revoked" in stack.vcm("pack", case.order(), "-o", stack.path(), status=1).stderr
+
+
 def test_the_same_entry_is_kept_once(stack, case):
     stack.vcm("crl", "add", case.works.crl([case.supplier.identity]))
     before = kept(stack)
@@ -136,8 +151,7 @@ def test_a_changed_row_pardons_nobody(stack, case):
 
 def test_ca_list_says_what_enforcement_would(stack, case):
     def state(ca):
-        [listed] = [row for row in stack.vcm_json("ca", "list") if row["subject"] == f"CN={ca.name}"]
-        return listed["crl"]
+        return {row["subject"]: row["crl"] for row in stack.vcm_json("ca", "list")}[f"CN={ca.name}"]
     with crl_file(stack, case.works.crl(next_update=from_now(days=30))):
         assert state(case.works) == "fresh"
         stack.vcm("crl", "add", case.works.crl(this_update=from_now(days=-2),

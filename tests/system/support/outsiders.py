@@ -124,14 +124,14 @@ class CA:
         self.name, self.crl_number = None, 0
 
     @classmethod
-    def new(cls, directory, name="Test Root", key_type="p256", key=None, not_before=None):
+    def new(cls, directory, name="Test Root", key_type="p256"):
         """A self-signed root. `openssl req` cannot backdate, so `openssl ca` signs it."""
-        key = key or new_key(directory, key_type)
+        key = new_key(directory, key_type)
         root = cls(directory, key, key)
         root.certificate = root._certify(
             openssl("req", "-new", "-key", key, "-subj", f"/CN={name}"),
             ["basicConstraints=critical,CA:TRUE", f"keyUsage=critical,{_CA_USAGE}"],
-            not_before or from_now(days=-3650), from_now(days=3650), ["-selfsign"])
+            from_now(days=-3650), from_now(days=3650), ["-selfsign"])
         return root
 
     def intermediate(self, name="Test Intermediate", **options):
@@ -164,7 +164,7 @@ class CA:
             reason=None):
         """The path of a CRL that lists these Identities, CAs or certificate files.
 
-        `scope` is an issuing distribution point in openssl's syntax, and `reason` that of each entry.
+        `scope` is an issuing distribution point in openssl's syntax. Each entry has `reason`.
         """
         self.crl_number = self.crl_number + 1 if number is None else number
         this_update = this_update or from_now()

@@ -96,7 +96,8 @@ def test_its_crls_stay_in_force_and_its_vehicles_get_only_what_they_can_read(rel
             stack.vcm("encase", SEABIOS, "--manifest", manifest)
         restart_with_this_code(stack)
         stack.vcm("crl", "add", stack.supplier_ca.crl())
-        assert stack.vcm_json("release", "list", "--part", "door-fw")[0]["status"] == "certificate-revoked"
+        [listed] = stack.vcm_json("release", "list", "--part", "door-fw")
+        assert listed["status"] == "certificate-revoked"
 
         wait_for(lambda: from_now() > end)
         with programs_of(release):
