@@ -20,14 +20,14 @@ static usf_status find_set(usf_call *call, usf_crl *crl, const usf_certs *author
                            usf_anchors *set, usf_digest *issuer, usf_error *err)
 {
     for (*set = 0; *set < USF_ANCHORS_COUNT; (*set)++) {
-        usf_status status =
-            usf_trust_verify_crl(call->snapshot->trust[*set], crl, authorities, issuer, err);
-        if (status == USF_OK || !usf_error_is(err, "untrusted-crl"))
-            return status;
+        const usf_trust *trust = call->snapshot->trust[*set];
+        usf_cert *ca = NULL;
+        if (usf_trust_find_crl_issuer(trust, crl, authorities, &ca, err) != USF_REJECTED ||
+            usf_error_is(err, "ca-revoked"))
+            return usf_trust_verify_crl(trust, crl, authorities, issuer, err);
     }
     usf_error_set(err, USF_REJECTED, "untrusted-crl",
-                  "the CRL of \"%s\" is not signed by a trusted CA, or begins in the future",
-                  usf_crl_issuer(crl).text);
+                  "the CRL of \"%s\" is not signed by a trusted CA", usf_crl_issuer(crl).text);
     return usf_hint(err, "give an intermediate CA's certificate with --chain");
 }
 
@@ -48,10 +48,12 @@ static usf_status refuse_older(usf_call *call, usf_anchors set, const usf_digest
                              err) != USF_OK ||
         usf_crl_compare_age(crl, old.items[0]) > 0)
         return USF_OK;
-    return usf_fail(err, USF_CONFLICT, "crl-outdated",
-                    "the CRL of \"%s\" from %s is no newer than the one that is loaded, from %s",
-                    usf_crl_issuer(crl).text, usf_time_format(usf_crl_this_update(crl)).text,
-                    usf_time_format(usf_crl_this_update(old.items[0])).text);
+    usf_error_set(err, USF_CONFLICT, "crl-outdated",
+                  "the CRL of \"%s\" from %s is no newer than the one that is loaded, from %s",
+                  usf_crl_issuer(crl).text, usf_time_format(usf_crl_this_update(crl)).text,
+                  usf_time_format(usf_crl_this_update(old.items[0])).text);
+    return usf_hint(err, "to have its entries kept, list it once under `trust` in the CMS's "
+                         "configuration");
 }
 
 static usf_status add(usf_call *call, usf_crl *crl, const usf_certs *authorities, json_t *added,

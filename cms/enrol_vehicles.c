@@ -45,7 +45,7 @@ static usf_status refuse_older(const usf_cert *leaf, usf_view enrolled, const us
 
 static usf_status make_way(enrolment *self, const usf_cert *leaf, const usf_vin *vin,
                            const char *use, const usf_digest *digest, const usf_digest *body,
-                           const char **outcome, usf_error *err)
+                           usf_view chain, const char **outcome, usf_error *err)
 {
     char slot[32];
     snprintf(slot, sizeof slot, "%s %s", vin->text, use);
@@ -65,8 +65,13 @@ static usf_status make_way(enrolment *self, const usf_cert *leaf, const usf_vin 
         return usf_fail(err, USF_CONFLICT, "certificate-retired",
                         "it was %s, and cannot be enrolled again", usf_row_text(row, "retired"));
     *outcome = usf_row_null(row, "digest") ? "enrolled" : "unchanged";
-    if (usf_row_null(row, "digest") || usf_digest_equal(&current, digest))
+    if (usf_row_null(row, "digest"))
         return USF_OK;
+    /* Other services remember the chain that they were given. */
+    if (usf_digest_equal(&current, digest))
+        return usf_view_equal(usf_row_bytes(row, "certificates"), chain)
+                   ? USF_OK
+                   : cms_change_trust(self->call, err);
     USF_TRY(refuse_older(leaf, usf_row_bytes(row, "certificates"), vin, use, err));
     if (!self->replace) {
         usf_error_set(err, USF_CONFLICT, "vehicle-enrolled",
@@ -92,7 +97,7 @@ static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
     USF_TRY(
         cms_validate(call, USF_ANCHORS_VEHICLES, leaf, purpose, &self->authorities, &chain, err));
     const char *outcome = NULL;
-    USF_TRY(make_way(self, leaf, &vin, use, &digest, &body, &outcome, err));
+    USF_TRY(make_way(self, leaf, &vin, use, &digest, &body, usf_buf_view(&chain), &outcome, err));
 
     char mac[USF_MAC_TEXT_SIZE];
     USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL,

@@ -27,23 +27,45 @@ static usf_status read_issued(usf_call *call, usf_certs *out, usf_error *err)
     return USF_OK;
 }
 
-static usf_status find_crl_state(const usf_trust *trust, usf_cert *ca, const usf_certs *issued,
-                                 const char **out, usf_error *err)
+/* An intermediate CA may sign its CRLs with another of its keys, which its own issuer certified. */
+static bool signs_for(usf_cert *other, usf_cert *ca)
 {
-    usf_status status = usf_trust_require_crl(trust, ca, NULL, err);
+    const X509_NAME *name = X509_get_subject_name(ca), *issuer = X509_get_issuer_name(ca);
+    return X509_NAME_cmp(name, issuer) != 0 &&
+           X509_NAME_cmp(X509_get_subject_name(other), name) == 0 &&
+           X509_NAME_cmp(X509_get_issuer_name(other), issuer) == 0;
+}
+
+static usf_status require_crl(const usf_trust *trust, const usf_certs *members, usf_cert *ca,
+                              usf_cert *cert, usf_error *err)
+{
+    for (size_t i = 0; i < members->count; i++)
+        if (signs_for(members->items[i], ca) &&
+            usf_trust_require_crl(trust, members->items[i], cert, err) == USF_OK)
+            return USF_OK;
+    return usf_trust_require_crl(trust, ca, cert, err);
+}
+
+static usf_status find_crl_state(const usf_trust *trust, const usf_certs *members, usf_cert *ca,
+                                 const usf_certs *issued, const char **out, usf_error *err)
+{
+    usf_status status = require_crl(trust, members, ca, NULL, err);
     for (size_t i = 0; status == USF_OK && i < issued->count; i++)
         if (usf_cert_names_as_issuer(issued->items[i], ca) &&
             usf_cert_not_after(issued->items[i]) >= usf_time_now())
-            status = usf_trust_require_crl(trust, ca, issued->items[i], err);
+            status = require_crl(trust, members, ca, issued->items[i], err);
     *out = status == USF_OK ? "fresh" : usf_error_is(err, "crl-expired") ? "stale" : "missing";
     return status == USF_REJECTED ? USF_OK : status;
 }
 
-/* The anchors, and the known CAs that are valid under them but for the CRLs above them. */
+/* The anchors, and the known CAs that are valid under them but for the CRLs above them. A release
+ * can rest on one that has expired. */
 static usf_status find_members(const usf_snapshot *snapshot, usf_anchors set,
                                const usf_certs *known, usf_certs *out, usf_error *err)
 {
-    usf_trust_query query = {USF_FOR_ANYTHING, known, .needs_no_crl = true};
+    usf_trust_query query = {USF_FOR_ANYTHING, known,
+                             set == USF_ANCHORS_VEHICLES ? 0 : USF_AT_ANY_TIME,
+                             .needs_no_crl = true};
     USF_TRY(usf_certs_add_all(out, &snapshot->setup->anchors[set], err));
     for (size_t i = 0; i < known->count; i++) {
         usf_status status =
@@ -62,7 +84,7 @@ static usf_status list_set(usf_call *call, usf_anchors set, const usf_certs *kno
     for (size_t i = 0; i < members.count; i++) {
         usf_cert *ca = members.items[i];
         const char *crl = NULL;
-        USF_TRY(find_crl_state(call->snapshot->trust[set], ca, issued, &crl, err));
+        USF_TRY(find_crl_state(call->snapshot->trust[set], &members, ca, issued, &crl, err));
         USF_TRY(usf_json_push(json_object_get(call->answer, "authorities"),
                               json_pack("{ss ss ss ss ss}", "anchors", usf_anchors_name(set),
                                         "subject", usf_cert_subject(ca).text, "serial",

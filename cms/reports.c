@@ -37,10 +37,7 @@ static usf_status check_chain(usf_call *call, const usf_certs *chain, usf_time a
     usf_status status = cms_check_chain(call, USF_ANCHORS_VEHICLES, chain, USF_FOR_SIGNING, 0, err);
     if (status == USF_OK || !at || !usf_error_is(err, "certificate-expired"))
         return status;
-    return cms_check_chain(call, USF_ANCHORS_VEHICLES, chain, USF_FOR_SIGNING, at,
-                           &(usf_error){0}) == USF_OK
-               ? USF_OK
-               : status;
+    return cms_check_chain(call, USF_ANCHORS_VEHICLES, chain, USF_FOR_SIGNING, at, err);
 }
 
 typedef struct {

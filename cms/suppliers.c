@@ -192,6 +192,8 @@ static usf_status describe_change(usf_call *call, const supplier *fresh, usf_err
     usf_status status = read_row(call, (usf_row){rows, 0}, &old, err);
     if (status != USF_OK && status != USF_CONFLICT)
         return status;
+    if (status == USF_OK && !usf_view_equal(old.certificates, fresh->certificates))
+        USF_TRY(usf_json_set(call->answer, "chain_changed", json_true(), err));
     if (status != USF_OK || strcmp(old.parts, fresh->parts) == 0)
         return usf_json_set(call->answer, "outcome",
                             json_string(status == USF_OK ? "unchanged" : "enrolled"), err);

@@ -1669,7 +1669,8 @@ components:
         serial: {type: string}
         not_after: {$ref: "#/components/schemas/Time"}
         certificate: {$ref: "#/components/schemas/Pem"}
-        outcome: {enum: [enrolled, changed, unchanged], description: "Only an enrolment gives this, and the next two."}
+        outcome: {enum: [enrolled, changed, unchanged], description: "Only an enrolment gives this, and the next three."}
+        chain_changed: {const: true, description: Files that were encased before still carry the earlier chain.}
         previous_parts: {type: array, items: {type: string}, description: If the parts have changed.}
         out_of_scope:
           description: The certificate's releases that lie outside its parts, and are not withdrawn.

@@ -182,7 +182,8 @@ static const refusal answered[] = {
     {"unwrap-failed", USF_REJECTED, USF_VERDICT},
     {"damaged-key-file", USF_REJECTED, USF_VERDICT},
 
-    /* A certificate of the Producer's, or one that an operator enrols, is not valid. */
+    /* A certificate of the Producer's, or one that an operator enrols, is not valid; or a CA has
+       expired. */
     {"untrusted-certificate", USF_REJECTED, USF_OUR_FAULT},
     {"certificate-expired", USF_REJECTED, USF_OUR_FAULT},
     {"certificate-not-yet-valid", USF_REJECTED, USF_OUR_FAULT},

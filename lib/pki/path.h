@@ -18,6 +18,9 @@ const usf_kept *usf_revocations_kept(const usf_revocations *revocations);
  * scope. */
 usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
                                  usf_error *err);
+/* The same, by the kept revocations alone. */
+usf_status usf_revocations_check_kept(const usf_revocations *revocations, usf_cert *cert,
+                                      const usf_cert *issuer, usf_error *err);
 /* Fails unless the CA has a fresh CRL that covers the certificate, or any if that is NULL; then
  * lowers `valid_until` to its next update. */
 usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert, usf_cert *ca,

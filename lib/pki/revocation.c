@@ -124,21 +124,34 @@ static usf_status find_entry(usf_revocations *self, usf_cert *cert, usf_cert *ca
     return USF_OK;
 }
 
-usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
-                                 usf_error *err)
+static usf_status revoked(usf_cert *cert, const usf_cert *issuer, usf_time when, usf_error *err)
 {
-    X509_REVOKED *entry = NULL;
-    usf_time when = 0;
-    USF_TRY(find_entry(revocations, cert, issuer, &entry, err));
-    if (entry)
-        usf_der_time(X509_REVOKED_get0_revocationDate(entry), &when);
-    else if (!usf_kept_lists(&revocations->kept, issuer, cert, &when))
-        return USF_OK;
     bool ca = usf_cert_is_ca(cert);
     return usf_fail(err, USF_REJECTED, ca ? "ca-revoked" : "certificate-revoked",
                     "%s \"%s\" (serial %s) was revoked by \"%s\" on %s", ca ? "CA" : "certificate",
                     usf_cert_subject(cert).text, usf_cert_serial(cert).text,
                     usf_cert_subject(issuer).text, usf_time_format(when).text);
+}
+
+usf_status usf_revocations_check_kept(const usf_revocations *revocations, usf_cert *cert,
+                                      const usf_cert *issuer, usf_error *err)
+{
+    usf_time when = 0;
+    return usf_kept_lists(&revocations->kept, issuer, cert, &when)
+               ? revoked(cert, issuer, when, err)
+               : USF_OK;
+}
+
+usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, usf_cert *issuer,
+                                 usf_error *err)
+{
+    X509_REVOKED *entry = NULL;
+    USF_TRY(find_entry(revocations, cert, issuer, &entry, err));
+    if (!entry)
+        return usf_revocations_check_kept(revocations, cert, issuer, err);
+    usf_time when = 0;
+    usf_der_time(X509_REVOKED_get0_revocationDate(entry), &when);
+    return revoked(cert, issuer, when, err);
 }
 
 /* Borrows, of the CRLs in force that cover the certificate and have begun, the one that lasts

@@ -46,6 +46,9 @@ typedef struct {
     const usf_certs *untrusted; /* In any order, and never anchors. May be NULL. */
     usf_time at;       /* 0 for now, or USF_AT_ANY_TIME. Revocation is always judged as of now. */
     bool needs_no_crl; /* Overrides `require_crl`. */
+    /* Each path through `untrusted` once led to an anchor. If one now lacks only that, the anchors
+     * are blamed, whatever is wrong with the other paths. */
+    bool is_enrolled;
 } usf_trust_query;
 
 typedef struct {
@@ -77,10 +80,11 @@ usf_status usf_trust_require_crl(const usf_trust *trust, usf_cert *ca, usf_cert 
 
 /* Borrows the CA that signed the CRL: an anchor, or one of `untrusted` that is not revoked and was
  * valid at some time. An expired CA can still revoke what it issued, since releases rest on that.
- * USF_REJECTED, "untrusted-crl". */
+ * USF_REJECTED, with "untrusted-crl" or the code of what is wrong with that CA. */
 usf_status usf_trust_find_crl_issuer(const usf_trust *trust, usf_crl *crl,
                                      const usf_certs *untrusted, usf_cert **out, usf_error *err);
-/* The same, but it also refuses a CRL that is weak or from the future. `issuer_id` names the CA by
+/* The same, always with "untrusted-crl"; it also refuses a CRL that is weak or from the future.
+ * `issuer_id` names the CA by
  * its subject and key, so it outlasts a renewal of the CA's certificate, and the CRL's scope. */
 usf_status usf_trust_verify_crl(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
                                 usf_digest *issuer_id, usf_error *err);

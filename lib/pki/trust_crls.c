@@ -42,7 +42,7 @@ usf_status usf_trust_find_crl_issuer(const usf_trust *trust, usf_crl *crl,
             usf_trust_verify(trust, *out, &query, NULL, err) == USF_OK)
             return USF_OK;
     }
-    return usf_fail(err, err->status, "untrusted-crl", "%s", err->message);
+    return usf_failure(err);
 }
 
 static usf_status check_crl(const usf_trust *trust, usf_crl *crl, const usf_certs *untrusted,
@@ -52,7 +52,8 @@ static usf_status check_crl(const usf_trust *trust, usf_crl *crl, const usf_cert
     X509_CRL_get0_signature(crl, NULL, &algorithm);
     USF_TRY(usf_path_check_algorithm(algorithm, err));
     usf_cert *ca = NULL;
-    USF_TRY(usf_trust_find_crl_issuer(trust, crl, untrusted, &ca, err));
+    if (usf_trust_find_crl_issuer(trust, crl, untrusted, &ca, err) != USF_OK)
+        return usf_fail(err, err->status, "untrusted-crl", "%s", err->message);
     usf_time now = usf_time_now();
     if (usf_crl_this_update(crl) > now + USF_CLOCK_TOLERANCE_S)
         return usf_fail(err, USF_REJECTED, "untrusted-crl", "it is dated %s, and it is now %s",

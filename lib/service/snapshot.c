@@ -56,6 +56,20 @@ usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, u
     return USF_OK;
 }
 
+usf_status usf_snapshot_find_path(const usf_snapshot *snapshot, usf_anchors set,
+                                  const usf_certs *chain, usf_cert_purpose purpose, usf_time at,
+                                  usf_path *out, usf_error *err)
+{
+    usf_cert *leaf = chain->items[0];
+    usf_trust_query query = {purpose, chain, at, .is_enrolled = true};
+    usf_status status = usf_trust_verify(snapshot->trust[set], leaf, &query, out, err);
+    if (status != USF_REJECTED)
+        return status;
+    bool is_for_operator = usf_error_is(err, "certificate-expired") &&
+                           usf_cert_not_after(leaf) >= (at ? at : usf_time_now());
+    return err->status = is_for_operator ? USF_REJECTED : USF_FORBIDDEN;
+}
+
 usf_status usf_snapshot_validate(const usf_snapshot *snapshot, usf_anchors set,
                                  const usf_certs *chain, usf_cert_purpose purpose, usf_time at,
                                  usf_error *err)
@@ -70,11 +84,7 @@ usf_status usf_snapshot_validate(const usf_snapshot *snapshot, usf_anchors set,
     if (usf_verdicts_find(snapshot->verdicts, &key, NULL))
         return USF_OK;
     USF_OWNED(usf_path) path = {0};
-    usf_trust_query query = {purpose, chain, at};
-    usf_status status = usf_trust_verify(snapshot->trust[set], chain->items[0], &query, &path, err);
-    if (status == USF_REJECTED)
-        status = err->status = USF_FORBIDDEN;
-    USF_TRY(status);
+    USF_TRY(usf_snapshot_find_path(snapshot, set, chain, purpose, at, &path, err));
     usf_verdicts_keep(snapshot->verdicts, &key, &(usf_verdict){path.valid_until});
     return USF_OK;
 }

@@ -22,8 +22,12 @@ USF_DEFINE_OWNED(usf_snapshot, usf_snapshot_release)
 
 usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, usf_error *err);
 
-/* Validates a chain whose leaf is first, now or as of `at`, and remembers a success. A failure is
- * USF_FORBIDDEN. */
+/* Validates an enrolled chain whose leaf is first, now or as of `at`. A failure is USF_FORBIDDEN;
+ * but an expired CA or anchor is USF_REJECTED, since an operator can bring its new certificate. */
+usf_status usf_snapshot_find_path(const usf_snapshot *snapshot, usf_anchors set,
+                                  const usf_certs *chain, usf_cert_purpose purpose, usf_time at,
+                                  usf_path *out, usf_error *err);
+/* The same, remembering a success. */
 usf_status usf_snapshot_validate(const usf_snapshot *snapshot, usf_anchors set,
                                  const usf_certs *chain, usf_cert_purpose purpose, usf_time at,
                                  usf_error *err);

@@ -18,12 +18,10 @@ static usf_status check_enrolment(usf_call *call, const json_t *supplier, usf_ti
     if (strcmp(usf_json_peek(supplier, "status"), "revoked") == 0)
         return usf_fail(err, USF_FORBIDDEN, "supplier-revoked", "supplier %s was revoked", name);
     USF_OWNED(usf_path) path = {0};
-    if (usf_trust_verify(call->snapshot->trust[USF_ANCHORS_SUPPLIERS], chain->items[0],
-                         &(usf_trust_query){USF_FOR_CODE_SIGNING, chain, at}, &path, err) == USF_OK)
-        return usf_certs_add_all(chain, &path.chain, err);
-    if (err->status == USF_REJECTED)
-        err->status = USF_FORBIDDEN;
-    return usf_within(usf_failure(err), err, "supplier %s", name);
+    USF_TRY(usf_within(usf_snapshot_find_path(call->snapshot, USF_ANCHORS_SUPPLIERS, chain,
+                                              USF_FOR_CODE_SIGNING, at, &path, err),
+                       err, "supplier %s", name));
+    return usf_certs_add_all(chain, &path.chain, err);
 }
 
 typedef struct {

@@ -62,15 +62,15 @@ static void tell_withheld(const packing *self, const json_t *withheld)
 {
     for (size_t i = 0; i < json_array_size(withheld); i++) {
         const json_t *entry = json_array_get(withheld, i);
-        vcm_progress(self->client, "warning: vehicle %s, ECU \"%s\", does not get %s %lld: %s",
-                     self->round.vin.text, usf_json_peek(entry, "ecu"),
-                     usf_json_peek(entry, "part"),
-                     json_integer_value(json_object_get(entry, "version")),
-                     strcmp(usf_json_peek(entry, "reason"), "unreadable") == 0
-                         ? "it was encased after its supplier's certificate had expired, and the "
-                           "order does not declare `first_published`"
-                         : "it ran that version once, so it gets no lower one either; publish a "
-                           "higher version");
+        vcm_progress(
+            self->client, "warning: vehicle %s, ECU \"%s\", does not get %s %lld: %s",
+            self->round.vin.text, usf_json_peek(entry, "ecu"), usf_json_peek(entry, "part"),
+            json_integer_value(json_object_get(entry, "version")),
+            strcmp(usf_json_peek(entry, "reason"), "unreadable") == 0
+                ? "it was encased after its supplier's certificate had expired, and the "
+                  "order does not declare `first_published`"
+                : "that is withdrawn or revoked, and the vehicle ran it once, so it gets no "
+                  "lower version either; see `unisuf-vcm release list`");
     }
 }
 

@@ -22,6 +22,10 @@ usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate
     USF_OWNED(json_t) *done = NULL;
     USF_TRY(usf_within(usf_api_post(cms, body, &done, err, "/v1/suppliers"), err, "%s",
                        certificate_path));
+    if (json_object_get(done, "chain_changed"))
+        vcm_progress(self,
+                     "warning: its chain has changed, but its releases carry the earlier one; "
+                     "encase them anew before vehicles stop trusting that");
     const json_t *outside = json_object_get(done, "out_of_scope");
     for (size_t i = 0; i < json_array_size(outside); i++) {
         const char *part = usf_json_peek(json_array_get(outside, i), "part");

@@ -107,6 +107,7 @@ def test_the_time_is_under_the_mac_and_a_new_signature_ends_it(stack, scene):
 def test_an_expired_ca_can_revoke_what_a_release_rests_on(stack, scene):
     case = scene.under_works
     assert case.offered() == [2]
+    assert f"CN={scene.works.name}" in stack.vcm("ca", "list").stdout
     stack.vcm("crl", "add", scene.works.crl([case.supplier.identity]))
     assert case.offered() == []
 

@@ -70,6 +70,32 @@ def test_wrong_vehicle_anchors_erase_no_report_and_no_order(stack, case, service
     assert "installed" in stack.vcm("vehicle", "history", case.vin).stdout
 
 
+def test_an_expired_copy_of_the_anchor_erases_no_report(stack, case):
+    submit(stack, case.vehicle, installed(case, case.order()), "reports")
+    root, expired = stack.vehicle_ca, stack.path(".pem")
+    openssl("x509", "-in", root.certificate, "-signkey", root.key, "-days", -1, "-out", expired)
+    with anchors(stack, "cms", "vehicles", expired):
+        assert "expired at" in stack.vcm("work", "--once", status=1).stderr
+    assert drain(stack)["recorded"] == 1
+
+
+def test_a_revoked_path_does_not_hide_the_missing_anchor_of_another(stack):
+    own, other = stack.supplier_ca, CA.new(stack.scratch)
+    first = own.intermediate(unique("CA"))
+    second = other.intermediate(first.name, key=first.key)
+    first.intermediates = first.certificate, second.certificate
+    both = own.certificate, other.certificate
+    with anchors(stack, "psa", "suppliers", *both), anchors(stack, "cms", "suppliers", *both):
+        case = Case(stack, supplier_ca=first)
+        stack.vcm("crl", "add", own.crl([first]))
+        assert case.offered() == [2]
+        with anchors(stack, "cms", "suppliers", own.certificate):
+            assert case.round().take("offer").refusal == (403, "untrusted-certificate")
+        again = stack.vcm("supplier", "add", case.supplier.name, case.supplier.certificate,
+                          "--parts", "*")
+        assert "its chain has changed" in again.stderr
+
+
 def test_an_order_waits_no_longer_than_it_lives(stack, case):
     with anchors(stack, "pss", "vehicles", CA.new(stack.scratch).certificate):
         end = from_now(seconds=4)
@@ -113,7 +139,7 @@ def test_a_vehicle_that_is_stuck_below_its_floor_shows(stack, case):
     stack.pack(case.order(4))
     stack.vcm("release", "withdraw", case.part, 4)
     said = stack.vcm("pack", case.order(1), "-o", stack.path()).stderr
-    assert f"does not get {case.part} 4: it ran that version once" in said
+    assert f"does not get {case.part} 4: that is withdrawn" in said
     last = stack.vcm_json("vehicle", "history", case.vin)[-1]
     assert (last["event"], last["version"], last["reason"]) == ("withheld", 4, "below-floor")
     case.publish(5)

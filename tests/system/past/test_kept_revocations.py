@@ -111,6 +111,22 @@ def test_a_ca_s_new_key_revokes_what_its_old_key_issued(stack, case):
     rekeyed = stack.supplier_ca.intermediate(case.works.name)
     stack.vcm("crl", "add", rekeyed.crl([case.supplier.identity]), "--chain", rekeyed.certificate)
     assert case.offered() == []
+    listed = [row["crl"] for row in stack.vcm_json("ca", "list")
+              if row["subject"] == f"CN={rekeyed.name}"]
+    assert listed == ["fresh", "fresh"]
+
+    stack.vcm("crl", "add", stack.supplier_ca.crl([rekeyed]))
+    assert case.offered() == []
+    assert "was revoked by" in stack.vcm("crl", "add", rekeyed.crl(), status=1).stderr
+
+
+def test_a_vehicle_that_is_enrolled_again_is_served_at_once(stack, case):
+    second = stack.vehicle_ca.intermediate(case.plant.name, key=case.plant.key)
+    case.add_vehicle(second)
+    stack.vcm("crl", "add", stack.vehicle_ca.crl([case.plant]))
+    assert "was revoked" in stack.vcm("pack", case.order(), "-o", stack.path(), status=1).stderr
+    stack.vcm("vehicle", "add", case.vehicle.certificates)
+    assert case.offered() == [2]
 
 
 def test_a_cross_signed_ca_outlasts_the_revocation_of_one_path(stack):
