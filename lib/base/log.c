@@ -1,12 +1,11 @@
 #include "base/log.h"
 
 #include "base/encoding.h"
-#include "base/file.h"
+#include "base/log_output.h"
 
 #include <stdatomic.h>
 #include <stdio.h>
 #include <sys/random.h>
-#include <unistd.h>
 
 static const char *program_name = "unisuf";
 static atomic_int least_level = USF_LOG_INFO;
@@ -43,7 +42,6 @@ static usf_status write_line(const char *head, json_t *fields, usf_buf *out, usf
 void usf_log(usf_log_level level, const char *event, json_t *fields)
 {
     static const char *const levels[] = {"debug", "info", "warning", "error", "audit"};
-    static pthread_mutex_t writing = PTHREAD_MUTEX_INITIALIZER;
     USF_OWNED(json_t) *extra = fields;
     if (!usf_log_wants(level))
         return;
@@ -54,10 +52,8 @@ void usf_log(usf_log_level level, const char *event, json_t *fields)
              usf_time_format_us(usf_time_now_us()).text, levels[level], program_name, event);
     USF_OWNED(usf_buf) text = {0};
     usf_error err;
-    if (write_line(head, extra, &text, &err) != USF_OK)
-        return;
-    USF_OWNED(usf_lock) *held = usf_lock_take(&writing);
-    (void)usf_fd_write(STDERR_FILENO, usf_buf_view(&text), &err);
+    if (write_line(head, extra, &text, &err) == USF_OK)
+        usf_log_output(usf_buf_view(&text), level == USF_LOG_AUDIT);
 }
 
 void usf_log_error(usf_log_level level, const char *event, const usf_error *err)

@@ -17,6 +17,11 @@ def test_systemd_rates_a_unit_s_exposure_at_most_1_5(name):
     assert unit_path(name).name not in rating.stderr
 
 
+@pytest.mark.parametrize("name", DAEMONS)
+def test_journald_may_drop_none_of_a_unit_s_lines(name):
+    assert settings_of(unit_path(name).read_text())["LogRateLimitIntervalSec"] == ["0"]
+
+
 @pytest.mark.parametrize("name", DAEMONS[1:])
 def test_the_units_differ_only_in_what_they_run(name):
     def shared(name):
