@@ -1,4 +1,4 @@
-/* One connection, as the pool sees it. */
+/* One connection, as the rest of lib/db sees it. */
 #pragma once
 
 #include "db/db.h"
@@ -10,11 +10,43 @@ struct usf_conn {
     usf_conn *next_idle;
     PGconn *link; /* NULL while it is not connected. */
     int64_t timeout_ms;
+    bool is_spare; /* If it gets no answer, that says nothing of the other links. */
+    /* Of the last statement. */
     bool aborted;
-    unsigned silences; /* How many the process had met when the link was made. */
+    bool denied;       /* The role lacked a right. */
+    bool unconfirmed;  /* It was committed, and the wait for the standby was cancelled. */
+    bool futile_grant; /* A GRANT or REVOKE did nothing, which is only a warning. */
+    /* Of the link. */
+    usf_hex link_name;
+    unsigned silences;    /* How many the process had met when it was made. */
+    bool standby_away;    /* We have made the session read-only for that reason. */
+    int64_t next_look_ms; /* When to ask again whether that is so. */
     USF_LIST(const char *) prepared;
 };
 
-/* Connects, unless it is connected and the server has not hung up. */
-usf_status usf_conn_connect(usf_conn *conn, const char *conninfo, usf_error *err);
+/* connection.c */
+
+/* Makes a link, with none of our settings. */
+usf_status usf_conn_dial(usf_conn *conn, const char *conninfo, usf_error *err);
 void usf_conn_disconnect(usf_conn *conn);
+/* Whether it has a link, and no reason to think that the server has gone. */
+bool usf_conn_is_alive(const usf_conn *conn);
+/* Disconnects, and fails as "database-unavailable" with the first line of `cause`. */
+usf_status usf_conn_lose_link(usf_conn *conn, const char *cause, usf_error *err);
+/* These fail in the same way, for a standby that is away and for a session that is shared. */
+usf_status usf_conn_refuse_write(usf_error *err);
+usf_status usf_conn_refuse_pooler(usf_conn *conn, usf_error *err);
+/* Collects the outcome of what a PQsend function has sent: its last result, or its first error. */
+usf_status usf_conn_finish(usf_conn *conn, int sent, usf_rows **out, usf_error *err);
+/* Runs statements without preparing them, and gives the last one's first value as a number. */
+usf_status usf_conn_ask(usf_conn *conn, const char *sql, int64_t *out, usf_error *err);
+
+/* faults.c */
+
+void usf_db_note_disk_fault(void);
+void usf_db_note_denial(const char *sql, usf_params params);
+
+/* session.c */
+
+/* Makes sure of a link to a primary, with our settings. */
+usf_status usf_conn_connect(usf_conn *conn, const char *conninfo, usf_error *err);

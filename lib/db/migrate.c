@@ -1,15 +1,18 @@
 #include "db/migrate.h"
 
+#include "db/connection.h"
+
 #include <inttypes.h>
 
 /* Made by the build; ends with NULL. */
 extern const unsigned char *const usf_migrations[];
 
-/* Whatever the server's defaults, it waits for the one before it, and then sees that one's work. */
+/* It waits for the run before it. Default rights are each role's own, and the role that ran the
+ * first migration may have been another. */
 static const char begin_sql[] =
-    "SET TRANSACTION ISOLATION LEVEL READ COMMITTED;"
-    "SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0;"
+    "SET LOCAL lock_timeout = 0;"
     "SELECT pg_advisory_xact_lock(hashtext('unisuf migrate'));"
+    "ALTER DEFAULT PRIVILEGES REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC;"
     "CREATE SCHEMA IF NOT EXISTS meta;"
     "CREATE TABLE IF NOT EXISTS meta.migrations"
     " (version bigint PRIMARY KEY, applied timestamptz NOT NULL DEFAULT now());"
@@ -20,6 +23,24 @@ static const char admit_sql[] =
     " GRANT CONNECT ON DATABASE %1$I"
     " TO unisuf_pss, unisuf_psa, unisuf_cms, unisuf_gateway, unisuf_worker', current_database());"
     "END $$";
+/* GRANT and REVOKE only warn if the role may not do them, and a site's default rights can add to
+ * them, so we look at what came out. */
+static const char wrong_rights_sql[] =
+    "WITH ours AS (SELECT oid, nspname FROM pg_namespace"
+    "               WHERE nspname IN ('ledger', 'cms', 'gateway'))"
+    "SELECT format('every role has rights on the database %I', current_database()) AS fault"
+    " WHERE has_database_privilege('public', current_database(), 'CONNECT, CREATE, TEMP')"
+    " UNION ALL SELECT format('%s may not connect to the database', name)"
+    "  FROM unnest('{unisuf_pss, unisuf_psa, unisuf_cms, unisuf_gateway, unisuf_worker}'::name[])"
+    "       name WHERE NOT has_database_privilege(name, current_database(), 'CONNECT')"
+    " UNION ALL SELECT format('every role has rights on the schema %s', nspname)"
+    "  FROM ours WHERE has_schema_privilege('public', oid, 'USAGE, CREATE')"
+    " UNION ALL SELECT format('every role has rights on %s.%s', nspname, relname)"
+    "  FROM pg_class JOIN ours ON ours.oid = relnamespace"
+    " WHERE EXISTS (SELECT FROM aclexplode(relacl) WHERE grantee = 0)"
+    " UNION ALL SELECT format('every role may call %s.%s', nspname, proname)"
+    "  FROM pg_proc p JOIN ours ON ours.oid = pronamespace"
+    " WHERE has_function_privilege('public', p.oid, 'EXECUTE') LIMIT 1";
 static const char exists_sql[] =
     "SELECT 1::bigint WHERE to_regclass('meta.migrations') IS NOT NULL";
 static const char version_sql[] = "SELECT max(version) AS version FROM meta.migrations";
@@ -54,6 +75,29 @@ static usf_status unknown_schema(int64_t found, usf_error *err)
                                                  : "install the release that migrated it");
 }
 
+static usf_status wrong_rights(const char *fault, usf_error *err)
+{
+    usf_error_set(err, USF_FORBIDDEN, "wrong-rights", "nothing was migrated, since %s", fault);
+    return usf_hint(err, "run it as the role that owns the database and its tables; if it was, "
+                         "revoke that right, and any default right of PUBLIC");
+}
+
+static usf_status apply(usf_conn *txn, int64_t version, usf_error *err)
+{
+    USF_TRY(usf_conn_script(txn, (const char *)usf_migrations[version - 1], err));
+    if (txn->futile_grant)
+        return wrong_rights("this role may not grant or revoke all that it has to", err);
+    return usf_conn_query(txn, record_sql, USF_PARAMS(usf_param_int(version)), NULL, err);
+}
+
+static usf_status check_rights(usf_conn *txn, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_conn_query(txn, wrong_rights_sql, USF_NO_PARAMS, &rows, err));
+    return usf_rows_count(rows) ? wrong_rights(usf_row_text((usf_row){rows, 0}, "fault"), err)
+                                : USF_OK;
+}
+
 usf_status usf_schema_migrate(usf_db *db, int64_t *found, usf_error *err)
 {
     USF_OWNED(usf_conn) *txn = NULL;
@@ -63,12 +107,10 @@ usf_status usf_schema_migrate(usf_db *db, int64_t *found, usf_error *err)
     USF_TRY(read_version(txn, found, err));
     if (*found < 0 || *found > usf_schema_version())
         return unknown_schema(*found, err);
-    for (int64_t done = *found; usf_migrations[done]; done++) {
-        USF_TRY(usf_within(usf_conn_script(txn, (const char *)usf_migrations[done], err), err,
-                           "migration %" PRId64, done + 1));
-        USF_TRY(usf_conn_query(txn, record_sql, USF_PARAMS(usf_param_int(done + 1)), NULL, err));
-    }
+    for (int64_t version = *found + 1; version <= usf_schema_version(); version++)
+        USF_TRY(usf_within(apply(txn, version, err), err, "migration %" PRId64, version));
     USF_TRY(usf_conn_script(txn, admit_sql, err));
+    USF_TRY(check_rights(txn, err));
     return usf_conn_commit(txn, err);
 }
 

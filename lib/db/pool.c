@@ -1,6 +1,10 @@
 #include "db/connection.h"
 #include "db/conninfo.h"
 
+static const char begin_sql[] = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '10s'";
+/* A commit waits for the standby only if it has written to the log. This writes nothing else. */
+static const char confirm_sql[] = "SELECT pg_logical_emit_message(true, 'unisuf', ''::text)";
+
 struct usf_db {
     pthread_mutex_t mutex;
     pthread_cond_t returned;
@@ -42,6 +46,7 @@ usf_status usf_db_open(const char *conninfo, size_t connections, usf_db **out, u
 void usf_conn_return(usf_conn *conn)
 {
     usf_error err;
+    conn->timeout_ms = USF_DB_TIMEOUT_MS;
     if (conn->link && PQtransactionStatus(conn->link) != PQTRANS_IDLE &&
         usf_conn_script(conn, "ROLLBACK", &err) != USF_OK)
         usf_conn_disconnect(conn);
@@ -80,7 +85,7 @@ usf_status usf_db_begin(usf_db *db, usf_conn **out, usf_error *err)
 {
     USF_OWNED(usf_conn) *conn = NULL;
     USF_TRY(usf_db_borrow(db, &conn, err));
-    USF_TRY(usf_conn_script(conn, "BEGIN", err));
+    USF_TRY(usf_conn_script(conn, begin_sql, err));
     *out = USF_TAKE(conn);
     return USF_OK;
 }
@@ -91,4 +96,14 @@ usf_status usf_db_query(usf_db *db, const char *sql, usf_params params, usf_rows
     USF_OWNED(usf_conn) *conn = NULL;
     USF_TRY(usf_db_borrow(db, &conn, err));
     return usf_conn_query(conn, sql, params, out, err);
+}
+
+usf_status usf_db_confirm(usf_db *db, usf_error *err)
+{
+    USF_OWNED(usf_conn) *conn = NULL;
+    USF_TRY(usf_db_borrow(db, &conn, err));
+    /* A read-only session would not refuse it. */
+    if (conn->standby_away)
+        return usf_conn_refuse_write(err);
+    return usf_conn_query(conn, confirm_sql, USF_NO_PARAMS, NULL, err);
 }

@@ -18,13 +18,15 @@ static const char claim_sql[] =
     " RETURNING id, set_config('synchronous_commit', 'off', true)";
 static const char hold_sql[] = "SELECT kind, vin, nonce, signed, request FROM gateway.queue"
                                " WHERE id = $1 AND state = 'queued' FOR UPDATE SKIP LOCKED";
+/* Only the commit is left, so a link that goes silent now need not hold the job for a minute. */
+#define ABOUT_TO_COMMIT " RETURNING set_config('idle_in_transaction_session_timeout', '10s', true)"
 static const char finish_sql[] =
     "WITH stored AS (INSERT INTO gateway.packages SELECT $1, $2, $3 WHERE $4)"
-    "UPDATE gateway.queue SET state = 'ready', signed = NULL WHERE id = $1";
+    "UPDATE gateway.queue SET state = 'ready', signed = NULL WHERE id = $1" ABOUT_TO_COMMIT;
 /* The expiry of a failed order may be the very thing that was refused. */
 static const char fail_sql[] =
     "UPDATE gateway.queue SET state = 'failed', signed = NULL, code = $2, detail = $3,"
-    "       expires = least(expires, now() + interval '7 days') WHERE id = $1";
+    "       expires = least(expires, now() + interval '7 days') WHERE id = $1" ABOUT_TO_COMMIT;
 static const char hasten_sql[] =
     "UPDATE gateway.queue SET due = now() WHERE id IN (SELECT id FROM gateway.queue"
     "  WHERE state = 'queued' AND due > now() FOR UPDATE SKIP LOCKED)";

@@ -2,11 +2,12 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import psycopg2
 import pytest
 
-from support.stack import run, wait_for
+from support.stack import run, unique, wait_for
 
 ROLES = [f"unisuf_{name}" for name in ("pss", "psa", "cms", "gateway", "worker")]
 OURS = "nspname NOT LIKE 'pg\\_%%' AND nspname <> 'information_schema'"
@@ -30,6 +31,25 @@ def test_migrations_at_once_take_turns_whatever_the_server_s_defaults(own_stack)
     results = [json.loads(each.result().stdout) for each in runs]
     latest = results[0]["to"]
     assert sorted(result["from"] for result in results) == [0, latest, latest]
+
+
+@pytest.mark.parametrize("set_up, fault", [
+    ("GRANT CREATE ON DATABASE {name} TO {name}", "every role has rights on the database"),
+    ("ALTER DATABASE {name} OWNER TO {name};"
+     "ALTER DEFAULT PRIVILEGES FOR ROLE {name} GRANT SELECT ON TABLES TO PUBLIC",
+     "every role has rights on ")])
+def test_a_migration_whose_rights_come_out_wrong_changes_nothing(own_stack, set_up, fault):
+    name = unique("guest").replace("-", "_")
+    for statement in (f"CREATE ROLE {name} LOGIN CREATEROLE", f"CREATE DATABASE {name}"):
+        own_stack.sql(statement)
+    database = f"{own_stack.env['UNISUF_DB']} dbname={name}"
+    with closing(psycopg2.connect(database)) as connection:
+        connection.autocommit = True
+        (cursor := connection.cursor()).execute(set_up.format(name=name))
+        refused = run("unisuf-cms", "migrate", "--database", f"{database} user={name}", status=1)
+        assert fault in refused.stderr and "owns the database" in refused.stderr
+        cursor.execute("SELECT to_regnamespace('meta')")
+        assert cursor.fetchall() == [(None,)]
 
 
 def test_every_daemon_refuses_a_schema_that_it_does_not_know(own_stack):
