@@ -1,3 +1,4 @@
 unisuf_program(gateway
-  SOURCES dispatch.c main.c queue.c range.c rates.c setup.c software.c vehicles.c
+  SOURCES conditions.c dispatch.c health.c main.c queue.c range.c rates.c setup.c software.c
+          vehicles.c
   USES usf_api usf_cli usf_process)

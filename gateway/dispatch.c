@@ -11,7 +11,6 @@
 #include <string.h>
 
 #define TIME_MS 15000
-#define HTTP_TOO_MANY_REQUESTS 429
 
 typedef struct {
     const char *method;
@@ -35,13 +34,23 @@ usf_status gateway_count_routes(usf_error *err)
     return USF_OK;
 }
 
-static const route *find_route(gateway_call *call)
+/* Each path has one method. */
+static usf_status find_route(gateway_call *call, const route **out, usf_error *err)
 {
-    for (size_t i = 0; i < USF_COUNT(routes); i++)
-        if (strcmp(routes[i].method, call->request->method) == 0 &&
-            usf_http_path_match(routes[i].path, call->request->path, &call->path))
-            return &routes[i];
-    return NULL;
+    const usf_http_request *request = call->request;
+    for (*out = routes; *out < routes + USF_COUNT(routes); ++*out) {
+        if (!usf_http_path_match((*out)->path, request->path, &call->path))
+            continue;
+        if (usf_http_method_fits((*out)->method, request->method))
+            return USF_OK;
+        const char *allowed = (*out)->body_size ? (*out)->method : "GET, HEAD";
+        if (call->response)
+            usf_http_set_header(call->response, "Allow", allowed);
+        return usf_fail(err, USF_MALFORMED, GATEWAY_WRONG_METHOD, "%s takes %s, and not %.10s",
+                        (*out)->path, allowed, request->method);
+    }
+    return usf_fail(err, USF_NOT_FOUND, "unknown-route", "there is no route %.10s %.100s",
+                    request->method, request->path);
 }
 
 static void gateway_call_cleanup(gateway_call *call)
@@ -68,11 +77,11 @@ static usf_status authenticate(gateway *self, gateway_call *call, usf_digest *ce
 usf_http_allowance gateway_admit(void *self, const usf_http_request *request)
 {
     USF_OWNED(gateway_call) call = {.setup = ((gateway *)self)->setup, .request = request};
-    const route *found = find_route(&call);
+    const route *found = NULL;
     usf_digest certificate;
     int64_t wait_ms = 0;
     usf_error err;
-    bool may_send = found && found->body_size &&
+    bool may_send = find_route(&call, &found, &err) == USF_OK && found->body_size &&
                     authenticate(self, &call, &certificate, &wait_ms, &err) == USF_OK;
     return (usf_http_allowance){may_send ? found->body_size : 0, TIME_MS};
 }
@@ -80,39 +89,59 @@ usf_http_allowance gateway_admit(void *self, const usf_http_request *request)
 static usf_status serve(gateway *self, gateway_call *call, int64_t *wait_ms, usf_error *err)
 {
     const usf_http_request *request = call->request;
-    const route *found = find_route(call);
-    if (!found)
-        return usf_fail(err, USF_NOT_FOUND, "unknown-route", "there is no route %.10s %.100s",
-                        request->method, request->path);
+    const route *found = NULL;
+    USF_TRY(find_route(call, &found, err));
+    /* Vehicles have no CRL of ours, so they cannot tell. */
+    if (self->health.is_revoked)
+        return usf_fail(err, USF_UNAVAILABLE, "service-unavailable",
+                        "this replica's TLS certificate is revoked");
     usf_digest certificate;
     USF_TRY(authenticate(self, call, &certificate, wait_ms, err));
     gateway_rates_charge(self->rates, call->setup->rate, &certificate);
+    if (found->body_size)
+        USF_TRY(gateway_check_post(call, err));
     return request->too_large ? usf_http_refuse_body(request, found->body_size, err)
                               : found->handle(call, err);
 }
 
-static void ask_to_wait(usf_http_response *response, const usf_error *problem, int64_t wait_ms)
+/* False unless the problem has an HTTP status that only the gateway gives. */
+static bool set_own_problem(usf_http_response *response, const usf_error *problem)
 {
-    char seconds[24];
-    snprintf(seconds, sizeof seconds, "%" PRId64, wait_ms / 1000 + 1);
-    usf_http_set_header(response, "Retry-After", seconds);
-    response->status = HTTP_TOO_MANY_REQUESTS;
-    usf_text_copy(response->code, sizeof response->code, problem->code);
-    response->content_type = USF_PROBLEM_TYPE;
-    USF_OWNED(json_t) *document =
-        json_pack("{ss si ss ss}", "title", "Too Many Requests", "status", HTTP_TOO_MANY_REQUESTS,
-                  "code", problem->code, "detail", problem->message);
-    usf_error err;
-    (void)usf_json_dump(document, &response->body, &err);
+    static const struct {
+        const char *code;
+        int status;
+        const char *title;
+    } own[] = {{GATEWAY_WRONG_METHOD, 405, "Method Not Allowed"},
+               {GATEWAY_PRECONDITION, 412, "Precondition Failed"},
+               {GATEWAY_TOO_MANY, 429, "Too Many Requests"}};
+    for (size_t i = 0; i < USF_COUNT(own); i++) {
+        if (!usf_error_is(problem, own[i].code))
+            continue;
+        usf_http_set_problem(response, problem);
+        response->status = (unsigned)own[i].status;
+        usf_buf_cleanup(&response->body);
+        USF_OWNED(json_t) *document =
+            json_pack("{ss si ss ss}", "title", own[i].title, "status", own[i].status, "code",
+                      problem->code, "detail", problem->message);
+        (void)usf_json_dump(document, &response->body, &(usf_error){0});
+        return true;
+    }
+    return false;
 }
 
 /* Anyone can reach us, so the cause of a fault of ours goes to the log alone. */
 static void refuse(usf_http_response *response, usf_error problem, int64_t wait_ms)
 {
-    if (usf_error_is(&problem, GATEWAY_TOO_MANY)) {
-        ask_to_wait(response, &problem, wait_ms);
+    if (set_own_problem(response, &problem)) {
+        char seconds[24];
+        snprintf(seconds, sizeof seconds, "%" PRId64, wait_ms / 1000 + 1);
+        if (usf_error_is(&problem, GATEWAY_TOO_MANY))
+            usf_http_set_header(response, "Retry-After", seconds);
         return;
     }
+    /* A vehicle would take 409 as final. */
+    if (usf_error_is(&problem, USF_RACE))
+        usf_error_set(&problem, USF_UNAVAILABLE, "overloaded", "%s", problem.message);
     if (!usf_status_is_refusal(problem.status))
         usf_error_set(&problem, problem.status, problem.code, "the gateway cannot do this now");
     usf_http_set_problem(response, &problem);
@@ -145,9 +174,11 @@ void gateway_handle(void *self, const usf_http_request *request, usf_http_respon
     int64_t start_ms = usf_clock_ms();
     int64_t wait_ms = 0;
     /* The id reaches the audit trail, so no vehicle may choose it. */
-    USF_OWNED(gateway_call) call = {serving->db, serving->setup, request, response,
+    USF_OWNED(gateway_call) call = {serving->queue_db, serving->setup, request, response,
                                     usf_request_id(NULL)};
     usf_http_set_header(response, "X-Request-Id", call.request_id.text);
+    /* Nearly every answer is for one vehicle, and for now. */
+    usf_http_set_header(response, "Cache-Control", "no-store");
     usf_error outcome;
     outcome.status = serve(serving, &call, &wait_ms, &outcome);
     if (outcome.status != USF_OK)

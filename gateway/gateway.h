@@ -2,26 +2,32 @@
  * calls no service, and holds no key but that for TLS. */
 #pragma once
 
+#include "health.h"
 #include "http/server.h"
 #include "setup.h"
 #include "vehicles.h"
 
-/* A refusal with this code is sent as HTTP 429. */
+/* Refusals with these codes are sent as HTTP 405, 412 and 429. */
+#define GATEWAY_WRONG_METHOD "method-not-allowed"
+#define GATEWAY_PRECONDITION "precondition-failed"
 #define GATEWAY_TOO_MANY "too-many-requests"
 
 typedef struct {
     const char *config_path;
     gateway_setup *_Atomic setup;
     usf_token *token;
+    /* Two pools, so that statements which wait on the queue hold up no download of software. */
     usf_db *db;
+    usf_db *queue_db;
     gateway_vehicles *vehicles;
     gateway_rates *rates;
     usf_http_server *server;
+    gateway_health health;
 } gateway;
 
 /* One request. A route's handler gets it once the vehicle is known. */
 typedef struct {
-    usf_db *db;
+    usf_db *db; /* The queue's pool. */
     const gateway_setup *setup;
     const usf_http_request *request;
     usf_http_response *response;
@@ -45,11 +51,22 @@ typedef struct {
 } gateway_range;
 
 /* The part of a body of `size` bytes that the request's Range asks for. It sets the response's
- * status and headers, also for a range that lies past the end (416). */
+ * status and Content-Range, also for a range that lies past the end (416). */
 gateway_range gateway_answer_range(const gateway_call *call, uint64_t size);
 
-/* queue.c: the `queue` of the status document. */
+/* conditions.c */
+
+/* For a GET or HEAD of `size` bytes that have this digest: applies the request's conditions, sets
+ * the response's status and headers, and gives the part that is its content. With a NULL `range`
+ * the route has no ranges. */
+usf_status gateway_select(const gateway_call *call, const usf_digest *digest, uint64_t size,
+                          gateway_range *range, usf_error *err);
+/* A route that takes a POST has no content that a condition could match. */
+usf_status gateway_check_post(const gateway_call *call, usf_error *err);
+
+/* queue.c: the parts of a usf_survey_plan. */
 extern const char gateway_survey_sql[];
+usf_status gateway_try_writing(usf_conn *txn, size_t rows, usf_error *err);
 
 /* The routes. */
 usf_status gateway_take_order(gateway_call *call, usf_error *err);

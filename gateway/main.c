@@ -4,7 +4,6 @@
 #include "cli/cli.h"
 #include "db/migrate.h"
 #include "metrics/requests.h"
-#include "service/expiry.h"
 #include "service/process.h"
 
 #define PROGRAM "unisuf-gateway"
@@ -12,9 +11,11 @@
 static void gateway_cleanup(gateway *self)
 {
     usf_http_server_free(self->server);
+    gateway_health_cleanup(&self->health);
     gateway_rates_free(self->rates);
     gateway_vehicles_free(self->vehicles);
     usf_db_close(self->db);
+    usf_db_close(self->queue_db);
     gateway_setup_free(self->setup);
     usf_token_cleanup(&self->token);
 }
@@ -22,6 +23,8 @@ static void gateway_cleanup(gateway *self)
 static usf_status adopt(gateway *self, gateway_setup *setup, usf_error *err)
 {
     USF_TRY(gateway_setup_load_key(setup, self->token, err));
+    if (setup != self->setup)
+        USF_TRY(gateway_health_compare(&self->health, self->setup, setup, err));
     return gateway_vehicles_configure(self->vehicles, gateway_setup_section(setup, "trust"), err);
 }
 
@@ -43,18 +46,26 @@ static usf_status upkeep(void *context, usf_error *err)
 {
     gateway *self = context;
     USF_TRY(usf_token_maintain(self->token, err));
-    return usf_schema_check(self->db, err);
+    USF_TRY(usf_schema_check(self->db, err));
+    return gateway_health_check(&self->health, self->db, self->setup, err);
 }
 
 static usf_status describe(void *context, json_t *status, usf_error *err)
 {
-    const gateway_setup *setup = ((gateway *)context)->setup;
-    return usf_expiry_add_certificates(status, "tls", &setup->tls.chain, err);
+    gateway *self = context;
+    return gateway_health_describe(&self->health, self->setup, status, err);
+}
+
+static usf_status open_pools(gateway *self, const usf_serving *serving, usf_error *err)
+{
+    size_t all = (size_t)serving->database_connections;
+    USF_TRY(usf_db_open(serving->database, all / 2, &self->db, err));
+    return usf_db_open(serving->database, all - all / 2, &self->queue_db, err);
 }
 
 static usf_status serve(usf_cli *cli, usf_error *err)
 {
-    USF_OWNED(gateway) self = {0};
+    USF_OWNED(gateway) self = {.health = GATEWAY_HEALTH_INITIALIZER};
     gateway_setup *setup = NULL;
     USF_TRY(usf_cli_config(cli, &self.config_path, err));
     USF_TRY(usf_process_prepare(PROGRAM, err));
@@ -63,9 +74,7 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     self.setup = setup;
     usf_log_set_level((usf_log_level)setup->serving.log_level);
     USF_TRY(usf_node_within(gateway_setup_section(setup, "database"),
-                            usf_db_open(setup->serving.database,
-                                        (size_t)setup->serving.database_connections, &self.db, err),
-                            err));
+                            open_pools(&self, &setup->serving, err), err));
     USF_TRY(usf_token_open_configured(gateway_setup_section(setup, "token"), &self.token, err));
     USF_TRY(gateway_rates_new(&self.rates, err));
     USF_TRY(gateway_vehicles_new(self.db, &self.vehicles, err));
@@ -80,9 +89,10 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     USF_TRY(usf_http_server_start(&settings, &self.server, err));
     usf_log(USF_LOG_INFO, "started",
             json_pack("{ss ss}", "version", USF_VERSION, "listen", setup->serving.listen));
+    usf_survey_plan survey = {setup->serving.database, gateway_survey_sql, gateway_try_writing};
     return usf_process_run(&(usf_process){setup->serving.monitor, self.server, upkeep, reload, NULL,
-                                          &self, describe, "gateway", self.token,
-                                          setup->serving.database, gateway_survey_sql},
+                                          &self, describe, "gateway", self.token, survey,
+                                          .mostly_reads = true},
                            err);
 }
 

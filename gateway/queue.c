@@ -21,6 +21,12 @@ static const char add_sql[] =
 static const char find_sql[] =
     "SELECT digest FROM gateway.queue WHERE vin = $1 AND kind = $2 AND nonce = $3";
 
+/* No vehicle has this VIN. */
+static const char trial_sql[] =
+    "INSERT INTO gateway.queue (vin, kind, nonce, digest, signed, expires, request)"
+    " SELECT '', 'order', uuid_send(gen_random_uuid()), '', convert_to(repeat('.', 500), 'UTF8'),"
+    "        now(), '' FROM generate_series(1, $1)";
+
 /* It follows the workers' index, and stops after 10,000 jobs however long the queue is. */
 const char gateway_survey_sql[] =
     "WITH due AS (SELECT kind, received FROM gateway.queue WHERE state = 'queued'"
@@ -46,6 +52,11 @@ typedef struct {
     usf_id nonce;
     usf_time expires;
 } submission;
+
+usf_status gateway_try_writing(usf_conn *txn, size_t rows, usf_error *err)
+{
+    return usf_conn_query(txn, trial_sql, USF_PARAMS(usf_param_int((int64_t)rows)), NULL, err);
+}
 
 static usf_status answer(gateway_call *call, json_t *value, usf_error *err)
 {
@@ -81,7 +92,8 @@ static usf_status enqueue(gateway_call *call, usf_signed *document, const submis
                    usf_param_int(call->setup->most_queued), usf_param_text(call->request_id.text));
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_db_query(call->db, add_sql, params, &rows, err));
-    if (usf_rows_count(rows) == 0) {
+    bool is_repeat = usf_rows_count(rows) == 0;
+    if (is_repeat) {
         usf_rows_cleanup(&rows);
         USF_TRY(usf_db_query(call->db, find_sql, (usf_params){params.items, 3}, &rows, err));
     }
@@ -93,6 +105,9 @@ static usf_status enqueue(gateway_call *call, usf_signed *document, const submis
     if (!usf_view_equal(usf_row_bytes(row, "digest"), usf_view_array(digest.bytes)))
         return usf_fail(err, USF_CONFLICT, "nonce-taken", "the nonce %s belongs to another %s",
                         usf_id_hex(&what->nonce).text, what->kind);
+    /* The vehicle drops a report once it is accepted. */
+    if (is_repeat)
+        USF_TRY(usf_db_confirm(call->db, err));
     call->response->status = HTTP_ACCEPTED;
     return answer(call, json_pack("{ss}", "round", usf_id_hex(&what->nonce).text), err);
 }
@@ -143,23 +158,32 @@ static usf_status read_order(const gateway_call *call, const char *sql, usf_rows
     return refuse_expired(usf_row_int((usf_row){*out, 0}, "expires"), err);
 }
 
+static json_t *describe_state(usf_row row)
+{
+    const char *state = usf_row_text(row, "state");
+    if (strcmp(state, "ready") == 0)
+        return json_pack("{ss so}", "state", state, "vuup_url",
+                         usf_json_base64(usf_row_bytes(row, "vuup_url")));
+    if (strcmp(state, "failed") == 0)
+        return json_pack("{ss ss ss}", "state", state, "code", usf_row_text(row, "code"), "detail",
+                         usf_row_text(row, "detail"));
+    return json_pack("{ss}", "state", state);
+}
+
+static usf_status select_from(const gateway_call *call, usf_view content, gateway_range *range,
+                              usf_error *err)
+{
+    usf_digest digest;
+    USF_TRY(usf_sha256(content, &digest, err));
+    return gateway_select(call, &digest, content.len, range, err);
+}
+
 usf_status gateway_show_order(gateway_call *call, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(read_order(call, state_sql, &rows, err));
-    usf_row row = {rows, 0};
-    const char *state = usf_row_text(row, "state");
-    if (strcmp(state, "ready") == 0)
-        return answer(call,
-                      json_pack("{ss so}", "state", state, "vuup_url",
-                                usf_json_base64(usf_row_bytes(row, "vuup_url"))),
-                      err);
-    if (strcmp(state, "failed") == 0)
-        return answer(call,
-                      json_pack("{ss ss ss}", "state", state, "code", usf_row_text(row, "code"),
-                                "detail", usf_row_text(row, "detail")),
-                      err);
-    return answer(call, json_pack("{ss}", "state", state), err);
+    USF_TRY(answer(call, describe_state((usf_row){rows, 0}), err));
+    return select_from(call, usf_buf_view(&call->response->body), NULL, err);
 }
 
 usf_status gateway_send_package(gateway_call *call, usf_error *err)
@@ -171,7 +195,8 @@ usf_status gateway_send_package(gateway_call *call, usf_error *err)
         return usf_fail(err, USF_CONFLICT, "no-package",
                         "the order has no package: its state is %s", usf_row_text(row, "state"));
     usf_view package = usf_row_bytes(row, "vuup");
-    gateway_range range = gateway_answer_range(call, package.len);
+    gateway_range range;
+    USF_TRY(select_from(call, package, &range, err));
     return usf_buf_append(&call->response->body,
                           usf_view_slice(package, (size_t)range.offset, (size_t)range.len), err);
 }

@@ -33,8 +33,6 @@ static bool read_range(const char *header, int64_t *first, int64_t *last)
 gateway_range gateway_answer_range(const gateway_call *call, uint64_t size)
 {
     usf_http_response *response = call->response;
-    response->content_type = USF_BINARY_TYPE;
-    usf_http_set_header(response, "Accept-Ranges", "bytes");
     int64_t first = ABSENT;
     int64_t last = ABSENT;
     if (!read_range(usf_http_header(call->request, "Range"), &first, &last))

@@ -118,6 +118,29 @@ tests:
         exp_samples:
           - {labels: '{alertname="UnisufWeakKey"}', value: 1}
 
+  - name: a certificate is revoked, a log's reader stalls, and later another is too slow
+    interval: 1m
+    input_series:
+      - {series: 'unisuf_unusable_certificates{job="unisuf-pss", instance="a"}', values: 0x4 1x4 0x20}
+      - {series: 'unisuf_log_lag_seconds{job="unisuf-pss", instance="a"}', values: 2x4 60x4 0x20}
+      - {series: 'unisuf_log_lines_dropped_total{job="unisuf-pss", instance="b"}', values: 7x19 90x9}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 4m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 7m
+        exp_samples:
+          - {labels: '{alertname="UnisufCertificateUnusable"}', value: 1}
+          - {labels: '{alertname="UnisufLogStalled"}', value: 1}
+      - expr: *firing
+        eval_time: 15m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 22m
+        exp_samples:
+          - {labels: '{alertname="UnisufLogStalled"}', value: 1}
+
   - name: replicas with one policy
     interval: 1m
     input_series:

@@ -27,6 +27,14 @@ groups:
           summary: "{{ $labels.subject }} ({{ $labels.use }}) has {{ $value | printf `%.1f` }} days left"
           runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcertificaterunningout
 
+      - alert: UnisufCertificateUnusable
+        expr: unisuf_unusable_certificates > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} at {{ $labels.instance }} has a certificate of its own that is not valid"
+          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcertificateunusable
+
       - alert: UnisufCrlExpiring
         expr: unisuf:crl_left:days < 3
         for: 5m
@@ -186,6 +194,14 @@ groups:
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} has audit rows unsealed for {{ $value | humanizeDuration }}"
           runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcheckpointlate
+
+      - alert: UnisufLogStalled
+        expr: unisuf_log_lag_seconds > 10 or increase(unisuf_log_lines_dropped_total[10m]) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The log of {{ $labels.job }} at {{ $labels.instance }} is not being read fast enough"
+          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisuflogstalled
 
       - alert: UnisufSweepLate
         expr: max(unisuf_round_sweep_lag_seconds) > 600

@@ -49,9 +49,37 @@ const char *usf_http_header(const usf_http_request *request, const char *name)
     return MHD_lookup_connection_value(request->connection, MHD_HEADER_KIND, name);
 }
 
+typedef struct {
+    const char *name;
+    size_t to_skip;
+    const char *value;
+} header_search;
+
+static enum MHD_Result visit_header(void *context, enum MHD_ValueKind kind, const char *name,
+                                    const char *value)
+{
+    (void)kind;
+    header_search *search = context;
+    if (strcasecmp(name, search->name) == 0 && search->to_skip-- == 0)
+        search->value = value;
+    return search->value ? MHD_NO : MHD_YES;
+}
+
+const char *usf_http_header_at(const usf_http_request *request, const char *name, size_t index)
+{
+    header_search search = {name, index};
+    MHD_get_connection_values(request->connection, MHD_HEADER_KIND, visit_header, &search);
+    return search.value;
+}
+
 const char *usf_http_query(const usf_http_request *request, const char *name)
 {
     return MHD_lookup_connection_value(request->connection, MHD_GET_ARGUMENT_KIND, name);
+}
+
+bool usf_http_method_fits(const char *of_route, const char *asked)
+{
+    return strcmp(of_route, strcmp(asked, "HEAD") == 0 ? "GET" : asked) == 0;
 }
 
 bool usf_http_path_match(const char *pattern, const char *path, usf_path_values *out)
@@ -274,6 +302,13 @@ static bool receive(exchange *self, usf_view bytes)
     return self->received <= DRAIN_LIMIT;
 }
 
+/* A proxy may send the whole URL (RFC 9112, section 3.2.2). */
+static const char *path_of(const char *target)
+{
+    const char *authority = *target == '/' ? NULL : strstr(target, "://");
+    return authority ? strchrnul(authority + strlen("://"), '/') : target;
+}
+
 static enum MHD_Result on_request(void *server, struct MHD_Connection *link, const char *path,
                                   const char *method, const char *version, const char *data,
                                   size_t *data_len, void **state)
@@ -289,7 +324,8 @@ static enum MHD_Result on_request(void *server, struct MHD_Connection *link, con
         good = respond(server, self);
     } else if (connection_of(link) && usf_new(&self, 1, &err) == USF_OK) {
         *state = self;
-        self->request = (usf_http_request){.method = method, .path = path, .connection = link};
+        self->request =
+            (usf_http_request){.method = method, .path = path_of(path), .connection = link};
         good = begin(server, self);
     }
     return good ? MHD_YES : MHD_NO;

@@ -23,7 +23,12 @@ typedef struct {
 
 /* NULL if absent. */
 const char *usf_http_header(const usf_http_request *request, const char *name);
+/* Each line of a header that may have several. */
+const char *usf_http_header_at(const usf_http_request *request, const char *name, size_t index);
 const char *usf_http_query(const usf_http_request *request, const char *name);
+
+/* HEAD fits a route for GET. The server leaves the content out. */
+bool usf_http_method_fits(const char *of_route, const char *asked);
 
 /* Whether the path fits a pattern such as "/v1/keys/{name}/sign", which has at most two
  * placeholders. Each takes one segment of at most 64 bytes. */
@@ -45,7 +50,7 @@ typedef struct {
     struct {
         const char *name;
         char value[96];
-    } headers[4];
+    } headers[8];
 } usf_http_response;
 
 void usf_http_set_header(usf_http_response *response, const char *name, const char *value);

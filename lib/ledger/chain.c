@@ -6,6 +6,10 @@
 #include <stdio.h>
 
 static const char open_sql[] = "SELECT ledger.open_chain($1, $2, $3, $4, $5), ledger.make_room()";
+/* Its condition reads nothing, but needs the rights that every step needs. */
+static const char trial_sql[] =
+    "SELECT ledger.open_chain($1, '', '', 0, '')"
+    " WHERE NOT EXISTS (SELECT FROM ledger.rounds, ledger.steps, ledger.chains WHERE false)";
 static const char append_sql[] =
     "SELECT ledger.append($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16,"
     " $17, $18, $19, $20, $21, $22, $23, $24, $25, $26, $27, $28, $29, $30, $31) AS trust";
@@ -164,13 +168,34 @@ static usf_status register_chain(const usf_chain *chain, usf_conn *conn, usf_err
                           NULL, err);
 }
 
+static appending begin_appending(const usf_chain *chain)
+{
+    int64_t now_us = usf_time_now_us();
+    return (appending){chain->head,
+                       now_us,
+                       usf_time_format_us(now_us),
+                       .events = {"ttttbttbttb"},
+                       .rounds = {"btbbtii"},
+                       .steps = {"btbtbt"},
+                       .endings = {"bt"}};
+}
+
+usf_status usf_chain_try_writing(usf_conn *txn, size_t rows, usf_error *err)
+{
+    usf_chain chain = {0};
+    USF_TRY(usf_chain_begin(&chain, err));
+    USF_OWNED(appending) self = begin_appending(&chain);
+    const usf_event event = {.step = {"trial"}, .outcome = "ok"};
+    for (size_t i = 0; i < rows; i++)
+        USF_TRY(add_event(&self, &chain, &(usf_actor){0}, &event, err));
+    USF_TRY(usf_conn_query(txn, trial_sql, USF_PARAMS(usf_param_id(&chain.id)), NULL, err));
+    return call_append(&self, &chain, txn, USF_ANY_TRUST, err);
+}
+
 usf_status usf_chain_append(usf_chain *chain, usf_conn *conn, usf_entry *const *entries,
                             size_t count, usf_error *err)
 {
-    USF_OWNED(appending) self = {
-        chain->head,           usf_time_now_us(),   .events = {"ttttbttbttb"},
-        .rounds = {"btbbtii"}, .steps = {"btbtbt"}, .endings = {"bt"}};
-    self.time = usf_time_format_us(self.time_us);
+    USF_OWNED(appending) self = begin_appending(chain);
     for (size_t i = 0; i < count; i++)
         USF_TRY(add_entry(&self, chain, entries[i], err));
     if (!chain->registered)

@@ -36,4 +36,8 @@ usf_status usf_chain_reconcile(usf_chain *chain, usf_conn *conn, bool *ours, usf
 usf_status usf_chain_seal(const usf_chain *chain, usf_db *db, bool final, json_t **checkpoint,
                           usf_error *err);
 
+/* Writes so many rows to a chain that nobody has signed, as a request would. For a transaction that
+ * is then rolled back. */
+usf_status usf_chain_try_writing(usf_conn *txn, size_t rows, usf_error *err);
+
 usf_status usf_trust_counter_read(usf_db *db, int64_t *out, usf_error *err);

@@ -97,7 +97,7 @@ static route_counts *counts_of(const usf_http_request *request)
     usf_path_values values;
     for (size_t i = 1; i < route_count; i++)
         if (usf_http_path_match(routes[i].pattern, request->path, &values) &&
-            strcmp(routes[i].method, request->method) == 0)
+            usf_http_method_fits(routes[i].method, request->method))
             return &routes[i];
     return &routes[0];
 }

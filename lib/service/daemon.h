@@ -16,7 +16,18 @@ typedef struct {
     size_t body_size; /* The limit; 0 for 256 KiB. */
     bool binary;      /* Neither the body nor the answer is JSON. */
     int64_t time_ms;  /* The limit; 0 for 15 s. */
+    /* A POST that changes nothing. Any other that adds no row is taken for a repeat. */
+    bool only_reads;
 } usf_route;
+
+/* One of a service's own certificates. All of it is borrowed. */
+typedef struct {
+    const char *use; /* As in the status document. */
+    const char *name;
+    const usf_certs *chain;
+    usf_anchors anchors;
+    bool is_essential; /* Without it most requests fail, so the replica is not ready. */
+} usf_credential;
 
 typedef struct {
     const char *name;     /* Its role: "pss", "psa" or "cms". */
@@ -34,7 +45,9 @@ typedef struct {
     usf_status (*upkeep)(usf_call *call, usf_error *err);
     /* Adds the certificates of its own keys to the status document. May be NULL. */
     usf_status (*describe)(const void *state, json_t *status, usf_error *err);
-    const char *survey_sql;  /* As for usf_survey_start. */
+    /* Gives each key that it signs with for callers, and false past the last. May be NULL. */
+    bool (*signer)(const void *state, size_t index, usf_credential *out);
+    const char *survey_sql;  /* As in usf_survey_plan. */
     const usf_route *routes; /* Ends with one that has no method. */
 } usf_daemon;
 

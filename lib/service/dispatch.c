@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "service/credentials.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -104,6 +105,8 @@ static usf_status run_handler(usf_call *call, usf_error *err)
         return usf_fail(err, USF_FORBIDDEN, "role-not-allowed",
                         "the policy does not give the role %s the operation %s", role->text,
                         route->operation);
+    if (route->handle != usf_show_status)
+        USF_TRY(usf_credentials_require_unrevoked(call->snapshot, err));
     if (request->too_large)
         return usf_http_refuse_body(request, body_size_of(route), err);
     USF_OWNED(json_t) *body = NULL;
@@ -131,12 +134,24 @@ static usf_status record_refusal(usf_call *call, const usf_error *refusal, usf_e
     return usf_call_commit(call, err);
 }
 
+static usf_status commit(usf_call *call, usf_error *err)
+{
+    if (call->entry.events.count)
+        return usf_call_commit(call, err);
+    if (call->committed)
+        return USF_OK;
+    USF_TRY(usf_call_commit(call, err));
+    /* A repeat is answered from an earlier commit, which the standby may not have. */
+    bool is_repeat = strcmp(call->route->method, "GET") != 0 && !call->route->only_reads;
+    return is_repeat ? usf_db_confirm(call->service->db, err) : USF_OK;
+}
+
 static usf_status attempt(usf_call *call, usf_error *err)
 {
     USF_TRY(authenticate(call->snapshot, call->request, &call->entry.actor, err));
     usf_status status = run_handler(call, err);
     if (status == USF_OK)
-        return call->committed && !call->entry.events.count ? USF_OK : usf_call_commit(call, err);
+        return commit(call, err);
     /* The caller was authenticated, so it is another service that does not accept us. */
     if (status == USF_UNAUTHENTICATED)
         status = err->status = USF_UNAVAILABLE;

@@ -44,6 +44,15 @@ usf_status usf_expiry_add_certificates(json_t *status, const char *use, const us
     return USF_OK;
 }
 
+usf_status usf_expiry_add_unusable(json_t *status, const char *use, const usf_cert *cert,
+                                   const usf_error *fault, usf_error *err)
+{
+    json_t *entry =
+        json_pack("{ss ss ss ss ss}", "use", use, "subject", usf_cert_subject(cert).text, "serial",
+                  usf_cert_serial(cert).text, "code", fault->code, "message", fault->message);
+    return add_once(status, "unusable_certificates", entry, "message", err);
+}
+
 /* Tells two keys of one CA apart. Empty if the CRL does not say. */
 static usf_cert_text key_id_of(const usf_crl *crl)
 {

@@ -12,6 +12,9 @@
 /* Lists those that are not yet there for this use. */
 usf_status usf_expiry_add_certificates(json_t *status, const char *use, const usf_certs *certs,
                                        usf_error *err);
+/* Lists one of the process's own under `unusable_certificates`, with the reason. */
+usf_status usf_expiry_add_unusable(json_t *status, const char *use, const usf_cert *cert,
+                                   const usf_error *fault, usf_error *err);
 /* Lists the newest CRL of each CA and scope, if it names a next update. */
 usf_status usf_expiry_add_crls(json_t *status, const char *anchors, bool required,
                                const usf_crls *crls, usf_error *err);

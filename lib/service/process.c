@@ -4,9 +4,9 @@
 #include "service/expiry.h"
 #include "service/monitor.h"
 #include "service/notify.h"
-#include "service/survey.h"
 
 #include <malloc.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <unistd.h>
@@ -16,6 +16,7 @@
 #define STALE_MS 5000
 #define WORKER_STALE_MS 60000
 #define DRAIN_MS 15000
+#define STUCK_READER_MS 10000
 #define HOUR_MS 3600000
 
 typedef struct {
@@ -60,6 +61,18 @@ static void tune_the_heap(void)
     mallopt(M_TRIM_THRESHOLD, 4 * USF_MIB);
 }
 
+static void flush_log(void)
+{
+    usf_log_flush();
+}
+
+/* For when another thread is stuck, or still uses what a return would free. */
+static _Noreturn void give_up(void)
+{
+    flush_log();
+    _exit(usf_status_exit(USF_UNAVAILABLE));
+}
+
 usf_status usf_process_prepare(const char *program, usf_error *err)
 {
     tune_the_heap();
@@ -67,7 +80,7 @@ usf_status usf_process_prepare(const char *program, usf_error *err)
     sigset_t signals = handled_signals();
     if (pthread_sigmask(SIG_BLOCK, &signals, NULL) != 0)
         return usf_fail_errno(err, USF_INTERNAL, "internal", "cannot hold signals back");
-    return USF_OK;
+    return atexit(flush_log) == 0 ? usf_log_start_queue(err) : usf_fail_memory(err);
 }
 
 static usf_error readiness(runner *self)
@@ -127,6 +140,12 @@ usf_status usf_process_status(json_t **out, usf_error *err)
                   "token", describe_outcome(&token)),
         err));
     USF_TRY(usf_json_set(status, "weak_keys", usf_token_weak_keys(process->token), err));
+    usf_log_backlog log = usf_log_read_backlog();
+    USF_TRY(usf_json_set(status, "log",
+                         json_pack("{sI sI}", "dropped_lines", (json_int_t)log.dropped_lines,
+                                   "lag_seconds", (json_int_t)(log.lag_ms / 1000)),
+                         err));
+    USF_TRY(usf_json_set(status, "unusable_certificates", json_array(), err));
     USF_TRY(usf_survey_read(life.survey, status, &database, err));
     USF_TRY(usf_json_set(status, "database", describe_outcome(&database), err));
     USF_TRY(process->describe(process->context, status, err));
@@ -188,6 +207,12 @@ static void set_flag(runner *self, bool *flag)
     pthread_cond_broadcast(&self->changed);
 }
 
+static usf_status run_upkeep(const runner *self, usf_error *err)
+{
+    USF_TRY(self->process->upkeep(self->process->context, err));
+    return self->process->mostly_reads ? USF_OK : usf_survey_check_writes(self->survey, err);
+}
+
 static void *keep_up(void *context)
 {
     runner *self = context;
@@ -202,7 +227,7 @@ static void *keep_up(void *context)
             next_warning_ms = usf_clock_ms() + HOUR_MS;
         }
         usf_error err;
-        usf_process_report(process->upkeep(process->context, &err) == USF_OK ? NULL : &err);
+        usf_process_report(run_upkeep(self, &err) == USF_OK ? NULL : &err);
     } while (next_turn(self, &reload_asked));
     usf_error outcome = {0};
     outcome.status = process->finish ? process->finish(process->context, &outcome) : USF_OK;
@@ -243,6 +268,18 @@ static void *attend(void *context)
     return NULL;
 }
 
+/* A command ends by printing its result or its error, which would wait for a reader that is stuck.
+ */
+static void *attend_command(void *context)
+{
+    attend(context);
+    struct pollfd output = {STDOUT_FILENO, POLLOUT};
+    struct pollfd errors = {STDERR_FILENO, POLLOUT};
+    while (poll(&output, 1, STUCK_READER_MS) != 0 && poll(&errors, 1, STUCK_READER_MS) != 0)
+        usf_sleep_ms(ATTEND_MS);
+    give_up();
+}
+
 static usf_status start_thread(void *(*run)(void *), int64_t stale_ms, pthread_t *out,
                                usf_error *err)
 {
@@ -257,7 +294,7 @@ static usf_status start_thread(void *(*run)(void *), int64_t stale_ms, pthread_t
 usf_status usf_process_attend(usf_error *err)
 {
     pthread_t thread;
-    USF_TRY(start_thread(attend, WORKER_STALE_MS, &thread, err));
+    USF_TRY(start_thread(attend_command, WORKER_STALE_MS, &thread, err));
     pthread_detach(thread);
     return USF_OK;
 }
@@ -276,7 +313,7 @@ usf_status usf_process_run(const usf_process *process, usf_error *err)
     /* From here on a call that hangs makes the process not ready, and no longer ends it. */
     usf_token_watch(NULL);
     USF_TRY(usf_id_random(&self->instance, err));
-    USF_TRY(usf_survey_start(process->database, process->survey_sql, &survey, err));
+    USF_TRY(usf_survey_start(&process->survey, &survey, err));
     USF_TRY(usf_monitor_start(process->monitor, &hooks, &monitor, err));
     self->started = usf_time_now();
     self->survey = survey;
@@ -285,7 +322,7 @@ usf_status usf_process_run(const usf_process *process, usf_error *err)
     if (start_thread(keep_up, STALE_MS, &thread, err) != USF_OK) {
         /* A request may be reading the survey, which must then not be freed. */
         usf_log_error(USF_LOG_ERROR, "stopped", err);
-        _exit(usf_status_exit(USF_UNAVAILABLE));
+        give_up();
     }
     attend(self);
 
@@ -294,10 +331,13 @@ usf_status usf_process_run(const usf_process *process, usf_error *err)
     if (!await_flag(self, &self->finished, DRAIN_MS) || pthread_join(thread, NULL) != 0 ||
         !drained) {
         usf_log(USF_LOG_ERROR, "stopped", json_pack("{ss}", "message", "a call never returned"));
-        _exit(usf_status_exit(USF_UNAVAILABLE));
+        give_up();
     }
     if (self->health.status != USF_OK)
         usf_log_error(USF_LOG_WARNING, "finish-failed", &self->health);
     usf_log(USF_LOG_INFO, "stopped", NULL);
+    /* The usual message for a failure would go where the checkpoints could not. */
+    if (!usf_log_flush())
+        give_up();
     return USF_OK;
 }

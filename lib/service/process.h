@@ -2,10 +2,12 @@
 #pragma once
 
 #include "http/server.h"
+#include "service/survey.h"
 
 #define USF_STATUS_TYPE "unisuf.status.v1"
 
-/* Names the log, and holds signals back for usf_process_run. Call it before any thread starts. */
+/* Names the log and starts its queue, and holds signals back for usf_process_run. Call it before
+ * any thread starts. */
 usf_status usf_process_prepare(const char *program, usf_error *err);
 
 /* For a process that has no server, in place of usf_process_run: starts a thread that takes the
@@ -31,8 +33,9 @@ typedef struct {
     usf_status (*describe)(void *context, json_t *status, usf_error *err);
     const char *name; /* "pss", "psa", "cms" or "gateway". */
     usf_token *token;
-    const char *database;   /* A connection string. */
-    const char *survey_sql; /* As for usf_survey_start. */
+    usf_survey_plan survey;
+    /* It stays ready while the database takes no writes, since its reads are worth serving. */
+    bool mostly_reads;
 } usf_process;
 
 /* Serves until SIGTERM or SIGINT, then drains. If a token call never returns, nothing can be freed

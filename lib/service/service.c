@@ -4,6 +4,7 @@
 #include "db/migrate.h"
 #include "metrics/requests.h"
 #include "service/call.h"
+#include "service/credentials.h"
 #include "service/process.h"
 #include "token/openssl.h"
 
@@ -153,13 +154,15 @@ static void take_back(usf_own_key **keys, usf_own_key *kept)
 }
 
 /* If this fails, nothing of the new configuration stays. */
-static usf_status prepare_anew(usf_service *service, usf_snapshot **out, usf_error *err)
+static usf_status prepare_anew(usf_service *service, const usf_snapshot *old, usf_snapshot **out,
+                               usf_error *err)
 {
     usf_own_key *tls = service->tls;
     usf_own_key *audit = service->audit;
     USF_OWNED(usf_setup) *setup = NULL;
     USF_TRY(usf_setup_read(service->daemon, service->config_path, &setup, err));
-    if (prepare(service, setup, out, err) == USF_OK)
+    if (prepare(service, setup, out, err) == USF_OK &&
+        usf_credentials_compare(old, *out, err) == USF_OK)
         return USF_OK;
     usf_snapshot_cleanup(out);
     usf_setup_cleanup(&setup);
@@ -173,7 +176,7 @@ static usf_status reload(void *context, usf_error *err)
     usf_service *service = context;
     USF_OWNED(usf_snapshot) *old = usf_service_snapshot(service);
     USF_OWNED(usf_snapshot) *fresh = NULL;
-    USF_TRY(prepare_anew(service, &fresh, err));
+    USF_TRY(prepare_anew(service, old, &fresh, err));
     const usf_setup *setup = fresh->setup;
     /* The lock keeps the old setup from being paired with the new counter. */
     USF_OWNED(usf_lock) *held = usf_lock_take(&service->replacing);
@@ -202,7 +205,9 @@ static usf_status keep_house(usf_service *service, usf_error *err)
         USF_TRY(usf_ledger_make_room(service->ledger, err));
         service->next_hourly_ms = usf_clock_ms() + HOUR_MS;
     }
-    return service->daemon->upkeep ? service->daemon->upkeep(&call, err) : USF_OK;
+    if (service->daemon->upkeep)
+        USF_TRY(service->daemon->upkeep(&call, err));
+    return usf_credentials_check(call.snapshot, err);
 }
 
 /* While one key is missing the others still serve, so their rows must still be sealed. */
@@ -231,6 +236,7 @@ static usf_status describe(void *context, json_t *status, usf_error *err)
 {
     usf_service *service = context;
     USF_OWNED(usf_snapshot) *snapshot = usf_service_snapshot(service);
+    USF_TRY(usf_credentials_describe(snapshot, status, err));
     return usf_vitals_describe(&service->vitals, snapshot, status, err);
 }
 
@@ -272,8 +278,9 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
             json_pack("{ss ss ss}", "version", USF_VERSION, "listen", setup->serving.listen,
                       "policy", usf_digest_hex(&served->policy.digest).text));
     usf_setup_cleanup(&served);
+    usf_survey_plan survey = {setup->serving.database, daemon->survey_sql, usf_chain_try_writing};
     return usf_process_run(&(usf_process){setup->serving.monitor, service.server, upkeep, reload,
                                           finish, &service, describe, daemon->name, service.token,
-                                          setup->serving.database, daemon->survey_sql},
+                                          survey},
                            err);
 }

@@ -1,46 +1,88 @@
 #include "service/survey.h"
 
-#include "db/db.h"
-
 #define PAUSE_MS 1000
+/* A trial leaves dead rows for vacuum, so it is made only this often while all is well. */
+#define TRIAL_PAUSE_MS 4000
+/* More than fit into the pages that a table and its indexes have already. */
+#define ROWS_AFTER_A_FAILURE 256
 
-static const char ping_sql[] =
-    "SELECT current_setting('transaction_read_only')::boolean AS read_only";
+static const char ping_sql[] = "SELECT true";
 
 struct usf_survey {
     usf_db *db;
-    const char *sql;
+    usf_survey_plan plan;
     pthread_t thread;
     bool started;
-    pthread_mutex_t mutex; /* Guards the rest. */
+    int64_t next_trial_ms;
+    unsigned disk_faults;
+    bool disk_was_full;
+    pthread_mutex_t mutex; /* Guards the rest. Only the survey's thread changes the last three. */
     pthread_cond_t stop_asked;
     bool stopping;
     usf_error health;
+    usf_error writes;
     json_t *figures;
 };
 
 static usf_status ask(const usf_survey *self, json_t **figures, usf_error *err)
 {
-    USF_OWNED(usf_rows) *ping = NULL;
-    USF_TRY(usf_db_query(self->db, ping_sql, USF_NO_PARAMS, &ping, err));
-    if (usf_row_bool((usf_row){ping, 0}, "read_only"))
-        return usf_fail(err, USF_UNAVAILABLE, "database-unavailable", "the database is read-only");
-    if (!self->sql)
-        return USF_OK;
     USF_OWNED(usf_rows) *rows = NULL;
-    USF_TRY(usf_db_query(self->db, self->sql, USF_NO_PARAMS, &rows, err));
+    const char *sql = self->plan.sql;
+    USF_TRY(usf_db_query(self->db, sql ? sql : ping_sql, USF_NO_PARAMS, &rows, err));
+    if (!sql)
+        return USF_OK;
     return usf_json_parse(usf_view_text(usf_row_text((usf_row){rows, 0}, "figures")), figures, err);
+}
+
+static usf_status try_writing(const usf_survey *self, usf_error *err)
+{
+    USF_OWNED(usf_conn) *txn = NULL;
+    USF_TRY(usf_db_begin(self->db, &txn, err));
+    USF_TRY(self->plan.try_writing(txn, self->disk_was_full ? ROWS_AFTER_A_FAILURE : 1, err));
+    usf_conn_cleanup(&txn);
+    return usf_db_confirm(self->db, err);
+}
+
+/* A small row may still fit on a full disk. So we believe a request that found it full, until a
+ * large write succeeds. */
+static usf_status check_writes(usf_survey *self, usf_error *err)
+{
+    bool was_reported = self->writes.status != USF_OK;
+    self->disk_was_full |= usf_db_disk_faults() != self->disk_faults;
+    if (!was_reported && !self->disk_was_full && usf_clock_ms() < self->next_trial_ms)
+        return USF_OK;
+    usf_status status = try_writing(self, err);
+    if (status == USF_OK && self->disk_was_full && !was_reported)
+        status = usf_fail(err, USF_UNAVAILABLE, "database-unavailable",
+                          "a statement has just found the database's disk full or broken");
+    self->disk_was_full =
+        status != USF_OK && (self->disk_was_full || usf_db_disk_faults() != self->disk_faults);
+    self->disk_faults = usf_db_disk_faults();
+    self->next_trial_ms = usf_clock_ms() + TRIAL_PAUSE_MS;
+    if (self->disk_was_full)
+        return usf_hint(err, "make room on the database's disk, or mend it");
+    return status;
 }
 
 static void take_turn(usf_survey *self)
 {
     json_t *figures = NULL;
     usf_error health = {0};
+    usf_error writes = {0};
     health.status = ask(self, &figures, &health);
+    if (health.status == USF_UNAVAILABLE)
+        self->next_trial_ms = 0;
+    else
+        writes.status = check_writes(self, &writes);
+    if (writes.status != USF_OK)
+        health = writes;
+    else if (health.status == USF_OK)
+        health.status = usf_db_check_rights(self->db, &health);
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
     json_decref(self->figures);
     self->figures = figures;
     self->health = health;
+    self->writes = writes;
 }
 
 static bool rest(usf_survey *self)
@@ -58,13 +100,13 @@ static void *run(void *self)
     return NULL;
 }
 
-usf_status usf_survey_start(const char *conninfo, const char *sql, usf_survey **out, usf_error *err)
+usf_status usf_survey_start(const usf_survey_plan *plan, usf_survey **out, usf_error *err)
 {
     USF_OWNED(usf_survey) *self = NULL;
     USF_TRY(usf_new(&self, 1, err));
     *self = (usf_survey){
-        .sql = sql, .mutex = PTHREAD_MUTEX_INITIALIZER, .stop_asked = PTHREAD_COND_INITIALIZER};
-    USF_TRY(usf_db_open(conninfo, 1, &self->db, err));
+        .plan = *plan, .mutex = PTHREAD_MUTEX_INITIALIZER, .stop_asked = PTHREAD_COND_INITIALIZER};
+    USF_TRY(usf_db_open(plan->conninfo, 1, &self->db, err));
     take_turn(self);
     self->started = pthread_create(&self->thread, NULL, run, self) == 0;
     if (!self->started)
@@ -96,4 +138,11 @@ usf_status usf_survey_read(usf_survey *survey, json_t *status, usf_error *health
     if (survey->figures && json_object_update_new(status, json_deep_copy(survey->figures)) != 0)
         return usf_fail_memory(err);
     return USF_OK;
+}
+
+usf_status usf_survey_check_writes(usf_survey *survey, usf_error *err)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&survey->mutex);
+    *err = survey->writes;
+    return err->status;
 }

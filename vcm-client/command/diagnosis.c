@@ -10,6 +10,7 @@
 #define CHECKPOINT_LAG_S 60
 #define SWEEP_LAG_S 600
 #define QUEUE_WAIT_S 300
+#define LOG_LAG_S 10
 
 const char *severity_name(severity level)
 {
@@ -72,6 +73,43 @@ static bool has_failed(const json_t *status, const char *member, const char *wha
     return !json_is_true(json_object_get(outcome, "ok"));
 }
 
+/* Whether the replica has named this certificate as unusable, with a reason that says more. */
+static bool is_unusable(const json_t *status, const json_t *certificate)
+{
+    const json_t *list = json_object_get(status, "unusable_certificates");
+    for (size_t i = 0; i < json_array_size(list); i++)
+        if (json_equal(json_object_get(json_array_get(list, i), "serial"),
+                       json_object_get(certificate, "serial")))
+            return true;
+    return false;
+}
+
+static const char *cure_for_certificate(const char *code)
+{
+    if (usf_text_has_word("crl-missing crl-expired", code))
+        return "run the ceremony plan issue-crl.yaml, list the file under that set's `crls`, and "
+               "reload";
+    if (usf_text_has_word("certificate-revoked ca-revoked", code))
+        return "give it a new key and certificate, and reload; see Rotation in keys.md";
+    if (usf_text_has_word("certificate-not-yet-valid", code))
+        return "check that host's clock";
+    return "run the ceremony plan renew.yaml, install the new certificate, and reload";
+}
+
+static usf_status check_unusable(diagnosis *self, const json_t *status, usf_error *err)
+{
+    const json_t *list = json_object_get(status, "unusable_certificates");
+    bool ready = json_is_true(json_object_get(json_object_get(status, "ready"), "ok"));
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const json_t *entry = json_array_get(list, i);
+        usf_error problem;
+        usf_error_set(&problem, ready ? USF_REJECTED : USF_UNAVAILABLE,
+                      usf_json_peek(entry, "code"), "%s", usf_json_peek(entry, "message"));
+        USF_TRY(note(self, CRITICAL, &problem, cure_for_certificate(problem.code), err));
+    }
+    return USF_OK;
+}
+
 static usf_status check_health(diagnosis *self, const json_t *status, usf_error *err)
 {
     usf_error problem;
@@ -83,9 +121,10 @@ static usf_status check_health(diagnosis *self, const json_t *status, usf_error 
                      err));
     if (has_failed(status, "database", "", &problem))
         USF_TRY(note(self, CRITICAL, &problem,
-                     "start PostgreSQL, or promote its standby; the services reconnect by "
-                     "themselves",
+                     "start PostgreSQL, promote its standby, or mend what it names; the services "
+                     "recover by themselves",
                      err));
+    USF_TRY(check_unusable(self, status, err));
     if (self->worst_here == FINE && has_failed(status, "ready", "it is not ready: ", &problem))
         USF_TRY(note(self, CRITICAL, &problem,
                      "unless it is just starting or stopping, read its log from the last "
@@ -126,6 +165,13 @@ static usf_status check_lags(diagnosis *self, const json_t *status, usf_error *e
                                   "audit rows have gone unsealed for over a minute"},
                      "bring back its token or the database; do not restart it, or they stay "
                      "unsealed",
+                     err));
+    if (seconds_of(json_object_get(status, "log"), "lag_seconds") > LOG_LAG_S)
+        USF_TRY(note(self, WARNING,
+                     &(usf_error){USF_REJECTED, "log-stalled",
+                                  "its log is not being read, or cannot be written"},
+                     "mend journald, the pipe's reader or the log's disk; do not restart it, since "
+                     "checkpoints wait in its memory",
                      err));
     if (seconds_of(json_object_get(status, "sweep"), "lag_seconds") > SWEEP_LAG_S)
         USF_TRY(
@@ -200,7 +246,8 @@ static usf_status check_expiry(diagnosis *self, const json_t *status, usf_error 
     const json_t *certificates = json_object_get(status, "certificates");
     const json_t *crls = json_object_get(status, "crls");
     for (size_t i = 0; i < json_array_size(certificates); i++)
-        USF_TRY(check_certificate(self, json_array_get(certificates, i), err));
+        if (!is_unusable(status, json_array_get(certificates, i)))
+            USF_TRY(check_certificate(self, json_array_get(certificates, i), err));
     for (size_t i = 0; i < json_array_size(crls); i++)
         USF_TRY(check_crl(self, json_array_get(crls, i), err));
     return USF_OK;

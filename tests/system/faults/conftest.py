@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-pytest.register_assert_rewrite("faults.site", "faults.cluster")
+pytest.register_assert_rewrite("faults.site", "faults.cluster", "faults.health")
 
 from faults.site import DAEMONS, Site  # noqa: E402
 from support.stack import wait_for  # noqa: E402

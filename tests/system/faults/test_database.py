@@ -2,13 +2,14 @@
 
 import secrets
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from faults.site import DAEMONS, await_recovery, is_unavailable, signal_postgres
+from faults.site import DAEMONS, await_recovery, is_unavailable, repeating, signal_postgres
 from support.fleet import enrol
 from support.loop import Link, Worker, disk_full, submit
 from support.outsiders import Vehicle
@@ -79,6 +80,23 @@ def test_nothing_leaves_while_the_disk_is_full(site):
     assert round_.steps == {"software-list"}
     await_recovery(lambda: site.sign_anew().status == 200,
                    lambda: round_.take("seal-download").status == 200)
+
+
+def test_a_locked_queue_holds_up_no_download(site):
+    """Requests that wait for the lock would take every connection that they could get."""
+    path = "/v1/software/" + next((site.dir / "repository").iterdir()).name
+    order = site.vehicle.order(site.ecus)
+
+    def poll():
+        with Link(site, site.vehicle) as link:
+            assert link.state(order).refusal == UNAVAILABLE
+    with site.database() as holder, Link(site, site.vehicle) as link:
+        holder.execute("BEGIN; LOCK gateway.queue")
+        with repeating(*[poll] * 24):
+            before = len(site.log("gateway", "request"))
+            while len(site.log("gateway", "request")) < before + 60:
+                assert link.get(path).status == 200 and site.is_ready("gateway")
+                time.sleep(0.2)
 
 
 def test_a_step_whose_commit_is_cut_off_happens_once(site):

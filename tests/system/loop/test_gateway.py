@@ -77,6 +77,70 @@ def test_encased_files_are_served_by_digest_with_ranges(stack, release, vehicle)
             assert link.get(f"/v1/software/{name}").status == 404
 
 
+@pytest.fixture
+def downloads(stack, release, vehicle):
+    """The paths of an encased file and of a package."""
+    order = submit(stack, vehicle, vehicle.order(release.ecus))
+    drain(stack)
+    url = stack.vcm_json("release", "show", release.part, 7)["url"]
+    return url.removeprefix(stack.url("gateway")), f"/v1/orders/{order.content['nonce']}/package"
+
+
+def test_head_gives_the_headers_of_get(stack, vehicle, downloads):
+    def headers(answer):
+        return {name: value for name, value in answer.headers.items()
+                if name not in ("Date", "X-Request-Id")}
+    with Link(stack, vehicle) as link:
+        for path in (*downloads, downloads[1].removesuffix("/package"), NOWHERE):
+            head, get = link.request("HEAD", path, headers={"Range": "bytes=1-2"}), link.get(path)
+            assert (head.status, headers(head)) == (get.status, headers(get))
+            assert int(head.headers["Content-Length"]) == len(get.body) > 0
+            assert ("immutable" if "software" in path else "no-store") in get.headers["Cache-Control"]
+    assert stack.client("gateway", None).request("HEAD", downloads[0]).status == 401
+
+
+def test_conditions_are_judged_by_the_content_s_digest(stack, vehicle, downloads):
+    date = "Sat, 01 Jan 2000 00:00:00 GMT"
+    with Link(stack, vehicle) as link:
+        for path in downloads:
+            whole = link.get(path).body
+            tag = f'"{hashlib.sha256(whole).hexdigest()}"'
+            for header, value, status in [
+                    ("If-Range", '"other"', 200), ("If-Range", f"W/{tag}", 200),
+                    ("If-Range", date, 200), ("If-Range", "*", 200), ("If-Range", f"{tag} ", 206),
+                    ("If-None-Match", tag, 304), ("If-None-Match", f'"a,b" ,, W/{tag}', 304),
+                    ("If-None-Match", "*", 304), ("If-None-Match", '"other"', 206),
+                    ("If-None-Match", tag[:-1], 206), ("If-Match", f'"other", {tag}', 206),
+                    ("If-Match", "*", 206), ("If-Match", f"W/{tag}", 412), ("If-Match", '"a"', 412),
+                    ("If-Modified-Since", date, 206), ("If-Unmodified-Since", date, 206)]:
+                answer = link.request("GET", path, headers={header: value, "Range": "bytes=5-9"})
+                assert answer.status == status, (header, value)
+                if status == 412:
+                    assert answer.json["code"] == "precondition-failed"
+                    continue
+                assert answer.body == {200: whole, 206: whole[5:10], 304: b""}[status]
+                assert answer.headers["ETag"] == tag
+                assert int(answer.headers["Content-Length"]) == (5 if status == 206 else len(whole))
+
+            link.connection.putrequest("GET", stack.url("gateway") + path)  # As a proxy may.
+            for line in ('"other"', tag):
+                link.connection.putheader("If-None-Match", line)
+            link.connection.endheaders()
+            assert link.answer().status == 304
+        assert link.request("GET", NOWHERE, headers={"If-Match": "*"}).status == 404
+        assert link.request("POST", "/v1/orders", b"", {"If-Match": "*"}).status == 412
+
+
+def test_a_wrong_method_is_told_the_right_ones(stack, vehicle):
+    with Link(stack, vehicle) as link:
+        for method, path, allowed in [("GET", "/v1/orders", "POST"), ("PUT", "/v1/reports", "POST"),
+                                      ("POST", NOWHERE, "GET, HEAD"),
+                                      ("DELETE", f"/v1/software/{'0' * 64}", "GET, HEAD")]:
+            answer = link.request(method, path)
+            assert (answer.refusal, answer.json["status"]) == ((405, "method-not-allowed"), 405)
+            assert answer.headers["Allow"] == allowed
+
+
 def test_a_vehicle_sees_only_its_own_orders(stack, release, vehicle):
     other = stack.add_vehicle(release.ecus, key_type="rsa", two_keys=True)
     order = submit(stack, vehicle, vehicle.order(release.ecus))

@@ -4,6 +4,7 @@ import secrets
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import timezone
+from http.client import HTTPConnection
 
 import pytest
 from cryptography import x509
@@ -12,7 +13,7 @@ from support import openapi
 from support.loop import Link, drain, submit
 from support.metrics import Scrape
 from support.outsiders import CA, from_now
-from support.stack import b64, run, wait_for
+from support.stack import Answer, b64, run, wait_for
 
 DAEMONS = ("pss", "psa", "cms", "gateway")
 REQUESTS = "unisuf_requests_total"
@@ -40,6 +41,15 @@ def test_promtool_takes_it_and_each_route_is_a_template(stack, vehicle, name):
     assert {(sample.labels["method"], sample.labels["route"])
             for sample in scrape.select(REQUESTS)} == described | {("other", "other")}
     openapi.check("GET", "/statusz", None, stack.monitor(name, "/statusz"))
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/statusz", "/metrics"])
+def test_the_monitor_answers_head(stack, path):
+    with closing(HTTPConnection(stack.settings("gateway")["monitor"], timeout=60)) as link:
+        for method in ("HEAD", "GET"):  # Content after the first would spoil the second.
+            link.request(method, path)
+            answer = Answer.read(link)
+            assert answer.status == 200 and int(answer.headers["Content-Length"]) > 0
 
 
 def test_concurrent_requests_are_each_counted_once(stack, start):

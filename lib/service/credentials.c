@@ -1,0 +1,90 @@
+#include "service/credentials.h"
+
+#include "service/expiry.h"
+
+#include <string.h>
+
+enum {
+    TLS,
+    AUDIT,
+    FIRST_SIGNER
+};
+
+/* False past the last. */
+static bool credential_at(const usf_snapshot *snapshot, size_t index, usf_credential *out)
+{
+    const usf_setup *setup = snapshot->setup;
+    if (index >= FIRST_SIGNER)
+        return setup->daemon->signer &&
+               setup->daemon->signer(setup->state, index - FIRST_SIGNER, out);
+    const char *use = index == TLS ? "tls" : "audit";
+    *out = (usf_credential){use, use, &(index == TLS ? setup->tls : setup->audit)->chain,
+                            USF_ANCHORS_PRODUCER, .is_essential = true};
+    return true;
+}
+
+static usf_status validate(const usf_snapshot *snapshot, const usf_credential *it, usf_error *err)
+{
+    bool is_tls = it->chain == &snapshot->setup->tls->chain;
+    return usf_within(usf_snapshot_validate(snapshot, it->anchors, it->chain,
+                                            is_tls ? USF_FOR_TLS_SERVER : USF_FOR_SIGNING, 0, err),
+                      err, "this replica's %s key", it->name);
+}
+
+static bool is_revocation(const usf_error *fault)
+{
+    return usf_error_is(fault, "certificate-revoked") || usf_error_is(fault, "ca-revoked");
+}
+
+usf_status usf_credentials_check(const usf_snapshot *snapshot, usf_error *err)
+{
+    usf_credential it;
+    for (size_t i = 0; credential_at(snapshot, i, &it); i++)
+        if (it.is_essential)
+            USF_TRY(validate(snapshot, &it, err));
+    return USF_OK;
+}
+
+usf_status usf_credentials_require_unrevoked(const usf_snapshot *snapshot, usf_error *err)
+{
+    usf_credential tls;
+    credential_at(snapshot, TLS, &tls);
+    if (validate(snapshot, &tls, err) == USF_OK || !is_revocation(err))
+        return USF_OK;
+    return usf_fail(err, USF_UNAVAILABLE, "service-unavailable", "%s", err->message);
+}
+
+static bool find_signer(const usf_snapshot *snapshot, const usf_credential *like,
+                        usf_credential *out)
+{
+    for (size_t i = FIRST_SIGNER; credential_at(snapshot, i, out); i++)
+        if (out->anchors == like->anchors && strcmp(out->name, like->name) == 0)
+            return true;
+    return false;
+}
+
+usf_status usf_credentials_compare(const usf_snapshot *old, const usf_snapshot *fresh,
+                                   usf_error *err)
+{
+    usf_credential next;
+    usf_credential before;
+    for (size_t i = FIRST_SIGNER; credential_at(fresh, i, &next); i++) {
+        if (validate(fresh, &next, err) == USF_OK || !find_signer(old, &next, &before) ||
+            validate(old, &before, &(usf_error){0}) != USF_OK)
+            continue;
+        /* A CRL file that revokes the key in use is meant to stop it. */
+        if (!is_revocation(err) || !usf_certs_contain(before.chain, next.chain->items[0]))
+            return usf_failure(err);
+    }
+    return USF_OK;
+}
+
+usf_status usf_credentials_describe(const usf_snapshot *snapshot, json_t *status, usf_error *err)
+{
+    usf_credential it;
+    usf_error fault;
+    for (size_t i = 0; credential_at(snapshot, i, &it); i++)
+        if (validate(snapshot, &it, &fault) != USF_OK)
+            USF_TRY(usf_expiry_add_unusable(status, it.use, it.chain->items[0], &fault, err));
+    return USF_OK;
+}
