@@ -23,6 +23,7 @@ static const usf_daemon pss_daemon = {
     .check = pss_check,
     .upkeep = pss_upkeep,
     .describe = pss_describe,
+    .signer = pss_signer,
     .survey_sql = pss_survey_sql,
     .routes = routes,
 };

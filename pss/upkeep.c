@@ -55,13 +55,23 @@ usf_status pss_upkeep(usf_call *call, usf_error *err)
     return USF_OK;
 }
 
-usf_status pss_describe(const void *state, json_t *status, usf_error *err)
+/* Every package needs all four Producer keys, and a general key serves only its own callers. */
+bool pss_signer(const void *state, size_t index, usf_credential *out)
 {
     const pss *self = state;
-    for (size_t i = 0; i < self->keys.count; i++) {
-        const pss_key *key = &self->keys.items[i];
-        const char *use = key->anchors == USF_ANCHORS_PRODUCER ? "signer" : "general-key";
-        USF_TRY(usf_expiry_add_certificates(status, use, &key->identity.chain, err));
-    }
+    if (index >= self->keys.count)
+        return false;
+    const pss_key *key = &self->keys.items[index];
+    bool is_producer = key->anchors == USF_ANCHORS_PRODUCER;
+    *out = (usf_credential){is_producer ? "signer" : "general-key", key->name.text,
+                            &key->identity.chain, key->anchors, is_producer};
+    return true;
+}
+
+usf_status pss_describe(const void *state, json_t *status, usf_error *err)
+{
+    usf_credential it;
+    for (size_t i = 0; pss_signer(state, i, &it); i++)
+        USF_TRY(usf_expiry_add_certificates(status, it.use, it.chain, err));
     return USF_OK;
 }

@@ -1325,6 +1325,7 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Bytes"}
         "206": {$ref: "#/components/responses/Bytes"}
+        "304": {description: If-None-Match names its ETag.}
         "416": {$ref: "#/components/responses/Bytes"}
         default: {$ref: "#/components/responses/Problem"}
 
@@ -1338,6 +1339,7 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Bytes"}
         "206": {$ref: "#/components/responses/Bytes"}
+        "304": {description: If-None-Match names its ETag.}
         "416": {$ref: "#/components/responses/Bytes"}
         default: {$ref: "#/components/responses/Problem"}
 
@@ -1364,7 +1366,7 @@ paths:
     get:
       tags: [monitor]
       security: []
-      summary: Whether its token and its database answer.
+      summary: Whether it can do its work.
       responses:
         "200": {$ref: "#/components/responses/Healthy"}
         default: {$ref: "#/components/responses/Problem"}
@@ -1520,6 +1522,22 @@ components:
               subject: {type: string}
               serial: {type: string}
               not_after: {$ref: "#/components/schemas/Time"}
+        unusable_certificates:
+          description: Its own that are not valid now, under its anchors and CRLs.
+          type: array
+          items:
+            required: [use, subject, serial, code, message]
+            properties:
+              use: {type: string}
+              subject: {type: string}
+              serial: {type: string}
+              code: {type: string}
+              message: {type: string}
+        log:
+          required: [dropped_lines, lag_seconds]
+          properties:
+            dropped_lines: {$ref: "#/components/schemas/Count"}
+            lag_seconds: {$ref: "#/components/schemas/Count"}
         weak_keys:
           description: Keys in use that are less protected than a new one would have to be.
           type: array

@@ -38,7 +38,8 @@ fuzzer_needs(doip
   REPLACES doip_connect ecu_lock_answer recv send)
 fuzzer_needs(encased REPLACES usf_key_decrypt)
 fuzzer_needs(gap USES usf_ceremony REPLACES usf_signature_verify)
-fuzzer_needs(http SOURCES gateway/range.c USES usf_http_server REPLACES usf_http_header)
+fuzzer_needs(http SOURCES gateway/conditions.c gateway/range.c USES usf_http_server
+  REPLACES usf_http_header usf_http_header_at)
 fuzzer_needs(plan USES usf_ceremony)
 fuzzer_needs(share USES usf_ceremony)
 fuzzer_needs(trail USES usf_vcm REPLACES audit_load_trust usf_signature_verify usf_trust_verify)

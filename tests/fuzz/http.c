@@ -1,4 +1,5 @@
-/* What we take from HTTP ourselves: a route's path, a range of bytes, and a file: URL. */
+/* What we take from HTTP ourselves: a route's path, a range of bytes, entity tags, and a file: URL.
+ */
 #include "fuzz.h"
 #include "gateway/gateway.h"
 #include "http/url.h"
@@ -10,6 +11,26 @@ REPLACES(usf_http_header);
 const char *__wrap_usf_http_header(const usf_http_request *request, UNUSED const char *name)
 {
     return request->connection;
+}
+
+REPLACES(usf_http_header_at);
+
+const char *__wrap_usf_http_header_at(const usf_http_request *request, UNUSED const char *name,
+                                      size_t index)
+{
+    return index ? NULL : request->connection;
+}
+
+/* If-Match passes only with the content's tag or a star, and If-None-Match then matches too. */
+static void check_conditions(const char *header)
+{
+    const usf_digest digest = {{0}};
+    usf_http_request request = {"GET", .connection = (void *)header};
+    usf_http_response response = {.status = 200};
+    gateway_call call = {.request = &request, .response = &response};
+    if (gateway_select(&call, &digest, 1, &(gateway_range){0}, &err) == USF_OK)
+        require(response.status == 304 &&
+                (*header == '*' || strstr(header, usf_digest_hex(&digest).text)));
 }
 
 /* A path that fits is the pattern with the values put in. */
@@ -44,6 +65,7 @@ void fuzz_one(usf_view input)
     require(accepted(usf_buf_append(&copy, input, &err)));
     const char *text = usf_buf_text(&copy);
     match(text);
+    check_conditions(text);
 
     static const uint64_t sizes[] = {0, 1, 1000, (UINT64_C(1) << 32) + 1, INT64_MAX};
     for (size_t i = 0; i < USF_COUNT(sizes); i++)

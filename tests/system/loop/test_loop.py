@@ -101,7 +101,8 @@ def held_at(stage, rollout):
     """Keeps the vehicle from getting past a stage. Yields a function: has it got there?"""
     stack = rollout.stack
     if stage in ("order", "report"):
-        with disk_full(stack, "gateway.queue", f"NEW.kind = '{stage}'") as reached:
+        # The gateway's own trial of the disk has no VIN.
+        with disk_full(stack, "gateway.queue", f"NEW.kind = '{stage}' AND NEW.vin > ''") as reached:
             yield reached
     elif stage == "waiting":
         before = requests(stack, "GET /v1/orders/", 200)
