@@ -10,7 +10,7 @@
  * request needs. */
 static const char crls_sql[] =
     "SELECT counter, crl FROM gateway.producer_crls($1)"
-    " WHERE NOT EXISTS (SELECT FROM gateway.vehicles, gateway.crls WHERE false)";
+    " WHERE NOT EXISTS (SELECT FROM gateway.vehicles, gateway.trust WHERE false)";
 
 void gateway_health_cleanup(gateway_health *self)
 {

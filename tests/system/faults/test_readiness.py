@@ -23,7 +23,7 @@ def on_small_disk(site):
     ((size,),) = site.sql("SELECT pg_relation_size(%s)", table)
     with ExitStack() as undo:
         disk = Path(undo.enter_context(tempfile.TemporaryDirectory(dir="/var/tmp")))
-        if run("mount", "-t", "tmpfs", "-o", f"size={size + 2**22}", "small", disk,
+        if run("mount", "-t", "tmpfs", "-o", f"size={2 * size + 2**22}", "small", disk,
                status=None).returncode:
             pytest.skip("this user cannot mount a file system")
         undo.callback(run, "umount", "--lazy", disk)

@@ -2,7 +2,7 @@
 
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from hashlib import sha256
 from json import dumps
@@ -32,18 +32,22 @@ SETTINGS = {
 TIMEOUTS = {"statement_timeout": "200ms", "lock_timeout": "1ms", "idle_session_timeout": "300ms"}
 
 
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    """It is migrated and first started with the settings in PGOPTIONS."""
-    options = " ".join(f"-c{name}={value}" for name, value in SETTINGS.items())
-    with closing(Stack(*map(tmp_path_factory.mktemp, ("stack", "scratch")),
-                       env={"PGOPTIONS": options})) as stack:
+@contextmanager
+def started(tmp_path_factory, **env):
+    with closing(Stack(*map(tmp_path_factory.mktemp, ("stack", "scratch")), env=env)) as stack:
+        # It comes before PostgreSQL's own function on the search path above.
         stack.sql("CREATE SCHEMA shadow; GRANT USAGE ON SCHEMA shadow TO PUBLIC;"
                   "CREATE FUNCTION shadow.now() RETURNS timestamptz RETURN timestamptz '2999-1-1';"
                   "GRANT EXECUTE ON FUNCTION shadow.now TO PUBLIC")
         stack.ecus = [("brake", unique("brake"), 6)]
         stack.publish(stack.add_supplier(), stack.ecus[0][1], 7, SEABIOS)
         stack.vehicle = stack.add_vehicle(stack.ecus)
+        yield stack
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    with started(tmp_path_factory) as stack:
         yield stack
 
 
@@ -76,30 +80,43 @@ def check_a_report_that_comes_twice_at_once(site):
 
 def restart(site):
     for name in DAEMONS:
-        site.stop(name)
+        with suppress(ProcessLookupError):
+            site.stop(name)
     site.up()
 
 
-def test_settings_in_the_environment(site):
-    check_update(site)
-    check_a_report_that_comes_twice_at_once(site)
-    for name, bounds in site.sql("SELECT relname, pg_get_expr(relpartbound, oid) FROM pg_class"
-                                 " WHERE relname ~ '^events_\\d+_\\d+$'"):
-        assert datetime.fromisoformat(bounds.split("'")[1]).timestamp() == datetime.strptime(
-            f"{name}Z", "events_%Y_%m%z").timestamp()
+def test_settings_in_the_environment_from_the_migration_on(tmp_path_factory):
+    options = " ".join(f"-c{name}={value}" for name, value in SETTINGS.items())
+    with started(tmp_path_factory, PGOPTIONS=options) as site:
+        check_update(site)
+        partitions = site.sql("SELECT relname, pg_get_expr(relpartbound, oid) FROM pg_class"
+                              " WHERE relname ~ '^events_\\d+_\\d+$'")
+    assert partitions
+    for name, bounds in partitions:
+        assert datetime.fromisoformat(bounds.split("'")[1]) == datetime.strptime(
+            f"{name}Z", "events_%Y_%m%z")
+
+
+def test_a_database_that_is_serializable_by_default(site):
+    site.sql("ALTER DATABASE unisuf SET default_transaction_isolation = serializable")
+    try:
+        site.stop("gateway")
+        site.up()
+        check_a_report_that_comes_twice_at_once(site)
+    finally:
+        site.sql("ALTER DATABASE unisuf RESET ALL")
 
 
 def test_settings_of_the_roles(site):
-    site.env.pop("PGOPTIONS")
     site.sql("".join(
         f"ALTER ROLE {role} SET {name} = " + (value if name == "search_path" else f"'{value}'") + ";"
         for role in ROLES for name, value in {**SETTINGS, **TIMEOUTS}.items()))
     try:
         restart(site)
         check_update(site)
-        check_a_report_that_comes_twice_at_once(site)
     finally:
         site.sql("".join(f"ALTER ROLE {role} RESET ALL;" for role in ROLES))
+        restart(site)
 
 
 def test_a_race_at_the_gateway_is_worth_a_retry(site):
@@ -176,7 +193,6 @@ def test_a_pooler_that_shares_sessions_is_refused_by_name(site, mode, settings):
 
 
 def test_a_pooler_of_whole_sessions_works(site):
-    site.env.pop("PGOPTIONS", None)
     own = {name: site.settings(name) for name in (*DAEMONS, "vcm")}
     with pgbouncer(site, "session") as pooled:
         try:
