@@ -19,7 +19,8 @@ UNAVAILABLE = (503, "database-unavailable")
 @contextmanager
 def on_small_disk(site):
     """Moves this month's rows of the trail to a file system of their own, and yields its path."""
-    ((table,),) = site.sql("SELECT 'ledger.events_' || to_char(now() AT TIME ZONE 'UTC', 'YYYY_MM')")
+    ((table,),) = site.sql(
+        "SELECT 'ledger.events_' || to_char(now() AT TIME ZONE 'UTC', 'YYYY_MM')")
     ((size,),) = site.sql("SELECT pg_relation_size(%s)", table)
     with ExitStack() as undo:
         disk = Path(undo.enter_context(tempfile.TemporaryDirectory(dir="/var/tmp")))

@@ -109,7 +109,7 @@ def test_a_database_that_is_serializable_by_default(site):
 
 def test_settings_of_the_roles(site):
     site.sql("".join(
-        f"ALTER ROLE {role} SET {name} = " + (value if name == "search_path" else f"'{value}'") + ";"
+        f"ALTER ROLE {role} SET {name} = {value if name == 'search_path' else repr(value)};"
         for role in ROLES for name, value in {**SETTINGS, **TIMEOUTS}.items()))
     try:
         restart(site)
@@ -183,7 +183,8 @@ def test_a_pooler_that_shares_sessions_is_refused_by_name(site, mode, settings):
         for name, role in (("cms", "cms"), ("gateway", "gateway"), ("vcm", "worker")):
             connect = pooled(make_dsn(site.env["UNISUF_DB"], user=f"unisuf_{role}"))
             if settings:  # Two transactions at once leave the pool with two sessions to rotate.
-                with closing(psycopg2.connect(connect)) as a, closing(psycopg2.connect(connect)) as b:
+                with (closing(psycopg2.connect(connect)) as a,
+                      closing(psycopg2.connect(connect)) as b):
                     for link in (a, b):
                         link.cursor().execute("SELECT")
                     for link in (a, b):

@@ -95,7 +95,8 @@ def test_head_gives_the_headers_of_get(stack, vehicle, downloads):
             head, get = link.request("HEAD", path, headers={"Range": "bytes=1-2"}), link.get(path)
             assert (head.status, headers(head)) == (get.status, headers(get))
             assert int(head.headers["Content-Length"]) == len(get.body) > 0
-            assert ("immutable" if "software" in path else "no-store") in get.headers["Cache-Control"]
+            caching = "immutable" if "software" in path else "no-store"
+            assert caching in get.headers["Cache-Control"]
     assert stack.client("gateway", None).request("HEAD", downloads[0]).status == 401
 
 
@@ -237,7 +238,7 @@ def test_the_gateway_has_no_right_on_a_service(stack):
 
 
 @pytest.mark.parametrize("role, readable, refused", [
-    ("unisuf_gateway", "crls packages queue vehicles",
+    ("unisuf_gateway", "crls packages queue trust vehicles",
      ["UPDATE gateway.queue SET state = 'ready'", "DELETE FROM gateway.queue",
       "INSERT INTO gateway.packages VALUES (1, '', '')", "DELETE FROM gateway.vehicles",
       "INSERT INTO gateway.queue (state) VALUES ('ready')", "SELECT ledger.raise_trust()"]),
