@@ -77,7 +77,7 @@ static usf_status unknown_schema(int64_t found, usf_error *err)
 
 static usf_status wrong_rights(const char *fault, usf_error *err)
 {
-    usf_error_set(err, USF_FORBIDDEN, "wrong-rights", "nothing was migrated, since %s", fault);
+    usf_error_set(err, USF_MALFORMED, "invalid-config", "nothing was migrated, since %s", fault);
     return usf_hint(err, "run it as the role that owns the database and its tables; if it was, "
                          "revoke that right, and any default right of PUBLIC");
 }

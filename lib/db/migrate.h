@@ -7,8 +7,8 @@
 int64_t usf_schema_version(void);
 
 /* Applies the missing migrations in one transaction, lets only the services' roles connect, and
- * gives the version that it found. Safe to run twice, or twice at once. USF_FORBIDDEN,
- * "wrong-rights", and nothing is changed, if the rights would not come out as they should. */
+ * gives the version that it found. Safe to run twice, or twice at once. USF_MALFORMED,
+ * "invalid-config", and nothing is changed, if the rights would not come out as they should. */
 usf_status usf_schema_migrate(usf_db *db, int64_t *found, usf_error *err);
 
 /* USF_CONFLICT, "unknown-schema", unless the database has this release's version. */

@@ -119,6 +119,15 @@ def test_sigterm_stops_it_and_the_reader_still_gets_the_last_checkpoint(site, ki
     assert check_checkpoints(site, piped)[-1]["final"]
 
 
+def test_a_checkpoint_that_the_log_never_took_shows_in_the_exit_status(site):
+    with closing(Piped(site, "pss", "pipe")) as piped, open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), piped.reading)  # The pipe has no reader from here on.
+        with site.signer(url=piped.unit.url) as client:
+            site.sign(client).ok()
+        piped.process.terminate()
+        assert piped.process.wait(40) == 3
+
+
 def test_sigterm_stops_a_worker(site):
     with stalled(site, "vcm") as piped:
         piped.process.terminate()

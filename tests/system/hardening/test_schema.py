@@ -46,7 +46,7 @@ def test_a_migration_whose_rights_come_out_wrong_changes_nothing(own_stack, set_
     with closing(psycopg2.connect(database)) as connection:
         connection.autocommit = True
         (cursor := connection.cursor()).execute(set_up.format(name=name))
-        refused = run("unisuf-cms", "migrate", "--database", f"{database} user={name}", status=1)
+        refused = run("unisuf-cms", "migrate", "--database", f"{database} user={name}", status=2)
         assert fault in refused.stderr and "owns the database" in refused.stderr
         cursor.execute("SELECT to_regnamespace('meta')")
         assert cursor.fetchall() == [(None,)]
