@@ -153,3 +153,17 @@ usf_status usf_file_write(const char *path, usf_view bytes, mode_t mode, usf_if_
     USF_TRY(usf_output_write(output, bytes, err));
     return usf_output_commit(output, if_exists, err);
 }
+
+usf_status usf_output_spare(const char *output, const char *input, usf_error *err)
+{
+    struct stat written;
+    struct stat read;
+    if (!output || !input || stat(output, &written) != 0 || !S_ISREG(written.st_mode) ||
+        stat(input, &read) != 0 || written.st_dev != read.st_dev || written.st_ino != read.st_ino)
+        return USF_OK;
+    bool is_standard = strcmp(output, USF_STANDARD_OUTPUT) == 0;
+    usf_error_set(err, USF_MALFORMED, is_standard ? "stdout-is-input" : "output-is-input",
+                  "%s is the same file as the input %s, which writing would destroy",
+                  is_standard ? "standard output" : output, input);
+    return usf_hint(err, "name another file for the output");
+}

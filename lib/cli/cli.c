@@ -1,5 +1,6 @@
 #include "cli/cli.h"
 
+#include "base/file.h"
 #include "base/secret.h"
 #include "base/text.h"
 #include "cli/help.h"
@@ -17,6 +18,7 @@
 typedef struct {
     const char *name;
     const char *value;
+    bool is_input;
 } given_option;
 
 struct usf_cli {
@@ -74,6 +76,20 @@ usf_status usf_cli_config(const usf_cli *cli, const char **path, usf_error *err)
         return USF_OK;
     usf_error_set(err, USF_MALFORMED, "usage", "no configuration was given");
     return usf_hint(err, "use --config FILE, or set UNISUF_CONFIG");
+}
+
+usf_status usf_cli_spare(const usf_cli *cli, const char *output, usf_error *err)
+{
+    const char *word = cli->command->operands;
+    for (size_t i = 0; i < cli->operands.count; i++) {
+        if (usf_placeholder_is_file(word))
+            USF_TRY(usf_output_spare(output, cli->operands.items[i], err));
+        word = strchr(word, ' ') ? strchr(word, ' ') + 1 : word;
+    }
+    for (size_t i = 0; i < cli->options.count; i++)
+        if (cli->options.items[i].is_input)
+            USF_TRY(usf_output_spare(output, cli->options.items[i].value, err));
+    return USF_OK;
 }
 
 USF_PRINTF(3, 0)
@@ -152,7 +168,9 @@ static usf_status add_option(usf_cli *cli, const usf_option *option, usf_error *
 {
     if (option->value && !option->repeats && usf_cli_flag(cli, option->name))
         return usf_fail(err, USF_MALFORMED, "usage", "--%s was given twice", option->name);
-    given_option given = {option->name, option->value ? optarg : ""};
+    given_option given = {option->name, option->value ? optarg : "",
+                          option->value && usf_placeholder_is_file(option->value) &&
+                              strcmp(option->name, "output") != 0};
     return usf_list_push(&cli->options, given, err);
 }
 
@@ -193,11 +211,6 @@ static usf_status parse(usf_cli *cli, int argc, char **argv, int command_words, 
 static usf_status check_arguments(const usf_cli *cli, usf_error *err)
 {
     const usf_command *command = cli->command;
-    if (!command && cli->operands.count)
-        return usf_fail(err, USF_MALFORMED, "usage", "\"%s\" is not a whole command",
-                        cli->operands.items[0]);
-    if (!command)
-        return usf_fail(err, USF_MALFORMED, "usage", "no command was given");
     size_t most = 0;
     for (const char *word = command->operands; *word; word += strspn(word, " ")) {
         int len = (int)strcspn(word, " ");
@@ -234,7 +247,7 @@ static void print_error(const usf_cli *cli, const usf_error *err)
     const char *request = *cli->request_id.text ? cli->request_id.text : NULL;
     if (request && !cli->result_is_final)
         fprintf(stderr, "  request: %s\n", request);
-    if (!usf_cli_flag(cli, "json") || cli->result_is_final)
+    if (!usf_cli_flag(cli, "json") || cli->result_is_final || usf_error_is(err, "stdout-is-input"))
         return;
     USF_OWNED(json_t) *problem =
         json_pack("{s{ss ss ss* ss*}}", "error", "code", err->code, "message", err->message, "hint",
@@ -257,7 +270,8 @@ static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
 {
     const char *program = cli->program->name;
     int words = 0;
-    cli->command = find_command(cli->program, argv + skip_options(argc, argv), &words);
+    char **typed = argv + skip_options(argc, argv);
+    cli->command = find_command(cli->program, typed, &words);
     usf_status parsed = parse(cli, argc, argv, words, err);
     if (parsed == USF_OK && usf_cli_flag(cli, "help")) {
         print_help(cli);
@@ -266,9 +280,12 @@ static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
     if (parsed == USF_OK && usf_cli_flag(cli, "version"))
         return usf_cli_result(cli, json_pack("{ss ss}", "program", program, "version", USF_VERSION),
                               err, "%s %s", program, USF_VERSION);
-    if (parsed != USF_OK || check_arguments(cli, err) != USF_OK || !cli->command)
+    if (!cli->command && (*typed || parsed == USF_OK))
+        return usf_help_refuse_command(cli->program, typed, err);
+    if (parsed != USF_OK || !cli->command || check_arguments(cli, err) != USF_OK)
         return usf_hint(err, "%s%s%s --help", program, words ? " " : "",
                         cli->command ? cli->command->name : "");
+    USF_TRY(usf_cli_spare(cli, USF_STANDARD_OUTPUT, err));
     USF_TRY(usf_secret_guard_process(err));
     running = cli;
     if (cli->program->watch)

@@ -47,6 +47,9 @@ const char *usf_cli_value(const usf_cli *cli, const char *option);
 const char *usf_cli_value_at(const usf_cli *cli, const char *option, size_t index);
 /* The path from --config or UNISUF_CONFIG. */
 usf_status usf_cli_config(const usf_cli *cli, const char **path, usf_error *err);
+/* usf_output_spare, for each file that the arguments name as an input. Standard output has passed
+ * this before the command runs. */
+usf_status usf_cli_spare(const usf_cli *cli, const char *output, usf_error *err);
 
 /* Prints the result on standard output: the JSON with --json, otherwise the sentence. Takes the
  * reference to `result`. */
@@ -60,6 +63,8 @@ void usf_cli_result_is_final(usf_cli *cli);
 usf_name *usf_cli_request_id(usf_cli *cli);
 /* Prints a line, made safe for a terminal, on standard error. */
 void usf_cli_progress(const usf_cli *cli, const char *format, ...) USF_PRINTF(2, 3);
+/* The same, for what went through and is probably not what the user meant. */
+#define usf_cli_warn(cli, ...) usf_cli_progress(cli, "warning: " __VA_ARGS__)
 
 /* Rows printed page by page, in constant memory: as aligned columns, as a JSON array with --json,
  * or as CSV with --csv if the command has that option. */

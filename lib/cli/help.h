@@ -10,3 +10,7 @@ extern const usf_option usf_common_options[];
 void usf_help_program(const usf_program *program, const char *group);
 void usf_help_command(const usf_program *program, const usf_command *command);
 bool usf_command_in_group(const usf_command *command, const char *group);
+/* Whether a word of a usage line, such as "[FILE]" or "CERT", stands for a file that is read. */
+bool usf_placeholder_is_file(const char *placeholder);
+/* Fails with the commands that there are. `words` were typed in place of one, and end with NULL. */
+usf_status usf_help_refuse_command(const usf_program *program, char *const *words, usf_error *err);

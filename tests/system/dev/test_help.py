@@ -32,3 +32,21 @@ def test_help_version_and_the_man_page_agree(program):
         assert command in page
         for option in re.findall(r"(?:^  |-o\|)(--[a-z-]+)", text, re.MULTILINE):
             assert option in page or (option == "--output" and "-o" in page), (command, option)
+
+
+def test_every_program_is_looked_at():
+    assert len(PROGRAMS) == len(list((CHECKOUT / "docs/man").glob("unisuf-*"))) > 0
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_an_unknown_command_lists_those_that_exist(program):
+    listed = run(program, "--help").stdout.split("Commands:\n")[1].split("\n\n")[0]
+    commands = re.findall(r"^  ([a-z-]+(?: [a-z-]+)?)\b", listed, re.MULTILINE)
+    refusal, known = run(program, "frob", "--fast", status=2).stderr.split("the commands are: ")
+    assert '"frob" is not a command' in refusal and commands
+    assert set(" ".join(commands).split()) <= set(re.findall(r"[a-z-]+", known))
+
+
+def test_an_unknown_command_of_a_group_lists_that_group():
+    assert ('"crl load" is not a command; the commands are: crl add, crl list\n'
+            in run("unisuf-vcm", "crl", "load", "--chain", "ca.pem", status=2).stderr)
