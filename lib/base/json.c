@@ -3,6 +3,8 @@
 #include "base/encoding.h"
 #include "base/text.h"
 
+#include <string.h>
+
 /* jansson recurses 2,048 deep, which is more than a small thread stack holds. */
 static bool nests_too_deep(usf_view text)
 {
@@ -18,6 +20,16 @@ static bool nests_too_deep(usf_view text)
             depth += (c == '{' || c == '[') - (c == '}' || c == ']');
     }
     return depth > USF_JSON_MAX_DEPTH;
+}
+
+/* JSON has no control character but the three of white space. */
+static bool is_binary(usf_view text)
+{
+    size_t controls = 0;
+    for (size_t i = 0; i < text.len; i++)
+        controls += text.data[i] < ' ' && (!text.data[i] || !strchr("\t\r\n", text.data[i]));
+    /* A few stray ones are better shown by their line and column. */
+    return controls > 8;
 }
 
 /* In two cases, jansson's own words give a user nothing to act on. */
@@ -41,12 +53,18 @@ usf_status usf_json_parse(usf_view text, json_t **out, usf_error *err)
         return usf_fail(err, USF_MALFORMED, "malformed-json", "the JSON is %s; save it as UTF-8",
                         encoding);
     text = usf_view_slice(text, mark_len, SIZE_MAX);
-    if (nests_too_deep(text))
+    bool too_deep = nests_too_deep(text);
+    json_error_t cause;
+    USF_OWNED(json_t) *value = too_deep
+                                   ? NULL
+                                   : json_loadb(text.len ? (const char *)text.data : "", text.len,
+                                                JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &cause);
+    if (!value && is_binary(text))
+        return usf_fail(err, USF_MALFORMED, "malformed-json",
+                        "expected a JSON document, and found %zu bytes of binary data", text.len);
+    if (too_deep)
         return usf_fail(err, USF_MALFORMED, "malformed-json",
                         "the JSON nests deeper than %d levels", USF_JSON_MAX_DEPTH);
-    json_error_t cause;
-    USF_OWNED(json_t) *value = json_loadb(text.len ? (const char *)text.data : "", text.len,
-                                          JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &cause);
     if (!value)
         return usf_fail(err, USF_MALFORMED, "malformed-json",
                         "malformed JSON at line %d, column %d: %s", cause.line, cause.column,

@@ -1,6 +1,7 @@
 #include "format/signed.h"
 
 #include "base/text.h"
+#include "format/claims.h"
 #include "pki/pem.h"
 #include "pki/signed_data.h"
 
@@ -9,13 +10,17 @@
 #include <string.h>
 
 #define MALFORMED "malformed-signed-data"
+/* What `openssl cms -text` puts before the content, and signs with it. */
+#define TEXT_HEADER "Content-Type: text/plain\r\n\r\n"
+
+/* Clear-signed S/MIME does not say whether its line ends were made CRLF before signing, nor whether
+ * a CR before the boundary belongs to the content. Beside the usual reading, there are these. */
+static const int other_readings[] = {CMS_BINARY, CMS_BINARY | CMS_CRLFEOL};
 
 struct usf_signed {
     usf_content_info *info;
     usf_certs certificates;
-    /* Clear-signed S/MIME does not say whether its line ends were made CRLF before signing. This
-     * is its content as it stands; the attached one has CRLF. */
-    usf_buf verbatim;
+    usf_buf other_contents[USF_COUNT(other_readings)];
 };
 
 typedef STACK_OF(X509) borrowed_certs;
@@ -23,13 +28,19 @@ USF_DEFINE_OWNED(borrowed_certs, sk_X509_free)
 USF_DEFINE_OWNED(BIO, BIO_free)
 USF_DEFINE_OWNED_ASN1(CMS_ContentInfo)
 
+static void drop_other_contents(usf_signed *document)
+{
+    for (size_t i = 0; i < USF_COUNT(other_readings); i++)
+        usf_buf_cleanup(&document->other_contents[i]);
+}
+
 void usf_signed_free(usf_signed *document)
 {
     if (!document)
         return;
     usf_content_info_cleanup(&document->info);
     usf_certs_cleanup(&document->certificates);
-    usf_buf_cleanup(&document->verbatim);
+    drop_other_contents(document);
     free(document);
 }
 
@@ -82,8 +93,10 @@ static usf_status read_smime(usf_signed *document, usf_view text, usf_error *err
     USF_TRY(read_mime(text, 0, &document->info, &canonical, err));
     if (!document->info || canonical.len == 0)
         return USF_OK;
-    USF_OWNED(usf_content_info) *again = NULL;
-    USF_TRY(read_mime(text, CMS_BINARY, &again, &document->verbatim, err));
+    for (size_t i = 0; i < USF_COUNT(other_readings); i++) {
+        USF_OWNED(usf_content_info) *again = NULL;
+        USF_TRY(read_mime(text, other_readings[i], &again, &document->other_contents[i], err));
+    }
     return usf_signed_data_attach(document->info->data, usf_buf_view(&canonical), err);
 }
 
@@ -149,14 +162,31 @@ bool usf_signed_names(const usf_signed *document, usf_cert *cert)
     return false;
 }
 
+bool usf_signed_has_several_signers(const usf_signed *document)
+{
+    return signer_count(document) > 1;
+}
+
 usf_cert_text usf_signed_signer_text(const usf_signed *document)
 {
     return usf_signer_text(signer_at(document, 0));
 }
 
-usf_view usf_signed_peek(const usf_signed *document)
+static usf_view signed_bytes(const usf_signed *document)
 {
     return usf_der_view(document->info->data->content->bytes);
+}
+
+static bool has_text_header(const usf_signed *document)
+{
+    return usf_view_equal(usf_view_slice(signed_bytes(document), 0, strlen(TEXT_HEADER)),
+                          usf_view_text(TEXT_HEADER));
+}
+
+usf_view usf_signed_peek(const usf_signed *document)
+{
+    return usf_view_slice(signed_bytes(document),
+                          has_text_header(document) ? strlen(TEXT_HEADER) : 0, SIZE_MAX);
 }
 
 typedef STACK_OF(X509_ALGOR) borrowed_algorithms;
@@ -182,13 +212,14 @@ static usf_status isolate(const usf_signed *document, usf_signer_info *signer,
     return *out ? USF_OK : usf_fail(err, USF_REJECTED, "bad-signature", "the signature is damaged");
 }
 
-static usf_status verify_signer(const usf_signed *document, usf_signer_info *signer, usf_cert *cert,
+static usf_status verify_signer(usf_signed *document, usf_signer_info *signer, usf_cert *cert,
                                 usf_error *err)
 {
     USF_TRY(usf_digest_check(OBJ_obj2nid(signer->digest_algorithm->algorithm), err));
-    const ASN1_OBJECT *type = signer->attributes ? usf_attribute_content_type(signer->attributes)
-                                                 : OBJ_nid2obj(NID_pkcs7_data);
-    if (!type || OBJ_cmp(type, document->info->data->content->type) != 0)
+    usf_content *content = document->info->data->content;
+    const ASN1_OBJECT *type =
+        signer->attributes ? usf_attribute_content_type(signer->attributes) : content->type;
+    if (!type || OBJ_cmp(type, content->type) != 0)
         return usf_fail(err, USF_REJECTED, "bad-signature",
                         "its content type is not the one that was signed");
     USF_OWNED(CMS_ContentInfo) *alone = NULL;
@@ -196,16 +227,23 @@ static usf_status verify_signer(const usf_signed *document, usf_signer_info *sig
     USF_OWNED(borrowed_certs) *certs = sk_X509_new_null();
     if (!certs || sk_X509_push(certs, cert) <= 0)
         return usf_fail_memory(err);
-    if (CMS_verify(alone, certs, NULL, NULL, NULL, CMS_BINARY | CMS_NO_SIGNER_CERT_VERIFY) == 1)
+    if (CMS_verify(alone, certs, NULL, NULL, NULL, CMS_BINARY | CMS_NO_SIGNER_CERT_VERIFY) == 1) {
+        /* Nothing has signed the type then, and vehicles take only this one. */
+        if (!signer->attributes) {
+            ASN1_OBJECT_free(content->type);
+            content->type = OBJ_nid2obj(NID_pkcs7_data);
+        }
         return USF_OK;
+    }
     ERR_clear_error();
+    USF_TRY(usf_algorithm_check_form(signer, X509_get0_pubkey(cert), err));
     return usf_fail(err, USF_REJECTED, "bad-signature",
                     "the signature of \"%s\" does not verify: the document was altered, or signed "
                     "with another key",
                     usf_cert_subject(cert).text);
 }
 
-static usf_status verify_any_signer(const usf_signed *document, usf_cert *cert, usf_error *err)
+static usf_status verify_any_signer(usf_signed *document, usf_cert *cert, usf_error *err)
 {
     usf_status status = USF_REJECTED;
     for (int i = 0; i < signer_count(document) && status != USF_OK; i++)
@@ -214,12 +252,12 @@ static usf_status verify_any_signer(const usf_signed *document, usf_cert *cert, 
     return status;
 }
 
-/* Exchanges the attached content and the verbatim one. */
-static usf_status swap_contents(usf_signed *document, usf_error *err)
+/* Exchanges the attached content and another. */
+static usf_status swap_contents(usf_signed *document, usf_buf *other, usf_error *err)
 {
-    USF_OWNED(usf_buf) other = usf_buf_take(&document->verbatim);
-    USF_TRY(usf_buf_append(&document->verbatim, usf_signed_peek(document), err));
-    return usf_signed_data_attach(document->info->data, usf_buf_view(&other), err);
+    USF_OWNED(usf_buf) next = usf_buf_take(other);
+    USF_TRY(usf_buf_append(other, signed_bytes(document), err));
+    return usf_signed_data_attach(document->info->data, usf_buf_view(&next), err);
 }
 
 usf_status usf_signed_verify(usf_signed *document, usf_cert *signer, usf_view *content,
@@ -228,15 +266,17 @@ usf_status usf_signed_verify(usf_signed *document, usf_cert *signer, usf_view *c
     if (!usf_signed_names(document, signer))
         return usf_fail(err, USF_REJECTED, "wrong-signer", "it is signed by %s, not by \"%s\"",
                         usf_signed_signer_text(document).text, usf_cert_subject(signer).text);
-    USF_TRY(usf_within(usf_public_key_check(X509_get0_pubkey(signer), err), err, "signer \"%s\"",
+    USF_TRY(usf_within(usf_signing_key_check(X509_get0_pubkey(signer), err), err, "signer \"%s\"",
                        usf_cert_subject(signer).text));
     usf_status status = verify_any_signer(document, signer, err);
-    if (status != USF_OK && document->verbatim.len) {
-        USF_TRY(swap_contents(document, err));
+    for (size_t i = 0; status != USF_OK && i < USF_COUNT(other_readings); i++) {
+        if (document->other_contents[i].len == 0)
+            continue;
+        USF_TRY(swap_contents(document, &document->other_contents[i], err));
         status = verify_any_signer(document, signer, err);
     }
     USF_TRY(status);
-    usf_buf_cleanup(&document->verbatim);
+    drop_other_contents(document);
     *content = usf_signed_peek(document);
     return USF_OK;
 }
@@ -244,6 +284,12 @@ usf_status usf_signed_verify(usf_signed *document, usf_cert *signer, usf_view *c
 usf_status usf_signed_encode(usf_signed *document, const usf_certs *certificates, usf_buf *out,
                              usf_error *err)
 {
+    if (has_text_header(document)) {
+        usf_error_set(err, USF_MALFORMED, MALFORMED,
+                      "a MIME header (Content-Type: text/plain) was signed with the document, as "
+                      "`openssl cms -text` does, and vehicles cannot read past it");
+        return usf_hint(err, "sign it again without -text");
+    }
     size_t carried = document->certificates.count;
     USF_TRY(usf_certs_add_all(&document->certificates, certificates, err));
     if (document->certificates.count > carried) {

@@ -105,6 +105,15 @@ usf_time usf_cert_not_after(const usf_cert *cert)
     return usf_der_time(X509_get0_notAfter(cert), &time) ? time : 0;
 }
 
+const usf_cert *usf_certs_first_to_end(const usf_certs *chain)
+{
+    const usf_cert *first = chain->items[0];
+    for (size_t i = 1; i < chain->count; i++)
+        if (usf_cert_not_after(chain->items[i]) < usf_cert_not_after(first))
+            first = chain->items[i];
+    return first;
+}
+
 usf_status usf_cert_digest(const usf_cert *cert, usf_digest *out, usf_error *err)
 {
     USF_OWNED(usf_buf) der = {0};

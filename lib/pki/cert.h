@@ -58,6 +58,8 @@ usf_cert_text usf_cert_issuer(const usf_cert *cert);
 usf_cert_text usf_cert_serial(const usf_cert *cert); /* Lower-case hex. */
 usf_time usf_cert_not_before(const usf_cert *cert);
 usf_time usf_cert_not_after(const usf_cert *cert);
+/* The one that ends first, of a chain that is not empty. */
+const usf_cert *usf_certs_first_to_end(const usf_certs *chain);
 /* SHA-256 of the DER. */
 usf_status usf_cert_digest(const usf_cert *cert, usf_digest *out, usf_error *err);
 /* SHA-256 of the part that the CA signed. Anyone can respell an ECDSA signature, which changes the

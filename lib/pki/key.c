@@ -55,6 +55,19 @@ usf_status usf_public_key_check(const EVP_PKEY *key, usf_error *err)
     }
 }
 
+usf_status usf_signing_key_check(const EVP_PKEY *key, usf_error *err)
+{
+    USF_TRY(usf_public_key_check(key, err));
+    int kind = EVP_PKEY_get_base_id(key);
+    if (kind != EVP_PKEY_ED25519 && kind != EVP_PKEY_ED448)
+        return USF_OK;
+    usf_error_set(err, USF_REJECTED, "unsupported-key",
+                  "the key is %s, and neither the services nor vehicles in the field can verify "
+                  "a document that such a key has signed",
+                  kind == EVP_PKEY_ED25519 ? "Ed25519" : "Ed448");
+    return usf_hint(err, "use P-256, P-384, or RSA of 2048 bits or more");
+}
+
 usf_status usf_public_key_type(const EVP_PKEY *key, usf_key_type *out, usf_error *err)
 {
     USF_TRY(usf_public_key_check(key, err));

@@ -28,5 +28,9 @@ usf_status usf_signature_verify(EVP_PKEY *key, const usf_digest *digest, usf_vie
  * curve of 256 bits or more, or EdDSA. USF_REJECTED, "weak-key" or "unsupported-key". */
 usf_status usf_public_key_check(const EVP_PKEY *key, usf_error *err);
 
+/* The same, for a key that signs manifests, orders or reports. It refuses EdDSA, which OpenSSL 3.0,
+ * and so the vehicles in the field, can verify in a certificate but not in SignedData. */
+usf_status usf_signing_key_check(const EVP_PKEY *key, usf_error *err);
+
 /* USF_REJECTED, "weak-signature", unless the NID is that of SHA-256 or a stronger digest. */
 usf_status usf_digest_check(int nid, usf_error *err);
