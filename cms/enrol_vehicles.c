@@ -1,6 +1,9 @@
 /* Enrols vehicles' certificates, all or none. Key usage says what each is for. */
 #include "cms.h"
 
+#include "http/tls.h"
+
+#include <openssl/x509v3.h>
 #include <stdio.h>
 
 static const char current_sql[] =
@@ -77,6 +80,26 @@ static usf_status make_way(enrolment *self, const usf_cert *leaf, const usf_vin 
     return cms_retire(self->call, vin, &current, "replaced", err);
 }
 
+/* No sentence names the vehicle, so that a client can count equal ones. */
+static usf_status warn_of_signing_certificate(usf_cert *leaf, json_t *out, usf_error *err)
+{
+    usf_error cause;
+    if (usf_tls_check_client(leaf, &cause) != USF_OK)
+        USF_TRY(usf_json_push(out,
+                              json_sprintf("the gateway cannot serve it, since %s; its orders can "
+                                           "come only through a workshop",
+                                           cause.message),
+                              err));
+    if (!usf_cert_can_receive_keys(leaf) &&
+        X509_get_key_usage(leaf) & (KU_KEY_ENCIPHERMENT | KU_KEY_AGREEMENT))
+        USF_TRY(usf_json_push(out,
+                              json_string("it is enrolled only for signing, since to receive keys "
+                                          "an EC key needs keyAgreement and an RSA key "
+                                          "keyEncipherment; packages need another certificate"),
+                              err));
+    return USF_OK;
+}
+
 static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
                             usf_cert_purpose purpose, usf_error *err)
 {
@@ -107,9 +130,13 @@ static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
     if (usf_rows_count(written) == 0)
         return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first");
     USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%s certificate %s", use, outcome));
+    USF_OWNED(json_t) *warnings = json_array();
+    if (purpose == USF_FOR_SIGNING)
+        USF_TRY(warn_of_signing_certificate(leaf, warnings, err));
     return usf_json_push(self->results,
-                         json_pack("{ss ss ss ss}", "vin", vin.text, "use", use, "fingerprint",
-                                   usf_digest_hex(&digest).text, "outcome", outcome),
+                         json_pack("{ss ss ss ss sO*}", "vin", vin.text, "use", use, "fingerprint",
+                                   usf_digest_hex(&digest).text, "outcome", outcome, "warnings",
+                                   json_array_size(warnings) ? warnings : NULL),
                          err);
 }
 

@@ -1,9 +1,17 @@
 #include "http/tls.h"
 
+#include "base/text.h"
+#include "pki/der.h"
+
+#include <openssl/ec.h>
+#include <openssl/rsa.h>
 #include <stdatomic.h>
 #include <string.h>
 
 #define MAX_CHAIN 8
+
+USF_DEFINE_OWNED_ASN1(RSA_PSS_PARAMS)
+USF_DEFINE_OWNED_ASN1(X509_ALGOR)
 
 typedef struct credentials {
     struct credentials *replaced; /* Kept, since a handshake may still use it. */
@@ -90,6 +98,60 @@ usf_status usf_tls_set_identity(const usf_identity *identity, usf_error *err)
     made->replaced = current;
     current = USF_TAKE(made);
     return USF_OK;
+}
+
+static bool is_digest(const X509_ALGOR *algorithm, int nid)
+{
+    return algorithm && OBJ_obj2nid(algorithm->algorithm) == nid;
+}
+
+/* An RSA-PSS key may be tied to parameters, and TLS 1.3 has three sets of them. */
+static bool has_tls_parameters(const usf_cert *cert)
+{
+    static const int sets[][2] = {{NID_sha256, 32}, {NID_sha384, 48}, {NID_sha512, 64}};
+    X509_ALGOR *algorithm = NULL;
+    X509_PUBKEY_get0_param(NULL, NULL, NULL, &algorithm, X509_get_X509_PUBKEY(cert));
+    USF_OWNED(RSA_PSS_PARAMS) *pss =
+        usf_der_decode(usf_der_sequence(algorithm->parameter), ASN1_ITEM_rptr(RSA_PSS_PARAMS));
+    if (!pss || !pss->maskGenAlgorithm)
+        return !pss;
+    USF_OWNED(X509_ALGOR) *mask = usf_der_decode(usf_der_sequence(pss->maskGenAlgorithm->parameter),
+                                                 ASN1_ITEM_rptr(X509_ALGOR));
+    for (size_t i = 0; i < USF_COUNT(sets); i++)
+        if (is_digest(pss->hashAlgorithm, sets[i][0]) && is_digest(mask, sets[i][0]))
+            return ASN1_INTEGER_get(pss->saltLength) == sets[i][1];
+    return false;
+}
+
+usf_status usf_tls_check_client(const usf_cert *cert, usf_error *err)
+{
+    const EVP_PKEY *key = X509_get0_pubkey(cert);
+    char curve[64] = "";
+    usf_view point = usf_der_view(X509_get0_pubkey_bitstr(cert));
+    if (key && EVP_PKEY_get_base_id(key) == EVP_PKEY_EC) {
+        EVP_PKEY_get_group_name(key, curve, sizeof curve, NULL);
+        if (!usf_text_has_word("prime256v1 secp384r1 secp521r1", curve))
+            return usf_fail(err, USF_REJECTED, "unsupported-key",
+                            "TLS 1.3 in GnuTLS lacks the curve %s", curve);
+    }
+    if (key && EVP_PKEY_get_base_id(key) == EVP_PKEY_RSA_PSS && !has_tls_parameters(cert))
+        return usf_fail(err, USF_REJECTED, "unsupported-key",
+                        "its RSA-PSS key is tied to a digest, mask or salt that TLS 1.3 lacks");
+    USF_OWNED(usf_buf) der = {0};
+    USF_TRY(usf_cert_to_der(cert, &der, err));
+    gnutls_pcert_st parsed;
+    int result = gnutls_pcert_import_x509_raw(
+        &parsed, &(gnutls_datum_t){der.data, (unsigned)der.len}, GNUTLS_X509_FMT_DER, 0);
+    if (result >= 0) {
+        gnutls_pcert_deinit(&parsed);
+        return USF_OK;
+    }
+    if (*curve && point.len && point.data[0] != POINT_CONVERSION_UNCOMPRESSED)
+        return usf_fail(err, USF_REJECTED, "unsupported-key", "GnuTLS cannot read a %s EC point",
+                        point.data[0] < POINT_CONVERSION_UNCOMPRESSED ? "compressed" : "hybrid");
+    return usf_fail(err, USF_REJECTED, "unsupported-key",
+                    "GnuTLS cannot read this %s certificate (%s)",
+                    key ? EVP_PKEY_get0_type_name(key) : "kind of", gnutls_strerror(result));
 }
 
 void usf_tls_forget_identities(void)

@@ -4,14 +4,17 @@ import base64
 import hashlib
 import ssl
 from contextlib import closing
+from socket import create_connection
+from urllib.parse import urlsplit
 
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, utils
 
+from support.metrics import Scrape
 from support.outsiders import CA
-from support.stack import Client, run
+from support.stack import Client, run, wait_for
 
 SIGN = "/v1/keys/release/sign"
 
@@ -53,9 +56,20 @@ def test_a_bad_body_is_refused_and_the_connection_goes_on(stack, body, refusal):
 
 def test_tls_1_2_is_refused(stack):
     with closing(stack.client("pss", "signer")) as client:
-        client.connection._context.maximum_version = ssl.TLSVersion.TLSv1_2
-        with pytest.raises((ssl.SSLError, ConnectionError)):
-            client.get("/v1/keys/release")
+        client.get("/v1/keys/release").ok()
+        assert client.connection.sock.version() == "TLSv1.3"
+        context = client.connection._context
+    context.maximum_version = ssl.TLSVersion.TLSv1_2
+
+    def refused():
+        return Scrape(stack, "pss").value("unisuf_tls_handshake_failures_total",
+                                          stage="negotiation")
+    before = refused()
+    with create_connection(("localhost", urlsplit(stack.url("pss")).port), 60) as link:
+        with pytest.raises((ssl.SSLError, ConnectionResetError)):
+            context.wrap_socket(link, server_hostname="localhost")
+    wait_for(lambda: refused() > before)
+    stack.call("pss", "signer", "/v1/keys/release").ok()
 
 
 @pytest.mark.parametrize("issuer", ["stranger", "vehicle_ca", "supplier_ca"])
