@@ -88,6 +88,7 @@ static usf_status load_judge(const gateway_vehicles *self, judge *out, usf_error
             return usf_fail(err, USF_INTERNAL, "database-error", "a stored CRL: %s", err->message);
 
     USF_TRY(usf_trust_new("vehicle", &self->anchors, &crls, false, &out->trust, err));
+    usf_api_name_anchors(out->trust, "vehicles", "gateway");
     return usf_verdicts_new(&out->verdicts, err);
 }
 

@@ -6,11 +6,12 @@
 
 #define MAX_ANSWER_SIZE (64 * USF_MIB)
 
+static const char *const roles[] = {"pss", "psa", "cms"};
+static const char *const names[] = {"the PSS", "the PSA", "the CMS"};
+
 usf_status usf_api_read_peer(usf_node services, usf_service_kind kind, usf_http_peer *out,
                              usf_error *err)
 {
-    static const char *const roles[] = {"pss", "psa", "cms"};
-    static const char *const names[] = {"the PSS", "the PSA", "the CMS"};
     out->name = names[kind];
     out->server_role = roles[kind];
     USF_TRY(usf_node_keys(services, "pss psa cms", err));
@@ -96,4 +97,16 @@ usf_status usf_anchors_read(usf_node section, usf_certs *anchors, usf_crls *crls
         USF_TRY(usf_node_within(files, usf_crls_read_file(path, crls, err), err));
     }
     return USF_OK;
+}
+
+void usf_api_name_anchors(usf_trust *trust, const char *section, const char *service)
+{
+    char setting[48];
+    char owner[48];
+    snprintf(setting, sizeof setting, "`trust.%s.anchors`", section);
+    snprintf(owner, sizeof owner, "unisuf-%s", service);
+    for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)
+        if (strcmp(service, roles[kind]) == 0)
+            snprintf(owner, sizeof owner, "%s (unisuf-%s)", names[kind], service);
+    usf_trust_set_origin(trust, setting, owner);
 }

@@ -37,3 +37,5 @@ usf_status usf_json_certs(const json_t *object, const char *member, usf_certs *o
 
 /* Appends the files that a section of a configuration's `trust` lists as `anchors` and `crls`. */
 usf_status usf_anchors_read(usf_node section, usf_certs *anchors, usf_crls *crls, usf_error *err);
+/* Makes a refusal name the section of `trust`, and the service ("pss", ...) whose it is. */
+void usf_api_name_anchors(usf_trust *trust, const char *section, const char *service);

@@ -3,6 +3,7 @@
 
 #include "format/inspect.h"
 
+#include <openssl/x509v3.h>
 #include <string.h>
 
 static usf_status inspect(usf_cli *cli, usf_error *err)
@@ -36,21 +37,63 @@ static usf_status read_certs(const usf_cli *cli, const char *option, usf_certs *
     return USF_OK;
 }
 
-static usf_status load_trust(const usf_cli *cli, usf_trust **out, usf_error *err)
+/* Whether one of the chain's issuers has signed it, so that it was applied. */
+static usf_status concerns(usf_crl *crl, const usf_certs *chain, const usf_certs *known, bool *out,
+                           usf_error *err)
 {
-    USF_OWNED(usf_certs) anchors = {0};
+    bool named = false;
+    for (size_t i = 0; i < chain->count; i++)
+        named = named ||
+                X509_NAME_cmp(X509_CRL_get_issuer(crl), X509_get_issuer_name(chain->items[i])) == 0;
+    for (size_t i = 0; named && !*out && i < known->count; i++)
+        USF_TRY(usf_crl_is_from(crl, known->items[i], out, err));
+    return USF_OK;
+}
+
+/* A path that was validated as of another time has no end of its own. */
+static usf_time find_end(const usf_path *path, const usf_certs *anchors)
+{
+    usf_cert *top = path->chain.items[path->chain.count - 1];
+    usf_time anchored = 0;
+    for (size_t i = 0; i < anchors->count; i++) {
+        usf_cert *anchor = anchors->items[i];
+        if ((X509_cmp(anchor, top) == 0 || X509_check_issued(anchor, top) == X509_V_OK) &&
+            usf_cert_not_after(anchor) > anchored)
+            anchored = usf_cert_not_after(anchor);
+    }
+    usf_time end = usf_cert_not_after(usf_certs_first_to_end(&path->chain));
+    end = anchored && anchored < end ? anchored : end;
+    return path->valid_until < end ? path->valid_until : end;
+}
+
+static usf_status validate(const usf_cli *cli, usf_cert *leaf, const usf_trust_query *query,
+                           usf_path *out, usf_error *err)
+{
+    USF_OWNED(usf_certs) known = {0};
     USF_OWNED(usf_crls) crls = {0};
-    USF_TRY(read_certs(cli, "anchor", &anchors, err));
+    USF_OWNED(usf_trust) *trust = NULL;
+    USF_TRY(read_certs(cli, "anchor", &known, err));
     for (size_t i = 0; usf_cli_value_at(cli, "crl", i); i++)
         USF_TRY(usf_crls_read_file(usf_cli_value_at(cli, "crl", i), &crls, err));
-    return usf_trust_new("given", &anchors, &crls, usf_cli_flag(cli, "require-crl"), out, err);
+    USF_TRY(usf_trust_new("given", &known, &crls, usf_cli_flag(cli, "require-crl"), &trust, err));
+    usf_trust_set_origin(trust, "--anchor", "this command");
+    USF_TRY(usf_within(usf_trust_verify(trust, leaf, query, out, err), err, "%s",
+                       usf_cli_operand(cli, 0)));
+    out->valid_until = find_end(out, &known);
+
+    bool applied = false;
+    USF_TRY(usf_certs_add_all(&known, query->untrusted, err));
+    for (size_t i = 0; i < crls.count; i++)
+        USF_TRY(concerns(crls.items[i], &out->chain, &known, &applied, err));
+    if (crls.count && !applied)
+        usf_cli_warn(cli, "no --crl is from a CA of the path, so revocation was not checked");
+    return USF_OK;
 }
 
 static usf_status check_certificate(usf_cli *cli, usf_error *err)
 {
     const char *file = usf_cli_operand(cli, 0);
     USF_OWNED(usf_certs) certs = {0};
-    USF_OWNED(usf_trust) *trust = NULL;
     usf_trust_query query = {.untrusted = &certs};
     USF_TRY(read_purpose(cli, &query.purpose, err));
     if (usf_cli_flag(cli, "at"))
@@ -63,11 +106,10 @@ static usf_status check_certificate(usf_cli *cli, usf_error *err)
         leaf = certs.items[0];
     }
     USF_TRY(read_certs(cli, "chain", &certs, err));
-    USF_TRY(load_trust(cli, &trust, err));
 
     USF_OWNED(usf_path) path = {0};
     USF_OWNED(json_t) *subjects = json_array();
-    USF_TRY(usf_within(usf_trust_verify(trust, leaf, &query, &path, err), err, "%s", file));
+    USF_TRY(validate(cli, leaf, &query, &path, err));
     for (size_t i = 0; i < path.chain.count; i++)
         USF_TRY(
             usf_json_push(subjects, json_string(usf_cert_subject(path.chain.items[i]).text), err));

@@ -1,6 +1,6 @@
 /* The paper's preparation: steps 1 to 4 encrypt and sign a supplier's image, and steps 5 and 6
  * publish it and store its key. */
-#include "client.h"
+#include "care.h"
 
 #include "api/pss.h"
 #include "format/encased.h"
@@ -12,6 +12,9 @@
 #include <unistd.h>
 
 #define PROGRESS_BYTES (256 * (uint64_t)USF_MIB)
+#define WHAT_TO_SIGN                                                                               \
+    "a supplier signs not the image but a manifest: JSON of the type unisuf.software.v1, with "    \
+    "the image's part, version, size and sha256"
 
 typedef struct {
     vcm *client;
@@ -70,8 +73,8 @@ static usf_status read_image(void *context, usf_view bytes, usf_error *err)
     return vcm_upload_write(self->upload, bytes, err);
 }
 
-static usf_status open_files(encasing *self, const char *image_path, const char *copy_path,
-                             usf_error *err)
+static usf_status open_files(encasing *self, const char *image_path, const char *manifest_path,
+                             const char *copy_path, usf_error *err)
 {
     USF_OWNED(char) *path = NULL;
     if (!self->client->repository_directory)
@@ -81,17 +84,33 @@ static usf_status open_files(encasing *self, const char *image_path, const char 
     USF_TRY(usf_format(&path, err, "%s/encased", self->client->repository_directory));
     USF_TRY(usf_output_open(path, 0644, &self->file, err));
     if (copy_path)
-        USF_TRY(usf_output_open(copy_path, 0644, &self->copy, err));
+        USF_TRY(vcm_output_open(self->client, copy_path, VCM_INPUTS(image_path, manifest_path),
+                                0644, &self->copy, err));
     USF_TRY(usf_hasher_new(&self->image_hasher, err));
     return usf_hasher_new(&self->file_hasher, err);
+}
+
+static bool is_the_image(const encasing *self, usf_view content)
+{
+    USF_OWNED(usf_buf) image = {0};
+    uint8_t *space = NULL;
+    uint64_t size = 0;
+    usf_error ignored;
+    return content.len && usf_fd_size(self->image, &size, &ignored) == USF_OK &&
+           size == content.len && usf_buf_extend(&image, content.len, &space, &ignored) == USF_OK &&
+           usf_fd_read_at(self->image, 0, space, content.len, &ignored) == USF_OK &&
+           usf_view_equal(usf_buf_view(&image), content);
 }
 
 static usf_status get_key(encasing *self, usf_view manifest, usf_error *err)
 {
     USF_OWNED(usf_signed) *given = NULL;
     USF_OWNED(usf_signed) *verified = NULL;
-    USF_TRY(
-        usf_signed_parse(manifest, &given, err)); /* A file that is no manifest opens no round. */
+    /* A file that is no manifest opens no round. */
+    USF_TRY(usf_signed_parse(manifest, &given, err));
+    if (is_the_image(self, usf_signed_peek(given)))
+        return usf_fail(err, USF_MALFORMED, "malformed-json",
+                        "the supplier has signed the image itself, not a manifest");
     USF_TRY(usf_pss_open_preparation(self->pss, &self->round, err));
     USF_TRY(usf_api_post(self->psa, json_pack("{so}", "manifest", usf_json_base64(manifest)),
                          &self->grant, err, "/v1/rounds/%s/software-key",
@@ -174,7 +193,8 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
                                 json_object_get(self->grant, "key"), "envelope",
                                 usf_json_base64(usf_buf_view(&self->envelope)), "stream_sha256",
                                 usf_digest_hex(&self->signing.digest).text);
-    usf_status status = usf_api_post(self->cms, release, NULL, err, "/v1/rounds/%s/release",
+    USF_OWNED(json_t) *answer = NULL;
+    usf_status status = usf_api_post(self->cms, release, &answer, err, "/v1/rounds/%s/release",
                                      usf_id_hex(&self->round.nonce).text);
     /* Without an answer the release may be published after all, so then the file stays. */
     if (usf_status_is_refusal(status))
@@ -182,6 +202,7 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
     USF_TRY(status);
     USF_TRY(
         usf_json_set(file, "supplier", json_incref(json_object_get(self->grant, "supplier")), err));
+    vcm_pass_on_warnings(self->client, answer, file);
     return usf_json_keep(result, USF_TAKE(file), err);
 }
 
@@ -190,13 +211,16 @@ usf_status vcm_encase(vcm *client, const char *image_path, const char *manifest_
 {
     USF_OWNED(encasing) self = {client, .image = -1};
     USF_OWNED(usf_buf) manifest = {0};
-    USF_TRY(usf_file_read(manifest_path, USF_SIGNED_MAX_SIZE, &manifest, err));
-    USF_TRY(open_files(&self, image_path, copy_path, err));
+    if (usf_file_read(manifest_path, USF_SIGNED_MAX_SIZE, &manifest, err) != USF_OK)
+        return err->status == USF_TOO_LARGE ? usf_hint(err, WHAT_TO_SIGN) : usf_failure(err);
+    USF_TRY(open_files(&self, image_path, manifest_path, copy_path, err));
     USF_TRY(vcm_api(client, VCM_AS_VCM, USF_PSS, &self.pss, err));
     USF_TRY(vcm_api(client, VCM_AS_VCM, USF_PSA, &self.psa, err));
     USF_TRY(vcm_api(client, VCM_AS_VCM, USF_CMS, &self.cms, err));
 
-    USF_TRY(usf_within(get_key(&self, usf_buf_view(&manifest), err), err, "%s", manifest_path));
+    if (usf_within(get_key(&self, usf_buf_view(&manifest), err), err, "%s", manifest_path) !=
+        USF_OK)
+        return usf_error_is(err, "malformed-json") ? usf_hint(err, WHAT_TO_SIGN) : usf_failure(err);
     USF_TRY(usf_within(seal_image(&self, err), err, "%s", image_path));
     USF_TRY(sign(&self, err));
     USF_TRY(publish(&self, result, err));

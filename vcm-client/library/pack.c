@@ -1,10 +1,9 @@
 /* The paper's encapsulation, steps 3 to 8. Each of the VCM, the PDA and the PIA calls under its own
  * role. Every step gives the same bytes again, so a second run gives the same package. */
-#include "client.h"
+#include "care.h"
 
 #include "api/psa.h"
 #include "api/pss.h"
-#include "base/file.h"
 #include "base/log.h"
 #include "format/keys.h"
 #include "format/package.h"
@@ -161,6 +160,36 @@ static usf_status make_vuup(packing *self, usf_buf *package, usf_error *err)
     return usf_envelope_open(usf_buf_view(package), &expected, &opened, err);
 }
 
+/* A vehicle validates each signer's path as it opens the package, so the package ends with the
+ * first of them if the order lasts longer. */
+static usf_status state_end(const packing *self, json_t *result, usf_error *err)
+{
+    USF_OWNED(usf_certs) carried = {0};
+    USF_TRY(usf_certs_add_all(&carried, &self->list_signer, err));
+    USF_TRY(usf_certs_add_all(&carried, &self->vuup.certificates, err));
+    usf_time end = self->round.expires;
+    const usf_cert *first = NULL;
+    for (size_t i = 0; i < carried.count; i++) {
+        USF_OWNED(usf_path) path = {0};
+        if (usf_cert_is_ca(carried.items[i]))
+            continue;
+        USF_TRY(usf_trust_verify(self->client->producer, carried.items[i],
+                                 &(usf_trust_query){USF_FOR_SIGNING, &carried}, &path, err));
+        if (path.valid_until < end) {
+            end = path.valid_until;
+            first = carried.items[i];
+        }
+    }
+    if (first)
+        vcm_warn(self->client, result,
+                 "the package stops opening at %s, before its order expires at %s, since the "
+                 "certificate %s\"%s\" ends then; renew that, and have the vehicle order again",
+                 usf_time_format(end).text, usf_time_format(self->round.expires).text,
+                 usf_cert_not_after(first) == end ? "" : "of a CA above ",
+                 usf_cert_subject(first).text);
+    return usf_json_set(result, "expires", json_string(usf_time_format(end).text), err);
+}
+
 usf_status vcm_pack(vcm *client, usf_view order, usf_buf *package, json_t **result, usf_error *err)
 {
     USF_OWNED(packing) self = {client, usf_request_id(NULL), .software_keys = json_array()};
@@ -173,13 +202,13 @@ usf_status vcm_pack(vcm *client, usf_view order, usf_buf *package, json_t **resu
     json_t *items = NULL;
     USF_TRY(usf_sha256(usf_buf_view(package), &digest, err));
     USF_TRY(usf_items_to_json(&self.items, &items, err));
-    return usf_json_keep(result,
-                         json_pack("{ss ss ss so sI ss}", "vin", self.round.vin.text, "round",
-                                   usf_id_hex(&self.round.nonce).text, "expires",
-                                   usf_time_format(self.round.expires).text, "items", items, "size",
-                                   (json_int_t)package->len, "sha256",
-                                   usf_digest_hex(&digest).text),
-                         err);
+    USF_TRY(
+        usf_json_keep(result,
+                      json_pack("{ss ss so sI ss}", "vin", self.round.vin.text, "round",
+                                usf_id_hex(&self.round.nonce).text, "items", items, "size",
+                                (json_int_t)package->len, "sha256", usf_digest_hex(&digest).text),
+                      err));
+    return state_end(&self, *result, err);
 }
 
 usf_status vcm_pack_file(vcm *client, const char *order_path, const char *package_path,
@@ -189,7 +218,7 @@ usf_status vcm_pack_file(vcm *client, const char *order_path, const char *packag
     USF_OWNED(usf_buf) package = {0};
     USF_OWNED(usf_output) *output = NULL;
     USF_TRY(usf_file_read(order_path, USF_SIGNED_MAX_SIZE, &order, err));
-    USF_TRY(usf_output_open(package_path, 0644, &output, err));
+    USF_TRY(vcm_output_open(client, package_path, VCM_INPUTS(order_path), 0644, &output, err));
     USF_TRY(usf_within(vcm_pack(client, usf_buf_view(&order), &package, result, err), err, "%s",
                        order_path));
     USF_TRY(usf_output_write(output, usf_buf_view(&package), err));

@@ -1,5 +1,5 @@
 /* Lists and shows what the services keep. */
-#include "client.h"
+#include "care.h"
 
 #include <string.h>
 
@@ -33,9 +33,9 @@ static usf_status add_filter(usf_buf *query, const char *key, const char *value,
     return usf_buf_printf(query, err, "%s=%s&", key, value);
 }
 
-/* Adds the listing's filters to the query, and visits each page. */
-static usf_status visit_pages(usf_api api, const char *name, usf_buf *query,
-                              const vcm_listing *listing, usf_error *err)
+/* Adds the listing's filters to the query, and visits each page. `count` may be NULL. */
+static usf_status visit_pages(const vcm *self, usf_api api, const char *name, usf_buf *query,
+                              const vcm_listing *listing, size_t *count, usf_error *err)
 {
     USF_TRY(add_filter(query, "vin", listing->vin, err));
     USF_TRY(add_filter(query, "part", listing->part, err));
@@ -43,6 +43,9 @@ static usf_status visit_pages(usf_api api, const char *name, usf_buf *query,
     for (size_t filters = query->len;;) {
         USF_OWNED(json_t) *page = NULL;
         USF_TRY(usf_api_get(api, &page, err, "/v1/%s?%s", name, usf_buf_text(query)));
+        vcm_pass_on_warnings(self, page, NULL);
+        if (count)
+            *count += json_array_size(json_object_get(page, name));
         USF_TRY(listing->visit(listing->context, json_object_get(page, name), err));
         if (!*usf_json_peek(page, "next"))
             return USF_OK;
@@ -56,7 +59,14 @@ usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err)
     usf_api api;
     USF_OWNED(usf_buf) query = {0};
     USF_TRY(find_service(self, listing->kind, &api, err));
-    return visit_pages(api, kinds[listing->kind].name, &query, listing, err);
+    size_t count = 0;
+    USF_TRY(visit_pages(self, api, kinds[listing->kind].name, &query, listing, &count, err));
+    if (count == 0 && listing->part)
+        vcm_warn(self, NULL, "the part %s has no release; check its spelling", listing->part);
+    if (count == 0 && listing->vin)
+        vcm_warn(self, NULL, "vehicle %s has no %sround; check its VIN", listing->vin,
+                 listing->state ? "such " : "");
+    return USF_OK;
 }
 
 usf_status vcm_list_history(vcm *self, const vcm_listing *listing, usf_error *err)
@@ -64,7 +74,7 @@ usf_status vcm_list_history(vcm *self, const vcm_listing *listing, usf_error *er
     usf_api api;
     USF_OWNED(usf_buf) query = {0};
     USF_TRY(find_service(self, UNISUF_VEHICLES, &api, err));
-    return visit_pages(api, "history", &query, listing, err);
+    return visit_pages(self, api, "history", &query, listing, NULL, err);
 }
 
 usf_status vcm_list_installations(vcm *self, const vcm_listing *listing, int64_t version,
@@ -74,7 +84,7 @@ usf_status vcm_list_installations(vcm *self, const vcm_listing *listing, int64_t
     USF_OWNED(usf_buf) query = {0};
     USF_TRY(find_service(self, UNISUF_VEHICLES, &api, err));
     USF_TRY(usf_buf_printf(&query, err, "version=%lld&", (long long)version));
-    return visit_pages(api, "installations", &query, listing, err);
+    return visit_pages(self, api, "installations", &query, listing, NULL, err);
 }
 
 static usf_status check_id(unisuf_records kind, const char *id, usf_error *err)

@@ -2,8 +2,9 @@
  *
  * A function that fails fills in `error`. One that succeeds stores in `result` the JSON that the
  * same command of unisuf-vcm prints with --json; release it with unisuf_free. Either may be NULL.
- * Output files appear whole or not at all. Several threads may share a client. A program should
- * ignore SIGPIPE. See libunisuf-vcm(3). */
+ * A result may have `warnings`. Output files appear whole or not at all, and never replace an
+ * input. Several threads may share a client. A program should ignore SIGPIPE. See
+ * libunisuf-vcm(3). */
 #ifndef UNISUF_VCM_H
 #define UNISUF_VCM_H
 
@@ -42,8 +43,8 @@ void unisuf_free(void *memory);
 /* Reads the configuration (UNISUF_CONFIG if the path is NULL), and logs in to its token. */
 unisuf_status unisuf_vcm_open(const char *config_path, unisuf_vcm **client, unisuf_error *error);
 void unisuf_vcm_close(unisuf_vcm *client);
-/* Long calls report their progress, and a fleet list's bad rows, a line at a time. Set it before
- * the client is shared. */
+/* Long calls report their progress, a fleet list's bad rows, and warnings, a line at a time. Set it
+ * before the client is shared. */
 void unisuf_vcm_set_progress(unisuf_vcm *client, void (*report)(void *context, const char *line),
                              void *context);
 
