@@ -9,6 +9,8 @@
 
 /* So that a host whose clock is a little behind takes a new certificate at once. */
 #define BACKDATE_S 300
+/* A certificate that is meant to last as long as its CA is made a little later. */
+#define NOTICED_CUT_S 86400
 #define SERIAL_BITS 127
 
 USF_DEFINE_OWNED(BIGNUM, BN_free)
@@ -147,7 +149,7 @@ static usf_status issue(ceremony_run *run, const cert_order *order, usf_certs *c
     USF_OWNED(authority) ca = {0};
     USF_OWNED(usf_cert) *cert = NULL;
     cert_profile profile = order->profile;
-    usf_time not_after = usf_time_now() + order->validity_s;
+    usf_time not_after = order->not_after;
     if (profile.authority) {
         USF_TRY(open_key(run, order->issuer.text, order->public_key, &ca, err));
         USF_TRY(draft(&profile, order->public_key, not_after, &cert, err));
@@ -158,6 +160,11 @@ static usf_status issue(ceremony_run *run, const cert_order *order, usf_certs *c
     cert_profile own;
     USF_TRY(profile_of(issuer, &own, err));
     memcpy(profile.organisation, own.organisation, sizeof own.organisation);
+    const usf_cert *first = usf_certs_first_to_end(&ca.chain);
+    if (not_after > usf_cert_not_after(first) + NOTICED_CUT_S)
+        usf_cli_warn(run->cli, "%s is valid only until %s, not %s, since the CA \"%s\" ends then",
+                     order->path.text, usf_time_format(usf_cert_not_after(first)).text,
+                     usf_time_format(not_after).text, usf_cert_subject(first).text);
     if (not_after > usf_cert_not_after(issuer))
         not_after = usf_cert_not_after(issuer);
     USF_TRY(draft(&profile, order->public_key, not_after, &cert, err));

@@ -25,7 +25,7 @@ typedef struct {
     usf_name issuer; /* For a CA's profile, the key's own label: it signs itself. */
     cert_profile profile;
     EVP_PKEY *public_key; /* Borrowed. */
-    int64_t validity_s;   /* Cut to the issuer's own. */
+    usf_time not_after;   /* Cut to the issuer's own. */
     store_path path;
     bool supersede;
 } cert_order;

@@ -70,7 +70,7 @@ usf_status certify_key(ceremony_run *run, const plan_step *step, const char *lab
 usf_status certify_order_like(const usf_cert *model, const plan_step *step, cert_order *out,
                               usf_error *err)
 {
-    *out = (cert_order){.validity_s = step->validity_s};
+    *out = (cert_order){.not_after = plan_step_end(step, usf_cert_not_after(model))};
     USF_TRY(authority_of((usf_cert *)model, &out->issuer, err));
     USF_TRY(profile_of(model, &out->profile, err));
     if (*out->profile.hosts && *step->profile.hosts)
@@ -88,7 +88,7 @@ usf_status check_authority(const plan_step *step, outlook *ahead, usf_error *err
 
 usf_status step_authority(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    cert_order order = {step->key, step->profile, .validity_s = step->validity_s};
+    cert_order order = {step->key, step->profile, .not_after = plan_step_end(step, 0)};
     order.profile.authority = true;
     return certify_key(run, &(plan_step){.token = {ROOT_TOKEN}}, step->key.text, order, err);
 }
@@ -111,7 +111,7 @@ usf_status check_certify(const plan_step *step, outlook *ahead, usf_error *err)
 
 usf_status step_certify(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    cert_order order = {step->issuer, step->profile, .validity_s = step->validity_s};
+    cert_order order = {step->issuer, step->profile, .not_after = plan_step_end(step, 0)};
     if (*step->like.text) {
         USF_OWNED(usf_cert) *model = NULL;
         USF_TRY(certificate_read(store_certificate(step->token.text, step->like.text).text, &model,
@@ -148,7 +148,13 @@ usf_status check_renew(const plan_step *step, outlook *ahead, usf_error *err)
     return USF_OK;
 }
 
-static usf_status renew(ceremony_run *run, const plan_step *step, const char *label, usf_error *err)
+typedef struct {
+    size_t certificates;
+    size_t servers;
+} renewed;
+
+static usf_status renew(ceremony_run *run, const plan_step *step, const char *label, renewed *count,
+                        usf_error *err)
 {
     store_path path = store_certificate(step->token.text, label);
     USF_OWNED(usf_cert) *old = NULL;
@@ -165,6 +171,8 @@ static usf_status renew(ceremony_run *run, const plan_step *step, const char *la
     cert_order order;
     USF_TRY(certify_order_like(old, step, &order, err));
     order.supersede = true;
+    count->certificates++;
+    count->servers += *order.profile.hosts != 0;
     /* The old certificate, which one of our CAs signed, vouches for the key. So no token is needed.
      */
     order.public_key = X509_get0_pubkey(old);
@@ -178,7 +186,17 @@ usf_status step_renew(ceremony_run *run, const plan_step *step, usf_error *err)
         USF_TRY(usf_list_push(&labels, step->keys.items[i], err));
     if (labels.count == 0)
         USF_TRY(certify_list(step->token.text, &labels, err));
+    renewed count = {0};
     for (size_t i = 0; i < labels.count; i++)
-        USF_TRY(renew(run, step, labels.items[i].text, err));
+        USF_TRY(renew(run, step, labels.items[i].text, &count, err));
+    if (count.certificates == 0)
+        usf_cli_warn(run->cli,
+                     "token %s has no certificate to renew; a CA's is renewed only by name, and a "
+                     "revoked or retired key's never",
+                     step->token.text);
+    else if (*step->profile.hosts && count.servers == 0)
+        usf_cli_warn(run->cli,
+                     "`hosts` changed nothing: no renewed certificate of token %s is a server's",
+                     step->token.text);
     return USF_OK;
 }

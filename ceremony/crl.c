@@ -68,7 +68,8 @@ static bool fill(X509_CRL *crl, const plan_step *step, unsigned number, const us
                  usf_cert *revoked)
 {
     USF_OWNED(ASN1_TIME) *now = ASN1_TIME_set(NULL, usf_time_now());
-    USF_OWNED(ASN1_TIME) *next = ASN1_TIME_set(NULL, usf_time_now() + step->validity_s);
+    usf_time was_due = latest->count ? usf_crl_next_update(latest->items[0]) : 0;
+    USF_OWNED(ASN1_TIME) *next = ASN1_TIME_set(NULL, plan_step_end(step, was_due));
     USF_OWNED(ASN1_INTEGER) *serial = ASN1_INTEGER_new();
     bool made = now && next && serial && ASN1_INTEGER_set_uint64(serial, number) &&
                 X509_CRL_set_version(crl, X509_CRL_VERSION_2) &&

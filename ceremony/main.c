@@ -75,8 +75,13 @@ static usf_status report(const ceremony_run *run, const ceremony_plan *plan, con
                           directory, usf_json_peek(result, "page"));
 }
 
-static usf_status check_medium(const char *medium, usf_error *err)
+static usf_status check_medium(const usf_cli *cli, const ceremony_plan *plan, usf_error *err)
 {
+    const char *medium = usf_cli_value(cli, "copy-to");
+    const char *kind = usf_cli_flag(cli, "token") ? "request" : "answer";
+    for (size_t i = 0; i < plan->steps.count; i++)
+        USF_TRY(usf_cli_spare(
+            cli, store_at("%s/%s.%s", medium, plan->steps.items[i].token.text, kind).text, err));
     USF_TRY(usf_directory_make(medium, 0755, err));
     if (access(medium, W_OK | X_OK) != 0)
         return usf_fail_errno(err, USF_MALFORMED, "cannot-write", "cannot write to %s", medium);
@@ -88,7 +93,7 @@ static usf_status enter(const usf_cli *cli, const ceremony_plan *plan, const cha
 {
     struct stat found;
     if (usf_cli_value(cli, "copy-to"))
-        USF_TRY(check_medium(usf_cli_value(cli, "copy-to"), err));
+        USF_TRY(check_medium(cli, plan, err));
     if (!plan->answer.document)
         USF_TRY(usf_directory_make(directory, 0755, err));
     USF_TRY(store_enter(directory, err));

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define PLAN_TYPE "unisuf.plan.v1"
+#define PARAMETER_LETTERS "abcdefghijklmnopqrstuvwxyz_"
 
 typedef enum {
     NAME,
@@ -73,6 +74,12 @@ void ceremony_plan_cleanup(ceremony_plan *plan)
     gap_file_cleanup(&plan->answer);
 }
 
+usf_time plan_step_end(const plan_step *step, usf_time previous)
+{
+    usf_time end = usf_time_now() + step->validity_s;
+    return step->validity_is_default && previous > end ? previous : end;
+}
+
 const plan_step *plan_find_step(const ceremony_plan *plan, const char *token, const char *kind)
 {
     for (size_t i = 0; i < plan->steps.count; i++) {
@@ -95,7 +102,7 @@ const gap_file *plan_request(const ceremony_plan *plan, const char *token)
 static usf_status fill_in(const json_t *parameters, const char *text, usf_buf *out, usf_error *err)
 {
     for (const char *dollar; (dollar = strchr(text, '$'));) {
-        size_t len = strspn(dollar + 1, "abcdefghijklmnopqrstuvwxyz_");
+        size_t len = strspn(dollar + 1, PARAMETER_LETTERS);
         const json_t *parameter = json_object_getn(parameters, dollar + 1, len);
         const char *value = json_string_value(parameter);
         if (json_is_null(parameter)) {
@@ -200,6 +207,18 @@ static usf_status read_fields(const ceremony_plan *plan, plan_step *step, const 
     return USF_OK;
 }
 
+/* Whether the value comes from parameters, of which the command line set none. */
+static bool is_default(const ceremony_plan *plan, usf_node node)
+{
+    const char *text = NULL;
+    if (usf_node_text(node, &text, &(usf_error){0}) != USF_OK || !strchr(text, '$'))
+        return false;
+    for (const char *dollar = strchr(text, '$'); dollar; dollar = strchr(dollar + 1, '$'))
+        if (json_object_getn(plan->given, dollar + 1, strspn(dollar + 1, PARAMETER_LETTERS)))
+            return false;
+    return true;
+}
+
 static usf_status read_step(ceremony_plan *plan, usf_node node, const char *host, usf_error *err)
 {
     usf_node action = usf_node_get(node, "do");
@@ -213,6 +232,7 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, const char *host
     if (host && !step.kind->on_host)
         return USF_OK;
     USF_TRY(read_fields(plan, &step, step.kind->required, err));
+    step.validity_is_default = is_default(plan, usf_node_get(node, "validity"));
     if (host) {
         step.written_kind = step.kind;
         step.kind = step.kind->on_host;

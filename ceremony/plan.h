@@ -52,6 +52,7 @@ typedef struct {
     int threshold;
     int custodians;
     int64_t validity_s;
+    bool validity_is_default; /* Nobody chose it for this run, so it shortens nothing. */
     bool keep_share;
     bool supersede;
     bool empty;
@@ -90,6 +91,9 @@ void ceremony_plan_cleanup(ceremony_plan *plan);
  */
 usf_status plan_load(const char *path, json_t *given, const char *host, ceremony_plan *out,
                      usf_error *err);
+
+/* When something that the step issues is to end, if it follows one that ends at `previous`. */
+usf_time plan_step_end(const plan_step *step, usf_time previous);
 
 /* The token's first step of this kind, or of any if that is NULL. NULL if there is none. */
 const plan_step *plan_find_step(const ceremony_plan *plan, const char *token, const char *kind);

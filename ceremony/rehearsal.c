@@ -160,7 +160,8 @@ static usf_status stand_in_certificate(ceremony_run *run, const json_t *files, c
         (authorities && strncmp(path, "pki/" ROOT_TOKEN "/", strlen("pki/" ROOT_TOKEN "/")) != 0))
         return USF_OK;
     USF_OWNED(EVP_PKEY) *key = NULL;
-    cert_order order = {.validity_s = STAND_IN_VALIDITY_S, .path = store_at("%s", path)};
+    cert_order order = {.not_after = usf_time_now() + STAND_IN_VALIDITY_S,
+                        .path = store_at("%s", path)};
     USF_TRY(stand_in_key(run, path, usf_algorithm_of(X509_get0_pubkey(cert)),
                          !usf_cert_is_ca(cert) && !usf_cert_can_sign(cert), &key, err));
     order.public_key = key ? key : X509_get0_pubkey(cert);

@@ -43,9 +43,15 @@ usf_status step_certify_request(ceremony_run *run, const plan_step *step, usf_er
 {
     USF_OWNED(EVP_PKEY) *key = NULL;
     USF_TRY(read_requested_key(step->input, &key, err));
-    cert_order order = {
-        step->issuer,   step->profile, key, step->validity_s, store_at("%s", step->output),
-        step->supersede};
+    USF_OWNED(usf_cert) *old = NULL;
+    if (step->supersede && store_has(step->output))
+        USF_TRY(certificate_read(step->output, &old, err));
+    cert_order order = {step->issuer,
+                        step->profile,
+                        key,
+                        plan_step_end(step, old ? usf_cert_not_after(old) : 0),
+                        store_at("%s", step->output),
+                        step->supersede};
     return authority_issue(run, &order, err);
 }
 
@@ -125,6 +131,7 @@ static usf_status read_answer(const plan_step *step, usf_path *out, usf_error *e
     USF_TRY(usf_certs_read_file(step->input, &certs, err));
     USF_TRY(usf_certs_read_file(step->anchor, &anchors, err));
     USF_TRY(usf_trust_new("outside", &anchors, NULL, false, &trust, err));
+    usf_trust_set_origin(trust, "`anchor`", "the plan");
     for (size_t i = 0; i < certs.count; i++)
         if (EVP_PKEY_eq(X509_get0_pubkey(certs.items[i]), key) == 1)
             return usf_within(usf_trust_verify(trust, certs.items[i],
@@ -173,7 +180,15 @@ usf_status check_accept(const plan_step *step, outlook *ahead, usf_error *err)
 usf_status step_accept(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     USF_OWNED(usf_path) answer = {0};
+    USF_OWNED(usf_cert) *old = NULL;
+    store_path path = store_certificate(step->token.text, step->key.text);
     USF_TRY(read_answer(step, &answer, err));
-    return certificate_file(run, store_certificate(step->token.text, step->key.text).text,
-                            &answer.chain, true, err);
+    /* A rehearsal has only a stand-in for the present one. */
+    if (store_has(path.text) && !run->rehearsal)
+        USF_TRY(certificate_read(path.text, &old, err));
+    if (old && answer.valid_until < usf_cert_not_after(old))
+        usf_cli_warn(run->cli, "%s is now valid only until %s; it was until %s", path.text,
+                     usf_time_format(answer.valid_until).text,
+                     usf_time_format(usf_cert_not_after(old)).text);
+    return certificate_file(run, path.text, &answer.chain, true, err);
 }

@@ -11,7 +11,9 @@ static usf_status check_signer(const json_t *end, const char *anchor_path, usf_e
 {
     USF_OWNED(usf_certs) anchors = {0};
     USF_TRY(usf_certs_read_file(anchor_path, &anchors, err));
-    return transcript_check_signer(end, usf_json_peek(end, "certificate"), &anchors, err);
+    return usf_within(
+        transcript_check_signer(end, usf_json_peek(end, "certificate"), &anchors, err), err,
+        "with --anchor %s", anchor_path);
 }
 
 /* `verdict` says whether the transcript before this one was there to compare. */

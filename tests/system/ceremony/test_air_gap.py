@@ -34,7 +34,9 @@ def test_the_set_up_gives_each_token_what_an_attached_one_gets(original_gap, ori
         assert set(keys) == set(original.keys(name)) | HOST_KEY
         for label, fields in original.keys(name).items():
             assert all(keys[label][field] == fields[field] for field in ("Usage", "Access"))
-        for certificate in (original / "pki" / name).glob("*.pem"):
+        certificates = list((original / "pki" / name).glob("*.pem"))
+        assert certificates
+        for certificate in certificates:
             path = f"pki/{name}/{certificate.name}"
             assert (host / path).read_bytes() == (original_gap.offline / path).read_bytes()
             openssl("verify", "-CAfile", host / "pki/producer-root.pem", host / path)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from datetime import datetime, timedelta
 
 import pytest
 from cryptography import x509
@@ -171,6 +172,7 @@ def test_storage_and_import_keys_rotate_and_the_last_one_stays(site):
 
 def test_renewal_keeps_keys_claims_and_old_certificates(site):
     paths = [*site.directory.glob("pki/psa/*.pem"), site / "pki/root/transcript.pem"]
+    assert {path.stem for path in paths} == {"tls", "audit", "import-1", "transcript"}
     before = {path: (path.read_bytes(), claims(path)) for path in paths}
     root = (site / "pki/producer-root.pem").read_bytes()
     rehearse_and_run(site, "renew", tokens="psa root", validity="10y")
@@ -179,6 +181,53 @@ def test_renewal_keeps_keys_claims_and_old_certificates(site):
     assert all(claims(path) == claimed for path, (_, claimed) in before.items())
     assert (site / "pki/producer-root.pem").read_bytes() == root
     assert_signs(site, "psa", "tls", "pki/psa/tls.pem")
+
+
+def end(path):
+    return certificate(path).not_valid_after
+
+
+def days_left(path):
+    return round((end(path) - datetime.utcnow()) / timedelta(days=1))
+
+
+def test_only_a_validity_that_is_given_shortens_a_certificate(site):
+    release, root, tls = (site / f"pki/{name}.pem"
+                          for name in ("pss/release", "root/producer-root", "pss/tls"))
+    site.run("add-general-key", key="release")
+    site.run("renew", tokens="pss", keys="tls", validity="1d")
+    assert (days_left(release), days_left(tls)) == (3650, 1)
+    before = {path: certificate(path) for path in (release, root)}
+    site.run("renew", tokens="pss")
+    site.run("renew", tokens="root", keys="producer-root")
+    for path, old in before.items():
+        assert end(path) == old.not_valid_after and certificate(path) != old
+    assert days_left(tls) == 400
+    site.run("renew", tokens="pss", keys="release", validity="400d")
+    assert days_left(release) == 400
+
+
+def test_a_successor_a_replica_and_a_crl_do_not_end_before_what_they_follow(site):
+    def next_update():
+        latest = site.latest("pki/crl/producer-root/*")
+        return x509.load_pem_x509_crl(latest.read_bytes()).next_update
+
+    site.run("renew", tokens="pss", keys="tls vcm", validity="10y")
+    site.run("rotate-signing-key", old="vcm", new="vcm-2")
+    site.run("add-replica", of="pss", token="pss-2", kind="softhsm", hosts="pss-2.example")
+    assert end(site / "pki/pss/vcm-2.pem") == end(site / "pki/pss/vcm.pem")
+    assert end(site / "pki/pss-2/tls.pem") == end(site / "pki/pss/tls.pem")
+    site.run("issue-crl", validity="3y")
+    due = next_update()
+    site.run("revoke", certificate="pki/pss/vcm.pem", reason="superseded")
+    assert next_update() == due
+
+
+def test_a_renewal_that_does_less_than_was_asked_says_so(site):
+    warning = site.run("renew", tokens="operator", validity="50y", hosts="new.example").stderr
+    assert f"only until {end(site / 'pki/producer-root.pem').isoformat()}Z" in warning
+    assert "`hosts` changed nothing" in warning
+    assert "warning" not in site.run("renew", tokens="gateway", hosts="new.example").stderr
 
 
 def test_a_compromise_revokes_every_certificate_of_the_key(site):
@@ -324,5 +373,7 @@ def test_a_development_stack_takes_the_production_plans(tmp_path, services):
 
 
 def test_each_plan_is_named_after_its_file():
-    for path in PLANS.glob("*.yaml"):
+    paths = list(PLANS.glob("*.yaml"))
+    assert PLANS / "set-up.yaml" in paths
+    for path in paths:
         assert f"\nname: {path.stem}\n" in path.read_text()

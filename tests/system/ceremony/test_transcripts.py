@@ -26,6 +26,7 @@ def test_the_transcript_is_what_the_manual_says(original):
     assert entries[0]["plan_sha256"] == hashlib.sha256(plan).hexdigest()
     facts = [fact for entry in entries for fact in entry.get("facts", [])]
     recorded = {fact["file"]: fact["pem"] for fact in facts if fact["fact"] == "certificate"}
+    assert "pki/producer-root.pem" in recorded
     files = original.directory.glob("pki/**/*.pem")
     assert recorded == {str(f.relative_to(original.directory)): f.read_text() for f in files}
     assert [fact["keys_proved"] for fact in facts if fact["fact"] == "backup"] == [11]
