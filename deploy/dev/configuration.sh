@@ -22,18 +22,39 @@ make_outsiders() {
     make_station
 }
 
+# A stack's ports are in URLs that it has published, so it keeps them while it is down. Its claim is
+# a link to its directory, and lapses with that.
+port_claim=/var/tmp/unisuf-dev.ports.
+
+drop_lapsed_claims() {
+    local claim owner
+    while IFS= read -rd '' claim && IFS= read -rd '' owner; do
+        [[ -d $owner/run && $owner != "$dir" ]] || rm -f "$claim"
+    done < <(find "${port_claim%/*}/" -maxdepth 1 -name "${port_claim##*/}*" -type l -user "$EUID" \
+        -printf '%p\0%l\0' 2>/dev/null)
+}
+
 # The first of ten free ports, below those that the kernel gives to outgoing connections.
-pick_ports() {
-    local first port used
+pick_ports() (
+    local start=$SRANDOM block first port used
+    # So that no stack drops a claim that another has just made anew.
+    exec 8<"${port_claim%/*}"
+    if flock -w 10 8; then
+        drop_lapsed_claims
+    fi
     used=$(cat /proc/net/tcp /proc/net/tcp6 2>/dev/null || true)
-    while first=$((10000 + SRANDOM % 2200 * 10)); do
+    for ((block = 0; block < 2200; block++)); do
+        first=$((10000 + (start + block) % 2200 * 10))
         for ((port = first; port < first + 10; port++)); do
             [[ $used != *":$(printf %04X "$port") "* ]] || continue 2
         done
-        echo "$first"
-        return
+        if ln -sT "$dir" "$port_claim$first" 2>/dev/null; then
+            echo "$first"
+            return
+        fi
     done
-}
+    fail "cannot claim ten ports from 10000 to 31999 with a link ${port_claim}PORT" 3
+)
 
 # As the ceremony described the token.
 token_section() {

@@ -56,15 +56,31 @@ await_exit() {
     rm -f "$dir/run/$1".{pid,birth}
 }
 
+monitor_of() {
+    sed -n 's/^monitor: *//p' "$dir/config/$1.yaml"
+}
+
+# Another stack's service there would answer that it is ready, in place of ours.
+refuse_taken_port() {
+    local address
+    address=$(monitor_of "$1")
+    if (: <"/dev/tcp/${address%:*}/${address##*:}") 2>/dev/null; then
+        fail "$1 cannot listen on $address: another stack or program does. Stop that, or change \
+the port in $dir/config" 3
+    fi
+}
+
 start_services() {
-    local name monitor
+    local name
+    for name in "${services[@]}"; do
+        is_running "$name" || refuse_taken_port "$name"
+    done
     for name in "${services[@]}"; do
         is_running "$name" || launch "$name" env "SOFTHSM2_CONF=$dir/tokens/$name/softhsm2.conf" \
             "$bin/unisuf-$name" --config "$dir/config/$name.yaml"
     done
     for name in "${services[@]}"; do
-        monitor=$(sed -n 's/^monitor: *//p' "$dir/config/$name.yaml")
-        await "$name" curl --noproxy '*' --fail --max-time 2 "http://$monitor/readyz"
+        await "$name" curl --noproxy '*' --fail --max-time 2 "http://$(monitor_of "$name")/readyz"
     done
 }
 

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,33 @@ def test_up_says_why_a_service_does_not_start(own_stack):
     assert "storage-1" in own_stack.up(status=None).stderr
     own_stack.write_settings("psa", settings)
     own_stack.up()
+
+
+def test_up_does_not_take_another_stacks_service_for_its_own(own_stack, stack):
+    settings, taken = own_stack.settings("psa"), stack.settings("psa")["monitor"]
+    own_stack.stop("psa")
+    own_stack.write_settings("psa", {**settings, "monitor": taken})
+    try:
+        assert f"cannot listen on {taken}" in own_stack.up(status=3).stderr
+    finally:
+        own_stack.write_settings("psa", settings)
+    own_stack.up()
+
+
+def test_a_stack_keeps_its_ports_while_nothing_listens_and_until_it_is_removed(tmp_path):
+    def pick(name):
+        """With the same dice each time, and claims of its own."""
+        (tmp_path / name / "run").mkdir(parents=True)
+        script = ('unset SRANDOM; SRANDOM=7 dir=$2; source "$1"; port_claim=$3; pick_ports')
+        library = Path(os.environ["UNISUF_BUILD"], "share/unisuf/dev/configuration.sh")
+        return int(run("bash", "-euc", script, "-", library, tmp_path / name,
+                       tmp_path / "claim.").stdout)
+    with ThreadPoolExecutor(4) as pool:
+        ports = list(pool.map(pick, "abcd"))
+    assert len(set(ports)) == 4
+    shutil.rmtree(tmp_path / "a")
+    assert pick("e") not in ports[1:]
+    assert sorted(link.readlink().name for link in tmp_path.glob("claim.*")) == list("bcde")
 
 
 def test_migrating_again_changes_nothing_and_a_newer_schema_is_refused(own_stack):
