@@ -1,6 +1,7 @@
 /* What an audit asks: what a vehicle was offered and has installed, and which vehicles run a
  * version. Each row has a `cursor`, which orders the pages and is not shown. */
 #include "cms.h"
+#include "warnings.h"
 
 #include "base/encoding.h"
 #include "base/text.h"
@@ -89,5 +90,8 @@ usf_status cms_list_installations(usf_call *call, usf_error *err)
                            USF_PARAMS(usf_param_text(part.text), usf_param_int(version),
                                       usf_param_text(after), usf_param_int(USF_PAGE_SIZE)),
                            &rows, err));
-    return answer_page(call, "installations", rows, err);
+    usf_conn_cleanup(&conn);
+    USF_TRY(answer_page(call, "installations", rows, err));
+    return usf_rows_count(rows) || *after ? USF_OK
+                                          : cms_warn_of_no_installation(call, &part, version, err);
 }

@@ -1,6 +1,7 @@
 /* Publishes encased software and stores its key, in one commit. A part and version never changes
  * its image, though it may be encased anew. */
 #include "releases.h"
+#include "warnings.h"
 
 #include "service/suppliers.h"
 
@@ -112,9 +113,12 @@ usf_status cms_publish_release(usf_call *call, usf_error *err)
         file.version != verified.manifest.version)
         return usf_fail(err, USF_CONFLICT, "wrong-release",
                         "the file is not of the manifest's part and version");
+    USF_OWNED(json_t) *warnings = NULL;
+    USF_TRY(cms_warn_of_release(call, &verified.manifest, &warnings, err));
     USF_TRY(store(call, &verified, &envelope, &key, &file, err));
     return usf_call_answer(call,
-                           json_pack("{ss sI ss}", "part", file.part.text, "version",
-                                     (json_int_t)file.version, "status", "published"),
+                           json_pack("{ss sI ss sO*}", "part", file.part.text, "version",
+                                     (json_int_t)file.version, "status", "published", "warnings",
+                                     warnings),
                            err);
 }

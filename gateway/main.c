@@ -5,6 +5,7 @@
 #include "db/migrate.h"
 #include "metrics/requests.h"
 #include "service/expiry.h"
+#include "service/handshakes.h"
 #include "service/process.h"
 
 #define PROGRAM "unisuf-gateway"
@@ -76,6 +77,7 @@ static usf_status serve(usf_cli *cli, usf_error *err)
         setup->serving.listen, &setup->tls,    (size_t)setup->serving.max_connections,
         gateway_admit,         gateway_handle, &self};
     settings.observe = usf_requests_count;
+    usf_handshakes_observe(usf_handshakes_note);
     settings.max_requests = (size_t)setup->serving.max_requests;
     USF_TRY(usf_http_server_start(&settings, &self.server, err));
     usf_log(USF_LOG_INFO, "started",

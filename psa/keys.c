@@ -86,7 +86,13 @@ usf_status psa_check(usf_node root, const usf_policy *policy, usf_error *err)
 /* Stations are given only the newest import key. */
 usf_status psa_describe(const void *state, json_t *status, usf_error *err)
 {
-    const psa_factory *factory = &((const psa *)state)->factory;
+    const psa *self = state;
+    const psa_factory *factory = &self->factory;
+    USF_TRY(usf_json_set(status, "suites", json_array(), err));
+    for (usf_suite suite = 0; suite < USF_SUITE_COUNT; suite++)
+        if (self->suites >> suite & 1)
+            USF_TRY(usf_json_push(json_object_get(status, "suites"),
+                                  json_string(usf_suite_name(suite)), err));
     if (factory->import_keys.count == 0)
         return USF_OK;
     return usf_expiry_add_certificates(status, "import-key", &factory->import_keys.items[0].chain,

@@ -506,6 +506,7 @@ paths:
                         use: {enum: [signing, receiving]}
                         fingerprint: {$ref: "#/components/schemas/Digest"}
                         outcome: {enum: [enrolled, replaced, unchanged]}
+                        warnings: {$ref: "#/components/schemas/Warnings"}
         default: {$ref: "#/components/responses/Problem"}
     get:
       tags: [cms]
@@ -1089,6 +1090,7 @@ paths:
                 required: [installations]
                 properties:
                   next: {type: string}
+                  warnings: {$ref: "#/components/schemas/Warnings"}
                   installations:
                     type: array
                     items:
@@ -1452,6 +1454,7 @@ components:
               part: {$ref: "#/components/schemas/Name"}
               version: {$ref: "#/components/schemas/Count"}
               status: {enum: [published, release-withdrawn]}
+              warnings: {$ref: "#/components/schemas/Warnings"}
     Crls:
       description: The CRLs.
       content:
@@ -1478,6 +1481,10 @@ components:
         code: {type: string}
         message: {type: string}
         hint: {type: string}
+    Warnings:
+      description: Sentences for the operator, about what succeeded and may not be what was meant.
+      type: array
+      items: {type: string}
     Status:
       required: [type, program, version, instance, started, ready, reload, token, database, certificates]
       properties:
@@ -1502,6 +1509,10 @@ components:
               subject: {type: string}
               serial: {type: string}
               not_after: {$ref: "#/components/schemas/Time"}
+        suites:
+          description: At the PSA, the policy's key suites that its token has passed.
+          type: array
+          items: {type: string}
         weak_keys:
           description: Keys in use that are less protected than a new one would have to be.
           type: array

@@ -1,5 +1,5 @@
 unisuf_library(vcm
-  SOURCES library/client.c library/deliver.c
+  SOURCES library/care.c library/client.c library/deliver.c
           library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
           library/records.c library/sign.c library/trust.c library/upload.c library/vehicles.c
           library/audit_export.c library/audit_files.c library/audit_judge.c library/audit_routes.c

@@ -162,6 +162,7 @@ usf_status install_to_file(vehicle *self, const delivery *delivered, const usf_i
                            const char *path, usf_error *err)
 {
     USF_OWNED(usf_output) *output = NULL;
+    USF_TRY(vehicle_spare(self, path, err));
     USF_TRY(usf_output_open(path, 0600, &output, err));
     usf_sink sink = usf_output_sink(output);
     USF_TRY(

@@ -94,7 +94,8 @@ static usf_status finish(vehicle *self, const char *from, usf_error *err)
     if (from) {
         USF_OWNED(char) *path = NULL;
         USF_TRY(workshop_path(self, "report", &path, err));
-        if (usf_file_write(path, usf_buf_view(&report), 0644, USF_REPLACE, err) != USF_OK)
+        if (vehicle_spare(self, path, err) != USF_OK ||
+            usf_file_write(path, usf_buf_view(&report), 0644, USF_REPLACE, err) != USF_OK)
             usf_cli_progress(self->cli, "%s; the report waits for the gateway", err->message);
     }
     return round_complete(self, usf_buf_view(&report), err);

@@ -16,6 +16,7 @@ usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
     out->cli = cli;
     USF_TRY(vehicle_config_load(cli, &out->config, err));
     USF_TRY(storage_open(out->config.storage, &out->storage, err));
+    USF_TRY(vehicle_spare(out, USF_STANDARD_OUTPUT, err));
     USF_TRY(vehicle_log_load(out->storage->log_path, &out->config.vin, &out->log, err));
     USF_TRY(security_open(&out->config, &out->security, err));
     if (out->log.stage != STAGE_INSTALLING || round_is_open(out))
@@ -25,6 +26,13 @@ usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
     USF_OWNED(usf_buf) report = {0};
     USF_TRY(round_report(out, &report, err));
     return round_complete(out, usf_buf_view(&report), err);
+}
+
+usf_status vehicle_spare(const vehicle *self, const char *output, usf_error *err)
+{
+    USF_TRY(usf_cli_spare(self->cli, output, err));
+    USF_TRY(usf_config_spare(self->config.file, output, err));
+    return usf_output_spare(output, self->storage->log_path, err);
 }
 
 usf_status vehicle_go_online(vehicle *self, usf_error *err)

@@ -67,6 +67,7 @@ static const refusal answered[] = {
     {"weak-key", USF_FORBIDDEN, USF_VERDICT},
     {"unsupported-key", USF_FORBIDDEN, USF_VERDICT},
     {"weak-signature", USF_FORBIDDEN, USF_VERDICT},
+    {"unsupported-signature", USF_FORBIDDEN, USF_VERDICT},
 
     /* Its signer is enrolled, but our anchors, CRLs or clock do not bear that out. */
     {"untrusted-certificate", USF_FORBIDDEN, USF_OUR_FAULT},
@@ -173,6 +174,7 @@ static const refusal answered[] = {
     {"weak-key", USF_REJECTED, USF_VERDICT},
     {"unsupported-key", USF_REJECTED, USF_VERDICT},
     {"weak-signature", USF_REJECTED, USF_VERDICT},
+    {"unsupported-signature", USF_REJECTED, USF_VERDICT},
 
     /* An imported batch fails a check. */
     {"wrong-recipient", USF_REJECTED, USF_VERDICT},

@@ -1,6 +1,7 @@
 #include "config/document.h"
 
 #include "base/encoding.h"
+#include "base/file.h"
 #include "base/text.h"
 #include "base/time.h"
 
@@ -124,24 +125,44 @@ usf_status usf_node_name(usf_node node, usf_name *out, usf_error *err)
     return parsed(node, usf_name_parse(text, out, err), err);
 }
 
-usf_status usf_node_path(usf_node node, const char **out, usf_error *err)
+static usf_status make_path(usf_node node, char **out, usf_error *err)
 {
     static const char credentials[] = "$CREDENTIALS_DIRECTORY/";
     const char *text = NULL;
     USF_TRY(usf_node_text(node, &text, err));
-    USF_OWNED(char) *path = NULL;
     if (strncmp(text, credentials, strlen(credentials)) == 0) {
         const char *directory = getenv("CREDENTIALS_DIRECTORY");
         if (!directory)
             return usf_node_fail(node, err, "CREDENTIALS_DIRECTORY is not set");
-        USF_TRY(usf_format(&path, err, "%s/%s", directory, text + strlen(credentials)));
-    } else {
-        const char *file = node.config->path;
-        const char *slash = *text == '/' ? NULL : strrchr(file, '/');
-        USF_TRY(usf_format(&path, err, "%.*s%s", slash ? (int)(slash - file + 1) : 0, file, text));
+        return usf_format(out, err, "%s/%s", directory, text + strlen(credentials));
     }
+    const char *file = node.config->path;
+    const char *slash = *text == '/' ? NULL : strrchr(file, '/');
+    return usf_format(out, err, "%.*s%s", slash ? (int)(slash - file + 1) : 0, file, text);
+}
+
+usf_status usf_node_path(usf_node node, const char **out, usf_error *err)
+{
+    USF_OWNED(char) *path = NULL;
+    USF_TRY(make_path(node, &path, err));
     USF_TRY(usf_list_push(&node.config->paths, path, err));
     *out = USF_TAKE(path);
+    return USF_OK;
+}
+
+/* Every value is tried as a path, so that this also covers settings that the run does not read. */
+usf_status usf_config_spare(usf_config *config, const char *output, usf_error *err)
+{
+    USF_TRY(usf_output_spare(output, config->path, err));
+    int count = (int)(config->document.nodes.top - config->document.nodes.start);
+    for (usf_node parent = {config, 1}; parent.index <= count; parent.index++) {
+        for (size_t i = 0; !is(parent, YAML_SCALAR_NODE) && i < usf_node_count(parent); i++) {
+            usf_node value = usf_node_at(parent, i);
+            USF_OWNED(char) *path = NULL;
+            if (make_path(value, &path, &(usf_error){0}) == USF_OK)
+                USF_TRY(usf_node_within(value, usf_output_spare(output, path, err), err));
+        }
+    }
     return USF_OK;
 }
 

@@ -1,6 +1,7 @@
 #include "http/connections.h"
 
 #include "base/time.h"
+#include "http/handshake.h"
 #include "http/problem.h"
 
 #include <stdatomic.h>
@@ -21,6 +22,7 @@ struct usf_connection {
     usf_connections *all;
     usf_fd socket;
     gnutls_session_t tls;
+    usf_handshake handshake;
     usf_peer_state state;
     int64_t since_ms; /* When it entered its state; until it is proven, when it came. */
     int64_t deadline_ms;
@@ -208,6 +210,7 @@ usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_s
                                    .tls = tls,
                                    .since_ms = now_ms,
                                    .deadline_ms = now_ms + FIRST_REQUEST_MS};
+    usf_handshake_begin(&connection->handshake, tls, socket);
     all->count++;
     all->uncut++;
     LIST_INSERT_HEAD(&all->list, connection, link);
@@ -216,6 +219,7 @@ usf_connection *usf_connection_add(usf_connections *all, usf_fd socket, gnutls_s
 
 void usf_connection_remove(usf_connection *connection)
 {
+    usf_handshake_end(&connection->handshake);
     USF_OWNED(usf_lock) *held = usf_lock_take(&connection->all->mutex);
     connection->all->count--;
     connection->all->uncut -= connection->state != USF_PEER_CUT;

@@ -141,6 +141,9 @@ usf_status usf_path_check_purpose(usf_cert *leaf, usf_cert_purpose purpose, usf_
     if (lack)
         return usf_fail(err, USF_REJECTED, "wrong-certificate-purpose",
                         "certificate \"%s\" may not %s", usf_cert_subject(leaf).text, lack);
+    if (purpose == USF_FOR_SIGNING || purpose == USF_FOR_CODE_SIGNING)
+        return usf_within(usf_signing_key_check(X509_get0_pubkey(leaf), err), err,
+                          "certificate \"%s\"", usf_cert_subject(leaf).text);
     usf_key_type type;
     if (purpose == USF_FOR_RECEIVING_KEYS)
         return usf_within(usf_public_key_type(X509_get0_pubkey(leaf), &type, err), err,

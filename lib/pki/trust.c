@@ -4,12 +4,14 @@
 #include "pki/path.h"
 
 #include <openssl/x509v3.h>
+#include <stdio.h>
 
 /* Bounds the work that a tangle of certificates with equal names can cause. */
 #define MAX_SEARCH_STEPS 100
 
 struct usf_trust {
     const char *name;
+    char origin[128];
     usf_certs anchors;
     usf_revocations *revocations;
     bool require_crl;
@@ -35,6 +37,11 @@ usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_c
     USF_TRY(usf_revocations_new(crls, &trust->revocations, err));
     *out = USF_TAKE(trust);
     return USF_OK;
+}
+
+void usf_trust_set_origin(usf_trust *trust, const char *setting, const char *owner)
+{
+    snprintf(trust->origin, sizeof trust->origin, " in %s of %s", setting, owner);
 }
 
 void usf_path_cleanup(usf_path *path)
@@ -249,9 +256,9 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
                             usf_cert_subject(leaf).text, USF_PATH_MAX_LENGTH);
         usf_error_set(err, USF_REJECTED, "untrusted-certificate",
                       "certificate \"%s\" is not trusted: its chain ends at \"%s\", which is not "
-                      "a %s trust anchor",
-                      usf_cert_subject(leaf).text, usf_cert_issuer(self.dead_end).text,
-                      trust->name);
+                      "a %s trust anchor%s",
+                      usf_cert_subject(leaf).text, usf_cert_issuer(self.dead_end).text, trust->name,
+                      trust->origin);
         return usf_hint(err, "supply the intermediate certificates, or check the trust anchors");
     }
     if (!out)

@@ -20,6 +20,8 @@ USF_DEFINE_OWNED(usf_trust, usf_trust_free)
  * must have a fresh one that covers the certificate below it. */
 usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_crls *crls,
                          bool require_crl, usf_trust **out, usf_error *err);
+/* Before it is shared: says, for messages, which setting of whom has the anchors. */
+void usf_trust_set_origin(usf_trust *trust, const char *setting, const char *owner);
 
 /* What the leaf's key usage and extended key usage must permit. */
 typedef enum {

@@ -3,6 +3,7 @@
 #include "metrics/exposition.h"
 #include "metrics/gauges.h"
 #include "metrics/requests.h"
+#include "service/handshakes.h"
 
 #include <string.h>
 
@@ -17,6 +18,7 @@ static usf_status answer(const usf_monitor *self, const char *path, usf_http_res
         response->content_type = USF_EXPOSITION_TYPE;
         USF_TRY(self->status(&status, err));
         USF_TRY(usf_gauges_expose(status, &response->body, err));
+        USF_TRY(usf_handshakes_expose(&response->body, err));
         return usf_requests_expose(&response->body, err);
     }
     if (strcmp(path, "/statusz") == 0) {

@@ -4,6 +4,7 @@
 #include "db/migrate.h"
 #include "metrics/requests.h"
 #include "service/call.h"
+#include "service/handshakes.h"
 #include "service/process.h"
 #include "token/openssl.h"
 
@@ -266,6 +267,7 @@ usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, us
         setup->serving.listen, served->tls,        (size_t)setup->serving.max_connections,
         usf_service_admit,     usf_service_handle, &service};
     settings.observe = usf_requests_count;
+    usf_handshakes_observe(usf_handshakes_note);
     settings.max_requests = (size_t)setup->serving.max_requests;
     USF_TRY(usf_http_server_start(&settings, &service.server, err));
     usf_log(USF_LOG_INFO, "started",

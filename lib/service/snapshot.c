@@ -32,8 +32,10 @@ static usf_status load_trust(usf_snapshot *snapshot, usf_anchors set, const usf_
         if (strcmp(usf_row_text(row, "anchors"), usf_anchors_name(set)) == 0 &&
             usf_crls_parse(usf_row_bytes(row, "crl"), crls, err) != USF_OK)
             return usf_fail(err, USF_INTERNAL, "database-error", "a stored CRL: %s", err->message);
-    return usf_trust_new(titles[set], &setup->anchors[set], crls, setup->policy.require_crl[set],
-                         &snapshot->trust[set], err);
+    USF_TRY(usf_trust_new(titles[set], &setup->anchors[set], crls, setup->policy.require_crl[set],
+                          &snapshot->trust[set], err));
+    usf_api_name_anchors(snapshot->trust[set], usf_anchors_name(set), setup->daemon->name);
+    return USF_OK;
 }
 
 usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, usf_error *err)

@@ -59,6 +59,24 @@ static usf_status check_scope(const json_t *supplier, const usf_name *part, usf_
                     part->text);
 }
 
+/* Of several signers, one that is enrolled for the part is preferred. The part is checked again
+ * once the signature has been. */
+static usf_status choose_signer(usf_call *call, const json_t *suppliers, const usf_signed *document,
+                                const json_t **supplier, usf_certs *chain, usf_error *err)
+{
+    usf_manifest claimed;
+    if (usf_signed_has_several_signers(document) &&
+        usf_manifest_read(usf_signed_peek(document), &claimed, err) == USF_OK) {
+        USF_OWNED(json_t) *in_scope = json_array();
+        for (size_t i = 0; i < json_array_size(suppliers); i++)
+            if (check_scope(json_array_get(suppliers, i), &claimed.part, err) == USF_OK)
+                USF_TRY(usf_json_push(in_scope, json_incref(json_array_get(suppliers, i)), err));
+        if (find_signer(call, in_scope, document, supplier, chain, err) == USF_OK)
+            return USF_OK;
+    }
+    return find_signer(call, suppliers, document, supplier, chain, err);
+}
+
 usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers, usf_verified_manifest *out,
                                usf_error *err)
 {
@@ -70,7 +88,7 @@ usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers, usf_veri
     const json_t *supplier = NULL;
     USF_OWNED(usf_certs) chain = {0};
     usf_view content;
-    USF_TRY(find_signer(call, suppliers, document, &supplier, &chain, err));
+    USF_TRY(choose_signer(call, suppliers, document, &supplier, &chain, err));
     USF_TRY(usf_signed_verify(document, chain.items[0], &content, err));
     USF_TRY(usf_manifest_read(content, &out->manifest, err));
     usf_call_about(call, &(usf_note){.digest = &out->manifest.sha256});

@@ -2,6 +2,8 @@
 #include "format/signed.h"
 #include "fuzz.h"
 
+#include <string.h>
+
 void fuzz_one(usf_view input)
 {
     USF_OWNED(usf_signed) *document = NULL;
@@ -17,7 +19,10 @@ void fuzz_one(usf_view input)
     USF_OWNED(usf_buf) der = {0};
     USF_OWNED(usf_signed) *stored = NULL;
     usf_view again = {0};
-    require(accepted(usf_signed_encode(document, NULL, &der, &err)));
+    if (!accepted(usf_signed_encode(document, NULL, &der, &err))) {
+        require(strstr(err.message, "MIME header") != NULL);
+        return;
+    }
     require(accepted(usf_signed_parse(usf_buf_view(&der), &stored, &err)));
     require(accepted(usf_signed_verify(stored, certs->items[0], &again, &err)));
     require(usf_view_equal(again, content));

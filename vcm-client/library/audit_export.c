@@ -1,7 +1,7 @@
 /* Writes the trail as JSON Lines. */
 #include "audit_source.h"
 
-#include "base/file.h"
+#include "care.h"
 
 #include <inttypes.h>
 
@@ -64,6 +64,8 @@ usf_status vcm_audit_export(vcm *self, const unisuf_audit_filter *filter, usf_si
                                        json_object_get(counts, "records"));
     USF_TRY(add_line(&lines, end, err));
     USF_TRY(out.write(out.context, usf_buf_view(&lines), err));
+    if (json_object_size(wanted) && json_integer_value(json_object_get(counts, "rows")) == 0)
+        vcm_warn(self, counts, "no row of the trail matches the filter; check its names and times");
     *result = USF_TAKE(counts);
     return USF_OK;
 }
@@ -73,7 +75,7 @@ usf_status vcm_audit_export_file(vcm *self, const unisuf_audit_filter *filter, c
 {
     USF_OWNED(usf_output) *output = NULL;
     USF_OWNED(json_t) *counts = NULL;
-    USF_TRY(usf_output_open(path, 0640, &output, err));
+    USF_TRY(vcm_output_open(self, path, NULL, 0640, &output, err));
     USF_TRY(vcm_audit_export(self, filter, usf_output_sink(output), &counts, err));
     USF_TRY(usf_output_commit(output, USF_REPLACE, err));
     *result = USF_TAKE(counts);

@@ -21,7 +21,10 @@ usf_status audit_load_trust(vcm *self, const unisuf_audit_evidence *evidence, us
         USF_TRY(usf_crls_read_file(*path, &crls, err));
     if (!anchors.count)
         return usf_fail(err, USF_MALFORMED, "usage", "no root certificate was given");
-    return usf_trust_new("Producer", &anchors, &crls, false, out, err);
+    USF_TRY(usf_trust_new("Producer", &anchors, &crls, false, out, err));
+    usf_trust_set_origin(*out, self ? "--anchor or `trust.producer.anchors`" : "--anchor",
+                         "unisuf-vcm");
+    return USF_OK;
 }
 
 static usf_status check_signature(const json_t *record, const usf_checkpoint *point, EVP_PKEY *key,

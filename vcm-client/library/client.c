@@ -37,7 +37,9 @@ static usf_status read_trust(vcm *self, usf_node trust, usf_error *err)
     USF_TRY(usf_node_keys(producer, "anchors crls", err));
     USF_TRY(usf_node_require(usf_node_get(producer, "anchors"), err));
     USF_TRY(usf_anchors_read(producer, &anchors, &crls, err));
-    return usf_trust_new("Producer", &anchors, &crls, false, &self->producer, err);
+    USF_TRY(usf_trust_new("Producer", &anchors, &crls, false, &self->producer, err));
+    usf_api_name_anchors(self->producer, "producer", "vcm");
+    return USF_OK;
 }
 
 static usf_status read_repository(vcm *self, usf_node repository, usf_error *err)

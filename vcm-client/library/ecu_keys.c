@@ -1,6 +1,7 @@
 /* Gives each ECU that has none a key: the CMS names the gaps, the PSA makes wrapped keys, and the
  * CMS stores them. A run that failed half-way is simply repeated. A key is exported only once it is
  * stored, so no ECU is ever programmed with one that we do not have. */
+#include "care.h"
 #include "factory.h"
 
 #include "format/keys.h"
@@ -116,7 +117,14 @@ static usf_status run(generation *self, const json_t *named, json_t **result, us
                           json_pack("{ss sI sI}", "category", self->category.text, "vehicles",
                                     (json_int_t)self->vehicles, "keys", (json_int_t)self->keys),
                           err));
-    return self->file ? vcm_export_finish(self->file, *result, err) : USF_OK;
+    if (self->file)
+        USF_TRY(vcm_export_finish(self->file, *result, err));
+    if (!named && self->vehicles == 0)
+        vcm_warn(self->client, *result,
+                 "no vehicle has a fleet record; `unisuf-vcm fleet import` adds them");
+    else if (self->file && json_integer_value(json_object_get(*result, "keys")) == 0)
+        vcm_warn(self->client, *result, "%s holds no key", usf_json_peek(*result, "file"));
+    return USF_OK;
 }
 
 usf_status vcm_ecu_keys(vcm *client, const vcm_ecu_key_job *job, json_t **result, usf_error *err)

@@ -1,4 +1,5 @@
 #include "factory.h"
+#include "care.h"
 
 #include "format/factory.h"
 
@@ -158,5 +159,10 @@ usf_status vcm_ecu_key_certificate(vcm *client, const char *path, json_t **resul
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &psa, err));
     USF_TRY(usf_api_get(psa, result, err, "/v1/import-key"));
     USF_TRY(usf_json_text(*result, "certificate", &pem, err));
-    return path ? usf_file_write(path, usf_view_text(pem), 0644, USF_REPLACE, err) : USF_OK;
+    if (!path)
+        return USF_OK;
+    USF_OWNED(usf_output) *output = NULL;
+    USF_TRY(vcm_output_open(client, path, NULL, 0644, &output, err));
+    USF_TRY(usf_output_write(output, usf_view_text(pem), err));
+    return usf_output_commit(output, USF_REPLACE, err);
 }

@@ -2,6 +2,8 @@
 
 #include "base/encoding.h"
 
+#include <errno.h>
+#include <stdio.h>
 #include <string.h>
 
 usf_status settings_vin(usf_node node, usf_vin *out, usf_error *err)
@@ -64,5 +66,9 @@ usf_status settings_trust(usf_node section, const char *name, usf_trust **out, u
         USF_TRY(usf_node_path(usf_node_at(files, i), &path, err));
         USF_TRY(usf_node_within(files, usf_crls_read_file(path, &crls, err), err));
     }
-    return usf_node_within(section, usf_trust_new(name, &anchors, &crls, false, out, err), err);
+    USF_TRY(usf_node_within(section, usf_trust_new(name, &anchors, &crls, false, out, err), err));
+    char setting[48];
+    snprintf(setting, sizeof setting, "`%s.anchors`", section.key);
+    usf_trust_set_origin(*out, setting, program_invocation_short_name);
+    return USF_OK;
 }
