@@ -2,7 +2,7 @@
  * make it (DER, BER, PEM or S/MIME; with or without signed attributes or certificates). */
 #pragma once
 
-#include "pki/cert.h"
+#include "pki/trust.h"
 
 #define USF_SIGNED_MAX_SIZE USF_MIB
 
@@ -28,6 +28,9 @@ usf_view usf_signed_peek(const usf_signed *document);
  * "wrong-signer", "bad-signature", "weak-signature", "unsupported-signature" or a code of key.h. */
 usf_status usf_signed_verify(usf_signed *document, usf_cert *signer, usf_view *content,
                              usf_error *err);
+
+/* When this signer says that it signed; 0 if it does not say, or if its clock was plainly wrong. */
+usf_time usf_signed_time(const usf_signed *document, usf_cert *signer);
 
 /* Appends a verified document as DER that every released vehicle reads, carrying those of
  * `certificates` that it lacked. USF_MALFORMED for one with a MIME header, which they do not. */
