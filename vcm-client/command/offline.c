@@ -3,6 +3,7 @@
 
 #include "format/inspect.h"
 
+#include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <string.h>
 
@@ -38,16 +39,17 @@ static usf_status read_certs(const usf_cli *cli, const char *option, usf_certs *
 }
 
 /* Whether one of the chain's issuers has signed it, so that it was applied. */
-static usf_status concerns(usf_crl *crl, const usf_certs *chain, const usf_certs *known, bool *out,
-                           usf_error *err)
+static bool concerns(usf_crl *crl, const usf_certs *chain, const usf_certs *known)
 {
     bool named = false;
+    bool verified = false;
     for (size_t i = 0; i < chain->count; i++)
         named = named ||
                 X509_NAME_cmp(X509_CRL_get_issuer(crl), X509_get_issuer_name(chain->items[i])) == 0;
-    for (size_t i = 0; named && !*out && i < known->count; i++)
-        USF_TRY(usf_crl_is_from(crl, known->items[i], out, err));
-    return USF_OK;
+    for (size_t i = 0; named && !verified && i < known->count; i++)
+        verified = X509_CRL_verify(crl, X509_get0_pubkey(known->items[i])) == 1;
+    ERR_clear_error();
+    return verified;
 }
 
 /* A path that was validated as of another time has no end of its own. */
@@ -84,7 +86,7 @@ static usf_status validate(const usf_cli *cli, usf_cert *leaf, const usf_trust_q
     bool applied = false;
     USF_TRY(usf_certs_add_all(&known, query->untrusted, err));
     for (size_t i = 0; i < crls.count; i++)
-        USF_TRY(concerns(crls.items[i], &out->chain, &known, &applied, err));
+        applied = applied || concerns(crls.items[i], &out->chain, &known);
     if (crls.count && !applied)
         usf_cli_warn(cli, "no --crl is from a CA of the path, so revocation was not checked");
     return USF_OK;
