@@ -1,6 +1,7 @@
 /* Publishes encased software and stores its key, in one commit. A part and version never changes
  * its image, though it may be encased anew. */
 #include "releases.h"
+#include "warnings.h"
 
 #include "service/suppliers.h"
 
@@ -150,11 +151,14 @@ usf_status cms_publish_release(usf_call *call, usf_error *err)
         file.version != verified.manifest.version)
         return usf_fail(err, USF_CONFLICT, "wrong-release",
                         "the file is not of the manifest's part and version");
+    USF_OWNED(json_t) *warnings = NULL;
+    USF_TRY(cms_warn_of_release(call, &verified.manifest, &warnings, err));
     USF_TRY(store(call, &verified, &envelope, &key, &file, err));
     return usf_call_answer(
         call,
-        json_pack("{ss sI ss ss*}", "part", file.part.text, "version", (json_int_t)file.version,
+        json_pack("{ss sI ss ss* sO*}", "part", file.part.text, "version", (json_int_t)file.version,
                   "status", "published", "first_published",
-                  verified.first_published ? usf_time_format(verified.first_published).text : NULL),
+                  verified.first_published ? usf_time_format(verified.first_published).text : NULL,
+                  "warnings", warnings),
         err);
 }

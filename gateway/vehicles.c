@@ -86,6 +86,7 @@ static usf_status load_judge(const gateway_vehicles *self, judge *out, usf_error
     USF_TRY(usf_crls_add_all(&crls, &self->crls, err));
     usf_stored_trust source = {stored, "vehicles", "vehicle", &self->anchors};
     USF_TRY(usf_stored_trust_load(&source, &crls, &out->trust, err));
+    usf_api_name_anchors(out->trust, "vehicles", "gateway");
     return usf_verdicts_new(&out->verdicts, err);
 }
 

@@ -506,6 +506,7 @@ paths:
                         use: {enum: [signing, receiving]}
                         fingerprint: {$ref: "#/components/schemas/Digest"}
                         outcome: {enum: [enrolled, replaced, unchanged]}
+                        warnings: {$ref: "#/components/schemas/Warnings"}
         default: {$ref: "#/components/responses/Problem"}
     get:
       tags: [cms]
@@ -1106,6 +1107,7 @@ paths:
                 required: [installations]
                 properties:
                   next: {type: string}
+                  warnings: {$ref: "#/components/schemas/Warnings"}
                   installations:
                     type: array
                     items:
@@ -1471,6 +1473,7 @@ components:
               part: {$ref: "#/components/schemas/Name"}
               version: {$ref: "#/components/schemas/Count"}
               status: {enum: [published, release-withdrawn]}
+              warnings: {$ref: "#/components/schemas/Warnings"}
               first_published: {$ref: "#/components/schemas/FirstPublished"}
     Crls:
       description: The CRLs.
@@ -1498,6 +1501,10 @@ components:
         code: {type: string}
         message: {type: string}
         hint: {type: string}
+    Warnings:
+      description: Sentences for the operator, about what succeeded and may not be what was meant.
+      type: array
+      items: {type: string}
     Status:
       required: [type, program, version, instance, started, ready, reload, token, database, certificates]
       properties:
@@ -1538,6 +1545,10 @@ components:
           properties:
             dropped_lines: {$ref: "#/components/schemas/Count"}
             lag_seconds: {$ref: "#/components/schemas/Count"}
+        suites:
+          description: At the PSA, the policy's key suites that its token has passed.
+          type: array
+          items: {type: string}
         weak_keys:
           description: Keys in use that are less protected than a new one would have to be.
           type: array

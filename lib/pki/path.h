@@ -28,6 +28,7 @@ usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert,
 
 struct usf_trust {
     const char *name;
+    char origin[128];
     usf_certs anchors;
     usf_certs authorities;
     usf_revocations *revocations;

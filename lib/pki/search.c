@@ -231,10 +231,10 @@ static usf_status explain(const search *self, const usf_cert *leaf, usf_error *e
             usf_cert_subject(leaf).text, USF_PATH_MAX_LENGTH);
     usf_error_set(err, USF_REJECTED, "untrusted-certificate",
                   "certificate \"%s\" is not trusted: its chain ends at \"%s\", which is not a %s "
-                  "trust anchor",
+                  "trust anchor%s",
                   usf_cert_subject(leaf).text,
                   usf_cert_issuer(self->unanchored ? self->unanchored : self->dead_end).text,
-                  self->trust->name);
+                  self->trust->name, self->trust->origin);
     return usf_hint(err, "supply the intermediate certificates, or check the trust anchors");
 }
 

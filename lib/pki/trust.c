@@ -1,6 +1,7 @@
 #include "pki/path.h"
 
 #include <openssl/x509v3.h>
+#include <stdio.h>
 
 void usf_trust_free(usf_trust *trust)
 {
@@ -23,6 +24,11 @@ usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_c
     USF_TRY(usf_revocations_new(crls, &trust->revocations, err));
     *out = USF_TAKE(trust);
     return USF_OK;
+}
+
+void usf_trust_set_origin(usf_trust *trust, const char *setting, const char *owner)
+{
+    snprintf(trust->origin, sizeof trust->origin, " in %s of %s", setting, owner);
 }
 
 usf_status usf_trust_recall(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,

@@ -23,6 +23,8 @@ USF_DEFINE_OWNED(usf_trust, usf_trust_free)
  * a path must have a fresh one that covers the certificate below it. */
 usf_status usf_trust_new(const char *name, const usf_certs *anchors, const usf_crls *crls,
                          bool require_crl, usf_trust **out, usf_error *err);
+/* Before it is shared: says, for messages, which setting of whom has the anchors. */
+void usf_trust_set_origin(usf_trust *trust, const char *setting, const char *owner);
 
 /* Adds what a database has learnt, before the first use. `authorities` are intermediate CAs, which
  * a search turns to if its untrusted ones give no valid path and no revoked one. Takes `kept`, and

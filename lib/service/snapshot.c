@@ -28,7 +28,9 @@ static usf_status load_trust(usf_snapshot *snapshot, usf_anchors set, usf_error 
     usf_stored_trust source = {snapshot->stored, usf_anchors_name(set), titles[set],
                                &setup->anchors[set], setup->policy.require_crl[set]};
     USF_TRY(usf_crls_add_all(&snapshot->crls[set], &setup->crls[set], err));
-    return usf_stored_trust_load(&source, &snapshot->crls[set], &snapshot->trust[set], err);
+    USF_TRY(usf_stored_trust_load(&source, &snapshot->crls[set], &snapshot->trust[set], err));
+    usf_api_name_anchors(snapshot->trust[set], usf_anchors_name(set), setup->daemon->name);
+    return USF_OK;
 }
 
 usf_status usf_snapshot_load(usf_setup *setup, usf_db *db, usf_snapshot **out, usf_error *err)

@@ -107,6 +107,27 @@ bool usf_supplier_may_sign(const json_t *supplier, const char *part)
     return false;
 }
 
+/* Of several signers, those that are enrolled for the part count, if there are any. The part is
+ * checked again once the signature has been. */
+static usf_status narrow(const json_t *suppliers, const usf_signed *document, json_t *out,
+                         usf_error *err)
+{
+    usf_manifest claimed;
+    if (!usf_signed_has_several_signers(document) ||
+        usf_manifest_read(usf_signed_peek(document), &claimed, err) != USF_OK)
+        return USF_OK;
+    for (size_t i = 0; i < json_array_size(suppliers); i++) {
+        json_t *supplier = json_array_get(suppliers, i);
+        USF_OWNED(usf_certs) chain = {0};
+        if (!usf_supplier_may_sign(supplier, claimed.part.text))
+            continue;
+        USF_TRY(usf_json_certs(supplier, "certificate", &chain, err));
+        if (usf_signed_names(document, chain.items[0]))
+            USF_TRY(usf_json_push(out, json_incref(supplier), err));
+    }
+    return USF_OK;
+}
+
 usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers,
                                usf_publication_lookup *look_up, usf_verified_manifest *out,
                                usf_error *err)
@@ -115,6 +136,10 @@ usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers,
     USF_OWNED(verification) self = {call, look_up, .out = out};
     USF_TRY(usf_json_bytes(call->body, "manifest", &bytes, err));
     USF_TRY(usf_signed_parse(usf_buf_view(&bytes), &self.document, err));
+
+    USF_OWNED(json_t) *in_scope = json_array();
+    USF_TRY(narrow(suppliers, self.document, in_scope, err));
+    suppliers = json_array_size(in_scope) ? in_scope : suppliers;
 
     /* A certificate that is valid now goes first, since every vehicle can judge that. */
     if (find_signer(&self, suppliers, check_now, err) != USF_OK)
