@@ -28,7 +28,9 @@ static usf_status find_set(usf_call *call, usf_crl *crl, const usf_certs *author
     }
     usf_error_set(err, USF_REJECTED, "untrusted-crl",
                   "the CRL of \"%s\" is not signed by a trusted CA", usf_crl_issuer(crl).text);
-    return usf_hint(err, "give an intermediate CA's certificate with --chain");
+    return usf_hint(
+        err, "give an intermediate CA's certificate with --chain, or check the anchors under "
+             "`trust` in the CMS's configuration");
 }
 
 /* A stored CRL that does not verify was put there by hand, and counts as none. */

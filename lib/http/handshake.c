@@ -16,13 +16,12 @@ void usf_handshakes_observe(void (*observer)(const usf_handshake *failed))
 }
 
 /* RFC 8446, 4.4.2: a context, the length of the list, and each certificate after its length. */
-static void keep_certificate(usf_handshake *self, usf_view message)
+usf_view usf_handshake_first_certificate(usf_view message)
 {
     size_t skipped = message.len ? 1 + (size_t)message.data[0] + LENGTH_SIZE : 0;
     usf_view entry = usf_view_slice(message, skipped, SIZE_MAX);
     size_t len = entry.len >= LENGTH_SIZE ? (size_t)usf_uint_read(entry.data, LENGTH_SIZE) : 0;
-    (void)usf_buf_append(&self->certificate, usf_view_slice(entry, LENGTH_SIZE, len),
-                         &(usf_error){0});
+    return usf_view_slice(entry, LENGTH_SIZE, len);
 }
 
 static int follow(gnutls_session_t tls, unsigned type, unsigned when, unsigned incoming,
@@ -37,7 +36,10 @@ static int follow(gnutls_session_t tls, unsigned type, unsigned when, unsigned i
     if (type == GNUTLS_HANDSHAKE_CERTIFICATE_PKT)
         self->stage = incoming ? USF_HANDSHAKE_CLIENT_CERTIFICATE : USF_HANDSHAKE_OUR_SIGNATURE;
     if (type == GNUTLS_HANDSHAKE_CERTIFICATE_PKT && incoming)
-        keep_certificate(self, (usf_view){message->data, message->size});
+        (void)usf_buf_append(
+            &self->certificate,
+            usf_handshake_first_certificate((usf_view){message->data, message->size}),
+            &(usf_error){0});
     if (type == GNUTLS_HANDSHAKE_FINISHED)
         self->stage = incoming ? USF_HANDSHAKE_DONE : USF_HANDSHAKE_CLIENT_LEFT;
     if (self->stage == USF_HANDSHAKE_DONE)

@@ -30,3 +30,6 @@ void usf_handshakes_observe(void (*observer)(const usf_handshake *failed));
 void usf_handshake_begin(usf_handshake *self, gnutls_session_t tls, usf_fd socket);
 /* Once the connection's thread has ended, and before its socket is closed. */
 void usf_handshake_end(usf_handshake *self);
+
+/* Borrows from the body of a TLS Certificate message; empty, or cut short, if that is damaged. */
+usf_view usf_handshake_first_certificate(usf_view message);

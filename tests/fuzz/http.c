@@ -1,7 +1,8 @@
-/* What we take from HTTP ourselves: a route's path, a range of bytes, entity tags, and a file: URL.
- */
+/* What we take from HTTP ourselves: a route's path, a range of bytes, entity tags, a file: URL, and
+ * the certificate of a handshake that failed. */
 #include "fuzz.h"
 #include "gateway/gateway.h"
+#include "http/handshake.h"
 #include "http/url.h"
 
 #include <string.h>
@@ -66,6 +67,9 @@ void fuzz_one(usf_view input)
     const char *text = usf_buf_text(&copy);
     match(text);
     check_conditions(text);
+    usf_view first = usf_handshake_first_certificate(input);
+    require(first.len == 0 ||
+            (first.data > input.data && first.data + first.len <= input.data + input.len));
 
     static const uint64_t sizes[] = {0, 1, 1000, (UINT64_C(1) << 32) + 1, INT64_MAX};
     for (size_t i = 0; i < USF_COUNT(sizes); i++)

@@ -153,17 +153,18 @@ import self = {client, .path = path, .replace = replace };
 }
 
 /* The PSA takes keys that are wrapped to it all the same, but a station may refuse to. */
-static usf_status warn_if_expired(const vcm *client, const char *pem, usf_error *err)
+static usf_status warn_if_expired(const vcm *client, const char *pem, json_t *result,
+                                  usf_error *err)
 {
     USF_OWNED(usf_certs) chain = {0};
     USF_TRY(usf_certs_parse(usf_view_text(pem), &chain, err));
     for (size_t i = 0; i < chain.count; i++)
         if (usf_cert_not_after(chain.items[i]) < usf_time_now())
-            vcm_progress(client,
-                         "warning: the certificate \"%s\" expired at %s; renew the PSA's "
-                         "certificates before a station uses it",
-                         usf_cert_subject(chain.items[i]).text,
-                         usf_time_format(usf_cert_not_after(chain.items[i])).text);
+            vcm_warn(client, result,
+                     "the certificate \"%s\" expired at %s; renew the PSA's "
+                     "certificates before a station uses it",
+                     usf_cert_subject(chain.items[i]).text,
+                     usf_time_format(usf_cert_not_after(chain.items[i])).text);
     return USF_OK;
 }
 
@@ -174,7 +175,7 @@ usf_status vcm_ecu_key_certificate(vcm *client, const char *path, json_t **resul
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &psa, err));
     USF_TRY(usf_api_get(psa, result, err, "/v1/import-key"));
     USF_TRY(usf_json_text(*result, "certificate", &pem, err));
-    USF_TRY(warn_if_expired(client, pem, err));
+    USF_TRY(warn_if_expired(client, pem, *result, err));
     if (!path)
         return USF_OK;
     USF_OWNED(usf_output) *output = NULL;

@@ -18,6 +18,7 @@ typedef struct {
     usf_items items;
     usf_downloads files;
     json_t *software_keys;
+    json_t *withheld;
     usf_certs list_signer;
     usf_installation installation;
     usf_vuup vuup;
@@ -28,6 +29,7 @@ static void packing_cleanup(packing *self)
     usf_items_cleanup(&self->items);
     usf_downloads_cleanup(&self->files);
     json_decref(self->software_keys);
+    json_decref(self->withheld);
     usf_certs_cleanup(&self->list_signer);
     usf_installation_cleanup(&self->installation);
     usf_vuup_cleanup(&self->vuup);
@@ -57,19 +59,18 @@ static usf_status read_offer(packing *self, const json_t *offered, usf_error *er
     return USF_OK;
 }
 
-static void tell_withheld(const packing *self, const json_t *withheld)
+static void warn_of_withheld(const packing *self, json_t *result)
 {
-    for (size_t i = 0; i < json_array_size(withheld); i++) {
-        const json_t *entry = json_array_get(withheld, i);
-        vcm_progress(
-            self->client, "warning: vehicle %s, ECU \"%s\", does not get %s %lld: %s",
-            self->round.vin.text, usf_json_peek(entry, "ecu"), usf_json_peek(entry, "part"),
-            json_integer_value(json_object_get(entry, "version")),
-            strcmp(usf_json_peek(entry, "reason"), "unreadable") == 0
-                ? "it was encased after its supplier's certificate had expired, and the "
-                  "order does not declare `first_published`"
-                : "that is withdrawn or revoked, and the vehicle ran it once, so it gets no "
-                  "lower version either; see `unisuf-vcm release list`");
+    for (size_t i = 0; i < json_array_size(self->withheld); i++) {
+        const json_t *entry = json_array_get(self->withheld, i);
+        vcm_warn(self->client, result, "vehicle %s, ECU \"%s\", does not get %s %lld: %s",
+                 self->round.vin.text, usf_json_peek(entry, "ecu"), usf_json_peek(entry, "part"),
+                 json_integer_value(json_object_get(entry, "version")),
+                 strcmp(usf_json_peek(entry, "reason"), "unreadable") == 0
+                     ? "it was encased after its supplier's certificate had expired, and the "
+                       "order does not declare `first_published`"
+                     : "that is withdrawn or revoked, and the vehicle ran it once, so it gets no "
+                       "lower version either; see `unisuf-vcm release list`");
     }
 }
 
@@ -92,7 +93,7 @@ static usf_status make_software_list(packing *self, usf_view order, usf_error *e
             "vehicle %s: the order does not list the part %s in ECU \"%s\", so it gets no update",
             self->round.vin.text, usf_json_peek(json_array_get(unreported, i), "part"),
             usf_json_peek(json_array_get(unreported, i), "ecu"));
-    tell_withheld(self, json_object_get(offer, "withheld"));
+    self->withheld = json_incref(json_object_get(offer, "withheld"));
 
     USF_OWNED(usf_buf) list = {0};
     USF_TRY(usf_software_list_write(&self->items, &list, err));
@@ -227,6 +228,7 @@ usf_status vcm_pack(vcm *client, usf_view order, usf_buf *package, json_t **resu
                                 usf_id_hex(&self.round.nonce).text, "items", items, "size",
                                 (json_int_t)package->len, "sha256", usf_digest_hex(&digest).text),
                       err));
+    warn_of_withheld(&self, *result);
     return state_end(&self, *result, err);
 }
 

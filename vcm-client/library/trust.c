@@ -1,7 +1,5 @@
 /* The operator's changes of trust that are one request each. */
-#include "client.h"
-
-#include "base/file.h"
+#include "care.h"
 
 #include <inttypes.h>
 
@@ -23,19 +21,18 @@ usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate
     USF_TRY(usf_within(usf_api_post(cms, body, &done, err, "/v1/suppliers"), err, "%s",
                        certificate_path));
     if (json_object_get(done, "chain_changed"))
-        vcm_progress(self,
-                     "warning: its chain has changed, but its releases carry the earlier one; "
-                     "encase them anew before vehicles stop trusting that");
+        vcm_warn(self, done,
+                 "its chain has changed, but its releases carry the earlier one; "
+                 "encase them anew before vehicles stop trusting that");
     const json_t *outside = json_object_get(done, "out_of_scope");
     for (size_t i = 0; i < json_array_size(outside); i++) {
         const char *part = usf_json_peek(json_array_get(outside, i), "part");
         long long version =
             json_integer_value(json_object_get(json_array_get(outside, i), "version"));
-        vcm_progress(
-            self,
-            "warning: %s %lld lies outside these parts, and is still offered; to stop that: "
-            "unisuf-vcm release withdraw %s %lld",
-            part, version, part, version);
+        vcm_warn(self, done,
+                 "%s %lld lies outside these parts, and is still offered; to stop that: "
+                 "unisuf-vcm release withdraw %s %lld",
+                 part, version, part, version);
     }
     if (result)
         *result = USF_TAKE(done);
