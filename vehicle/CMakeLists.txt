@@ -4,8 +4,8 @@ unisuf_library(consumer
 target_include_directories(usf_consumer PUBLIC .)
 
 unisuf_program(vehicle
-  SOURCES config.c download.c gateway.c init.c install.c keyring.c log.c main.c open.c order.c
-          security.c storage.c tester.c update.c vehicle.c
+  SOURCES config.c dialog.c download.c gateway.c init.c install.c keyring.c log.c main.c open.c
+          order.c route.c security.c storage.c tester.c update.c vehicle.c
   USES usf_consumer usf_http_client)
 
 unisuf_program(ecu

@@ -16,8 +16,12 @@ typedef struct {
     usf_vin vin;
     const char *storage;
     const char *gateway_url; /* May be NULL. */
+    const char *proxy_url;   /* May be NULL. It may hold a password, so it is never shown. */
     int64_t gateway_timeout_ms;
+    int64_t least_rate; /* In bytes a second. */
+    uint16_t tester_address;
     int64_t ecu_timeout_ms;
+    int64_t ecu_busy_timeout_ms;
     int64_t round_lifetime_ms;
     USF_LIST(vehicle_ecu) ecus;
     usf_items parts; /* With the versions that the vehicle was built with. */

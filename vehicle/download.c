@@ -1,10 +1,12 @@
 #include "download.h"
 
+#include "base/refusals.h"
 #include "http/url.h"
 
 #include <unistd.h>
 
 #define HOLDER "cda"
+#define DER_SEQUENCE "\x30"
 
 void delivery_cleanup(delivery *self)
 {
@@ -13,24 +15,37 @@ void delivery_cleanup(delivery *self)
     free(self->signed_at);
 }
 
-static usf_status read_from(const char *path, uint64_t offset, usf_sink sink, usf_error *err)
+static usf_status check_size(uint64_t size, uint64_t signed_size, usf_error *err)
 {
-    USF_OWNED(usf_fd) file = -1;
-    USF_TRY(usf_file_open(path, &file, err));
-    if (offset > 0 && lseek(file, (off_t)offset, SEEK_SET) < 0)
-        return usf_fail_errno(err, USF_MALFORMED, "cannot-read", "%s: cannot seek", path);
-    return usf_fd_stream(file, UINT64_MAX, sink, NULL, err);
+    if (size == signed_size)
+        return USF_OK;
+    return usf_fail(err, USF_REJECTED, "wrong-size",
+                    "it has %llu bytes, %s the %llu that were signed for", (unsigned long long)size,
+                    size > signed_size ? "and is longer than" : "not",
+                    (unsigned long long)signed_size);
 }
 
-static usf_status fetch(vehicle *self, const char *url, uint64_t offset, usf_sink sink,
-                        usf_error *err)
+static usf_status read_from(const char *path, usf_http_file file, usf_error *err)
+{
+    USF_OWNED(usf_fd) source = -1;
+    USF_TRY(usf_file_open(path, &source, err));
+    uint64_t size = 0;
+    if (file.size && usf_fd_size(source, &size, &(usf_error){0}) == USF_OK)
+        USF_TRY(check_size(size, file.size, err));
+    if (file.received > 0 && lseek(source, (off_t)file.received, SEEK_SET) < 0)
+        return usf_fail_errno(err, USF_MALFORMED, "cannot-read", "%s: cannot seek", path);
+    return usf_fd_stream(source, file.size ? file.size - file.received : UINT64_MAX, file.sink,
+                         NULL, err);
+}
+
+static usf_status fetch(vehicle *self, usf_http_file file, usf_error *err)
 {
     USF_OWNED(char) *path = NULL;
-    USF_TRY(usf_url_file_path(url, &path, err));
+    USF_TRY(usf_url_file_path(file.url, &path, err));
     if (path)
-        return read_from(path, offset, sink, err);
+        return read_from(path, file, err);
     USF_TRY(vehicle_go_online(self, err));
-    return gateway_fetch(self->gateway, url, offset, sink, err);
+    return gateway_fetch(self->gateway, file, err);
 }
 
 static usf_status locate_package(vehicle *self, usf_vuup_url *out, usf_error *err)
@@ -39,6 +54,7 @@ static usf_status locate_package(vehicle *self, usf_vuup_url *out, usf_error *er
     USF_TRY(vehicle_go_online(self, err));
     USF_TRY(gateway_order(self->gateway, usf_buf_view(&self->log.signed_order),
                           &self->log.order.round.nonce, &answer, err));
+    self->order_is_packed = true;
     USF_OWNED(usf_envelope) envelope = {0};
     USF_TRY(
         usf_within(security_verify(self->security, USF_MATERIAL_VUUP_URL, &answer, &envelope, err),
@@ -51,7 +67,8 @@ usf_status download_package(vehicle *self, usf_buf *out, usf_error *err)
     usf_vuup_url location;
     USF_TRY(locate_package(self, &location, err));
     out->limit = USF_PACKAGE_MAX_SIZE;
-    USF_TRY(usf_within(fetch(self, location.url, 0, usf_buf_sink(out), err), err, "the package"));
+    usf_http_file file = {location.url, 0, usf_view_text(DER_SEQUENCE), usf_buf_sink(out)};
+    USF_TRY(usf_within(fetch(self, file, err), err, "the package"));
     usf_digest digest;
     USF_TRY(usf_sha256(usf_buf_view(out), &digest, err));
     if (!usf_digest_equal(&digest, &location.sha256))
@@ -87,69 +104,58 @@ usf_status download_verify_package(vehicle *self, const usf_buf *package, delive
     return USF_OK;
 }
 
-/* One encased file on its way into local storage. */
-typedef struct {
-    const usf_download *wanted;
-    const char *repository;
-    usf_fd stored;
-    uint64_t size;
-} transfer;
-
-static usf_status store(void *context, usf_view bytes, usf_error *err)
+static usf_status store(void *stored, usf_view bytes, usf_error *err)
 {
-    transfer *file = context;
-    if (bytes.len > (uint64_t)file->wanted->size - file->size)
-        return usf_fail(err, USF_REJECTED, "wrong-size",
-                        "it is longer than the %lld bytes that the Producer signed for",
-                        (long long)file->wanted->size);
-    file->size += bytes.len;
-    return usf_within(usf_fd_write(file->stored, bytes, err), err, "local storage");
+    return usf_within(usf_fd_write(*(usf_fd *)stored, bytes, err), err, "local storage");
 }
 
-static usf_status fetch_rest(vehicle *self, transfer *file, usf_error *err)
+static usf_status fetch_rest(vehicle *self, const char *repository, const usf_download *wanted,
+                             usf_fd stored, usf_error *err)
 {
-    usf_sink sink = {store, file};
-    if (!file->repository)
-        return fetch(self, file->wanted->url, file->size, sink, err);
+    usf_http_file file = {
+        wanted->url, (uint64_t)wanted->size, usf_view_text(USF_STREAM_MAGIC), {store, &stored}};
+    USF_TRY(usf_fd_size(stored, &file.received, err));
+    if (file.received >= file.size)
+        return USF_OK;
+    USF_TRY(storage_check_room(self->storage, file.size - file.received, err));
+    if (!repository)
+        return fetch(self, file, err);
     USF_OWNED(char) *path = NULL;
-    USF_TRY(usf_format(&path, err, "%s/%s", file->repository,
-                       usf_digest_hex(&file->wanted->sha256).text));
-    return read_from(path, file->size, sink, err);
+    USF_TRY(usf_format(&path, err, "%s/%s", repository, usf_digest_hex(&wanted->sha256).text));
+    return read_from(path, file, err);
 }
 
-static usf_status complete_file(vehicle *self, transfer *file, usf_time *signed_at, usf_error *err)
+/* USF_REJECTED, "wrong-digest", if the bytes are to blame. */
+static usf_status verify_file(vehicle *self, const usf_download *wanted, usf_fd stored,
+                              usf_time *signed_at, usf_error *err)
 {
-    const usf_download *wanted = file->wanted;
-    if (file->size < (uint64_t)wanted->size)
-        USF_TRY(fetch_rest(self, file, err));
-    if (file->size != (uint64_t)wanted->size)
-        return usf_fail(err, USF_REJECTED, "wrong-size",
-                        "it has %llu bytes, not the %lld that the Producer signed for",
-                        (unsigned long long)file->size, (long long)wanted->size);
-
     USF_OWNED(usf_encased) encased = {0};
-    if (usf_encased_locate(file->stored, &encased, err) != USF_OK)
-        return usf_fail(err, USF_REJECTED, "wrong-digest",
-                        "it is not the file that the Producer signed for: %s", err->message);
+    if (usf_encased_locate(stored, &encased, err) != USF_OK)
+        return usf_error_class(err) != USF_VERDICT
+                   ? usf_failure(err)
+                   : usf_fail(err, USF_REJECTED, "wrong-digest",
+                              "it is not the file that the Producer signed for: %s", err->message);
     USF_OWNED(usf_envelope) envelope = {0};
     USF_TRY(usf_encased_verify(&encased, security_producer(self->security), &wanted->sha256,
                                &envelope, err));
+    USF_TRY(check_size(encased.file_size, (uint64_t)wanted->size, err));
     *signed_at = usf_claims_supplier_time(&envelope.claims);
     return USF_OK;
 }
 
+/* Nothing but a wrong digest drops what was stored. */
 static usf_status download_file(vehicle *self, const char *repository, const usf_download *wanted,
                                 usf_time *signed_at, usf_error *err)
 {
     USF_OWNED(usf_fd) stored = -1;
+    uint64_t size = 0;
     USF_TRY(storage_open_download(self->storage, &wanted->sha256, &stored, err));
-    transfer file = {wanted, repository, stored};
-    USF_TRY(usf_fd_size(stored, &file.size, err));
-    for (bool resumed = file.size > 0;; resumed = false) {
-        usf_status status = complete_file(self, &file, signed_at, err);
-        if (!usf_status_is_refusal(status))
+    USF_TRY(usf_fd_size(stored, &size, err));
+    for (bool resumed = size > 0;; resumed = false) {
+        USF_TRY(fetch_rest(self, repository, wanted, stored, err));
+        usf_status status = verify_file(self, wanted, stored, signed_at, err);
+        if (status == USF_OK || !usf_error_is(err, "wrong-digest"))
             return status;
-        file.size = 0;
         /* What was there before may have been damaged by a power cut, so start afresh once. */
         if (ftruncate(stored, 0) != 0 || !resumed)
             return status;

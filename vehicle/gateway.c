@@ -1,12 +1,13 @@
 #include "gateway.h"
 
-#include "http/client.h"
+#include "base/refusals.h"
 #include "token/openssl.h"
 
 #include <string.h>
 
 #define SIGNED_TYPE "application/cms"
 #define ANSWER_MAX_SIZE (256 * USF_KIB)
+#define MAX_GATEWAY_REDIRECTS 5
 #define FIRST_PAUSE_MS 100
 #define LONGEST_PAUSE_MS 2000
 
@@ -36,16 +37,20 @@ usf_status gateway_open(const vehicle_config *config, const security *agent, gat
     self->config = config;
     const usf_identity *identity = security_tls_identity(agent);
     USF_TRY(usf_key_ref_pooled(identity->key, &self->key, err));
-    usf_http_peer mutual = {
-        .name = "the gateway",
-        .urls = {config->gateway_url},
-        .server_role = "gateway",
-        .trust = security_producer(agent),
-        .key = self->key,
-        .chain = &identity->chain,
+    usf_http_peer public = {
+        .name = "the repository",
         .retry_ms = config->gateway_timeout_ms,
+        .proxy = config->proxy_url,
+        .connect_ms = config->gateway_timeout_ms,
+        .least_rate = config->least_rate,
     };
-    usf_http_peer public = {.name = "the repository", .retry_ms = config->gateway_timeout_ms};
+    usf_http_peer mutual = public;
+    mutual.name = "the gateway";
+    mutual.urls[0] = config->gateway_url;
+    mutual.server_role = "gateway";
+    mutual.trust = security_producer(agent);
+    mutual.key = self->key;
+    mutual.chain = &identity->chain;
     USF_TRY(usf_http_client_new(&mutual, &self->mutual, err));
     USF_TRY(usf_http_client_new(&public, &self->public, err));
     *out = USF_TAKE(self);
@@ -120,26 +125,30 @@ static bool is_under(const char *base, const char *url)
     return len > 0 && strncmp(url, base, len) == 0 && (base[len - 1] == '/' || url[len] == '/');
 }
 
-usf_status gateway_fetch(gateway *self, const char *url, uint64_t offset, usf_sink sink,
-                         usf_error *err)
+usf_status gateway_fetch(gateway *self, usf_http_file file, usf_error *err)
 {
-    usf_http_client *client =
-        is_under(self->config->gateway_url, url) ? self->mutual : self->public;
-    for (;;) {
-        uint64_t before = offset;
-        usf_status status = usf_http_download(client, url, &offset, sink, err);
-        if (status != USF_UNAVAILABLE || offset == before ||
-            !usf_error_is(err, "service-unavailable"))
+    file.timeout_ms = self->config->gateway_timeout_ms;
+    USF_OWNED(char) *elsewhere = NULL;
+    for (int redirects = 0;; redirects++) {
+        bool is_ours = is_under(self->config->gateway_url, file.url);
+        usf_status status = usf_http_download(is_ours ? self->mutual : self->public, &file, err);
+        char_cleanup(&elsewhere);
+        file.url = elsewhere = USF_TAKE(file.moved_to);
+        if (!elsewhere || redirects == MAX_GATEWAY_REDIRECTS)
             return status;
     }
 }
 
-usf_status gateway_report(gateway *self, usf_view signed_report, bool *is_settled, usf_error *err)
+usf_status gateway_report(gateway *self, usf_view signed_report, report_fate *fate, usf_error *err)
 {
     self->http_status = 0;
     usf_status status = post(self, "/v1/reports", signed_report, err);
-    bool is_about_us = status == USF_UNAUTHENTICATED || status == USF_FORBIDDEN;
-    *is_settled = status == USF_OK ||
-                  (self->http_status / 100 == 4 && usf_status_is_refusal(status) && !is_about_us);
+    if (status == USF_OK)
+        *fate = REPORT_SETTLED;
+    else if (self->http_status / 100 != 4 || !usf_status_is_refusal(status) ||
+             status == USF_UNAUTHENTICATED)
+        *fate = REPORT_UNHEARD;
+    else
+        *fate = usf_error_class(err) == USF_VERDICT ? REPORT_SETTLED : REPORT_HELD_UP;
     return status;
 }

@@ -2,6 +2,7 @@
  * while the gateway is unavailable, until it has made no progress for `gateway_timeout`. */
 #pragma once
 
+#include "http/client.h"
 #include "security.h"
 
 typedef struct gateway gateway;
@@ -16,9 +17,14 @@ usf_status gateway_open(const vehicle_config *config, const security *agent, gat
  * USF_REJECTED, "order-failed"; USF_UNAVAILABLE, "order-pending". */
 usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *nonce, usf_buf *out,
                          usf_error *err);
-/* Sends what is at the URL, from `offset` on, to the sink, which ends an endless answer. A URL that
- * is not under the gateway's, such as a CDN's, is fetched without the vehicle's certificate. */
-usf_status gateway_fetch(gateway *self, const char *url, uint64_t offset, usf_sink sink,
-                         usf_error *err);
-/* `is_settled` says that the gateway itself took the report, or refused it for what it says. */
-usf_status gateway_report(gateway *self, usf_view signed_report, bool *is_settled, usf_error *err);
+/* Fetches the rest of the file. A URL that is not under the gateway's, such as a CDN's, is fetched
+ * without the vehicle's certificate, also if the gateway redirects to it. */
+usf_status gateway_fetch(gateway *self, usf_http_file file, usf_error *err);
+
+typedef enum {
+    REPORT_SETTLED, /* The gateway took it, or refused it for what it says. */
+    REPORT_HELD_UP, /* The gateway refused it for another reason, and may yet take an order. */
+    REPORT_UNHEARD, /* The gateway cannot be reached, or does not know this vehicle. */
+} report_fate;
+
+usf_status gateway_report(gateway *self, usf_view signed_report, report_fate *fate, usf_error *err);

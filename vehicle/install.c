@@ -3,6 +3,8 @@
 #include "tester.h"
 
 #define HOLDER "cia"
+/* How often a step is begun if its ECU keeps losing the session. */
+#define MAX_STARTS 3
 
 static bool same_release(const usf_item *a, const usf_item *b)
 {
@@ -104,7 +106,11 @@ usf_status install_prepare(vehicle *self, const delivery *delivered, usf_install
 static usf_status unlock(vehicle *self, tester *link, const usf_install_step *step, usf_error *err)
 {
     uint8_t seed[UDS_SEED_SIZE], answer[USF_MAC_SIZE];
-    USF_TRY(tester_request_seed(link, seed, err));
+    bool is_locked = true;
+    USF_TRY(tester_request_seed(link, seed, &is_locked, err));
+    USF_TRY(tester_keep_awake(link, err));
+    if (!is_locked)
+        return USF_OK;
     USF_TRY(security_answer(self->security, HOLDER, step, usf_view_array(seed), answer, err));
     return tester_send_key(link, usf_view_array(answer), err);
 }
@@ -125,16 +131,19 @@ static usf_status send_manifest(void *link, usf_view der, const usf_manifest *ma
     return tester_transfer(link, der, err);
 }
 
-/* Connects anew, since a reset may end a connection. */
-static usf_status connect_and_ask(const vehicle *self, usf_item *running, tester **link,
-                                  usf_error *err)
+static usf_status flash(vehicle *self, tester *link, const delivery *delivered,
+                        const usf_install_step *step, usf_error *err)
 {
-    const vehicle_ecu *ecu = vehicle_config_ecu(&self->config, &running->ecu);
-    if (!ecu)
-        return usf_fail(err, USF_REJECTED, "no-ecu-address", "it is not in the configuration");
-    tester_cleanup(link);
-    USF_TRY(tester_connect(ecu, self->config.ecu_timeout_ms, link, err));
-    return tester_read_versions(*link, &(usf_items){running, 1}, err);
+    usf_item running = step->item;
+    int64_t ready_ms = usf_clock_ms() + self->config.ecu_timeout_ms;
+    USF_TRY(tester_read_versions(link, ready_ms, &(usf_items){&running, 1}, err));
+    if (running.version >= step->item.version)
+        return tester_check_version(&running, &step->item, err);
+    USF_TRY(unlock(self, link, step, err));
+    USF_TRY(
+        decrypt(self, delivered, step, &(software_reader){send_manifest, send_image, link}, err));
+    USF_TRY(tester_finish_download(link, err));
+    return tester_reset(link, &step->item, err);
 }
 
 usf_status install_on_ecu(vehicle *self, const delivery *delivered, const usf_install_step *step,
@@ -142,20 +151,15 @@ usf_status install_on_ecu(vehicle *self, const delivery *delivered, const usf_in
 {
     if (!round_is_open(self))
         return usf_fail(err, USF_EXPIRED, "round-expired", "the round has expired");
-    USF_OWNED(tester) *link = NULL;
-    usf_item running = step->item;
-    USF_TRY(connect_and_ask(self, &running, &link, err));
-    if (running.version < step->item.version) {
-        USF_TRY(unlock(self, link, step, err));
-        USF_TRY(decrypt(self, delivered, step, &(software_reader){send_manifest, send_image, link},
-                        err));
-        USF_TRY(tester_finish_download(link, err));
-        USF_TRY(connect_and_ask(self, &running, &link, err));
+    for (int starts = 1;; starts++) {
+        USF_OWNED(tester) *link = NULL;
+        USF_TRY(tester_new(&self->config, &step->item.ecu, &link, err));
+        usf_status status = flash(self, link, delivered, step, err);
+        if (status == USF_OK || !tester_lost_session(link) || starts == MAX_STARTS)
+            return status;
+        usf_cli_progress(self->cli, "ECU \"%s\": %s; starting over", step->item.ecu.text,
+                         err->message);
     }
-    if (running.version != step->item.version)
-        return usf_fail(err, USF_REJECTED, "wrong-version", "the ECU runs version %lld",
-                        (long long)running.version);
-    return USF_OK;
 }
 
 usf_status install_to_file(vehicle *self, const delivery *delivered, const usf_install_step *step,

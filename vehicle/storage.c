@@ -4,6 +4,8 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 USF_DEFINE_OWNED(DIR, closedir)
@@ -54,6 +56,27 @@ usf_status storage_open_download(const storage *self, const usf_digest *digest, 
     return *out < 0 ? cannot_use(path, err) : USF_OK;
 }
 
+static uint64_t size_on_disk(const char *path)
+{
+    struct stat file;
+    return stat(path, &file) == 0 ? (uint64_t)file.st_blocks * S_BLKSIZE : 0;
+}
+
+usf_status storage_check_room(const storage *self, uint64_t size, usf_error *err)
+{
+    struct statvfs disk;
+    /* Some file systems do not know their size. */
+    if (fstatvfs(self->lock, &disk) != 0 || disk.f_blocks == 0)
+        return USF_OK;
+    uint64_t room = (uint64_t)(geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize;
+    uint64_t needed = size + 2 * size_on_disk(self->log_path) + size_on_disk(self->package_path);
+    if (needed <= room)
+        return USF_OK;
+    usf_error_set(err, USF_UNAVAILABLE, "storage-full", "%s: %llu bytes are free, and %llu needed",
+                  self->downloads_path, (unsigned long long)room, (unsigned long long)needed);
+    return usf_hint(err, "make room, and try again; what was downloaded is kept");
+}
+
 static bool is_wanted(const usf_downloads *wanted, const usf_digest *digest)
 {
     for (size_t i = 0; i < wanted->count; i++)
@@ -77,9 +100,9 @@ usf_status storage_prune(const storage *self, const usf_downloads *wanted, usf_e
     return USF_OK;
 }
 
-usf_status storage_clear(const storage *self, usf_error *err)
+usf_status storage_drop_package(const storage *self, usf_error *err)
 {
     if (unlink(self->package_path) != 0 && errno != ENOENT)
         return cannot_use(self->package_path, err);
-    return storage_prune(self, &(usf_downloads){0}, err);
+    return USF_OK;
 }

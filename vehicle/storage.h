@@ -26,7 +26,9 @@ usf_status storage_open(const char *directory, storage **out, usf_error *err);
 /* Opens a download for reading and appending. It is empty if it was not begun. */
 usf_status storage_open_download(const storage *self, const usf_digest *digest, usf_fd *out,
                                  usf_error *err);
+/* Whether this many more bytes leave room to replace the log and the package. A download that
+ * filled the disk would keep the vehicle from ever ordering again. USF_UNAVAILABLE. */
+usf_status storage_check_room(const storage *self, uint64_t size, usf_error *err);
 /* Removes every download but those of `wanted`. */
 usf_status storage_prune(const storage *self, const usf_downloads *wanted, usf_error *err);
-/* Removes the package and every download. */
-usf_status storage_clear(const storage *self, usf_error *err);
+usf_status storage_drop_package(const storage *self, usf_error *err);

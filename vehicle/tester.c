@@ -1,41 +1,43 @@
 #include "tester.h"
 
 #include "base/encoding.h"
-#include "common/doip.h"
+#include "dialog.h"
 
 #include <string.h>
 
-#define TESTER_ADDRESS 0x0E80
-/* An ECU that stays busy, or talks of other things, is given up after this many messages. */
-#define MAX_INTERIM_MESSAGES 64
 #define MAX_BLOCK_SIZE (DOIP_MAX_PAYLOAD - 4)
 #define BLOCK_HEADER_SIZE 2
 
 struct tester {
-    const vehicle_ecu *ecu;
-    int64_t timeout_ms;
-    usf_fd link;
-    usf_buf received;
-    usf_buf block; /* The TransferData request that is being filled. */
-    size_t block_size;
+    dialog dialog;
+    const usf_name *name;
+    bool lost_session;
+    usf_buf unsent;    /* Of the download; less than a block between calls. */
+    size_t block_size; /* Without a block's header. */
     uint8_t block_counter;
 };
-
-#define BYTES(...) usf_view_array(((const uint8_t[]){__VA_ARGS__}))
 
 void tester_close(tester *self)
 {
     if (!self)
         return;
-    usf_fd_cleanup(&self->link);
-    usf_buf_cleanup(&self->received);
-    usf_buf_cleanup(&self->block);
+    dialog_cleanup(&self->dialog);
+    usf_buf_cleanup(&self->unsent);
     free(self);
 }
 
-static int64_t deadline(const tester *self)
+usf_status tester_new(const vehicle_config *config, const usf_name *name, tester **out,
+                      usf_error *err)
 {
-    return usf_clock_ms() + self->timeout_ms;
+    const vehicle_ecu *ecu = vehicle_config_ecu(config, name);
+    if (!ecu || !ecu->endpoint)
+        return usf_fail(err, USF_REJECTED, "no-ecu-address", "%s",
+                        ecu ? "the configuration gives it no `doip` address"
+                            : "it is not in the configuration");
+    USF_TRY(usf_new(out, 1, err));
+    dialog_init(&(*out)->dialog, config, ecu);
+    (*out)->name = &ecu->name;
+    return USF_OK;
 }
 
 static usf_status confused(const char *what, usf_error *err)
@@ -43,86 +45,21 @@ static usf_status confused(const char *what, usf_error *err)
     return usf_fail(err, USF_REJECTED, "ecu-confused", "the ECU sent %s", what);
 }
 
-static usf_status refused(uint8_t service, uint8_t code, usf_error *err)
-{
-    const char *meaning = code == UDS_WRONG_KEY || code == UDS_TOO_MANY_ATTEMPTS
-                              ? ": it has another unlock key"
-                          : code == UDS_DELAY_NOT_OVER     ? ": it waits after wrong unlock keys"
-                          : code == UDS_PROGRAMMING_FAILED ? ": it cannot write its flash"
-                                                           : "";
-    return usf_fail(err, USF_REJECTED, "ecu-refused",
-                    "the ECU refused UDS service 0x%02X with code 0x%02X%s", service, code,
-                    meaning);
-}
-
-usf_status tester_connect(const vehicle_ecu *ecu, int64_t timeout_ms, tester **out, usf_error *err)
-{
-    if (!ecu->endpoint)
-        return usf_fail(err, USF_REJECTED, "no-ecu-address",
-                        "the configuration gives it no `doip` address");
-    USF_OWNED(tester) *self = NULL;
-    USF_TRY(usf_new(&self, 1, err));
-    *self = (tester){.ecu = ecu, .timeout_ms = timeout_ms, .link = -1};
-    USF_TRY(usf_within(doip_connect(ecu->endpoint, deadline(self), &self->link, err), err, "%s",
-                       ecu->endpoint));
-
-    uint8_t request[7] = {0}; /* Our address, the default activation type, and reserved bytes. */
-    usf_uint_write(request, TESTER_ADDRESS, 2);
-    uint16_t type = 0;
-    USF_TRY(
-        doip_send(self->link, DOIP_ROUTING_REQUEST, usf_view_array(request), deadline(self), err));
-    USF_TRY(doip_receive(self->link, deadline(self), &type, &self->received, err));
-    if (type != DOIP_ROUTING_RESPONSE || self->received.len < 5 ||
-        self->received.data[4] != DOIP_ROUTING_ACCEPTED)
-        return usf_fail(err, USF_REJECTED, "ecu-refused", "the ECU refused routing activation");
-    *out = USF_TAKE(self);
-    return USF_OK;
-}
-
-/* Yields an empty view for a message that only keeps the link going. */
-static usf_status receive_uds(tester *self, usf_view *out, usf_error *err)
-{
-    uint16_t type = 0;
-    *out = (usf_view){0};
-    USF_TRY(doip_receive(self->link, deadline(self), &type, &self->received, err));
-    if (type == DOIP_ALIVE_REQUEST)
-        return doip_send(self->link, DOIP_ALIVE_RESPONSE,
-                         BYTES(TESTER_ADDRESS >> 8, TESTER_ADDRESS & 0xFF), deadline(self), err);
-    if (type == DOIP_DIAGNOSTIC_ACK)
-        return USF_OK;
-    if (type == DOIP_DIAGNOSTIC_NACK)
-        return usf_fail(err, USF_REJECTED, "ecu-refused",
-                        "%s takes no messages for the logical address 0x%04X", self->ecu->endpoint,
-                        self->ecu->address);
-    if (type != DOIP_DIAGNOSTIC || self->received.len < 5 ||
-        usf_uint_read(self->received.data, 2) != self->ecu->address)
-        return confused("an unexpected DoIP message", err);
-    *out = usf_view_slice(usf_buf_view(&self->received), 4, SIZE_MAX);
-    return USF_OK;
-}
-
-/* The answer must repeat the `echoed` bytes that follow the service. What comes after them is lent
- * until the next request, through `data`, which may be NULL. */
+/* A request that relies on those before it. */
 static usf_status ask(tester *self, usf_view request, size_t echoed, usf_view *data, usf_error *err)
 {
-    uint8_t service = request.data[0];
-    USF_TRY(doip_send_addressed(self->link, DOIP_DIAGNOSTIC, TESTER_ADDRESS, self->ecu->address,
-                                request, deadline(self), err));
-    for (int i = 0; i < MAX_INTERIM_MESSAGES; i++) {
-        usf_view answer;
-        USF_TRY(receive_uds(self, &answer, err));
-        if (answer.len == 0 || usf_view_equal(answer, BYTES(UDS_NEGATIVE, service, UDS_PENDING)))
-            continue;
-        if (answer.len == 3 && answer.data[0] == UDS_NEGATIVE)
-            return refused(service, answer.data[2], err);
-        if (answer.data[0] != service + UDS_POSITIVE ||
-            !usf_view_equal(usf_view_slice(answer, 1, echoed), usf_view_slice(request, 1, echoed)))
-            return confused("the answer to another request", err);
-        if (data)
-            *data = usf_view_slice(answer, 1 + echoed, SIZE_MAX);
-        return USF_OK;
-    }
-    return usf_fail(err, USF_UNAVAILABLE, "link-failed", "the ECU stays busy");
+    usf_status status = dialog_ask(&self->dialog, request, echoed, data, err);
+    uds_code code = self->dialog.code;
+    bool is_out_of_turn = code == UDS_CONDITIONS_NOT_CORRECT || code == UDS_WRONG_BLOCK_COUNTER;
+    self->lost_session = code == UDS_LOCKED || code == UDS_WRONG_SESSION ||
+                         code == UDS_FUNCTION_NOT_IN_SESSION || code == UDS_WRONG_SEQUENCE ||
+                         (is_out_of_turn && self->dialog.was_repeated);
+    return status;
+}
+
+bool tester_lost_session(const tester *self)
+{
+    return self->lost_session;
 }
 
 static usf_status find_version(usf_view lines, usf_item *item, usf_error *err)
@@ -141,22 +78,72 @@ static usf_status find_version(usf_view lines, usf_item *item, usf_error *err)
     return usf_fail(err, USF_REJECTED, "wrong-part", "the ECU has no part \"%s\"", item->part.text);
 }
 
-usf_status tester_read_versions(tester *self, usf_items *parts, usf_error *err)
+typedef struct {
+    tester *tester;
+    usf_items *parts;
+} reading;
+
+static usf_status read_versions(void *context, usf_error *err)
 {
+    const reading *self = context;
     usf_view lines;
-    USF_TRY(ask(self, BYTES(UDS_READ_DATA, UDS_DATA_VERSIONS >> 8, UDS_DATA_VERSIONS & 0xFF), 2,
-                &lines, err));
-    for (size_t i = 0; i < parts->count; i++)
-        if (usf_name_is(&parts->items[i].ecu, self->ecu->name.text))
-            USF_TRY(find_version(lines, &parts->items[i], err));
+    USF_TRY(dialog_ask(&self->tester->dialog,
+                       BYTES(UDS_READ_DATA, UDS_DATA_VERSIONS >> 8, UDS_DATA_VERSIONS & 0xFF), 2,
+                       &lines, err));
+    for (size_t i = 0; i < self->parts->count; i++)
+        if (usf_name_is(&self->parts->items[i].ecu, self->tester->name->text))
+            USF_TRY(find_version(lines, &self->parts->items[i], err));
     return USF_OK;
 }
 
-usf_status tester_request_seed(tester *self, uint8_t seed[UDS_SEED_SIZE], usf_error *err)
+usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err)
+{
+    return dialog_reach(&self->dialog, ready_ms, read_versions, &(reading){self, parts}, err);
+}
+
+usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err)
+{
+    if (running->version == wanted->version)
+        return USF_OK;
+    return usf_fail(err, USF_REJECTED, "wrong-version", "the ECU runs version %lld",
+                    (long long)running->version);
+}
+
+static usf_status enter_session(tester *self, uint8_t session, usf_error *err)
+{
+    usf_view timings;
+    USF_TRY(dialog_ask(&self->dialog, BYTES(UDS_SESSION_CONTROL, session), 1, &timings, err));
+    /* An ECU that follows the standard of 2006 announces none. */
+    if (timings.len >= 4) {
+        self->dialog.p2_ms = (int64_t)usf_uint_read(timings.data, 2);
+        self->dialog.p2_extended_ms = 10 * (int64_t)usf_uint_read(timings.data + 2, 2);
+    }
+    return USF_OK;
+}
+
+/* Many ECUs enter it only from the extended session. */
+static usf_status enter_programming(tester *self, usf_error *err)
+{
+    usf_status status = enter_session(self, UDS_SESSION_PROGRAMMING, err);
+    uds_code code = self->dialog.code;
+    if (code != UDS_FUNCTION_NOT_IN_SESSION && code != UDS_CONDITIONS_NOT_CORRECT &&
+        code != UDS_UNKNOWN_SUBFUNCTION)
+        return status;
+    USF_TRY(enter_session(self, UDS_SESSION_EXTENDED, err));
+    return enter_session(self, UDS_SESSION_PROGRAMMING, err);
+}
+
+usf_status tester_request_seed(tester *self, uint8_t seed[UDS_SEED_SIZE], bool *is_locked,
+                               usf_error *err)
 {
     usf_view data;
-    USF_TRY(ask(self, BYTES(UDS_SESSION_CONTROL, UDS_SESSION_PROGRAMMING), 1, NULL, err));
+    USF_TRY(enter_programming(self, err));
     USF_TRY(ask(self, BYTES(UDS_SECURITY_ACCESS, UDS_REQUEST_SEED), 1, &data, err));
+    *is_locked = data.len == 0;
+    for (size_t i = 0; i < data.len; i++)
+        *is_locked |= data.data[i] != 0;
+    if (!*is_locked)
+        return USF_OK;
     if (data.len != UDS_SEED_SIZE)
         return confused("a seed that is not 16 bytes long", err);
     memcpy(seed, data.data, UDS_SEED_SIZE);
@@ -171,45 +158,82 @@ usf_status tester_send_key(tester *self, usf_view answer, usf_error *err)
     return ask(self, usf_buf_view(&request), 1, NULL, err);
 }
 
-static usf_status flush_block(tester *self, usf_error *err)
+usf_status tester_keep_awake(tester *self, usf_error *err)
 {
-    if (self->block.len > 0)
-        USF_TRY(ask(self, usf_buf_view(&self->block), 1, NULL, err));
-    usf_buf_truncate(&self->block, 0);
-    return USF_OK;
+    return dialog_keep_awake(&self->dialog, err);
 }
 
-usf_status tester_transfer(tester *self, usf_view bytes, usf_error *err)
+/* Neither compressed nor encrypted, and to address 0. The widths are in bytes. */
+static usf_status request_download(tester *self, size_t address_width, size_t size_width,
+                                   uint64_t size, usf_view *data, usf_error *err)
 {
-    while (bytes.len > 0) {
-        if (self->block.len == 0) {
-            self->block_counter++;
-            USF_TRY(
-                usf_buf_append(&self->block, BYTES(UDS_TRANSFER_DATA, self->block_counter), err));
-        }
-        usf_view piece = usf_view_slice(bytes, 0, self->block_size - self->block.len);
-        USF_TRY(usf_buf_append(&self->block, piece, err));
-        bytes = usf_view_slice(bytes, piece.len, SIZE_MAX);
-        if (self->block.len == self->block_size)
-            USF_TRY(flush_block(self, err));
+    uint8_t request[3 + 4 + 8] = {UDS_REQUEST_DOWNLOAD, 0x00,
+                                  (uint8_t)(size_width << 4 | address_width)};
+    usf_uint_write(request + 3 + address_width, size, size_width);
+    return ask(self, (usf_view){request, 3 + address_width + size_width}, 0, data, err);
+}
+
+static usf_status read_block_size(usf_view data, size_t *out, usf_error *err)
+{
+    size_t width = data.len > 0 ? data.data[0] >> 4 : 0;
+    size_t offered = 0;
+    for (size_t i = 1; width < data.len && i <= width; i++) {
+        offered = offered << 8 | data.data[i];
+        offered = offered < MAX_BLOCK_SIZE ? offered : MAX_BLOCK_SIZE;
     }
+    if (offered <= BLOCK_HEADER_SIZE)
+        return confused("an unusable block size", err);
+    *out = offered - BLOCK_HEADER_SIZE;
     return USF_OK;
 }
 
 usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err)
 {
-    /* Neither compressed nor encrypted; an address of one byte, 0, and a size of eight. */
-    uint8_t request[12] = {UDS_REQUEST_DOWNLOAD, 0x00, 0x81, 0x00};
-    usf_uint_write(request + 4, size, 8);
-    usf_view data;
-    USF_TRY(ask(self, usf_view_array(request), 0, &data, err));
-    size_t width = data.len > 0 ? data.data[0] >> 4 : 0;
-    bool fits = width >= 1 && width <= 8 && data.len == 1 + width;
-    uint64_t offered = fits ? usf_uint_read(data.data + 1, width) : 0;
-    if (offered <= BLOCK_HEADER_SIZE)
-        return confused("an unusable block size", err);
-    self->block_size = offered < MAX_BLOCK_SIZE ? (size_t)offered : MAX_BLOCK_SIZE;
-    self->block_counter = 0;
+    size_t shortest = 1;
+    while (shortest < 8 && size >> (8 * shortest))
+        shortest++;
+    /* Some ECUs take only one format. */
+    const struct {
+        size_t address, size;
+    } widths[] = {{1, shortest}, {4, shortest > 4 ? shortest : 4}, {1, 8}};
+    usf_view data = {0};
+    for (size_t i = 0;
+         request_download(self, widths[i].address, widths[i].size, size, &data, err) != USF_OK;) {
+        uds_code code = self->dialog.code;
+        if (++i == USF_COUNT(widths) || (code != UDS_OUT_OF_RANGE && code != UDS_WRONG_LENGTH))
+            return usf_failure(err);
+    }
+    self->block_counter = 1;
+    return read_block_size(data, &self->block_size, err);
+}
+
+/* Sends the first block of `bytes`, and takes it from them. */
+static usf_status send_block(tester *self, usf_view *bytes, usf_error *err)
+{
+    usf_view piece = usf_view_slice(*bytes, 0, self->block_size);
+    USF_OWNED(usf_buf) request = {0};
+    USF_TRY(usf_buf_append(&request, BYTES(UDS_TRANSFER_DATA, self->block_counter), err));
+    USF_TRY(usf_buf_append(&request, piece, err));
+    if (ask(self, usf_buf_view(&request), 1, NULL, err) == USF_OK) {
+        self->block_counter++;
+        *bytes = usf_view_slice(*bytes, piece.len, SIZE_MAX);
+        return USF_OK;
+    }
+    /* A gateway may carry less than its ECU takes. */
+    self->block_size = piece.len / 2;
+    return self->dialog.trouble == TROUBLE_TOO_LARGE && self->block_size > 0 ? USF_OK
+                                                                             : usf_failure(err);
+}
+
+usf_status tester_transfer(tester *self, usf_view bytes, usf_error *err)
+{
+    USF_TRY(usf_buf_append(&self->unsent, bytes, err));
+    usf_view left = usf_buf_view(&self->unsent);
+    while (left.len >= self->block_size)
+        USF_TRY(send_block(self, &left, err));
+    if (left.len > 0)
+        memmove(self->unsent.data, left.data, left.len);
+    usf_buf_truncate(&self->unsent, left.len);
     return USF_OK;
 }
 
@@ -225,14 +249,61 @@ static usf_status image_refused(usf_view verdict, usf_error *err)
 
 usf_status tester_finish_download(tester *self, usf_error *err)
 {
-    USF_TRY(flush_block(self, err));
+    for (usf_view left = usf_buf_view(&self->unsent); left.len > 0;)
+        USF_TRY(send_block(self, &left, err));
     USF_TRY(ask(self, BYTES(UDS_TRANSFER_EXIT), 0, NULL, err));
     usf_view verdict;
     USF_TRY(ask(self,
                 BYTES(UDS_ROUTINE_CONTROL, UDS_START_ROUTINE, UDS_ROUTINE_VERIFY >> 8,
                       UDS_ROUTINE_VERIFY & 0xFF),
                 3, &verdict, err));
-    if (!usf_view_equal(verdict, BYTES(0)))
-        return image_refused(verdict, err);
-    return ask(self, BYTES(UDS_RESET, UDS_HARD_RESET), 1, NULL, err);
+    return usf_view_equal(verdict, BYTES(0)) ? USF_OK : image_refused(verdict, err);
+}
+
+typedef struct {
+    tester *tester;
+    const usf_item *wanted;
+    usf_error refusal; /* What the ECU said to the latest probe, if that was not the version. */
+} restart;
+
+/* An ECU may go on with its old software for a moment, and refuse anything while it starts. */
+static usf_status has_restarted(void *context, usf_error *err)
+{
+    restart *self = context;
+    usf_item running = *self->wanted;
+    usf_status status = read_versions(&(reading){self->tester, &(usf_items){&running, 1}}, err);
+    if (status == USF_OK)
+        status = tester_check_version(&running, self->wanted, err);
+    if (!usf_status_is_refusal(status))
+        return status;
+    self->refusal = *err;
+    return usf_fail(err, USF_UNAVAILABLE, "ecu-starting", "%s", err->message);
+}
+
+static usf_status reset_once(tester *self, const usf_item *wanted, bool *was_answered,
+                             usf_error *err)
+{
+    dialog *link = &self->dialog;
+    *was_answered = ask(self, BYTES(UDS_RESET, UDS_HARD_RESET), 1, NULL, err) == USF_OK;
+    if (!*was_answered && link->trouble != TROUBLE_SILENT && link->trouble != TROUBLE_CUT)
+        return usf_failure(err);
+    restart state = {self, wanted};
+    int64_t ready_ms = usf_clock_ms() + link->config->ecu_timeout_ms;
+    if (dialog_reach(link, ready_ms, has_restarted, &state, err) == USF_OK)
+        return USF_OK;
+    if (usf_error_is(err, "ecu-starting"))
+        *err = state.refusal;
+    return usf_failure(err);
+}
+
+usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err)
+{
+    bool was_answered = false;
+    usf_status status = reset_once(self, wanted, &was_answered, err);
+    if (status == USF_OK || was_answered || !usf_error_is(err, "wrong-version"))
+        return status;
+    /* The request was lost, and perhaps the session with it. */
+    status = reset_once(self, wanted, &was_answered, err);
+    self->lost_session |= status != USF_OK && usf_error_is(err, "wrong-version");
+    return status;
 }

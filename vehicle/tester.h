@@ -1,4 +1,4 @@
-/* The vehicle's end of UDS over DoIP: one connection to one ECU. Not thread-safe.
+/* The requests of UDS (ISO 14229-1) that flash one ECU. Not thread-safe.
  * USF_UNAVAILABLE, "link-failed"; USF_REJECTED, "ecu-refused" or "ecu-confused". */
 #pragma once
 
@@ -9,19 +9,31 @@ typedef struct tester tester;
 void tester_close(tester *self);
 USF_DEFINE_OWNED(tester, tester_close)
 
-/* Each request must be answered within `timeout_ms`, unless the ECU says that it is busy. */
-usf_status tester_connect(const vehicle_ecu *ecu, int64_t timeout_ms, tester **out, usf_error *err);
+/* Borrows the configuration. USF_REJECTED, "no-ecu-address". */
+usf_status tester_new(const vehicle_config *config, const usf_name *ecu, tester **out,
+                      usf_error *err);
 
-/* Replaces the version of each of `parts` that is this ECU's. Fails if the ECU lacks one. */
-usf_status tester_read_versions(tester *self, usf_items *parts, usf_error *err);
+/* Connects, and replaces the version of each of `parts` that is this ECU's. It fails if the ECU
+ * lacks one, or is still away at the deadline `ready_ms`. */
+usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err);
+/* USF_REJECTED, "wrong-version". */
+usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err);
 
-/* Enters the programming session. */
-usf_status tester_request_seed(tester *self, uint8_t seed[UDS_SEED_SIZE], usf_error *err);
+/* Enters the programming session. An ECU that is not locked gives no seed, and takes no key. */
+usf_status tester_request_seed(tester *self, uint8_t seed[UDS_SEED_SIZE], bool *is_locked,
+                               usf_error *err);
 usf_status tester_send_key(tester *self, usf_view answer, usf_error *err);
+/* Keeps the session open from now on, however long the caller takes between requests. */
+usf_status tester_keep_awake(tester *self, usf_error *err);
 
 /* A download is `size` bytes, transferred in pieces of any length. */
 usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err);
 usf_status tester_transfer(tester *self, usf_view bytes, usf_error *err);
-/* Has the ECU verify the download, and resets it so that it runs the new image. If the ECU refuses
- * the image, the error has the ECU's code. */
+/* Has the ECU verify the download. If it refuses the image, the error has the ECU's code. */
 usf_status tester_finish_download(tester *self, usf_error *err);
+/* Resets the ECU, and waits until it runs this version. */
+usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err);
+
+/* Whether the last failure came from the ECU losing its session or its place in the download, so
+ * that starting over may succeed. */
+bool tester_lost_session(const tester *self);

@@ -1,18 +1,20 @@
 /* unisuf-vehicle update: the whole of decapsulation. Each stage is in the log before the next
  * begins, so that running it again after a power cut goes on from there. */
+#include "base/refusals.h"
 #include "install.h"
 
-static usf_status send_reports(vehicle *self, usf_error *err)
+/* `fate` is that of the report that failed. */
+static usf_status send_reports(vehicle *self, report_fate *fate, usf_error *err)
 {
     json_t *unsent = self->log.unsent_reports;
     while (json_array_size(unsent) > 0) {
         USF_OWNED(usf_buf) report = {0};
         USF_TRY(usf_json_bytes(json_array_get(unsent, 0), NULL, &report, err));
         USF_TRY(vehicle_go_online(self, err));
-        bool is_settled = false;
-        usf_status status = gateway_report(self->gateway, usf_buf_view(&report), &is_settled, err);
-        if (!is_settled)
-            return usf_within(status, err, "a report is kept for the next update");
+        usf_status status = gateway_report(self->gateway, usf_buf_view(&report), fate, err);
+        if (*fate != REPORT_SETTLED)
+            return usf_within(vehicle_blame_clock(status, err), err,
+                              "a report is kept for the next update");
         /* The verdict would be the same next time, and block every report after it. */
         if (status != USF_OK)
             usf_cli_progress(self->cli, "a report was refused for good: %s", err->message);
@@ -44,8 +46,8 @@ static usf_status receive(vehicle *self, const char *from, delivery *delivered,
                           usf_install_steps *steps, usf_error *err)
 {
     USF_OWNED(usf_buf) package = {0};
-    USF_TRY(get_package(self, from, &package, err));
-    USF_TRY(download_verify_package(self, &package, delivered, err));
+    USF_TRY(vehicle_blame_clock(get_package(self, from, &package, err), err));
+    USF_TRY(vehicle_blame_clock(download_verify_package(self, &package, delivered, err), err));
     if (self->log.stage == STAGE_ORDERED) {
         USF_TRY(usf_file_write(self->storage->package_path, usf_buf_view(&package), 0600,
                                USF_REPLACE, err));
@@ -62,7 +64,7 @@ static usf_status begin_installing(vehicle_log *log, const usf_install_steps *st
         return USF_OK;
     log->results.count = 0;
     for (size_t i = 0; i < steps->count; i++) {
-        usf_result result = {steps->items[i].item, USF_RESULT_FAILED, {"interrupted"}};
+        usf_result result = {steps->items[i].item, USF_RESULT_FAILED, {REASON_INTERRUPTED}};
         USF_TRY(usf_list_push(&log->results, result, err));
     }
     return vehicle_log_save(log, STAGE_INSTALLING, err);
@@ -101,14 +103,25 @@ static usf_status finish(vehicle *self, const char *from, usf_error *err)
     return round_complete(self, usf_buf_view(&report), err);
 }
 
-/* After a refusal, the next run must not meet the same input again. An order that went to a
- * workshop stays open for a better copy of its package. */
+/* Only a verdict ends an installation. Before that, a new order costs nothing, and is the way to a
+ * new package once an operator has mended the Producer's certificates or its repository. */
+static bool ends_the_round(const vehicle *self, const usf_error *problem)
+{
+    usf_refusal_class class = usf_error_class(problem);
+    bool may_repack = self->log.stage == STAGE_RECEIVED ||
+                      (self->log.stage == STAGE_ORDERED && self->order_is_packed);
+    return class == USF_VERDICT ||
+           (class == USF_OUR_FAULT && usf_status_is_refusal(problem->status) && may_repack);
+}
+
+/* The next run must not meet the same package again. An order that went to a workshop stays open
+ * for a better copy of it. The downloads stay until a package no longer lists them. */
 static usf_status give_up(vehicle *self, const char *from, usf_error *err)
 {
     if (self->log.stage == STAGE_INSTALLING)
         return finish(self, from, err);
     USF_TRY(vehicle_log_save(&self->log, from ? STAGE_ORDERED : STAGE_NONE, err));
-    return storage_clear(self->storage, err);
+    return storage_drop_package(self->storage, err);
 }
 
 static usf_status run_round(vehicle *self, const char *from, usf_error *err)
@@ -118,8 +131,12 @@ static usf_status run_round(vehicle *self, const char *from, usf_error *err)
     USF_OWNED(usf_install_steps) steps = {0};
     usf_status status = receive(self, from, &delivered, &steps, err);
     usf_error problem;
-    if (usf_status_is_refusal(status) && give_up(self, from, &problem) != USF_OK)
+    if (status != USF_OK && ends_the_round(self, err) && give_up(self, from, &problem) != USF_OK)
         usf_cli_progress(self->cli, "%s", problem.message);
+    if (status == USF_EXPIRED && !from && usf_time_now() >= self->log.order.round.expires) {
+        err->status = USF_UNAVAILABLE;
+        return usf_hint(err, "run the update again; its order keeps what was downloaded");
+    }
     USF_TRY(status);
 
     USF_TRY(begin_installing(&self->log, &steps, err));
@@ -147,23 +164,30 @@ static usf_status print_results(const vehicle *self, size_t *failed, usf_error *
                           results->count - *failed, *failed);
 }
 
+static usf_status order_anew(vehicle *self, usf_error *err)
+{
+    report_fate fate = REPORT_UNHEARD;
+    USF_TRY(vehicle_go_online(self, err));
+    /* A report that the gateway will not take yet must not keep updates from the vehicle. */
+    if (send_reports(self, &fate, err) != USF_OK && fate != REPORT_HELD_UP)
+        return usf_failure(err);
+    USF_TRY(round_order(self, err));
+    return vehicle_log_save(&self->log, STAGE_ORDERED, err);
+}
+
 static usf_status run(usf_cli *cli, usf_error *err)
 {
     const char *from = usf_cli_value(cli, "from");
     USF_OWNED(vehicle) self = {0};
     USF_TRY(vehicle_start(cli, &self, err));
-    if (!from && !round_is_open(&self)) {
-        USF_TRY(vehicle_go_online(&self, err));
-        USF_TRY(send_reports(&self, err));
-        USF_TRY(round_order(&self, err));
-        USF_TRY(vehicle_log_save(&self.log, STAGE_ORDERED, err));
-    }
+    if (!from && !round_is_open(&self))
+        USF_TRY(order_anew(&self, err));
     USF_TRY(run_round(&self, from, err));
 
     size_t failed = 0;
     USF_TRY(print_results(&self, &failed, err));
     if (!from)
-        USF_TRY(send_reports(&self, err));
+        USF_TRY(send_reports(&self, &(report_fate){0}, err));
     if (failed == 0)
         return USF_OK;
     usf_error_set(err, USF_REJECTED, "installation-failed", "%zu of %zu steps failed", failed,

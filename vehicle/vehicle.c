@@ -11,6 +11,36 @@ void vehicle_cleanup(vehicle *self)
     vehicle_config_cleanup(&self->config);
 }
 
+static usf_cert *own_certificate(const vehicle *self)
+{
+    return security_tls_identity(self->security)->chain.items[0];
+}
+
+static usf_status wait_for_clock(usf_error *err)
+{
+    usf_error_set(err, USF_UNAVAILABLE, "clock-not-set", "the vehicle's clock seems wrong: %s",
+                  err->message);
+    return usf_hint(err, "try again once the clock is set; nothing was lost");
+}
+
+usf_status vehicle_blame_clock(usf_status status, usf_error *err)
+{
+    bool is_early = status == USF_REJECTED && usf_error_is(err, "certificate-not-yet-valid");
+    return is_early ? wait_for_clock(err) : status;
+}
+
+/* Nobody would take an order or a report from a time outside the vehicle's own certificate. */
+static usf_status outside_certificate(const vehicle *self, usf_error *err)
+{
+    const usf_cert *own = own_certificate(self);
+    usf_error_set(err, USF_UNAVAILABLE, "clock-not-set",
+                  "it is now %s, and the vehicle's certificate is valid from %s to %s",
+                  usf_time_format(usf_time_now()).text,
+                  usf_time_format(usf_cert_not_before(own)).text,
+                  usf_time_format(usf_cert_not_after(own)).text);
+    return usf_hint(err, "set the clock or renew the certificate, and try again; nothing was lost");
+}
+
 usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
 {
     out->cli = cli;
@@ -21,6 +51,8 @@ usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
     USF_TRY(security_open(&out->config, &out->security, err));
     if (out->log.stage != STAGE_INSTALLING || round_is_open(out))
         return USF_OK;
+    if (usf_time_now() > usf_cert_not_after(own_certificate(out)))
+        return outside_certificate(out, err);
 
     usf_cli_progress(cli, "an interrupted installation has expired; what it did will be reported");
     USF_OWNED(usf_buf) report = {0};
@@ -46,12 +78,13 @@ void vehicle_go_offline(vehicle *self)
     gateway_cleanup(&self->gateway);
 }
 
-static usf_status ask_ecu(const vehicle *self, const vehicle_ecu *ecu, usf_items *parts,
-                          usf_error *err)
+/* The ECUs start at the same time, so they share one wait for that, which ends at `ready_ms`. */
+static usf_status ask_ecu(const vehicle *self, const usf_name *name, int64_t ready_ms,
+                          usf_items *parts, usf_error *err)
 {
     USF_OWNED(tester) *link = NULL;
-    USF_TRY(tester_connect(ecu, self->config.ecu_timeout_ms, &link, err));
-    return tester_read_versions(link, parts, err);
+    USF_TRY(tester_new(&self->config, name, &link, err));
+    return tester_read_versions(link, ready_ms, parts, err);
 }
 
 static usf_status take_inventory(const vehicle *self, usf_items *out, usf_error *err)
@@ -62,10 +95,11 @@ static usf_status take_inventory(const vehicle *self, usf_items *out, usf_error 
         item.version = installed > item.version ? installed : item.version;
         USF_TRY(usf_list_push(out, item, err));
     }
+    int64_t ready_ms = usf_clock_ms() + self->config.ecu_timeout_ms;
     for (size_t i = 0; i < self->config.ecus.count; i++) {
         const vehicle_ecu *ecu = &self->config.ecus.items[i];
         usf_error problem;
-        if (ecu->endpoint && ask_ecu(self, ecu, out, &problem) != USF_OK)
+        if (ecu->endpoint && ask_ecu(self, &ecu->name, ready_ms, out, &problem) != USF_OK)
             usf_cli_progress(self->cli, "ECU \"%s\": %s; ordering with its last known versions",
                              ecu->name.text, problem.message);
     }
@@ -74,11 +108,16 @@ static usf_status take_inventory(const vehicle *self, usf_items *out, usf_error 
 
 usf_status round_order(vehicle *self, usf_error *err)
 {
+    int64_t lifetime_s = self->config.round_lifetime_ms / 1000;
+    if (usf_time_now() + lifetime_s <
+        usf_cert_not_before(own_certificate(self)) - USF_CLOCK_TOLERANCE_S)
+        return outside_certificate(self, err);
+
     USF_OWNED(usf_order) order = {.round.vin = self->config.vin};
     USF_TRY(take_inventory(self, &order.ecus, err));
     USF_TRY(security_suites(self->security, &order.accepts, err));
     USF_TRY(usf_id_random(&order.round.nonce, err));
-    order.round.expires = usf_time_now() + self->config.round_lifetime_ms / 1000;
+    order.round.expires = usf_time_now() + lifetime_s;
 
     USF_OWNED(usf_buf) document = {0};
     USF_OWNED(usf_buf) signed_order = {0};
@@ -113,8 +152,25 @@ usf_status round_enter(vehicle *self, usf_error *err)
     return usf_hint(err, "unisuf-vehicle order -o FILE, and have that order packed");
 }
 
+static usf_status settle_interrupted(vehicle *self, usf_error *err)
+{
+    int64_t ready_ms = usf_clock_ms() + self->config.ecu_timeout_ms;
+    for (size_t i = 0; i < self->log.results.count; i++) {
+        usf_result *result = &self->log.results.items[i];
+        usf_item running = result->item;
+        if (usf_name_is(&result->reason, REASON_INTERRUPTED) &&
+            ask_ecu(self, &running.ecu, ready_ms, &(usf_items){&running, 1}, err) == USF_OK &&
+            running.version == result->item.version) {
+            *result = (usf_result){running, USF_RESULT_INSTALLED};
+            USF_TRY(vehicle_log_note_installed(&self->log, &running, err));
+        }
+    }
+    return USF_OK;
+}
+
 usf_status round_report(vehicle *self, usf_buf *out, usf_error *err)
 {
+    USF_TRY(settle_interrupted(self, err));
     usf_report report = {self->config.vin, self->log.order.round.nonce, self->log.results};
     USF_OWNED(usf_buf) document = {0};
     USF_TRY(usf_report_write(&report, &document, err));
@@ -126,7 +182,11 @@ usf_status round_complete(vehicle *self, usf_view report, usf_error *err)
     if (report.len > 0)
         USF_TRY(vehicle_log_queue_report(&self->log, report, err));
     USF_TRY(vehicle_log_save(&self->log, STAGE_COMPLETED, err));
-    return storage_clear(self->storage, err);
+    USF_TRY(storage_drop_package(self->storage, err));
+    for (size_t i = 0; i < self->log.results.count; i++)
+        if (self->log.results.items[i].status != USF_RESULT_INSTALLED)
+            return USF_OK;
+    return storage_prune(self->storage, &(usf_downloads){0}, err);
 }
 
 usf_status round_check_not_installing(const vehicle *self, usf_error *err)

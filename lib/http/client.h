@@ -18,9 +18,13 @@ typedef struct {
     EVP_PKEY *key; /* Our own identity. May be NULL. */
     const usf_certs *chain;
     /* While the service is unavailable, each replica is tried once, and then again with backoff
-     * until this long after the first try. Every request must therefore be safe to repeat. */
+     * until this long after the first try, but never sooner than its Retry-After asks. Every
+     * request must therefore be safe to repeat. */
     int64_t retry_ms;
-    bool direct; /* Even with no role, use no proxy and follow no redirect. */
+    bool direct;        /* Even with no role, use no proxy and follow no redirect. */
+    const char *proxy;  /* An http:// URL, which no message shows. May be NULL. */
+    int64_t connect_ms; /* For a connection with its handshake; 0 for 5 s. */
+    int64_t least_rate; /* In bytes a second; a slower server counts as silent. 0 for 1. */
 } usf_http_peer;
 
 typedef struct usf_http_client usf_http_client;
@@ -42,7 +46,19 @@ typedef struct {
 usf_status usf_http_send(usf_http_client *client, const usf_http_call *call, usf_buf *out,
                          usf_error *err);
 
-/* Streams what follows the first `*offset` bytes of a URL into the sink, and advances `*offset`.
- * A retry resumes with a range. The sink ends the download by failing. */
-usf_status usf_http_download(usf_http_client *client, const char *url, uint64_t *offset,
-                             usf_sink sink, usf_error *err);
+/* A file on its way. The caller verifies it; `size` and `begins` only keep what is plainly
+ * something else, such as a captive portal's page, out of the sink. */
+typedef struct {
+    const char *url;
+    uint64_t size; /* 0 if it is not known. The sink must then end an endless answer. */
+    usf_view begins;
+    usf_sink sink;
+    uint64_t received; /* The sink has had this many bytes, perhaps before the call. */
+    int64_t timeout_ms;
+    char *moved_to; /* Where a redirect that was not followed leads, for the caller to free. */
+} usf_http_file;
+
+/* Gives the sink each further byte of the file once, in order. It asks for the rest again until
+ * `retry_ms` has passed below the least rate. USF_REJECTED, "wrong-size", if the server's file has
+ * another size. */
+usf_status usf_http_download(usf_http_client *client, usf_http_file *file, usf_error *err);

@@ -1,7 +1,7 @@
 #include "http/url.h"
 
 #include <curl/curl.h>
-#include <strings.h>
+#include <string.h>
 
 USF_DEFINE_OWNED(CURLU, curl_url_cleanup)
 
@@ -22,4 +22,16 @@ usf_status usf_url_file_path(const char *url, char **out, usf_error *err)
     usf_status status = usf_strdup(path, out, err);
     curl_free(path);
     return status;
+}
+
+bool usf_url_is_proxy(const char *url)
+{
+    static const char scheme[] = "http://";
+    if (strncasecmp(url, scheme, strlen(scheme)) != 0)
+        return false;
+    /* One of these in a password would make the user's name the host. */
+    const char *rest = strpbrk(url + strlen(scheme), "/?#");
+    USF_OWNED(CURLU) *parsed = curl_url();
+    return (!rest || strcmp(rest, "/") == 0) && parsed &&
+           curl_url_set(parsed, CURLUPART_URL, url, 0) == CURLUE_OK;
 }

@@ -9,8 +9,6 @@
 #include <string.h>
 
 #define HEADER_SIZE 8
-#define VERSION_2012 2
-#define VERSION_2019 3
 #define SOCKET_FLAGS (SOCK_NONBLOCK | SOCK_CLOEXEC)
 
 typedef struct addrinfo addresses;
@@ -105,10 +103,10 @@ usf_status doip_accept(usf_fd listener, usf_fd *out, usf_error *err)
     return USF_OK;
 }
 
-static usf_status send_parts(usf_fd link, uint16_t type, usf_view first, usf_view second,
+static usf_status send_parts(const doip_link *link, uint16_t type, usf_view first, usf_view second,
                              int64_t deadline_ms, usf_error *err)
 {
-    uint8_t header[HEADER_SIZE] = {VERSION_2012, (uint8_t)~VERSION_2012};
+    uint8_t header[HEADER_SIZE] = {link->version, (uint8_t)~link->version};
     usf_uint_write(header + 2, type, 2);
     usf_uint_write(header + 4, first.len + second.len, 4);
     USF_OWNED(usf_buf) message = {0};
@@ -117,8 +115,8 @@ static usf_status send_parts(usf_fd link, uint16_t type, usf_view first, usf_vie
     USF_TRY(usf_buf_append(&message, second, err));
 
     for (size_t done = 0; done < message.len;) {
-        USF_TRY(wait_for(link, POLLOUT, deadline_ms, err));
-        ssize_t sent = send(link, message.data + done, message.len - done, MSG_NOSIGNAL);
+        USF_TRY(wait_for(link->socket, POLLOUT, deadline_ms, err));
+        ssize_t sent = send(link->socket, message.data + done, message.len - done, MSG_NOSIGNAL);
         if (sent < 0 && errno != EAGAIN && errno != EINTR)
             return link_failed("send", err);
         done += sent > 0 ? (size_t)sent : 0;
@@ -126,14 +124,14 @@ static usf_status send_parts(usf_fd link, uint16_t type, usf_view first, usf_vie
     return USF_OK;
 }
 
-usf_status doip_send(usf_fd link, uint16_t type, usf_view payload, int64_t deadline_ms,
+usf_status doip_send(const doip_link *link, uint16_t type, usf_view payload, int64_t deadline_ms,
                      usf_error *err)
 {
     return send_parts(link, type, payload, (usf_view){0}, deadline_ms, err);
 }
 
-usf_status doip_send_addressed(usf_fd link, uint16_t type, uint16_t source, uint16_t target,
-                               usf_view data, int64_t deadline_ms, usf_error *err)
+usf_status doip_send_addressed(const doip_link *link, uint16_t type, uint16_t source,
+                               uint16_t target, usf_view data, int64_t deadline_ms, usf_error *err)
 {
     uint8_t both[4];
     usf_uint_write(both, source, 2);
@@ -156,21 +154,37 @@ static usf_status receive_exactly(usf_fd link, int64_t deadline_ms, uint8_t *out
     return USF_OK;
 }
 
-usf_status doip_receive(usf_fd link, int64_t deadline_ms, uint16_t *type, usf_buf *payload,
+bool doip_await(const doip_link *link, int64_t deadline_ms)
+{
+    return wait_for(link->socket, POLLIN, deadline_ms, &(usf_error){0}) == USF_OK;
+}
+
+static usf_status receive_payload(usf_fd link, int64_t deadline_ms, size_t len, usf_buf *out,
+                                  usf_error *err)
+{
+    uint8_t *space = NULL;
+    usf_buf_truncate(out, 0);
+    USF_TRY(usf_buf_extend(out, len, &space, err));
+    return receive_exactly(link, deadline_ms, space, len, err);
+}
+
+usf_status doip_receive(doip_link *link, int64_t deadline_ms, uint16_t *type, usf_buf *payload,
                         usf_error *err)
 {
+    for (; link->unread > 0; link->unread -= payload->len) {
+        size_t len = link->unread < DOIP_MAX_PAYLOAD ? link->unread : DOIP_MAX_PAYLOAD;
+        USF_TRY(receive_payload(link->socket, deadline_ms, len, payload, err));
+    }
     uint8_t header[HEADER_SIZE];
-    USF_TRY(receive_exactly(link, deadline_ms, header, sizeof header, err));
-    if ((header[0] != VERSION_2012 && header[0] != VERSION_2019) || (header[0] ^ header[1]) != 0xFF)
+    USF_TRY(receive_exactly(link->socket, deadline_ms, header, sizeof header, err));
+    if (header[0] == 0 || header[0] > DOIP_LAST_VERSION || (header[0] ^ header[1]) != 0xFF)
         return usf_fail(err, USF_MALFORMED, "malformed-doip", "the peer does not speak DoIP");
+    link->version = header[0];
     *type = (uint16_t)usf_uint_read(header + 2, 2);
     size_t len = (size_t)usf_uint_read(header + 4, 4);
-    if (len > DOIP_MAX_PAYLOAD)
-        return usf_fail(err, USF_TOO_LARGE, "malformed-doip",
-                        "a DoIP message of %zu bytes is over the limit of %zu", len,
-                        DOIP_MAX_PAYLOAD);
-    uint8_t *space = NULL;
-    usf_buf_truncate(payload, 0);
-    USF_TRY(usf_buf_extend(payload, len, &space, err));
-    return receive_exactly(link, deadline_ms, space, len, err);
+    if (len <= DOIP_MAX_PAYLOAD)
+        return receive_payload(link->socket, deadline_ms, len, payload, err);
+    link->unread = len;
+    return usf_fail(err, USF_TOO_LARGE, "malformed-doip",
+                    "a DoIP message of %zu bytes is over the limit of %zu", len, DOIP_MAX_PAYLOAD);
 }

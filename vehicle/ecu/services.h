@@ -36,5 +36,6 @@ bool ecu_will_be_busy(const ecu *self, usf_view request);
  * suppressed. */
 usf_status ecu_answer(ecu *self, usf_view request, usf_buf *out, usf_error *err);
 
-/* run.c: answers one tester over DoIP. Ends only with the reason why the connection did. */
-usf_status ecu_serve(ecu *self, usf_fd link, usf_error *err);
+/* run.c: answers one tester over DoIP, while others wait at `listener`. Ends only with the reason
+ * why the connection did. */
+usf_status ecu_serve(ecu *self, usf_fd link, usf_fd listener, usf_error *err);

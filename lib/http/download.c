@@ -1,0 +1,208 @@
+/* Resuming a file (RFC 9110, section 14). An answer need not hold the range that was asked for, so
+ * its bytes are placed by what it says of itself, and only new ones reach the sink. */
+#include "http/exchange.h"
+#include "http/fields.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#define HTTP_PARTIAL 206
+#define HTTP_BAD_RANGE 416
+/* After this many answers in a row whose range was of no use, the whole file is asked for. */
+#define MAX_MISFITS 3
+
+/* What is known of one answer, from its first byte on. */
+typedef struct {
+    bool has_begun;
+    bool is_coded;
+    bool is_useless; /* We ended it, and another may do better. */
+    uint64_t at;     /* The place in the file of its next byte. */
+    int64_t total;
+} answer;
+
+typedef struct {
+    usf_http_exchange *exchange;
+    usf_http_file *file;
+    unsigned misfits;
+    answer latest;
+} download;
+
+static usf_status useless(download *self, const char *what, usf_error *err)
+{
+    self->latest.is_useless = true;
+    return usf_fail(err, USF_UNAVAILABLE, "service-unavailable", "its answer %s", what);
+}
+
+static usf_status misfit(download *self, const char *what, usf_error *err)
+{
+    self->misfits++;
+    return useless(self, what, err);
+}
+
+static usf_status check_total(const usf_http_file *file, int64_t total, usf_error *err)
+{
+    if (!file->size || total == USF_HTTP_UNKNOWN || (uint64_t)total == file->size)
+        return USF_OK;
+    return usf_fail(err, USF_REJECTED, "wrong-size",
+                    "it has %" PRId64 " bytes, %s the %" PRIu64 " that were signed for", total,
+                    (uint64_t)total > file->size ? "and is longer than" : "not", file->size);
+}
+
+static usf_status place_part(download *self, usf_error *err)
+{
+    const usf_http_exchange *exchange = self->exchange;
+    if (self->latest.is_coded ||
+        strcasestr(usf_http_exchange_header(exchange, "Content-Type"), "multipart/"))
+        return misfit(self, "is a range in a coding", err);
+    const char *value = usf_http_exchange_header(exchange, "Content-Range");
+    usf_http_range range = {(int64_t)exchange->first, USF_HTTP_UNKNOWN};
+    if (*value && (!usf_http_content_range(value, &range) || range.first == USF_HTTP_UNKNOWN))
+        return misfit(self, "has a malformed Content-Range", err);
+    if ((uint64_t)range.first > self->file->received)
+        return misfit(self, "begins after the range that was asked for", err);
+    self->latest.at = (uint64_t)range.first;
+    self->latest.total = range.total;
+    return USF_OK;
+}
+
+static usf_status place(download *self, usf_error *err)
+{
+    const char *coding = usf_http_exchange_header(self->exchange, "Content-Encoding");
+    self->latest.has_begun = true;
+    self->latest.is_coded = *coding && strcasecmp(coding, "identity") != 0;
+    if (usf_http_exchange_status(self->exchange) == HTTP_PARTIAL)
+        return place_part(self, err);
+    curl_off_t length = USF_HTTP_UNKNOWN;
+    if (!self->latest.is_coded || !self->exchange->decodes)
+        curl_easy_getinfo(self->exchange->curl, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &length);
+    self->latest.total = length;
+    return USF_OK;
+}
+
+/* A coding is undone only once it has proved real, since some stores label files wrongly. */
+static usf_status check_beginning(download *self, usf_view bytes, usf_error *err)
+{
+    const usf_http_file *file = self->file;
+    const answer *latest = &self->latest;
+    bool has_our_size = file->size && (uint64_t)latest->total == file->size && !latest->is_coded;
+    if (has_our_size || latest->at >= file->begins.len)
+        return USF_OK;
+    usf_view expected = usf_view_slice(file->begins, (size_t)latest->at, bytes.len);
+    if (usf_view_equal(expected, usf_view_slice(bytes, 0, expected.len)))
+        return USF_OK;
+    self->exchange->decodes |= latest->is_coded;
+    return useless(self, "is not the file; it may be the page of a captive portal", err);
+}
+
+static usf_status take_bytes(void *context, usf_view bytes, usf_error *err)
+{
+    download *self = context;
+    usf_http_file *file = self->file;
+    if (!self->latest.has_begun)
+        USF_TRY(place(self, err));
+    USF_TRY(check_beginning(self, bytes, err));
+    USF_TRY(check_total(file, self->latest.total, err));
+
+    uint64_t known = file->received - self->latest.at;
+    uint64_t room = file->size ? file->size - file->received : UINT64_MAX;
+    self->latest.at += bytes.len;
+    if (known >= bytes.len)
+        return USF_OK;
+    usf_view fresh =
+        usf_view_slice(bytes, (size_t)known, room < bytes.len ? (size_t)room : bytes.len);
+    USF_TRY(file->sink.write(file->sink.context, fresh, err));
+    file->received += fresh.len;
+    self->misfits = 0;
+    return self->latest.at > file->received ? useless(self, "goes on after the file", err) : USF_OK;
+}
+
+static usf_status take_bad_range(download *self, usf_error *err)
+{
+    usf_http_range range;
+    if (!usf_http_content_range(usf_http_exchange_header(self->exchange, "Content-Range"), &range))
+        range.total = USF_HTTP_UNKNOWN;
+    USF_TRY(check_total(self->file, range.total, err));
+    if (!self->file->size && range.total <= (int64_t)self->file->received)
+        return USF_OK;
+    return misfit(self, "refuses a range that the file has", err);
+}
+
+/* An answer of unstated length may have been cut. So a file of unknown size is whole only once the
+ * server has said how long it is, or has had no more. */
+static bool is_whole(const download *self, uint64_t before)
+{
+    const usf_http_file *file = self->file;
+    const answer *latest = &self->latest;
+    if (file->size)
+        return file->received == file->size;
+    if (latest->total != USF_HTTP_UNKNOWN)
+        return file->received >= (uint64_t)latest->total;
+    bool reached_end =
+        latest->has_begun ? latest->at == before : self->exchange->status == HTTP_PARTIAL;
+    return self->exchange->status / 100 == 2 && before > 0 && reached_end;
+}
+
+static usf_status note_redirect(download *self, usf_error *err)
+{
+    const char *url = NULL;
+    curl_easy_getinfo(self->exchange->curl, CURLINFO_REDIRECT_URL, &url);
+    if (url)
+        USF_TRY(usf_strdup(url, &self->file->moved_to, err));
+    return usf_failure(err);
+}
+
+static usf_status ask_for_rest(download *self, usf_error *err)
+{
+    usf_http_exchange *exchange = self->exchange;
+    usf_http_file *file = self->file;
+    uint64_t before = file->received;
+    self->latest = (answer){.total = USF_HTTP_UNKNOWN};
+    exchange->first = self->misfits < MAX_MISFITS ? before : 0;
+    usf_http_call call = {"GET", file->url, .timeout_ms = file->timeout_ms};
+    usf_status status = usf_http_exchange_run(exchange, "", &call, err);
+    if ((status == USF_OK || file->size) && is_whole(self, before))
+        return USF_OK;
+    if (status == USF_OK)
+        return usf_within(useless(self, "ends before the file does", err), err, "%s",
+                          exchange->peer->name);
+    if (exchange->status == HTTP_BAD_RANGE && exchange->first)
+        return usf_within(take_bad_range(self, err), err, "%s", exchange->peer->name);
+    if (exchange->status / 100 == 3)
+        return note_redirect(self, err);
+    /* Whoever wrote it, a server's error says nothing of the file. */
+    if (exchange->status / 100 == 5)
+        err->status = USF_UNAVAILABLE;
+    return usf_failure(err);
+}
+
+usf_status usf_http_exchange_download(usf_http_exchange *exchange, usf_http_file *file,
+                                      usf_error *err)
+{
+    download self = {exchange, file};
+    exchange->sink = (usf_sink){take_bytes, &self};
+    const usf_http_peer *peer = exchange->peer;
+    int64_t since_ms = usf_clock_ms(), deadline_ms = 0;
+    uint64_t since = file->received;
+    for (unsigned failures = 0;; failures++) {
+        usf_status status = ask_for_rest(&self, err);
+        bool sink_failed = exchange->failure.status != USF_OK && !self.latest.is_useless;
+        if (status != USF_UNAVAILABLE || sink_failed)
+            return status;
+
+        /* Only progress at the least rate buys more time, or a trickle would never end. */
+        int64_t now_ms = usf_clock_ms();
+        uint64_t owed = (uint64_t)(peer->least_rate * (now_ms - since_ms) / 1000);
+        bool progressed = file->received - since > owed;
+        if (progressed || !deadline_ms) {
+            since = file->received;
+            since_ms = now_ms;
+            deadline_ms = now_ms + peer->retry_ms;
+            failures = 0;
+        }
+        bool was_a_part = progressed && exchange->status == HTTP_PARTIAL;
+        int64_t pause_ms = was_a_part ? 0 : exchange->wait_ms + usf_http_pause_ms(failures);
+        if (now_ms + pause_ms > deadline_ms)
+            return status;
+        usf_sleep_ms(pause_ms);
+    }
+}

@@ -1,0 +1,252 @@
+#include "dialog.h"
+
+/* Until the ECU announces its own. */
+#define DEFAULT_P2_MS 50
+#define DEFAULT_P2_EXTENDED_MS 5000
+/* An ECU ends a session after 5 s without a request. */
+#define TESTER_PRESENT_MS 1000
+/* An alive check must be answered within 500 ms. */
+#define KEEPER_TICK_MS 100
+/* The usual wait of an ECU that was started or given wrong keys, before it gives a seed. */
+#define SECURITY_DELAY_MS 10000
+/* What is sent to an ECU that is starting is lost, so it is asked again this soon. */
+#define PROBE_MS 2000
+#define RECONNECT_PAUSE_MS 100
+#define FIRST_PAUSE_MS 20
+#define LONGEST_PAUSE_MS 500
+#define MAX_REPEATS 2
+
+void dialog_init(dialog *self, const vehicle_config *config, const vehicle_ecu *ecu)
+{
+    *self = (dialog){config, DEFAULT_P2_MS, DEFAULT_P2_EXTENDED_MS, config->ecu_timeout_ms,
+                     .route = {config, ecu, {-1, DOIP_VERSION_2012}}};
+    pthread_mutex_init(&self->mutex, NULL);
+    pthread_cond_init(&self->stop, NULL);
+}
+
+static bool tell_keeper_to_stop(dialog *self)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    bool had_keeper = self->has_keeper;
+    self->has_keeper = false;
+    pthread_cond_signal(&self->stop);
+    return had_keeper;
+}
+
+void dialog_cleanup(dialog *self)
+{
+    if (tell_keeper_to_stop(self))
+        pthread_join(self->keeper, NULL);
+    pthread_cond_destroy(&self->stop);
+    pthread_mutex_destroy(&self->mutex);
+    route_cleanup(&self->route);
+    usf_buf_cleanup(&self->answer);
+}
+
+static usf_status send_request(dialog *self, usf_view request, usf_error *err)
+{
+    self->sent_ms = usf_clock_ms();
+    return route_send(&self->route, request, err);
+}
+
+/* As route_receive, and keeps the session open meanwhile. */
+static usf_status receive_awake(dialog *self, int64_t deadline_ms, route_event *event,
+                                usf_view *answer, usf_error *err)
+{
+    while (self->in_session && self->sent_ms + TESTER_PRESENT_MS < deadline_ms) {
+        USF_TRY(route_receive(&self->route, self->sent_ms + TESTER_PRESENT_MS, event, answer, err));
+        if (*event != ROUTE_SILENT)
+            return USF_OK;
+        USF_TRY(send_request(self, BYTES(UDS_TESTER_PRESENT, UDS_SUPPRESS_ANSWER), err));
+    }
+    return route_receive(&self->route, deadline_ms, event, answer, err);
+}
+
+/* Lets time pass with no request open. If the link fails, the next request finds it closed. */
+static void rest(dialog *self, int64_t duration_ms)
+{
+    int64_t until_ms = usf_clock_ms() + duration_ms;
+    route_event event;
+    usf_view ignored;
+    while (route_is_open(&self->route) && usf_clock_ms() < until_ms)
+        (void)receive_awake(self, until_ms, &event, &ignored, &(usf_error){0});
+}
+
+static void *keep(void *context)
+{
+    dialog *self = context;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    while (self->has_keeper) {
+        if (usf_clock_ms() > self->sent_ms + KEEPER_TICK_MS)
+            rest(self, KEEPER_TICK_MS / 10);
+        usf_wait_until(&self->stop, &self->mutex, usf_clock_ms() + KEEPER_TICK_MS);
+    }
+    return NULL;
+}
+
+usf_status dialog_keep_awake(dialog *self, usf_error *err)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    if (!self->has_keeper && pthread_create(&self->keeper, NULL, keep, self) != 0)
+        return usf_fail_memory(err);
+    self->has_keeper = true;
+    return USF_OK;
+}
+
+static usf_status reopen(dialog *self, usf_error *err)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    return route_open(&self->route, self->grace_ms, err);
+}
+
+usf_status dialog_reach(dialog *self, int64_t ready_ms, dialog_probe *probe, void *context,
+                        usf_error *err)
+{
+    int64_t full_ms = self->config->ecu_timeout_ms;
+    for (;; usf_sleep_ms(RECONNECT_PAUSE_MS)) {
+        /* The last try begins when the ECU must be ready, and gives a slow one all its time. */
+        bool is_last = usf_clock_ms() >= ready_ms;
+        self->grace_ms = is_last || full_ms < PROBE_MS ? full_ms : PROBE_MS;
+        usf_status status = reopen(self, err);
+        if (status == USF_OK && probe)
+            status = probe(context, err);
+        self->grace_ms = full_ms;
+        if (status != USF_UNAVAILABLE || is_last)
+            return status;
+    }
+}
+
+static usf_status refused(dialog *self, uint8_t service, uds_code code, usf_error *err)
+{
+    self->code = code;
+    if (code == UDS_BUSY || code == UDS_SUBNET_SILENT) {
+        self->trouble = TROUBLE_BUSY;
+        return usf_fail(err, USF_UNAVAILABLE, "link-failed",
+                        "the ECU stays busy: it answers UDS service 0x%02X with code 0x%02X",
+                        service, code);
+    }
+    const char *meaning = code == UDS_WRONG_KEY || code == UDS_TOO_MANY_ATTEMPTS
+                              ? ": it has another unlock key"
+                          : code == UDS_DELAY_NOT_OVER     ? ": it waits after wrong unlock keys"
+                          : code == UDS_PROGRAMMING_FAILED ? ": it cannot write its flash"
+                                                           : "";
+    return usf_fail(err, USF_REJECTED, "ecu-refused",
+                    "the ECU refused UDS service 0x%02X with code 0x%02X%s", service, code,
+                    meaning);
+}
+
+static usf_status not_answered(dialog *self, route_event event, usf_error *err)
+{
+    self->trouble = event == ROUTE_BUSY        ? TROUBLE_BUSY
+                    : event == ROUTE_TOO_LARGE ? TROUBLE_TOO_LARGE
+                                               : TROUBLE_SILENT;
+    return usf_failure(err);
+}
+
+static bool answers(usf_view answer, usf_view request, size_t echoed)
+{
+    return answer.data[0] == request.data[0] + UDS_POSITIVE &&
+           usf_view_equal(usf_view_slice(answer, 1, echoed), usf_view_slice(request, 1, echoed));
+}
+
+/* Passes over answers to other requests, which are late or were sent twice. */
+static usf_status await_answer(dialog *self, usf_view request, size_t echoed, usf_error *err)
+{
+    uint8_t service = request.data[0];
+    int64_t busy_until_ms = usf_clock_ms() + self->config->ecu_busy_timeout_ms;
+    int64_t deadline_ms = usf_clock_ms() + self->p2_ms + self->grace_ms;
+    for (bool is_pending = false;;) {
+        route_event event = ROUTE_SILENT;
+        usf_view answer = {0};
+        /* An ECU that is at work keeps its session by itself. */
+        USF_TRY(is_pending ? route_receive(&self->route, deadline_ms, &event, &answer, err)
+                           : receive_awake(self, deadline_ms, &event, &answer, err));
+        if (event == ROUTE_SILENT && is_pending && deadline_ms == busy_until_ms) {
+            self->trouble = TROUBLE_STUCK;
+            return usf_fail(err, USF_UNAVAILABLE, "link-failed",
+                            "the ECU stays busy for longer than `ecu_busy_timeout`");
+        }
+        if (event != ROUTE_ANSWER)
+            return not_answered(self, event, err);
+        if (answers(answer, request, echoed))
+            return usf_buf_append(&self->answer, answer, err);
+        if (answer.len < 3 || answer.data[0] != UDS_NEGATIVE || answer.data[1] != service)
+            continue;
+        if (answer.data[2] != UDS_PENDING)
+            return refused(self, service, answer.data[2], err);
+        is_pending = true;
+        deadline_ms = usf_clock_ms() + self->p2_extended_ms + self->config->ecu_timeout_ms;
+        deadline_ms = deadline_ms < busy_until_ms ? deadline_ms : busy_until_ms;
+    }
+}
+
+static bool asks_for_seed(usf_view request)
+{
+    return usf_view_equal(request, BYTES(UDS_SECURITY_ACCESS, UDS_REQUEST_SEED));
+}
+
+static usf_status ask_once(dialog *self, usf_view request, size_t echoed, int64_t pause_ms,
+                           usf_error *err)
+{
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    rest(self, pause_ms);
+    usf_buf_truncate(&self->answer, 0);
+    self->trouble = TROUBLE_REFUSED;
+    self->code = UDS_ACCEPTED;
+    self->in_session &= request.data[0] != UDS_RESET;
+    usf_status status = send_request(self, request, err);
+    if (status == USF_OK)
+        status = await_answer(self, request, echoed, err);
+    if (status == USF_UNAVAILABLE && !route_is_open(&self->route))
+        self->trouble = TROUBLE_CUT;
+    if (asks_for_seed(request) &&
+        (self->code == UDS_DELAY_NOT_OVER || self->code == UDS_TOO_MANY_ATTEMPTS))
+        self->trouble = TROUBLE_DELAYED;
+    self->in_session |= status == USF_OK && request.data[0] == UDS_SESSION_CONTROL;
+    return status;
+}
+
+/* Whether the request is sent again if its answer does not come. */
+static bool may_repeat(usf_view request, trouble why)
+{
+    switch (request.data[0]) {
+    case UDS_READ_DATA: /* It is a probe, which dialog_reach repeats. */
+    case UDS_RESET:     /* Its answer is often lost. */
+        return false;
+    case UDS_SESSION_CONTROL:
+    case UDS_TRANSFER_DATA:
+    case UDS_ROUTINE_CONTROL:
+        return true;
+    default:
+        /* An ECU refuses the others the second time. After a cut, it may have had none. */
+        return why == TROUBLE_CUT || asks_for_seed(request);
+    }
+}
+
+usf_status dialog_ask(dialog *self, usf_view request, size_t echoed, usf_view *data, usf_error *err)
+{
+    int64_t timeout_ms = self->config->ecu_timeout_ms;
+    int64_t began_ms = usf_clock_ms(), pause_ms = 0;
+    int repeats = 0;
+    self->was_repeated = false;
+    while (ask_once(self, request, echoed, pause_ms, err) != USF_OK) {
+        trouble why = self->trouble;
+        int64_t patience_ms = timeout_ms + (why == TROUBLE_DELAYED ? SECURITY_DELAY_MS : 0);
+        if ((why == TROUBLE_BUSY || why == TROUBLE_DELAYED) &&
+            usf_clock_ms() - began_ms < patience_ms) {
+            pause_ms = pause_ms ? 2 * pause_ms : FIRST_PAUSE_MS;
+            pause_ms = pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS;
+            continue;
+        }
+        if ((why != TROUBLE_SILENT && why != TROUBLE_CUT) || !may_repeat(request, why) ||
+            repeats++ == MAX_REPEATS)
+            return usf_failure(err);
+        if (why == TROUBLE_CUT)
+            USF_TRY(dialog_reach(self, usf_clock_ms() + timeout_ms, NULL, NULL, err));
+        self->was_repeated = true;
+        began_ms = usf_clock_ms();
+    }
+    if (data)
+        *data = usf_view_slice(usf_buf_view(&self->answer), 1 + echoed, SIZE_MAX);
+    return USF_OK;
+}

@@ -1,0 +1,60 @@
+/* The session layer of UDS (ISO 14229-2): how long an answer may take, when a request is repeated,
+ * and what keeps a session open. For one thread. USF_UNAVAILABLE, "link-failed", if trying again
+ * may help; USF_REJECTED, "ecu-refused". */
+#pragma once
+
+#include "common/uds.h"
+#include "route.h"
+
+#define BYTES(...) usf_view_array(((const uint8_t[]){__VA_ARGS__}))
+
+/* Why a request failed. */
+typedef enum {
+    TROUBLE_REFUSED,
+    TROUBLE_BUSY,
+    TROUBLE_DELAYED, /* The ECU gives no seed yet. */
+    TROUBLE_SILENT,
+    TROUBLE_STUCK, /* The answer stayed pending. */
+    TROUBLE_CUT,
+    TROUBLE_TOO_LARGE,
+} trouble;
+
+typedef struct {
+    const vehicle_config *config;
+    /* What the ECU announced: the time to an answer, and to the next after UDS_PENDING. */
+    int64_t p2_ms, p2_extended_ms;
+    int64_t grace_ms; /* How much longer we wait. */
+
+    /* Of the latest request. */
+    usf_buf answer;
+    trouble trouble;
+    uds_code code;     /* Of its negative answer; otherwise UDS_ACCEPTED. */
+    bool was_repeated; /* The ECU may have had it twice. */
+
+    /* The keeper, a thread, uses these between requests. */
+    pthread_mutex_t mutex;
+    pthread_cond_t stop;
+    pthread_t keeper;
+    bool has_keeper;
+    route route;
+    bool in_session;
+    int64_t sent_ms;
+} dialog;
+
+/* Borrows the configuration and the ECU. The dialog must not move afterwards. */
+void dialog_init(dialog *self, const vehicle_config *config, const vehicle_ecu *ecu);
+void dialog_cleanup(dialog *self);
+
+/* Says, by a request that only reads, whether the ECU is ready. USF_UNAVAILABLE if it is not. */
+typedef usf_status dialog_probe(void *context, usf_error *err);
+/* Connects anew, and again until the probe passes or `ready_ms` has. The probe may be NULL. */
+usf_status dialog_reach(dialog *self, int64_t ready_ms, dialog_probe *probe, void *context,
+                        usf_error *err);
+
+/* The answer must repeat the `echoed` bytes that follow the service. What comes after them is lent
+ * until the next request, through `data`, which may be NULL. */
+usf_status dialog_ask(dialog *self, usf_view request, size_t echoed, usf_view *data,
+                      usf_error *err);
+
+/* From now on, answers alive checks and sends TesterPresent while the caller is busy elsewhere. */
+usf_status dialog_keep_awake(dialog *self, usf_error *err);
