@@ -45,7 +45,7 @@ void dialog_cleanup(dialog *self)
 
 static usf_status send_request(dialog *self, usf_view request, usf_error *err)
 {
-    self->sent_ms = usf_clock_ms();
+    self->idle_from_ms = usf_clock_ms();
     return route_send(&self->route, request, err);
 }
 
@@ -53,8 +53,9 @@ static usf_status send_request(dialog *self, usf_view request, usf_error *err)
 static usf_status receive_awake(dialog *self, int64_t deadline_ms, route_event *event,
                                 usf_view *answer, usf_error *err)
 {
-    while (self->in_session && self->sent_ms + TESTER_PRESENT_MS < deadline_ms) {
-        USF_TRY(route_receive(&self->route, self->sent_ms + TESTER_PRESENT_MS, event, answer, err));
+    while (self->in_session && self->idle_from_ms + TESTER_PRESENT_MS < deadline_ms) {
+        USF_TRY(route_receive(&self->route, self->idle_from_ms + TESTER_PRESENT_MS, event, answer,
+                              err));
         if (*event != ROUTE_SILENT)
             return USF_OK;
         USF_TRY(send_request(self, BYTES(UDS_TESTER_PRESENT, UDS_SUPPRESS_ANSWER), err));
@@ -77,7 +78,7 @@ static void *keep(void *context)
     dialog *self = context;
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
     while (self->has_keeper) {
-        if (usf_clock_ms() > self->sent_ms + KEEPER_TICK_MS)
+        if (usf_clock_ms() > self->idle_from_ms + KEEPER_TICK_MS)
             rest(self, KEEPER_TICK_MS / 10);
         usf_wait_until(&self->stop, &self->mutex, usf_clock_ms() + KEEPER_TICK_MS);
     }
@@ -154,7 +155,8 @@ static usf_status await_answer(dialog *self, usf_view request, size_t echoed, us
 {
     uint8_t service = request.data[0];
     int64_t busy_until_ms = usf_clock_ms() + self->config->ecu_busy_timeout_ms;
-    int64_t deadline_ms = usf_clock_ms() + self->p2_ms + self->grace_ms;
+    self->idle_from_ms = usf_clock_ms() + self->p2_ms;
+    int64_t deadline_ms = self->idle_from_ms + self->grace_ms;
     for (bool is_pending = false;;) {
         route_event event = ROUTE_SILENT;
         usf_view answer = {0};
@@ -197,6 +199,7 @@ static usf_status ask_once(dialog *self, usf_view request, size_t echoed, int64_
     usf_status status = send_request(self, request, err);
     if (status == USF_OK)
         status = await_answer(self, request, echoed, err);
+    self->idle_from_ms = usf_clock_ms();
     if (status == USF_UNAVAILABLE && !route_is_open(&self->route))
         self->trouble = TROUBLE_CUT;
     if (asks_for_seed(request) &&

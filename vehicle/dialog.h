@@ -38,7 +38,7 @@ typedef struct {
     bool has_keeper;
     route route;
     bool in_session;
-    int64_t sent_ms;
+    int64_t idle_from_ms; /* The ECU has had nothing to do since then. */
 } dialog;
 
 /* Borrows the configuration and the ECU. The dialog must not move afterwards. */

@@ -33,8 +33,10 @@ static usf_status workshop_path(const vehicle *self, const char *suffix, char **
 
 static usf_status get_package(vehicle *self, const char *from, usf_buf *out, usf_error *err)
 {
-    if (self->log.stage >= STAGE_RECEIVED)
-        return usf_file_read(self->storage->package_path, USF_PACKAGE_MAX_SIZE, out, err);
+    if (self->log.stage >= STAGE_RECEIVED &&
+        usf_file_read(self->storage->package_path, USF_PACKAGE_MAX_SIZE, out, err) == USF_OK)
+        return USF_OK;
+    usf_buf_truncate(out, 0);
     if (!from)
         return download_package(self, out, err);
     USF_OWNED(char) *path = NULL;
@@ -164,6 +166,15 @@ static usf_status print_results(const vehicle *self, size_t *failed, usf_error *
                           results->count - *failed, *failed);
 }
 
+/* The Producer refuses an order that was signed while the clock ran ahead, for its length. */
+static bool needs_order(const vehicle *self)
+{
+    usf_time latest =
+        usf_time_now() + self->config.round_lifetime_ms / 1000 + USF_CLOCK_TOLERANCE_S;
+    return !round_is_open(self) ||
+           (self->log.stage == STAGE_ORDERED && self->log.order.round.expires > latest);
+}
+
 static usf_status order_anew(vehicle *self, usf_error *err)
 {
     report_fate fate = REPORT_UNHEARD;
@@ -180,7 +191,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     const char *from = usf_cli_value(cli, "from");
     USF_OWNED(vehicle) self = {0};
     USF_TRY(vehicle_start(cli, &self, err));
-    if (!from && !round_is_open(&self))
+    if (!from && needs_order(&self))
         USF_TRY(order_anew(&self, err));
     USF_TRY(run_round(&self, from, err));
 

@@ -11,7 +11,7 @@
 
 #define DEFAULT_CONNECT_MS 5000
 #define DEFAULT_TIMEOUT_MS 30000
-#define MAX_REDIRECTS 20L
+#define MAX_REDIRECTS 20
 #define HTTP_PROXY_AUTHENTICATION 407
 
 void usf_http_exchange_free(usf_http_exchange *self)
@@ -107,7 +107,7 @@ static bool configure(usf_http_exchange *self)
     if (!peer->server_role)
         return !(failed || curl_easy_setopt(c, CURLOPT_PROTOCOLS_STR, "http,https") ||
                  curl_easy_setopt(c, CURLOPT_FOLLOWLOCATION, (long)!peer->direct) ||
-                 curl_easy_setopt(c, CURLOPT_MAXREDIRS, MAX_REDIRECTS));
+                 curl_easy_setopt(c, CURLOPT_MAXREDIRS, (long)MAX_REDIRECTS));
     /* No resumption: a resumed session would skip the check of the server. */
     return !(failed || curl_easy_setopt(c, CURLOPT_PROTOCOLS_STR, "https") ||
              curl_easy_setopt(c, CURLOPT_CAINFO, NULL) ||

@@ -14,6 +14,7 @@ from support.consumer import Ecu
 from support.limits import LIMITS
 from support.outsiders import CA, SEABIOS, U_BOOT, VGABIOS, Supplier, from_now, new_vin
 from support.rogue import Secret, factory_file, with_manifest
+from support.rough_doip import frame
 
 VIN = new_vin()
 KEY = Secret(16)
@@ -265,8 +266,7 @@ def test_requests_out_of_turn_or_shape_are_refused(ecu):
 
 @pytest.mark.parametrize("message, refusal", [
     (b"GET / HT", "02fd00000000000100"),
-    (bytes.fromhex("02fd8001ffffffff"), "02fd00000000000102"),
-    (bytes.fromhex(f"02fd0005{LONGEST + 1:08x}"), "02fd00000000000102"),
+    (bytes.fromhex("05fa000500000007"), "02fd00000000000100"),
     pytest.param(bytes.fromhex(f"02fd0005{LONGEST:08x}") + bytes(LONGEST), "02fd00000000000104",
                  id="longest"),
     (bytes.fromhex("02fd00050000000100"), "02fd00000000000104"),
@@ -279,6 +279,51 @@ def test_bad_doip_ends_only_that_connection(ecu, message, refusal):
         assert read_message(link) == b""
     with Client(ecu) as client:
         assert client.read(0xF197) == b"brake"
+
+
+def test_a_message_that_is_too_large_is_refused_and_passed_over(ecu):
+    with Client(ecu) as client:
+        client.ins.sendall(frame(0x8001, bytes(LONGEST + 1)))
+        assert client.recv().nack == 2
+        assert client.read(0xF197) == b"brake"
+        client.ins.sendall(bytes.fromhex("02fd8001ffffffff"))
+        assert client.recv().nack == 2
+
+
+def test_a_message_for_an_unknown_target_is_refused_from_that_address(ecu):
+    with Client(ecu) as client:
+        client.ins.sendall(frame(0x8001, bytes.fromhex("0e80 1234 3e00")))
+        refusal = client.recv()
+        assert (refusal.source_address, refusal.target_address, refusal.nack_code) == (
+            0x1234, 0x0E80, 3)
+        assert client.read(0xF197) == b"brake"
+
+
+def test_it_answers_an_alive_check_and_no_refusal(ecu):
+    with Client(ecu) as client:
+        client.ins.sendall(frame(0, b"\1") + frame(7, b""))
+        answer = client.recv()
+        assert (answer.payload_type, answer.source_address) == (8, 0x1000)
+
+
+def test_it_answers_in_the_testers_protocol_version(ecu):
+    for version in (1, 2, 3, 4):
+        with socket.create_connection(("127.0.0.1", ecu.port), timeout=60) as link:
+            link.sendall(frame(5, bytes.fromhex("0e80 00 00000000 4f454d21"), version))
+            assert read_message(link) == frame(6, bytes.fromhex("0e80 1000 10 00000000"), version)
+
+
+def test_a_tester_that_has_vanished_makes_way_for_the_next(ecu):
+    with Client(ecu) as first:
+        first.unlock()
+        first.ins.settimeout(30)
+        with socket.create_connection(("127.0.0.1", ecu.port)):
+            assert first.recv().payload_type == 7
+            first.send(DoIP(payload_type=8, source_address=first.source_address))
+            assert first.recv().payload_type == 7
+            assert read_message(first.ins) == b""
+    with Client(ecu) as second:
+        assert second.code(download(100)) == 0x33
 
 
 def test_it_stops_cleanly(ecu):

@@ -254,6 +254,7 @@ def test_an_installation_that_expires_while_the_power_is_cut_is_reported(bench):
 
 def test_an_ecu_that_loses_power_is_reported_and_caught_up(bench):
     brake = bench.ecus["brake"]
+    bench.car.configure(ecu_timeout="3s")
     bench.tap("brake", b"\x36\x03", brake.power_off)
     assert "1 of 2 steps failed" in bench.car.run("update", status=1).stderr
     assert bench.results() == [("brake", "brake-fw", 7, "failed", "link-failed"), INSTALLED[1]]
