@@ -112,7 +112,8 @@ usf_status dialog_reach(dialog *self, int64_t ready_ms, dialog_probe *probe, voi
         if (status == USF_OK && probe)
             status = probe(context, err);
         self->grace_ms = full_ms;
-        if (status != USF_UNAVAILABLE || is_last)
+        bool may_pass = status == USF_UNAVAILABLE || self->code == UDS_CONDITIONS_NOT_CORRECT;
+        if (status == USF_OK || !may_pass || is_last)
             return status;
     }
 }

@@ -17,6 +17,7 @@ struct gateway {
     usf_http_client *mutual; /* Talks only to a server that the Producer certified as a gateway. */
     usf_http_client *public; /* Shows no identity, and takes only what is verified by digest. */
     long http_status;        /* Of the gateway's last answer. */
+    bool may_be_cut;
 };
 
 void gateway_close(gateway *self)
@@ -40,6 +41,7 @@ usf_status gateway_open(const vehicle_config *config, const security *agent, gat
     usf_http_peer public = {
         .name = "the repository",
         .retry_ms = config->gateway_timeout_ms,
+        .retries_stalls = true,
         .proxy = config->proxy_url,
         .connect_ms = config->gateway_timeout_ms,
         .least_rate = config->least_rate,
@@ -66,7 +68,8 @@ static usf_status call(gateway *self, const char *method, const char *path, usf_
                              body.len ? SIGNED_TYPE : NULL,
                              body,
                              .timeout_ms = self->config->gateway_timeout_ms,
-                             .http_status = &self->http_status};
+                             .http_status = &self->http_status,
+                             .may_be_cut = &self->may_be_cut};
     out->limit = ANSWER_MAX_SIZE;
     return usf_within(usf_http_send(self->mutual, &request, out, err), err, "%s %s", method, path);
 }
@@ -77,13 +80,13 @@ static usf_status post(gateway *self, const char *path, usf_view document, usf_e
     return call(self, "POST", path, document, &ignored, err);
 }
 
-/* Leaves `out` empty while the order is queued. */
-static usf_status read_state(usf_view answer, usf_buf *out, usf_error *err)
+/* Leaves `out` empty while the order is queued, or if the answer seems to have broken off. */
+static usf_status read_state(usf_view answer, bool may_be_cut, usf_buf *out, usf_error *err)
 {
     USF_OWNED(json_t) *order = NULL;
     usf_status status = usf_json_parse(answer, &order, err);
     const char *state = usf_json_peek(order, "state");
-    if (strcmp(state, "queued") == 0)
+    if (strcmp(state, "queued") == 0 || (status != USF_OK && may_be_cut))
         return USF_OK;
     if (strcmp(state, "failed") == 0)
         return usf_fail(err, USF_REJECTED, "order-failed",
@@ -108,7 +111,7 @@ usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *non
     for (int64_t pause_ms = FIRST_PAUSE_MS; usf_clock_ms() < deadline_ms;) {
         USF_OWNED(usf_buf) answer = {0};
         USF_TRY(call(self, "GET", path, (usf_view){0}, &answer, err));
-        USF_TRY(read_state(usf_buf_view(&answer), out, err));
+        USF_TRY(read_state(usf_buf_view(&answer), self->may_be_cut, out, err));
         if (out->len > 0)
             return USF_OK;
         usf_sleep_ms(pause_ms);

@@ -21,10 +21,11 @@ typedef struct {
      * until this long after the first try, but never sooner than its Retry-After asks. Every
      * request must therefore be safe to repeat. */
     int64_t retry_ms;
-    bool direct;        /* Even with no role, use no proxy and follow no redirect. */
-    const char *proxy;  /* An http:// URL, which no message shows. May be NULL. */
-    int64_t connect_ms; /* For a connection with its handshake; 0 for 5 s. */
-    int64_t least_rate; /* In bytes a second; a slower server counts as silent. 0 for 1. */
+    bool retries_stalls; /* That time counts from the first failure, however late it comes. */
+    bool direct;         /* Even with no role, use no proxy and follow no redirect. */
+    const char *proxy;   /* An http:// URL, which no message shows. May be NULL. */
+    int64_t connect_ms;  /* For a connection with its handshake; 0 for 5 s. */
+    int64_t least_rate;  /* In bytes a second; a slower server counts as silent. 0 for 1. */
 } usf_http_peer;
 
 typedef struct usf_http_client usf_http_client;
@@ -40,6 +41,7 @@ typedef struct {
     const char *request_id; /* May be NULL. */
     int64_t timeout_ms;     /* How long the server may be silent; 0 for 30 s. */
     long *http_status;      /* If not NULL, gets the status of each whole answer. */
+    bool *may_be_cut; /* If not NULL, says whether only the connection's end ended the answer. */
 } usf_http_call;
 
 /* Appends the answer's body, within the buffer's limit. A problem document becomes the error. */

@@ -89,6 +89,14 @@ static size_t on_body(char *data, size_t size, size_t count, void *context)
     return self->problem_is_cut ? 0 : bytes.len;
 }
 
+/* libcurl reads a redirect's page by itself, and would read an endless one for ever. */
+static int on_progress(void *context, curl_off_t expected, curl_off_t received, curl_off_t to_send,
+                       curl_off_t sent)
+{
+    (void)expected, (void)to_send, (void)sent;
+    return received > (curl_off_t)USF_MIB && usf_http_exchange_status(context) / 100 == 3;
+}
+
 static bool configure(usf_http_exchange *self)
 {
     const usf_http_peer *peer = self->peer;
@@ -107,6 +115,9 @@ static bool configure(usf_http_exchange *self)
     if (!peer->server_role)
         return !(failed || curl_easy_setopt(c, CURLOPT_PROTOCOLS_STR, "http,https") ||
                  curl_easy_setopt(c, CURLOPT_FOLLOWLOCATION, (long)!peer->direct) ||
+                 curl_easy_setopt(c, CURLOPT_XFERINFOFUNCTION, on_progress) ||
+                 curl_easy_setopt(c, CURLOPT_XFERINFODATA, self) ||
+                 curl_easy_setopt(c, CURLOPT_NOPROGRESS, 0L) ||
                  curl_easy_setopt(c, CURLOPT_MAXREDIRS, (long)MAX_REDIRECTS));
     /* No resumption: a resumed session would skip the check of the server. */
     return !(failed || curl_easy_setopt(c, CURLOPT_PROTOCOLS_STR, "https") ||
@@ -256,6 +267,9 @@ usf_status usf_http_exchange_run(usf_http_exchange *self, const char *base,
         usf_error_hint(err, "it asks to be tried again in %" PRId64 " s", self->wait_ms / 1000);
     if (call->http_status && self->status)
         *call->http_status = self->status;
+    if (call->may_be_cut)
+        *call->may_be_cut = !*usf_http_exchange_header(self, "Content-Length") &&
+                            !*usf_http_exchange_header(self, "Transfer-Encoding");
     return status;
 }
 

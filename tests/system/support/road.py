@@ -63,7 +63,7 @@ class Road:
         self.size = sum(release.path.stat().st_size for _, release in self.web.offers)
 
     def update(self, status=0):
-        """What it wrote on standard error; `status` keeps its exit status, and -9 is a power cut."""
+        """Returns its standard error, and keeps its exit status. -9 is a power cut."""
         self.running = self.car.start("update")
         try:
             errors = self.running.communicate(timeout=180)[1]
@@ -114,3 +114,18 @@ class Road:
         assert self.reported() == [*failures, *((name, "installed") for name in self.ecus)]
         assert self.web.fetched <= self.size + spare
         assert self.stored() == 0 and self.log()["unsent_reports"] == []
+
+    def installs(self, size=20_000):
+        """One update installs an offer, and meets every way that the relay was given."""
+        self.offer(size)
+        message = self.update()
+        self.assert_installed()
+        assert "last known" not in message
+        assert [cue.hex() for cue, _, times in self.relay.rules if times] == []
+        return message
+
+    def fails(self, reason):
+        self.offer()
+        message = self.update(status=1)
+        assert self.reported() == [("brake", "failed", reason)]
+        return message

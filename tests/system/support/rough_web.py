@@ -74,8 +74,8 @@ class Request(BaseHTTPRequestHandler):
         if first is not None and first >= size:
             return self.page(416, Content_Range=f"bytes */{size}")
         status = 202 if self.command == "POST" else 200 if first is None else 206
-        self.head(status, **fields,
-                  Content_Range=None if first is None else f"bytes {first}-{end - 1}/{total or size}",
+        span = None if first is None else f"bytes {first}-{end - 1}/{total or size}"
+        self.head(status, **fields, Content_Range=span,
                   Content_Length=end - (first or 0) if framing == "length" else None,
                   Transfer_Encoding="chunked" if framing == "chunked" else None,
                   Connection="close" if framing == "close" else None)

@@ -31,7 +31,7 @@ def web_fault(dice):
         web.status(dice.choice([408, 425, 429, 500, 502, 503, 504, 511, 522]),
                    dice.choice([0, 20, 70_000])),
         web.status(503, Retry_After=0), web.hang_up, web.reset, web.problem(503, "overloaded"),
-        *[web.cut(dice.random(), framing) for framing in ("length", "chunked")]])
+        *[web.cut(dice.random(), framing) for framing in ("length", "chunked", "close")]])
 
 
 def download_fault(dice):

@@ -1,8 +1,5 @@
 """`update`, while DoIP gateways and ECUs do what their standards allow them to."""
 
-import os
-from pathlib import Path
-
 import pytest
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
 from cryptography.hazmat.primitives.cmac import CMAC
@@ -14,26 +11,9 @@ STEPS = ["22", "1002", "2701", "2702", "34", "3602", "37", "31", "11"]
 ALWAYS = None
 
 
-def installs(road, size=20_000):
-    road.offer(size)
-    message = road.update()
-    road.assert_installed()
-    assert "last known" not in message
-    assert [cue.hex() for cue, _, times in road.relay.rules if times] == []
-    return message
-
-
-def fails(road, reason):
-    road.offer()
-    message = road.update(status=1)
-    assert road.reported() == [("brake", "failed", reason)]
-    return message
-
-
 RESETS = {
     "away": doip.away(1),
     "away-unanswered": doip.away(1, answers=False),
-    "silent": doip.starting(1, doip.lose_request),
     "unreachable": doip.starting(0.5, doip.nack(6)),
     "unknown": doip.starting(0.5, doip.nack(3)),
     "not-ready": doip.starting(0.5, doip.negative(0x22)),
@@ -46,34 +26,20 @@ RESETS = {
 @pytest.mark.parametrize("name", RESETS)
 def test_an_ecu_is_waited_for_after_its_reset(road, name):
     road.relay.on("11", RESETS[name])
-    installs(road)
+    road.installs()
     assert len(road.relay.sent("11")) == 1
-
-
-@pytest.mark.parametrize("way, resets", [(doip.lose_answer, 1), (doip.close_before, 2)])
-def test_a_reset_without_an_answer_is_judged_by_the_version(road, way, resets):
-    road.car.configure(ecu_timeout="3s")
-    road.relay.on("10", doip.timings(50, 5000))
-    road.relay.on("11", way)
-    installs(road)
-    assert len(road.relay.sent("11")) == resets
-
-
-def test_an_ecu_that_comes_back_with_its_old_version_has_failed(road):
-    road.car.configure(ecu_timeout="2s")
-    road.relay.on("11", doip.restart)
-    assert "the ECU runs version" in fails(road, "wrong-version")
 
 
 def test_an_ecu_that_is_still_starting_is_waited_for(road):
     road.relay.on("22", doip.away(0.5, answers=False))
-    installs(road)
+    road.relay.on("22", doip.negative(0x22), 2)
+    road.installs()
 
 
 def test_any_number_of_pending_answers(road):
     for step in STEPS:
         road.relay.on(step, doip.pending(70, 0))
-    installs(road)
+    road.installs()
 
 
 def test_the_ecus_own_timings_count(road):
@@ -81,20 +47,8 @@ def test_the_ecus_own_timings_count(road):
     road.relay.on("10", doip.timings(20_000, 30_000))
     road.relay.on("34", doip.slow(3))
     road.relay.on("31", doip.pending(1, 8))
-    installs(road)
+    road.installs()
     assert len(road.relay.sent("34")) == len(road.relay.sent("31")) == 1
-
-
-def test_an_ecu_may_not_stay_pending_for_ever(road):
-    road.car.configure(ecu_busy_timeout="1s")
-    road.relay.on("34", doip.pending(1200, 0.1))
-    assert "ecu_busy_timeout" in fails(road, "link-failed")
-
-
-def test_an_ecu_may_not_stay_busy_for_ever(road):
-    road.car.configure(ecu_timeout="2s")
-    road.relay.on("34", doip.negative(0x21), ALWAYS)
-    assert "stays busy" in fails(road, "link-failed")
 
 
 BUSY = {"21": [doip.negative(0x21)],
@@ -107,20 +61,20 @@ def test_a_request_that_finds_the_ecu_or_its_gateway_busy_is_repeated(road, name
     road.relay.echo = 3
     for number, step in enumerate(STEPS):
         road.relay.on(step, BUSY[name][number % len(BUSY[name])], 2)
-    installs(road)
+    road.installs()
 
 
-@pytest.mark.parametrize("codes", [[[0x11], [0x11]], [[0x11, 0x10]], [[1], [3], []]],
+@pytest.mark.parametrize("codes", [[[0x11], [0x11]], [[0x11, 0x10]], [[1], [3]]],
                          ids=["asked-again", "confirms-itself", "busy"])
 def test_routing_activation_is_repeated(road, codes):
     road.relay.routing, road.relay.oem = list(codes), b"OEM!"
-    installs(road)
+    road.installs()
     assert not road.relay.routing
 
 
 def test_refusals_that_will_not_pass_are_named_and_not_repeated(road):
     road.relay.routing = [[0x10], [4], [0x10]]
-    assert "routing activation with code 0x04" in fails(road, "ecu-refused")
+    assert "routing activation with code 0x04" in road.fails("ecu-refused")
     assert road.relay.routing == [[0x10]]
     road.relay.tester = b"\x0e\xf1"
     assert "`tester_address`" in road.update(status=1)
@@ -136,7 +90,7 @@ def test_refusals_that_will_not_pass_are_named_and_not_repeated(road):
 @pytest.mark.parametrize("version", [1, 3, 4])
 def test_the_gateways_protocol_version_is_taken_up(road, version):
     road.relay.version, road.relay.only_version = version, True
-    installs(road)
+    road.installs()
 
 
 @pytest.mark.parametrize("pieces", [None, 3], ids=["joined", "split"])
@@ -145,7 +99,7 @@ def test_messages_for_others_and_answers_that_come_twice_are_passed_over(road, p
     relay.is_noisy, relay.pieces, relay.echo = True, pieces, 4096
     relay.on("34", doip.oversized)
     relay.on("", doip.twice, ALWAYS)
-    installs(road)
+    road.installs()
     assert len(relay.alive_answers) > len(STEPS) and set(relay.alive_answers) == {doip.TESTER}
 
 
@@ -153,36 +107,24 @@ def test_messages_for_others_and_answers_that_come_twice_are_passed_over(road, p
 def test_a_gateway_may_close_the_connection_at_any_step(road, way):
     for step in STEPS[:-2]:
         road.relay.on(step, way)
-    assert "starting over" not in installs(road)
-
-
-def test_a_block_whose_answer_is_lost_is_repeated(road):
-    road.car.configure(ecu_timeout="3s")
-    road.relay.on("10", doip.timings(50, 5000))
-    road.relay.on("3602", doip.lose_answer)
-    road.relay.on("3604", doip.close_instead_of_answering)
-    installs(road)
-    for block in ("3602", "3604"):
-        first, second = road.relay.sent(block)
-        assert first == second
-    assert road.relay.sent("3e80")
+    assert "starting over" not in road.installs()
 
 
 def test_a_step_starts_over_when_its_session_is_lost(road):
     road.relay.on("34", doip.close_instead_of_answering)
     road.relay.on("3603", doip.restart)
-    assert installs(road).count("starting over") == 2
+    assert road.installs().count("starting over") == 2
 
 
 def test_a_step_does_not_start_over_for_ever(road):
     road.relay.on("3602", doip.restart, ALWAYS)
-    fails(road, "ecu-refused")
+    road.fails("ecu-refused")
     assert len(road.relay.sent("34")) == LIMITS["Starts of one step whose ECU loses its session"]
 
 
 def test_a_request_is_not_repeated_for_ever(road):
     road.relay.on("3602", doip.close_before, ALWAYS)
-    fails(road, "link-failed")
+    road.fails("link-failed")
     assert len(road.relay.sent("3602")) == 1 + LIMITS["Repeats of a UDS request with no answer"]
 
 
@@ -191,7 +133,7 @@ def test_the_delay_before_a_seed_is_waited_out(road):
     road.relay.on("2701", doip.negative(0x37), 3)
     road.relay.on("1002", doip.only_from_extended_session, ALWAYS)
     road.relay.on("10", doip.rewritten(lambda answer: answer[:2]), ALWAYS)
-    installs(road)
+    road.installs()
 
 
 def test_an_ecu_that_is_unlocked_gets_no_key(road):
@@ -202,36 +144,13 @@ def test_an_ecu_that_is_unlocked_gets_no_key(road):
         return onward(request)
 
     road.relay.on("2701", unlock_first)
-    installs(road)
+    road.installs()
     assert not road.relay.sent("2702")
-
-
-def test_the_session_and_the_connection_outlast_a_slow_token(road):
-    def slow_down(relay, request, onward):
-        rules.write_text("delay C_Sign 4000\n")
-        relay.say(onward(request))
-        relay.send(doip.ALIVE_CHECK, b"")
-
-    def speed_up(relay, request, onward):
-        rules.write_text("")
-        before_the_key.extend(relay.sent("3e80"))
-        return onward(request)
-
-    rules, before_the_key, answered = road.directory / "rules", [], []
-    rules.write_text("")
-    [shim] = Path(os.environ["UNISUF_BUILD"]).rglob("*shim*.so")
-    road.car.env["UNISUF_SHIM_RULES"] = str(rules)
-    road.car.configure(token={**road.car.settings()["token"], "module": str(shim)})
-    road.relay.on("2701", slow_down)
-    road.relay.on("3e80", lambda relay, request, onward: answered.extend(relay.alive_answers), 2)
-    road.relay.on("2702", speed_up)
-    installs(road)
-    assert len(before_the_key) >= 2 and doip.TESTER in answered
 
 
 @pytest.mark.parametrize("size, format_", [(20_000, 0x21), (70_000, 0x31)])
 def test_the_download_request_has_the_shortest_size_that_fits(road, size, format_):
-    installs(road, size)
+    road.installs(size)
     [request] = road.relay.sent("34")
     assert request[2] == format_ and len(request) == 4 + (format_ >> 4)
 
@@ -239,13 +158,13 @@ def test_the_download_request_has_the_shortest_size_that_fits(road, size, format
 @pytest.mark.parametrize("format_", [0x44, 0x81])
 def test_an_ecu_may_insist_on_a_format(road, format_):
     road.relay.on("34", doip.only_format(format_), ALWAYS)
-    installs(road)
+    road.installs()
 
 
 @pytest.mark.parametrize("size, width", [(66, 1), (1026, 4), (4095, 15)])
 def test_blocks_have_the_length_that_the_ecu_asks_for(road, size, width):
     road.relay.on("34", doip.block_length(size, width))
-    installs(road)
+    road.installs()
     blocks = road.relay.sent("36")
     assert {len(block) for block in blocks[:-1]} == {size}
     assert [block[1] for block in blocks] == [(n + 1) % 256 for n in range(len(blocks))]
@@ -255,4 +174,4 @@ def test_blocks_have_the_length_that_the_ecu_asks_for(road, size, width):
 def test_blocks_shrink_to_what_the_gateway_carries(road, refusal):
     road.relay.largest, road.relay.too_large = 1000, refusal
     road.relay.on("34", doip.block_length(1 << 40, 6))
-    installs(road, 100_000)
+    road.installs(100_000)

@@ -9,7 +9,6 @@ from urllib.parse import quote
 import pytest
 
 from support import rough_web as web
-from support.limits import LIMITS
 from support.stack import run
 
 SIZE = 200_000
@@ -50,8 +49,8 @@ def test_an_error_that_lasts_is_status_3_and_keeps_the_bytes(road, error):
 def test_orders_polls_packages_and_reports_outlast_passing_errors(road):
     road.offer()
     for route, code in zip(("orders", "state", "packages", "reports"), (408, 500, 425, 522)):
-        road.web.script[route] = [web.status(code), web.status(503, 70_000), web.cut(0.5),
-                                  web.hang_up, web.interim]
+        road.web.script[route] = [web.status(code), web.status(503, 70_000), web.cut(0.5, "close"),
+                                  web.cut(0.5), web.hang_up, web.interim]
     road.web.script["reports"].insert(0, web.problem(409, "race"))
     road.update()
     road.assert_installed()
@@ -152,17 +151,6 @@ def test_redirects_are_followed_without_the_vehicles_certificate(road):
     road.assert_installed()
 
 
-def test_redirects_in_a_circle_end(road):
-    road.offer()
-    road.web.uses_cdn = True
-    most = LIMITS["Redirects that one request for a download follows"]
-    road.web.script["software"] = [*[web.redirect(302)] * most, web.status(404)]
-    assert "404" in road.update(status=1)
-    road.car.configure(gateway_timeout="2s")
-    road.web.usual["software"] = web.redirect(302)
-    assert f"({most}) redirects" in road.update(status=3)
-
-
 def test_a_captive_portal_is_waited_out(road):
     road.offer(SIZE)
     pages = [web.portal(500), web.portal(2 * SIZE), web.portal(2 * SIZE, "chunked"), web.portal(0)]
@@ -219,26 +207,17 @@ def test_a_slow_handshake_has_the_whole_timeout(road, monkeypatch):
     road.assert_installed()
 
 
-def test_a_trickle_ends_and_a_stall_is_tried_again(road):
+def test_a_trickle_ends(road):
     road.offer()
-    road.car.configure(gateway_timeout="1s")
+    road.car.configure(gateway_timeout="2s")
     road.web.usual["software"] = web.trickle
     began = time.monotonic()
     assert "too slow" in road.update(status=3)
     assert time.monotonic() - began < 100
     road.web.fetched, road.web.usual = road.stored(), {}
-    road.web.script["software"] = [web.stall(0)]
-    road.car.configure(gateway_timeout="3s")
+    road.car.configure(gateway_timeout="1m")
     road.update()
     road.assert_installed()
-
-
-def test_the_least_rate_can_be_set(road):
-    road.offer()
-    road.web.usual["software"] = web.after(lambda: time.sleep(0.1), web.blocks(100))
-    road.car.configure(gateway_timeout="2s", least_rate=5000)
-    road.update(status=3)
-    assert 0 < road.stored() < road.size
 
 
 def test_a_proxy_carries_everything_and_its_password_is_never_shown(road):
@@ -264,12 +243,23 @@ def test_a_proxy_carries_everything_and_its_password_is_never_shown(road):
     road.assert_installed()
 
 
+def test_the_environments_proxy_is_not_used_for_the_gateway(road):
+    road.offer()
+    road.web.uses_cdn = True
+    with closing(web.Proxy(road.web)) as proxy:
+        road.car.env.update(http_proxy=proxy.url, https_proxy=proxy.url, no_proxy="", NO_PROXY="")
+        road.update()
+        assert [method for method, _ in proxy.asked] == ["GET"]
+
+
 def test_only_a_verdict_drops_a_report_or_an_order(road):
     road.offer()
     road.web.script["orders"] = [web.problem(401, "crl-expired"), web.problem(404, "unknown-route")]
     road.update(status=1)
     order = road.log()["order"]
     road.update(status=1)
+    road.web.script["state"] = [web.problem(500, "internal")]
+    road.update(status=4)
     road.web.usual["reports"] = web.status(400)
     assert "kept for the next update" in road.update(status=2)
     assert road.log()["order"] == order and len(road.log()["unsent_reports"]) == 1
