@@ -33,9 +33,9 @@ function(fuzzer_needs name)
 endfunction()
 
 fuzzer_needs(doip
-  SOURCES vehicle/tester.c vehicle/ecu/config.c vehicle/ecu/flash.c vehicle/ecu/lock.c
-          vehicle/ecu/run.c vehicle/ecu/services.c
-  REPLACES doip_connect ecu_lock_answer recv send)
+  SOURCES vehicle/config.c vehicle/dialog.c vehicle/route.c vehicle/tester.c vehicle/ecu/config.c
+          vehicle/ecu/flash.c vehicle/ecu/lock.c vehicle/ecu/run.c vehicle/ecu/services.c
+  REPLACES doip_connect ecu_lock_answer recv send usf_clock_ms usf_sleep_ms)
 fuzzer_needs(encased REPLACES usf_key_decrypt)
 fuzzer_needs(gap USES usf_ceremony REPLACES usf_signature_verify)
 fuzzer_needs(http SOURCES gateway/conditions.c gateway/range.c USES usf_http_server

@@ -54,7 +54,11 @@ def other_seeds(stack):
                          "3101ff01", "3e80", "1101"),
             conversation(doip("0006", "0e80 1000 10 00000000"), "1000 0e80",
                          "62f189" + b"fw 7\n".hex(), "5002", "6701" + "11" * 16, "6702",
-                         "7420 0020", "7601", "7602", "77", "7f3178", "7101ff01 00", "5101")],
+                         "7420 0020", "7601", "7602", "77", "7f3178", "7101ff01 00", "5101")
+            + conversation(doip("0006", "0e80 1000 10 00000000"), "1000 0e80",
+                           "62f189" + b"fw 7\n".hex())],
+        "fields": ["bytes 0-99/100", "bytes 5-9/*", "bytes */7", "120",
+                   "Fri, 15 Jan 2027 08:00:05 GMT", "http://user:a%2Fb@127.0.0.1:3128/"],
         "gap": request_and_answer(),
         "http": ["/v1/keys/release", "/v1/releases/fw/7/withdrawal", "bytes=0-99", "bytes=-5",
                  "bytes=4294967296-", "file:///srv/a%20b/c", "FILE://localhost/a",

@@ -17,7 +17,11 @@ class Tap:
         try:
             while True:
                 near = self.listener.accept()[0]
-                far = socket.create_connection(("127.0.0.1", self.ecu.port))
+                try:
+                    far = socket.create_connection(("127.0.0.1", self.ecu.port))
+                except ConnectionError:
+                    near.close()
+                    continue
                 for link in (near, far):
                     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.links += [near, far]
