@@ -102,8 +102,9 @@ static const usf_command migrating = {
     "migrate",
     "",
     "Bring the database to this release's schema.\n"
-    "It is safe to run twice, or twice at once. The role must own the database and be able to\n"
-    "create roles. Give a password through PGPASSFILE, never in the connection string.",
+    "It is safe to run twice, or twice at once. The role must own the database, and be able to\n"
+    "create the services' roles if they are missing. Give a password through PGPASSFILE, never in\n"
+    "the connection string.",
     "migrate --database 'host=/run/postgresql dbname=unisuf'",
     (const usf_option[]){{"database", "CONNINFO", "a PostgreSQL connection string", true}, {NULL}},
     migrate};

@@ -112,7 +112,8 @@ usf_status dialog_reach(dialog *self, int64_t ready_ms, dialog_probe *probe, voi
         if (status == USF_OK && probe)
             status = probe(context, err);
         self->grace_ms = full_ms;
-        bool may_pass = status == USF_UNAVAILABLE || self->code == UDS_CONDITIONS_NOT_CORRECT;
+        bool may_pass = status == USF_UNAVAILABLE || self->code == UDS_CONDITIONS_NOT_CORRECT ||
+                        self->was_reset;
         if (status == USF_OK || !may_pass || is_last)
             return status;
     }
@@ -197,6 +198,7 @@ static usf_status ask_once(dialog *self, usf_view request, size_t echoed, int64_
     self->trouble = TROUBLE_REFUSED;
     self->code = UDS_ACCEPTED;
     self->in_session &= request.data[0] != UDS_RESET;
+    self->was_reset |= request.data[0] == UDS_RESET;
     usf_status status = send_request(self, request, err);
     if (status == USF_OK)
         status = await_answer(self, request, echoed, err);
@@ -210,45 +212,36 @@ static usf_status ask_once(dialog *self, usf_view request, size_t echoed, int64_
     return status;
 }
 
-/* Whether the request is sent again if its answer does not come. */
-static bool may_repeat(usf_view request, trouble why)
+/* A reading is a probe, which dialog_reach repeats, and the answer to a reset is often lost. An ECU
+ * that had the request already may refuse it the second time, which `was_repeated` explains. */
+static bool may_repeat(usf_view request)
 {
-    switch (request.data[0]) {
-    case UDS_READ_DATA: /* It is a probe, which dialog_reach repeats. */
-    case UDS_RESET:     /* Its answer is often lost. */
-        return false;
-    case UDS_SESSION_CONTROL:
-    case UDS_TRANSFER_DATA:
-    case UDS_ROUTINE_CONTROL:
-        return true;
-    default:
-        /* An ECU refuses the others the second time. After a cut, it may have had none. */
-        return why == TROUBLE_CUT || asks_for_seed(request);
-    }
+    return request.data[0] != UDS_READ_DATA && request.data[0] != UDS_RESET;
 }
 
 usf_status dialog_ask(dialog *self, usf_view request, size_t echoed, usf_view *data, usf_error *err)
 {
     int64_t timeout_ms = self->config->ecu_timeout_ms;
-    int64_t began_ms = usf_clock_ms(), pause_ms = 0;
+    int64_t busy_since_ms = 0, pause_ms = 0;
     int repeats = 0;
     self->was_repeated = false;
     while (ask_once(self, request, echoed, pause_ms, err) != USF_OK) {
         trouble why = self->trouble;
         int64_t patience_ms = timeout_ms + (why == TROUBLE_DELAYED ? SECURITY_DELAY_MS : 0);
+        busy_since_ms = busy_since_ms ? busy_since_ms : usf_clock_ms();
         if ((why == TROUBLE_BUSY || why == TROUBLE_DELAYED) &&
-            usf_clock_ms() - began_ms < patience_ms) {
+            usf_clock_ms() - busy_since_ms < patience_ms) {
             pause_ms = pause_ms ? 2 * pause_ms : FIRST_PAUSE_MS;
             pause_ms = pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS;
             continue;
         }
-        if ((why != TROUBLE_SILENT && why != TROUBLE_CUT) || !may_repeat(request, why) ||
+        if ((why != TROUBLE_SILENT && why != TROUBLE_CUT) || !may_repeat(request) ||
             repeats++ == MAX_REPEATS)
             return usf_failure(err);
         if (why == TROUBLE_CUT)
             USF_TRY(dialog_reach(self, usf_clock_ms() + timeout_ms, NULL, NULL, err));
         self->was_repeated = true;
-        began_ms = usf_clock_ms();
+        busy_since_ms = 0;
     }
     if (data)
         *data = usf_view_slice(usf_buf_view(&self->answer), 1 + echoed, SIZE_MAX);

@@ -38,6 +38,7 @@ typedef struct {
     bool has_keeper;
     route route;
     bool in_session;
+    bool was_reset; /* An ECU that is starting may refuse anything, or give its old version. */
     int64_t idle_from_ms; /* The ECU has had nothing to do since then. */
 } dialog;
 

@@ -200,7 +200,9 @@ usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err)
     for (size_t i = 0;
          request_download(self, widths[i].address, widths[i].size, size, &data, err) != USF_OK;) {
         uds_code code = self->dialog.code;
-        if (++i == USF_COUNT(widths) || (code != UDS_OUT_OF_RANGE && code != UDS_WRONG_LENGTH))
+        bool may_blame_format = code == UDS_OUT_OF_RANGE || code == UDS_WRONG_LENGTH ||
+                                code == UDS_CONDITIONS_NOT_CORRECT || code == UDS_DOWNLOAD_REFUSED;
+        if (++i == USF_COUNT(widths) || !may_blame_format || self->lost_session)
             return usf_failure(err);
     }
     self->block_counter = 1;
@@ -251,33 +253,29 @@ usf_status tester_finish_download(tester *self, usf_error *err)
 {
     for (usf_view left = usf_buf_view(&self->unsent); left.len > 0;)
         USF_TRY(send_block(self, &left, err));
-    USF_TRY(ask(self, BYTES(UDS_TRANSFER_EXIT), 0, NULL, err));
+    /* If only the first answer was lost, the transfer has ended. The verification will tell. */
+    if (ask(self, BYTES(UDS_TRANSFER_EXIT), 0, NULL, err) != USF_OK &&
+        !(self->dialog.was_repeated && self->dialog.code == UDS_WRONG_SEQUENCE))
+        return usf_failure(err);
     usf_view verdict;
     USF_TRY(ask(self,
                 BYTES(UDS_ROUTINE_CONTROL, UDS_START_ROUTINE, UDS_ROUTINE_VERIFY >> 8,
                       UDS_ROUTINE_VERIFY & 0xFF),
                 3, &verdict, err));
-    return usf_view_equal(verdict, BYTES(0)) ? USF_OK : image_refused(verdict, err);
+    return verdict.len && verdict.data[0] == 0 ? USF_OK : image_refused(verdict, err);
 }
 
 typedef struct {
     tester *tester;
     const usf_item *wanted;
-    usf_error refusal; /* What the ECU said to the latest probe, if that was not the version. */
 } restart;
 
-/* An ECU may go on with its old software for a moment, and refuse anything while it starts. */
 static usf_status has_restarted(void *context, usf_error *err)
 {
-    restart *self = context;
+    const restart *self = context;
     usf_item running = *self->wanted;
-    usf_status status = read_versions(&(reading){self->tester, &(usf_items){&running, 1}}, err);
-    if (status == USF_OK)
-        status = tester_check_version(&running, self->wanted, err);
-    if (!usf_status_is_refusal(status))
-        return status;
-    self->refusal = *err;
-    return usf_fail(err, USF_UNAVAILABLE, "ecu-starting", "%s", err->message);
+    USF_TRY(read_versions(&(reading){self->tester, &(usf_items){&running, 1}}, err));
+    return tester_check_version(&running, self->wanted, err);
 }
 
 static usf_status reset_once(tester *self, const usf_item *wanted, bool *was_answered,
@@ -287,13 +285,13 @@ static usf_status reset_once(tester *self, const usf_item *wanted, bool *was_ans
     *was_answered = ask(self, BYTES(UDS_RESET, UDS_HARD_RESET), 1, NULL, err) == USF_OK;
     if (!*was_answered && link->trouble != TROUBLE_SILENT && link->trouble != TROUBLE_CUT)
         return usf_failure(err);
-    restart state = {self, wanted};
     int64_t ready_ms = usf_clock_ms() + link->config->ecu_timeout_ms;
-    if (dialog_reach(link, ready_ms, has_restarted, &state, err) == USF_OK)
-        return USF_OK;
-    if (usf_error_is(err, "ecu-starting"))
-        *err = state.refusal;
-    return usf_failure(err);
+    usf_status status = dialog_reach(link, ready_ms, has_restarted, &(restart){self, wanted}, err);
+    if (status == USF_OK || usf_error_is(err, "wrong-version"))
+        return status;
+    return usf_fail(err, status, "unconfirmed",
+                    "it took the image and was reset, but has not said what it runs: %s",
+                    err->message);
 }
 
 usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err)

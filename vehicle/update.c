@@ -48,8 +48,8 @@ static usf_status receive(vehicle *self, const char *from, delivery *delivered,
                           usf_install_steps *steps, usf_error *err)
 {
     USF_OWNED(usf_buf) package = {0};
-    USF_TRY(vehicle_blame_clock(get_package(self, from, &package, err), err));
-    USF_TRY(vehicle_blame_clock(download_verify_package(self, &package, delivered, err), err));
+    USF_TRY(get_package(self, from, &package, err));
+    USF_TRY(download_verify_package(self, &package, delivered, err));
     if (self->log.stage == STAGE_ORDERED) {
         USF_TRY(usf_file_write(self->storage->package_path, usf_buf_view(&package), 0600,
                                USF_REPLACE, err));
@@ -131,7 +131,7 @@ static usf_status run_round(vehicle *self, const char *from, usf_error *err)
     USF_TRY(round_enter(self, err));
     USF_OWNED(delivery) delivered = {0};
     USF_OWNED(usf_install_steps) steps = {0};
-    usf_status status = receive(self, from, &delivered, &steps, err);
+    usf_status status = vehicle_blame_clock(receive(self, from, &delivered, &steps, err), err);
     usf_error problem;
     if (status != USF_OK && ends_the_round(self, err) && give_up(self, from, &problem) != USF_OK)
         usf_cli_progress(self->cli, "%s", problem.message);

@@ -103,7 +103,10 @@ usf_status usf_schema_migrate(usf_db *db, int64_t *found, usf_error *err)
     USF_OWNED(usf_conn) *txn = NULL;
     USF_TRY(usf_db_begin(db, &txn, err));
     usf_conn_set_timeout(txn, INT32_MAX);
-    USF_TRY(usf_conn_script(txn, begin_sql, err));
+    if (usf_conn_script(txn, begin_sql, err) != USF_OK)
+        return txn->denied
+                   ? wrong_rights("this role does not own the database and its schemas", err)
+                   : usf_failure(err);
     USF_TRY(read_version(txn, found, err));
     if (*found < 0 || *found > usf_schema_version())
         return unknown_schema(*found, err);

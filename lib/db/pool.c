@@ -2,8 +2,7 @@
 #include "db/conninfo.h"
 
 static const char begin_sql[] = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '10s'";
-/* A commit waits for the standby only if it has written to the log. This writes nothing else. */
-static const char confirm_sql[] = "SELECT pg_logical_emit_message(true, 'unisuf', ''::text)";
+static const char confirm_sql[] = "SELECT meta.pulse()";
 
 struct usf_db {
     pthread_mutex_t mutex;

@@ -8,6 +8,7 @@
 
 #define HTTP_PARTIAL 206
 #define HTTP_BAD_RANGE 416
+#define HTTP_MISDIRECTED 421
 /* After this many answers in a row whose range was of no use, the whole file is asked for. */
 #define MAX_MISFITS 3
 
@@ -146,8 +147,10 @@ static usf_status note_redirect(download *self, usf_error *err)
 {
     const char *url = NULL;
     curl_easy_getinfo(self->exchange->curl, CURLINFO_REDIRECT_URL, &url);
-    if (url)
-        USF_TRY(usf_strdup(url, &self->file->moved_to, err));
+    if (!url)
+        return usf_within(useless(self, "leads nowhere", err), err, "%s (HTTP status %ld)",
+                          self->exchange->peer->name, self->exchange->status);
+    USF_TRY(usf_strdup(url, &self->file->moved_to, err));
     return usf_failure(err);
 }
 
@@ -162,6 +165,10 @@ static usf_status ask_for_rest(download *self, usf_error *err)
     usf_status status = usf_http_exchange_run(exchange, "", &call, err);
     if ((status == USF_OK || file->size) && is_whole(self, before))
         return USF_OK;
+    /* The whole file was cut, perhaps before it brought anything new, so ranges get another chance.
+     */
+    if (!exchange->first && self->latest.has_begun && !self->latest.is_coded)
+        self->misfits = 0;
     if (status == USF_OK)
         return usf_within(useless(self, "ends before the file does", err), err, "%s",
                           exchange->peer->name);
@@ -170,7 +177,7 @@ static usf_status ask_for_rest(download *self, usf_error *err)
     if (exchange->status / 100 == 3)
         return note_redirect(self, err);
     /* Whoever wrote it, a server's error says nothing of the file. */
-    if (exchange->status / 100 == 5)
+    if (exchange->status / 100 == 5 || exchange->status == HTTP_MISDIRECTED)
         err->status = USF_UNAVAILABLE;
     return usf_failure(err);
 }
@@ -183,7 +190,9 @@ usf_status usf_http_exchange_download(usf_http_exchange *exchange, usf_http_file
     const usf_http_peer *peer = exchange->peer;
     int64_t since_ms = usf_clock_ms(), deadline_ms = 0;
     uint64_t since = file->received;
+    bool has_stalled = false;
     for (unsigned failures = 0;; failures++) {
+        int64_t asked_ms = usf_clock_ms();
         usf_status status = ask_for_rest(&self, err);
         bool sink_failed = exchange->failure.status != USF_OK && !self.latest.is_useless;
         if (status != USF_UNAVAILABLE || sink_failed)
@@ -193,7 +202,11 @@ usf_status usf_http_exchange_download(usf_http_exchange *exchange, usf_http_file
         int64_t now_ms = usf_clock_ms();
         uint64_t owed = (uint64_t)(peer->least_rate * (now_ms - since_ms) / 1000);
         bool progressed = file->received - since > owed;
-        if (progressed || !deadline_ms) {
+        /* One silent connection must not use up the time in which another would have served. */
+        bool stalled = now_ms - asked_ms >= peer->retry_ms;
+        bool is_first_stall = stalled && !has_stalled;
+        has_stalled = stalled || (has_stalled && !progressed);
+        if (progressed || !deadline_ms || is_first_stall) {
             since = file->received;
             since_ms = now_ms;
             deadline_ms = now_ms + peer->retry_ms;

@@ -12,6 +12,7 @@
 #define DEFAULT_CONNECT_MS 5000
 #define DEFAULT_TIMEOUT_MS 30000
 #define MAX_REDIRECTS 20
+#define ERROR_PAGE_MS 2000
 #define HTTP_PROXY_AUTHENTICATION 407
 
 void usf_http_exchange_free(usf_http_exchange *self)
@@ -84,8 +85,11 @@ static size_t on_body(char *data, size_t size, size_t count, void *context)
     if (usf_http_exchange_status(self) / 100 == 2)
         return self->sink.write(self->sink.context, bytes, &self->failure) == USF_OK ? bytes.len
                                                                                      : 0;
-    /* A page that is too long for a problem document says no more than its status. */
-    self->problem_is_cut = usf_buf_append(&self->problem, bytes, &(usf_error){0}) != USF_OK;
+    /* A page that is too long or too slow for a problem document says no more than its status. */
+    if (self->problem.len == 0)
+        self->problem_due_ms = usf_clock_ms() + ERROR_PAGE_MS;
+    self->problem_is_cut = usf_clock_ms() > self->problem_due_ms ||
+                           usf_buf_append(&self->problem, bytes, &(usf_error){0}) != USF_OK;
     return self->problem_is_cut ? 0 : bytes.len;
 }
 
@@ -207,7 +211,10 @@ static usf_status transfer_failed(const usf_http_exchange *self, CURLcode code, 
     }
     if (code == CURLE_PEER_FAILED_VERIFICATION)
         return usf_fail(err, USF_REJECTED, "wrong-server", "%s at %s: %s", name, where, cause);
-    if (code == CURLE_URL_MALFORMAT || code == CURLE_UNSUPPORTED_PROTOCOL)
+    /* libcurl has the second code also for an answer that is not HTTP. */
+    long sent = 0;
+    curl_easy_getinfo(self->curl, CURLINFO_REQUEST_SIZE, &sent);
+    if (code == CURLE_URL_MALFORMAT || (code == CURLE_UNSUPPORTED_PROTOCOL && sent == 0))
         return usf_fail(err, USF_MALFORMED, "invalid-url", "%s at %s: %s", name, where, cause);
     return usf_fail(err, USF_UNAVAILABLE, "service-unavailable", "%s at %s is unavailable: %s",
                     name, where, cause);

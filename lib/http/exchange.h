@@ -22,6 +22,7 @@ typedef struct {
     usf_error failure; /* Set by the sink or by that check, if it ended the transfer. */
 
     usf_buf problem;
+    int64_t problem_due_ms;
     bool problem_is_cut;
     char curl_message[CURL_ERROR_SIZE];
 } usf_http_exchange;

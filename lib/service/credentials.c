@@ -1,5 +1,6 @@
 #include "service/credentials.h"
 
+#include "base/refusals.h"
 #include "service/expiry.h"
 
 #include <string.h>
@@ -31,11 +32,6 @@ static usf_status validate(const usf_snapshot *snapshot, const usf_credential *i
                       err, "this replica's %s key", it->name);
 }
 
-static bool is_revocation(const usf_error *fault)
-{
-    return usf_error_is(fault, "certificate-revoked") || usf_error_is(fault, "ca-revoked");
-}
-
 usf_status usf_credentials_check(const usf_snapshot *snapshot, usf_error *err)
 {
     usf_credential it;
@@ -49,7 +45,7 @@ usf_status usf_credentials_require_unrevoked(const usf_snapshot *snapshot, usf_e
 {
     usf_credential tls;
     credential_at(snapshot, TLS, &tls);
-    if (validate(snapshot, &tls, err) == USF_OK || !is_revocation(err))
+    if (validate(snapshot, &tls, err) == USF_OK || !usf_error_is_revocation(err))
         return USF_OK;
     return usf_fail(err, USF_UNAVAILABLE, "service-unavailable", "%s", err->message);
 }
@@ -73,8 +69,24 @@ usf_status usf_credentials_compare(const usf_snapshot *old, const usf_snapshot *
             validate(old, &before, &(usf_error){0}) != USF_OK)
             continue;
         /* A CRL file that revokes the key in use is meant to stop it. */
-        if (!is_revocation(err) || !usf_certs_contain(before.chain, next.chain->items[0]))
+        if (!usf_error_is_revocation(err) || !usf_certs_contain(before.chain, next.chain->items[0]))
             return usf_failure(err);
+    }
+    return USF_OK;
+}
+
+/* A stale CRL is warned of with the others. One that was never loaded is in no list. */
+static usf_status describe_missing_crls(const usf_snapshot *snapshot, usf_anchors set,
+                                        json_t *status, usf_error *err)
+{
+    const usf_setup *setup = snapshot->setup;
+    usf_error fault;
+    for (size_t i = 0; setup->policy.require_crl[set] && i < setup->anchors[set].count; i++) {
+        usf_cert *anchor = setup->anchors[set].items[i];
+        if (usf_cert_is_ca(anchor) &&
+            usf_trust_require_crl(snapshot->trust[set], anchor, NULL, &fault) != USF_OK &&
+            usf_error_is(&fault, "crl-missing"))
+            USF_TRY(usf_expiry_add_unusable(status, "anchor", anchor, &fault, err));
     }
     return USF_OK;
 }
@@ -86,5 +98,6 @@ usf_status usf_credentials_describe(const usf_snapshot *snapshot, json_t *status
     for (size_t i = 0; credential_at(snapshot, i, &it); i++)
         if (validate(snapshot, &it, &fault) != USF_OK)
             USF_TRY(usf_expiry_add_unusable(status, it.use, it.chain->items[0], &fault, err));
-    return USF_OK;
+    USF_TRY(describe_missing_crls(snapshot, USF_ANCHORS_VEHICLES, status, err));
+    return describe_missing_crls(snapshot, USF_ANCHORS_SUPPLIERS, status, err);
 }

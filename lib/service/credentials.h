@@ -12,5 +12,6 @@ usf_status usf_credentials_require_unrevoked(const usf_snapshot *snapshot, usf_e
 /* For a reload: fails if a signing key that can be used under `old` could not be under `fresh`. */
 usf_status usf_credentials_compare(const usf_snapshot *old, const usf_snapshot *fresh,
                                    usf_error *err);
-/* Lists each that is not valid in the status document. */
+/* Lists each that is not valid in the status document, and each anchor that lacks a CRL which
+ * the policy requires. */
 usf_status usf_credentials_describe(const usf_snapshot *snapshot, json_t *status, usf_error *err);

@@ -87,8 +87,9 @@ static bool is_unusable(const json_t *status, const json_t *certificate)
 static const char *cure_for_certificate(const char *code)
 {
     if (usf_text_has_word("crl-missing crl-expired", code))
-        return "run the ceremony plan issue-crl.yaml, list the file under that set's `crls`, and "
-               "reload";
+        return "for a CA of the Producer's, run the ceremony plan issue-crl.yaml, list the file "
+               "under "
+               "that set's `crls`, and reload; for another, use `unisuf-vcm crl add`";
     if (usf_text_has_word("certificate-revoked ca-revoked", code))
         return "give it a new key and certificate, and reload; see Rotation in keys.md";
     if (usf_text_has_word("certificate-not-yet-valid", code))

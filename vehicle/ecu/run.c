@@ -19,6 +19,7 @@ typedef struct {
     bool is_routed;
     uint16_t tester;
     int64_t heard_ms; /* When its last message came. */
+    bool is_checked;  /* It was sent an alive check for another tester's sake. */
 } connection;
 
 static usf_status reply(const connection *peer, usf_view data, usf_error *err)
@@ -109,7 +110,7 @@ static usf_status dispatch(connection *peer, uint16_t type, usf_view payload, us
 
 /* A tester that loses its power leaves its connection open. So while another waits at the
  * listener, a quiet one must show that it is alive. */
-static usf_status check_alive(const connection *peer, usf_fd listener, usf_error *err)
+static usf_status check_alive(connection *peer, usf_fd listener, usf_error *err)
 {
     if (doip_await(&peer->link, peer->heard_ms + ALIVE_INTERVAL_MS))
         return USF_OK;
@@ -118,10 +119,31 @@ static usf_status check_alive(const connection *peer, usf_fd listener, usf_error
         return USF_OK;
     USF_TRY(doip_send(&peer->link, DOIP_ALIVE_REQUEST, (usf_view){0},
                       usf_clock_ms() + SEND_TIMEOUT_MS, err));
+    peer->is_checked = true;
     if (doip_await(&peer->link, usf_clock_ms() + ALIVE_CHECK_MS))
         return USF_OK;
     return usf_fail(err, USF_UNAVAILABLE, "link-failed",
                     "the tester did not answer an alive check");
+}
+
+/* The one socket is in use, so the tester that waits is told so. */
+static usf_status turn_away(const ecu *self, usf_fd listener, usf_error *err)
+{
+    USF_OWNED(usf_fd) socket = -1;
+    USF_OWNED(usf_buf) payload = {0};
+    uint16_t type = 0;
+    if (poll(&(struct pollfd){listener, POLLIN, 0}, 1, 0) <= 0)
+        return USF_OK;
+    USF_TRY(doip_accept(listener, &socket, err));
+    doip_link link = {socket, DOIP_VERSION_2012};
+    int64_t deadline_ms = usf_clock_ms() + ALIVE_CHECK_MS;
+    USF_TRY(doip_receive(&link, deadline_ms, &type, &payload, err));
+    if (type != DOIP_ROUTING_REQUEST || payload.len < 2)
+        return USF_OK;
+    const uint8_t answer[5] = {DOIP_ROUTING_NO_SOCKET};
+    return doip_send_addressed(&link, DOIP_ROUTING_RESPONSE,
+                               (uint16_t)usf_uint_read(payload.data, 2), self->config.address,
+                               usf_view_array(answer), deadline_ms, err);
 }
 
 usf_status ecu_serve(ecu *self, usf_fd link, usf_fd listener, usf_error *err)
@@ -142,6 +164,10 @@ usf_status ecu_serve(ecu *self, usf_fd link, usf_fd listener, usf_error *err)
         if (status == USF_MALFORMED)
             USF_TRY(refuse_header(peer, DOIP_WRONG_PATTERN, err));
         USF_TRY(status);
+        if (peer->is_checked && type == DOIP_ALIVE_RESPONSE) {
+            peer->is_checked = false;
+            (void)turn_away(self, listener, &(usf_error){0});
+        }
         USF_TRY(dispatch(peer, type, usf_buf_view(&payload), err));
     }
 }

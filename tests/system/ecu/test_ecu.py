@@ -317,9 +317,12 @@ def test_a_tester_that_has_vanished_makes_way_for_the_next(ecu):
     with Client(ecu) as first:
         first.unlock()
         first.ins.settimeout(30)
-        with socket.create_connection(("127.0.0.1", ecu.port)):
+        with socket.create_connection(("127.0.0.1", ecu.port), timeout=30) as second:
+            second.sendall(frame(5, bytes.fromhex("0e81 00 00000000")))
             assert first.recv().payload_type == 7
             first.send(DoIP(payload_type=8, source_address=first.source_address))
+            assert read_message(second) == frame(6, bytes.fromhex("0e81 1000 01 00000000"))
+        with socket.create_connection(("127.0.0.1", ecu.port)):
             assert first.recv().payload_type == 7
             assert read_message(first.ins) == b""
     with Client(ecu) as second:

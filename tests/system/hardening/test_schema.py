@@ -52,6 +52,13 @@ def test_a_migration_whose_rights_come_out_wrong_changes_nothing(own_stack, set_
         assert cursor.fetchall() == [(None,)]
 
 
+def test_a_role_that_does_not_own_the_schemas_is_told_so(own_stack):
+    own_stack.sql("CREATE ROLE heir LOGIN; GRANT ALL ON DATABASE unisuf TO heir")
+    refused = run("unisuf-cms", "migrate", "--database", f"{own_stack.env['UNISUF_DB']} user=heir",
+                  status=2)
+    assert "does not own the database and its schemas" in refused.stderr
+
+
 def test_every_daemon_refuses_a_schema_that_it_does_not_know(own_stack):
     daemons = ("pss", "psa", "cms", "gateway")
     own_stack.sql("INSERT INTO meta.migrations VALUES (999)")

@@ -238,7 +238,7 @@ def test_the_gateway_has_no_right_on_a_service(stack):
 
 
 @pytest.mark.parametrize("role, readable, refused", [
-    ("unisuf_gateway", "crls packages queue trust vehicles",
+    ("unisuf_gateway", "packages queue trust vehicles",
      ["UPDATE gateway.queue SET state = 'ready'", "DELETE FROM gateway.queue",
       "INSERT INTO gateway.packages VALUES (1, '', '')", "DELETE FROM gateway.vehicles",
       "INSERT INTO gateway.queue (state) VALUES ('ready')", "SELECT ledger.raise_trust()"]),

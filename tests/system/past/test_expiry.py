@@ -143,8 +143,8 @@ def renew(stack, validity):
 
 def test_orders_wait_for_our_own_expired_certificate(stack, scene):
     case = scene.lasting
-    renew(stack, "5s")
-    end = from_now(seconds=5)
+    renew(stack, "10s")
+    end = from_now(seconds=10)
     wait_for(lambda: from_now() > end)
     assert "expired at" in stack.vcm("ecu-key", "certificate", "-o", stack.path()).stderr
     submit(stack, case.vehicle, case.order())

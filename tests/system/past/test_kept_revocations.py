@@ -182,6 +182,18 @@ def test_ca_list_says_what_enforcement_would(stack, case):
         assert state(case.plant) == expected
 
 
+def test_status_names_an_anchor_that_lacks_a_required_crl(stack):
+    trust, policy = stack.settings("cms")["trust"], stack.settings("policy")
+    anchors = [str(ca.certificate) for ca in (stack.supplier_ca, CA.new(stack.scratch, "Silent"))]
+    stack.write_settings("policy", {**policy, "require_fresh_crl": {"suppliers": True}})
+    try:
+        configure(stack, "cms", trust={**trust, "suppliers": {"anchors": anchors}})
+        wait_for(lambda: '"CN=Silent" must have a CRL' in stack.vcm("status", status=None).stdout)
+    finally:
+        stack.write_settings("policy", policy)
+        configure(stack, "cms", trust=trust)
+
+
 # This one is last: afterwards the CMS has another key.
 def test_a_key_rotation_reaches_them(stack, case):
     stack.vcm("crl", "add", case.works.crl([case.supplier.identity]))

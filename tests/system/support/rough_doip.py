@@ -276,10 +276,10 @@ def restart(relay, request, onward):
     return onward(request)
 
 
-def only_format(identifier):
+def only_format(identifier, code=0x31):
     """Of addresses and sizes in RequestDownload."""
     return lambda relay, request, onward: (
-        onward(request) if request[2] == identifier else b"\x7f\x34\x31")
+        onward(request) if request[2] == identifier else bytes([0x7F, 0x34, code]))
 
 
 def only_from_extended_session(relay, request, onward):

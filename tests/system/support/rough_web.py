@@ -129,6 +129,19 @@ def endless_page(request):
         request.wfile.write(bytes(65536))
 
 
+def slow_page(request):
+    """300 bytes a second, for at most two minutes."""
+    request.head(503, Connection="close")
+    for _ in range(1200):
+        request.wfile.write(bytes(30))
+        time.sleep(0.1)
+
+
+def not_http(request):
+    request.wfile.write(b"SSH-2.0-OpenSSH\r\n")
+    request.close_connection = True
+
+
 def wait_until_date(seconds, clock_error=0):
     def way(request):
         now = time.time() + clock_error

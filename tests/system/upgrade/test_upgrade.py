@@ -75,8 +75,12 @@ def test_its_stack_serves_its_vehicles_and_clients(release, tmp_path_factory):
         after = stack.update(vehicle, ECUS)
         assert after.unlock_keys["brake"].value == before.unlock_keys["brake"].value
         ship(stack)
-        with programs_of(release):
-            ship(stack)
+        # A worker knows one version of the schema, as the daemons do.
+        with Worker(stack), programs_of(release):
+            image = stack.publish(stack.add_supplier(), "door-fw", 7)
+            car = build_car(stack, "door-fw")
+            car.run("update")
+            assert flashed(car)["7.bin"] == image.read_bytes()
             assert stack.vcm_json("status")["state"] == "ok"
         assert stack.vcm_json("status")["state"] == "ok"
         assert stack.vcm_json("audit", "verify")["intact"]
@@ -92,7 +96,9 @@ def test_its_crls_stay_in_force_and_its_vehicles_get_only_what_they_can_read(rel
             stack.publish(stolen, "door-fw", 7)
             stack.vcm("crl", "add", stack.supplier_ca.crl([stolen.identity]))
             car, end = build_car(stack, "brake-fw"), from_now(seconds=15)
-            manifest = stack.add_supplier(not_after=end).manifest(SEABIOS, "brake-fw", 7)
+            # Its ECU refuses an expired certificate that began before the anchor.
+            supplier = stack.add_supplier(not_before=from_now(), not_after=end)
+            manifest = supplier.manifest(SEABIOS, "brake-fw", 7)
             stack.vcm("encase", SEABIOS, "--manifest", manifest)
         restart_with_this_code(stack)
         stack.vcm("crl", "add", stack.supplier_ca.crl())
@@ -103,8 +109,8 @@ def test_its_crls_stay_in_force_and_its_vehicles_get_only_what_they_can_read(rel
         with programs_of(release):
             stack.vcm("encase", SEABIOS, "--manifest", manifest)
         with Worker(stack):
-            with programs_of(release):
-                assert car.json("update")["results"] == []
+            assert car.json("update")["results"] == []
+            car.env["PATH"] = os.environ["PATH"]
             car.run("update")
         assert flashed(car)["7.bin"] == SEABIOS.read_bytes()
 

@@ -54,6 +54,20 @@ def test_a_wrong_clock_after_a_power_cut_loses_and_reports_nothing(road, when):
     road.assert_installed()
 
 
+def test_a_clock_that_goes_back_during_a_download_is_waited_for(road, tmp_path):
+    clock = tmp_path / "clock"
+    clock.write_text("+0")
+    road.offer()
+    road.web.script["software"] = [web.after(lambda: clock.write_text("-3000d"), web.plain)]
+    with road.clock_at(EPOCH):
+        del road.car.env["FAKETIME"]
+        road.car.env.update(FAKETIME_TIMESTAMP_FILE=str(clock), FAKETIME_NO_CACHE="1")
+        assert "nothing was lost" in road.update(status=3)
+    road.update()
+    assert len(road.web.orders) == 1
+    road.assert_installed()
+
+
 def test_a_clock_in_1970_waits_at_every_other_stage(road):
     def wait_for_the_clock():
         with road.clock_at(EPOCH):

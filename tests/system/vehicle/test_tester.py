@@ -30,6 +30,33 @@ def test_an_ecu_is_waited_for_after_its_reset(road, name):
     assert len(road.relay.sent("11")) == 1
 
 
+def test_routing_may_be_refused_just_after_a_reset(road):
+    def refuse_twice(relay, request, onward):
+        relay.routing += [[0], [6]]
+        return doip.close_after(relay, request, onward)
+
+    road.relay.on("11", refuse_twice)
+    road.installs()
+    assert not road.relay.routing
+
+
+def test_an_ecu_that_stays_away_after_its_reset_is_unconfirmed(road):
+    road.car.configure(ecu_timeout="2s")
+    road.relay.on("11", doip.starting(600, doip.nack(6)))
+    assert "took the image and was reset" in road.fails("unconfirmed")
+
+
+def test_one_lost_message_fails_no_step(road):
+    road.car.configure(ecu_timeout="2s")
+    road.relay.on("10", doip.timings(50, 5000), ALWAYS)
+    road.relay.on("2702", doip.lose_answer)
+    road.relay.on("34", doip.lose_request)
+    road.relay.on("37", doip.lose_answer)
+    road.relay.on("31", doip.rewritten(lambda answer: answer + bytes(2)))
+    road.installs()
+    assert len(road.relay.sent("3601")) == 1
+
+
 def test_an_ecu_that_is_still_starting_is_waited_for(road):
     road.relay.on("22", doip.away(0.5, answers=False))
     road.relay.on("22", doip.negative(0x22), 2)
@@ -47,8 +74,9 @@ def test_the_ecus_own_timings_count(road):
     road.relay.on("10", doip.timings(20_000, 30_000))
     road.relay.on("34", doip.slow(3))
     road.relay.on("31", doip.pending(1, 8))
+    road.relay.on("31", doip.negative(0x21))
     road.installs()
-    assert len(road.relay.sent("34")) == len(road.relay.sent("31")) == 1
+    assert len(road.relay.sent("34")) == 1 and len(road.relay.sent("31")) == 2
 
 
 BUSY = {"21": [doip.negative(0x21)],
@@ -155,9 +183,9 @@ def test_the_download_request_has_the_shortest_size_that_fits(road, size, format
     assert request[2] == format_ and len(request) == 4 + (format_ >> 4)
 
 
-@pytest.mark.parametrize("format_", [0x44, 0x81])
-def test_an_ecu_may_insist_on_a_format(road, format_):
-    road.relay.on("34", doip.only_format(format_), ALWAYS)
+@pytest.mark.parametrize("format_, code", [(0x44, 0x31), (0x44, 0x70), (0x81, 0x22)])
+def test_an_ecu_may_insist_on_a_format(road, format_, code):
+    road.relay.on("34", doip.only_format(format_, code), ALWAYS)
     road.installs()
 
 

@@ -268,7 +268,7 @@ def test_an_ecu_that_loses_power_is_reported_and_caught_up(bench):
 def test_ecus_that_are_silent_or_have_another_key_are_both_reported(bench):
     bench.fit(*ECUS[1], key=Secret())
     bench.car.configure(ecu_timeout="3s")
-    bench.tap("brake", b"\x34", lambda: None)
+    bench.tap("brake", b"\x34", lambda: setattr(bench.closing[-1], "cue", b"\x34"))
     message = bench.car.run("update", status=1).stderr
     assert "no answer in time" in message and "another unlock key" in message
     assert [result[3:] for result in bench.results()] == [("failed", "link-failed"),

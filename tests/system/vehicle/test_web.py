@@ -23,7 +23,8 @@ def gaps(seen):
 def test_passing_errors_cost_a_download_nothing(road, uses_cdn):
     road.offer(SIZE)
     errors = [*map(web.status, PASSING), web.status(503, 70_000), web.endless_page, web.hang_up,
-              web.problem(500, "internal"), web.reset]
+              web.problem(500, "internal"), web.reset, web.not_http,
+              web.status(302), web.status(421), lambda request: request.page(304)]
     road.web.uses_cdn = uses_cdn
     road.web.script["software"] = [way for error in errors for way in (web.cut(0.1), error)]
     road.update()
@@ -44,6 +45,22 @@ def test_an_error_that_lasts_is_status_3_and_keeps_the_bytes(road, error):
     road.update()
     assert len(road.web.orders) == 1
     road.assert_installed()
+
+
+def test_a_slow_error_page_or_one_silent_connection_ends_no_download(road):
+    road.offer(SIZE)
+    road.car.configure(gateway_timeout="4s", least_rate=10)
+    road.web.script["software"] = [web.cut(0.3), web.slow_page, web.cut(0.3), web.stall(0)]
+    road.update()
+    assert max(gaps(road.web.requests_of("software"))) < 60
+    road.assert_installed()
+
+
+def test_ranges_get_another_chance_when_the_whole_file_is_cut(road):
+    road.offer(SIZE)
+    road.web.script["software"] = [web.cut(0.5), *[web.refuse_range] * 3, web.cut(0.1)]
+    road.update()
+    assert [seen.offset > 0 for seen in road.web.requests_of("software")[-2:]] == [False, True]
 
 
 def test_orders_polls_packages_and_reports_outlast_passing_errors(road):
