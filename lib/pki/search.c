@@ -165,12 +165,14 @@ static bool path_is_valid(search *self)
 static usf_cert *next_issuer(search *self, size_t *next)
 {
     const usf_certs *anchors = &self->trust->anchors;
-    const usf_certs *untrusted = self->issuers ? self->issuers : &(const usf_certs){0};
+    const usf_certs *untrusted = self->issuers;
     usf_certs so_far = {self->path.certs, self->path.count, 0};
     self->too_long |= so_far.count == USF_PATH_MAX_LENGTH;
-    while (so_far.count < USF_PATH_MAX_LENGTH && *next < anchors->count + untrusted->count) {
+    while (so_far.count < USF_PATH_MAX_LENGTH) {
         size_t i = (*next)++;
         bool is_anchor = i < anchors->count;
+        if (!is_anchor && (!untrusted || i - anchors->count >= untrusted->count))
+            break;
         usf_cert *issuer = is_anchor ? anchors->items[i] : untrusted->items[i - anchors->count];
         if (usf_cert_names_as_issuer(so_far.items[so_far.count - 1], issuer) &&
             !usf_certs_contain(&so_far, issuer) &&
