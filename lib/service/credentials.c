@@ -83,7 +83,7 @@ static usf_status describe_missing_crls(const usf_snapshot *snapshot, usf_anchor
     usf_error fault;
     for (size_t i = 0; setup->policy.require_crl[set] && i < setup->anchors[set].count; i++) {
         usf_cert *anchor = setup->anchors[set].items[i];
-        if (usf_cert_is_ca(anchor) &&
+        if (usf_cert_is_ca(anchor) && usf_cert_not_after(anchor) >= usf_time_now() &&
             usf_trust_require_crl(snapshot->trust[set], anchor, NULL, &fault) != USF_OK &&
             usf_error_is(&fault, "crl-missing"))
             USF_TRY(usf_expiry_add_unusable(status, "anchor", anchor, &fault, err));

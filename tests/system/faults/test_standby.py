@@ -90,7 +90,8 @@ def test_waiting_commits_do_not_pile_up_and_reads_go_on(site):
             drain(site, status=3)
         assert waiting() == before and before["unisuf_worker"] == 1
 
-        assert "standby" in problems(site)["database-unavailable"]["message"]
+        # The first commit that waits is taken for a silent database.
+        wait_for(lambda: "standby" in problems(site)["database-unavailable"]["message"], 30)
         assert site.is_ready("gateway") and not site.is_ready("pss")
         with Link(site, site.vehicle) as link:
             assert link.package(packed).status == 200
