@@ -5,7 +5,7 @@ info:
   description: >-
     Every route is served over mutual TLS 1.3. A route's tag is the service that has it, and its
     `x-operation` is the name under which a policy grants it. Readers ignore members that they do
-    not know. Every request is safe to repeat. docs/api.md lists the codes of refusals.
+    not know. Every request is safe to repeat. docs/reference/api.md lists the codes of refusals.
 security: [{mutualTLS: []}]
 tags: [{name: pss}, {name: psa}, {name: cms}, {name: gateway}, {name: monitor}]
 
@@ -1008,7 +1008,7 @@ paths:
                 properties:
                   unreported: {$ref: "#/components/schemas/Parts"}
                   withheld:
-                    description: Why the vehicle will not be up to date, as docs/trust.md explains.
+                    description: Why the vehicle will not be up to date, as docs/explanation/trust.md explains.
                     type: array
                     items:
                       required: [ecu, part, version, reason]
@@ -1181,7 +1181,7 @@ paths:
       responses:
         "200":
           description: >-
-            Entries as docs/audit.md defines them. `last` is the highest number that the entry, a
+            Entries as docs/reference/audit.md defines them. `last` is the highest number that the entry, a
             row or a checkpoint had at that moment.
           content:
             application/json:
@@ -1206,7 +1206,7 @@ paths:
         - {name: key, in: query, description: Only its rows., schema: {$ref: "#/components/schemas/Name"}}
       responses:
         "200":
-          description: Records as docs/audit.md defines them. A page may be empty and have a `next`.
+          description: Records as docs/reference/audit.md defines them. A page may be empty and have a `next`.
           content:
             application/json:
               schema:
@@ -1233,7 +1233,7 @@ paths:
         - {name: after_seq, in: query, description: Of that row., schema: {type: integer}}
       responses:
         "200":
-          description: Rows as docs/audit.md defines them, and whether more may follow.
+          description: Rows as docs/reference/audit.md defines them, and whether more may follow.
           content:
             application/json:
               schema:
@@ -1386,7 +1386,7 @@ paths:
     get:
       tags: [monitor]
       security: []
-      summary: The metrics that docs/monitoring.md lists.
+      summary: The metrics that docs/reference/monitoring.md lists.
       responses:
         "200":
           description: Prometheus's text format.

@@ -1,5 +1,5 @@
 # /etc/unisuf/cms.yaml: the Cryptographic Material Storage.
-# /usr/share/doc/unisuf/configuration.md explains each key.
+# /usr/share/doc/unisuf/reference/configuration.md explains each key.
 listen: 0.0.0.0:7430
 monitor: 127.0.0.1:7431
 policy: policy.yaml

@@ -1,5 +1,5 @@
 # /etc/unisuf/gateway.yaml: the gateway for vehicles.
-# /usr/share/doc/unisuf/configuration.md explains each key.
+# /usr/share/doc/unisuf/reference/configuration.md explains each key.
 listen: 0.0.0.0:8443
 monitor: 127.0.0.1:7441
 

@@ -1,5 +1,5 @@
 # /etc/unisuf/operator.yaml: the operator's and the auditor's machine, which packs no orders.
-# /usr/share/doc/unisuf/configuration.md explains each key.
+# /usr/share/doc/unisuf/reference/configuration.md explains each key.
 
 # As in the ceremony's tokens/operator/token.yaml, but for the PIN.
 token:

@@ -1,5 +1,5 @@
 # /etc/unisuf/psa.yaml: the Producer Security Agent.
-# /usr/share/doc/unisuf/configuration.md explains each key.
+# /usr/share/doc/unisuf/reference/configuration.md explains each key.
 listen: 0.0.0.0:7420
 monitor: 127.0.0.1:7421
 policy: policy.yaml

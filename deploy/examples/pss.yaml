@@ -1,5 +1,5 @@
 # /etc/unisuf/pss.yaml: the Producer Signing Service.
-# /usr/share/doc/unisuf/configuration.md explains each key.
+# /usr/share/doc/unisuf/reference/configuration.md explains each key.
 listen: 0.0.0.0:7410
 monitor: 127.0.0.1:7411
 policy: policy.yaml

@@ -1,5 +1,5 @@
 # /etc/unisuf/vcm.yaml: a host that packs orders and encases software.
-# /usr/share/doc/unisuf/configuration.md explains each key.
+# /usr/share/doc/unisuf/reference/configuration.md explains each key.
 
 # As in the ceremony's tokens/vcm/token.yaml, but for the PIN.
 token:

@@ -171,7 +171,7 @@ tests:
           - exp_labels: {severity: critical, use: audit, subject: CN=c}
             exp_annotations:
               summary: CN=c (audit) has 6.0 days left
-              runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcertificaterunningout
+              runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcertificaterunningout
 
   - name: only a CRL that the policy needs becomes critical
     interval: 1m

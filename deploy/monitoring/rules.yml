@@ -17,7 +17,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.subject }} ({{ $labels.use }}) has {{ $value | printf `%.1f` }} days left"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcertificateexpiring
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcertificateexpiring
 
       - alert: UnisufCertificateRunningOut
         expr: unisuf:certificate_left:days < 7
@@ -25,7 +25,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.subject }} ({{ $labels.use }}) has {{ $value | printf `%.1f` }} days left"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcertificaterunningout
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcertificaterunningout
 
       - alert: UnisufCertificateUnusable
         expr: unisuf_unusable_certificates > 0
@@ -33,7 +33,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} has a certificate of its own that is not valid"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcertificateunusable
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcertificateunusable
 
       - alert: UnisufCrlExpiring
         expr: unisuf:crl_left:days < 3
@@ -41,7 +41,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The CRL of {{ $labels.issuer }} has {{ $value | printf `%.1f` }} days left"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcrlexpiring
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcrlexpiring
 
       - alert: UnisufCrlRunningOut
         expr: unisuf:crl_left:days{required="true"} < 1
@@ -49,7 +49,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The CRL of {{ $labels.issuer }} has {{ $value | printf `%.1f` }} days left, and the policy needs it"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcrlrunningout
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcrlrunningout
 
   - name: unisuf-health
     rules:
@@ -59,7 +59,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "No replica of {{ $labels.job }} is ready"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufservicedown
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufservicedown
 
       - alert: UnisufReplicaDown
         expr: up{job=~"unisuf-.+"} == 0
@@ -67,7 +67,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} does not answer"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufreplicadown
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufreplicadown
 
       - alert: UnisufNotScraped
         expr: absent(up{job="unisuf-pss"}) or absent(up{job="unisuf-psa"}) or absent(up{job="unisuf-cms"})
@@ -75,7 +75,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Prometheus has no target for {{ $labels.job }}"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufnotscraped
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufnotscraped
 
       - alert: UnisufTokenDown
         expr: unisuf_token_up == 0
@@ -83,7 +83,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The token of {{ $labels.job }} at {{ $labels.instance }} is away"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisuftokendown
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisuftokendown
 
       - alert: UnisufDatabaseDown
         expr: unisuf_database_up == 0
@@ -91,7 +91,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} cannot write to the database"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufdatabasedown
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufdatabasedown
 
       - alert: UnisufReplicaNotReady
         expr: unisuf_ready == 0 and unisuf_token_up == 1 and unisuf_database_up == 1
@@ -99,21 +99,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} is not ready, though its token and database answer"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufreplicanotready
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufreplicanotready
 
       - alert: UnisufRestarting
         expr: changes(process_start_time_seconds{job=~"unisuf-.+"}[30m]) > 3
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} keeps restarting"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufrestarting
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufrestarting
 
       - alert: UnisufWeakKey
         expr: unisuf_weak_keys > 0
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} uses a key that should be replaced"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufweakkey
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufweakkey
 
       - alert: UnisufReloadFailed
         expr: unisuf_last_reload_successful == 0
@@ -121,7 +121,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} refused its new configuration"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufreloadfailed
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufreloadfailed
 
       - alert: UnisufPoliciesDiffer
         expr: count(count by (digest) (unisuf_policy_info)) > 1
@@ -129,7 +129,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The services run {{ $value }} different policies"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufpoliciesdiffer
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufpoliciesdiffer
 
   - name: unisuf-requests
     rules:
@@ -138,7 +138,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} has answered with an internal error"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufinternalerrors
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufinternalerrors
 
       - alert: UnisufOftenUnavailable
         expr: >-
@@ -148,7 +148,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.job }} answers {{ $value | humanizePercentage }} of requests with 503"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufoftenunavailable
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufoftenunavailable
 
       - alert: UnisufOftenRefusing
         expr: >-
@@ -159,7 +159,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} refuses {{ $value | humanizePercentage }} of requests"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufoftenrefusing
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufoftenrefusing
 
       - alert: UnisufSlow
         expr: >-
@@ -169,7 +169,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} takes {{ $value | humanizeDuration }} for 1 request in 100"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufslow
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufslow
 
       # A code has no series until its first refusal, which increase() alone would miss.
       - alert: UnisufForgedRecord
@@ -180,7 +180,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} found a record in the database that fails its check"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufforgedrecord
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufforgedrecord
 
   - name: unisuf-work
     rules:
@@ -193,7 +193,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.job }} at {{ $labels.instance }} has audit rows unsealed for {{ $value | humanizeDuration }}"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufcheckpointlate
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcheckpointlate
 
       - alert: UnisufLogStalled
         expr: unisuf_log_lag_seconds > 10 or increase(unisuf_log_lines_dropped_total[10m]) > 0
@@ -201,7 +201,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The log of {{ $labels.job }} at {{ $labels.instance }} is not being read fast enough"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisuflogstalled
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisuflogstalled
 
       - alert: UnisufSweepLate
         expr: max(unisuf_round_sweep_lag_seconds) > 600
@@ -209,7 +209,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "An expired round has kept its answers for {{ $value | humanizeDuration }}"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufsweeplate
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufsweeplate
 
       - alert: UnisufRoundsExpiring
         expr: >-
@@ -219,7 +219,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanize }} rounds expired unfinished in the last hour"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufroundsexpiring
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufroundsexpiring
 
       - alert: UnisufQueueStalled
         expr: max by (kind) (unisuf_queue_wait_seconds) > 300
@@ -227,4 +227,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A vehicle's {{ $labels.kind }} has waited {{ $value | humanizeDuration }} for a worker"
-          runbook_url: file:///usr/share/doc/unisuf/monitoring.md#unisufqueuestalled
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufqueuestalled

@@ -1,5 +1,5 @@
 /* What a failure means for the work at hand: drop it, keep it for an operator, or try it again.
- * Whatever has to decide that asks here. docs/api.md shows the same table. */
+ * Whatever has to decide that asks here. docs/reference/api.md shows the same table. */
 #pragma once
 
 #include "base/error.h"

@@ -85,7 +85,7 @@ typedef struct {
 
 void usf_envelope_cleanup(usf_envelope *envelope);
 
-/* Makes every check of docs/formats.md but that the round was not completed before.
+/* Makes every check of docs/reference/formats.md but that the round was not completed before.
  * USF_MALFORMED, "malformed-envelope"; USF_EXPIRED, "round-expired"; USF_REJECTED with
  * "wrong-material", "bad-signature", "wrong-signer", "wrong-round", or a code of trust.h. */
 usf_status usf_envelope_open(usf_view der, const usf_expectation *expected, usf_envelope *out,

@@ -1,4 +1,4 @@
-/* The audit trail's hashes and checkpoints, as docs/audit.md defines them. */
+/* The audit trail's hashes and checkpoints, as docs/reference/audit.md defines them. */
 #pragma once
 
 #include "base/json.h"

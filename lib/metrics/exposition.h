@@ -1,4 +1,5 @@
-/* Writes Prometheus's text format, version 0.0.4. docs/monitoring.md lists the metrics. */
+/* Writes Prometheus's text format, version 0.0.4. docs/reference/monitoring.md lists the metrics.
+ */
 #pragma once
 
 #include "base/bytes.h"

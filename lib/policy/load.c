@@ -1,4 +1,4 @@
-/* Reads a policy file. docs/configuration.md describes it. */
+/* Reads a policy file. docs/reference/configuration.md describes it. */
 #include "policy/policy.h"
 
 #include "base/text.h"

@@ -25,7 +25,7 @@ typedef enum {
 
 #define USF_DEFAULT_SESSIONS 8
 
-/* docs/tokens.md explains each. A zero stands for the default. */
+/* docs/reference/tokens.md explains each. A zero stands for the default. */
 typedef struct {
     const char *module;
     const char *module_parameters;

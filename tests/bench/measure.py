@@ -1,4 +1,4 @@
-"""Measures how much of the token's own rate reaches the user. See docs/performance.md."""
+"""Measures how much of the token's own rate reaches the user. See docs/reference/performance.md."""
 
 import argparse
 import json

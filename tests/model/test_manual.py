@@ -1,4 +1,4 @@
-"""docs/verification.md and the models' comments point at things that exist."""
+"""docs/explanation/verification.md and the models' comments point at things that exist."""
 
 import re
 
@@ -6,7 +6,7 @@ from harness import proverif
 from harness.product import ROOT
 
 MODELS = ROOT / "tests/model"
-PAGE = (ROOT / "docs/verification.md").read_text()
+PAGE = (ROOT / "docs/explanation/verification.md").read_text()
 FILE = r"[\w-]+(?:/[\w-]+)+\.(?:c|h|sql|yaml|md|py|pvl?|pml)\b"
 
 

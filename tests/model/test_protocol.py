@@ -31,7 +31,7 @@ PROOFS = {
     "encaser packer vehicles": KEYS,
 }
 
-# What really fails. docs/security.md has each of these.
+# What really fails. docs/explanation/security.md has each of these.
 LIMITS = {
     "suppliers": "ecu-software",
     "database": "instructions recipient",

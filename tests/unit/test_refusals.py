@@ -20,7 +20,7 @@ def test_no_code_has_two_rows_for_one_status():
 
 def test_the_manual_shows_the_same_table():
     rows = re.findall(r"^\| (\d{3}) \| (\d) \| ([a-z, ]+) \| [^|]+ \| (.+) \|$",
-                      (CHECKOUT / "docs/api.md").read_text(), re.M)
+                      (CHECKOUT / "docs/reference/api.md").read_text(), re.M)
     assert sorted((code, int(http), int(status), kind) for http, status, kind, codes in rows
                   for code in re.findall(r"`([^`]+)`", codes)) == sorted(TABLE)
 

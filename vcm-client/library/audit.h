@@ -1,4 +1,4 @@
-/* Exporting and verifying the audit trail, as docs/audit.md describes. */
+/* Exporting and verifying the audit trail, as docs/reference/audit.md describes. */
 #pragma once
 
 #include "client.h"

@@ -1,4 +1,5 @@
-/* The numbers of UDS (ISO 14229-1) that both ends use. docs/vehicle.md shows the sequence. */
+/* The numbers of UDS (ISO 14229-1) that both ends use. docs/reference/vehicle.md shows the
+ * sequence. */
 #pragma once
 
 enum {

@@ -1,4 +1,5 @@
-"""Verifies an export of the audit trail by docs/audit.md, and shares no code with the product."""
+"""Verifies an export of the audit trail by docs/reference/audit.md, and shares no code with the
+product."""
 
 import base64
 import hashlib

@@ -1,11 +1,11 @@
-"""Follows docs/ceremonies.md line by line on a terminal, and plays the people."""
+"""Follows docs/reference/ceremonies.md line by line on a terminal, and plays the people."""
 
 import re
 import textwrap
 
 from support.ceremonies import PLANS, Site, Terminal
 
-MANUAL = PLANS.parents[1] / "docs/ceremonies.md"
+MANUAL = PLANS.parents[1] / "docs/reference/ceremonies.md"
 PROMPTS = (
     r"(?P<enter>[Pp]ress Enter)|\n(?P<share>USF1[ 0-9a-f]+)\r|type it back.*\s+> "
     r"|(?P<sent>(?:request|answer) for \S+): .*, with the fingerprint (?P<digits>.*)\r"

@@ -48,7 +48,7 @@ class Server:
             **AS_POSTGRES)
 
     def follow(self, primary):
-        """As docs/availability.md says."""
+        """As docs/explanation/availability.md says."""
         self.copy_from(make_dsn(
             host="localhost", hostaddr="127.0.0.1", port=primary.port, user="unisuf_replication",
             application_name="unisuf_standby", passfile=self.home / "passfile",

@@ -119,7 +119,8 @@ def test_real_documents_and_the_manuals_example_fit_their_schemas(stack, vehicle
     order = vehicle.order(ecus)
     package = stack.open(stack.pack(order), vehicle, order)
     report = vehicle.report(order, [(*ecus[0], "installed")])
-    example = re.search(r"```json\n(.*?)```", (ROOT / "docs/formats.md").read_text(), re.DOTALL)
+    page = (ROOT / "docs/reference/formats.md").read_text()
+    example = re.search(r"```json\n(.*?)```", page, re.DOTALL)
     for document in (order.content, json.loads(example[1]), report.content, package.software_list,
                      package.download, package.install, *package.manifests.values()):
         validate(document)

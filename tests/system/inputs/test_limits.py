@@ -1,4 +1,5 @@
-"""Holds the programs to docs/limits.md: each constant, and input at each limit and one past it."""
+"""Holds the programs to docs/reference/limits.md: each constant, and input at each limit and one
+past it."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""Follows docs/signing.md, and has RAUC judge the bundles."""
+"""Follows docs/reference/signing.md, and has RAUC judge the bundles."""
 
 import re
 import shutil
@@ -9,7 +9,7 @@ import pytest
 from support.outsiders import U_BOOT
 from support.stack import run
 
-MANUAL = Path(__file__).resolve().parents[3] / "docs/signing.md"
+MANUAL = Path(__file__).resolve().parents[3] / "docs/reference/signing.md"
 MANIFEST = """[update]
 compatible=Test board
 [bundle]

@@ -1,4 +1,4 @@
-"""The connections, queues and rates of docs/limits.md, each just under and just over.
+"""The connections, queues and rates of docs/reference/limits.md, each just under and just over.
 
 The deadlines pass in real time and with little margin, so they are tried only when asked.
 """

@@ -9,7 +9,7 @@ from support.openapi import CHECKOUT
 from support.stack import run, wait_for
 
 MONITORING = CHECKOUT / "deploy/monitoring"
-MANUAL = (CHECKOUT / "docs/monitoring.md").read_text()
+MANUAL = (CHECKOUT / "docs/reference/monitoring.md").read_text()
 RULES = [rule for group in yaml.safe_load((MONITORING / "rules.yml").read_text())["groups"]
          for rule in group["rules"]]
 ALERTS = {rule["alert"]: rule for rule in RULES if "alert" in rule}

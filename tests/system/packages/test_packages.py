@@ -1,4 +1,5 @@
-"""The packages under a real systemd, by docs/operations.md. The tests build on each other."""
+"""The packages under a real systemd, by docs/reference/operations.md. The tests build on each
+other."""
 
 import os
 import re

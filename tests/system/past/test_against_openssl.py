@@ -165,7 +165,8 @@ def test_we_accept_what_openssl_accepts_on_some_path(tmp_path):
 
 
 def intended_differences():
-    """The rows of docs/trust.md by their first words, each with a PKI and our verdict on it."""
+    """The rows of docs/explanation/trust.md by their first words, each with a PKI and our verdict
+    on it."""
     root, middle, subject = Party("Root"), Party("Middle"), Party("Leaf")
     anchor, ca = root.issue(root), root.issue(middle)
     leaf, below = root.issue(subject, ca=False), middle.issue(subject, ca=False)
@@ -194,4 +195,4 @@ def test_each_intended_difference_is_one(tmp_path, difference):
     pki = Pki(tmp_path, leaf, anchors, **members)
     assert pki.ours() == verdict
     assert pki.openssl_accepts(pki.chain, pki.anchors) == (verdict is not None)
-    assert f"| {difference}" in (CHECKOUT / "docs/trust.md").read_text()
+    assert f"| {difference}" in (CHECKOUT / "docs/explanation/trust.md").read_text()

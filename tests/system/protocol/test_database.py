@@ -173,7 +173,8 @@ def test_a_service_s_own_role_rewrites_no_round_and_no_other_s_step(site, case, 
 
 
 class TestWhatRemainsPossible:
-    """docs/security.md states these limits. If one of these tests fails, that page can say more."""
+    """docs/explanation/security.md states these limits. If one of these tests fails, that page can
+    say more."""
 
     def test_an_old_enrolment_can_be_put_back(self, site, fresh):
         site.sql("CREATE TABLE public.kept AS SELECT * FROM cms.vehicles WHERE vin = %s", fresh.vin)

@@ -21,7 +21,7 @@ from support.gap import Gap
 from support.outsiders import openssl
 from support.stack import run
 
-# The columns of the table in docs/tokens.md, by check-token's names.
+# The columns of the table in docs/reference/tokens.md, by check-token's names.
 JOBS = ("pss", "psa", "cms", "gateway", "vcm", "vehicle", "root", "keys-from-the-vault")
 # Programs know their token's home by $SOFTHSM2_CONF, which unisuf-dev sets for each.
 LAUNCHER = """#!/bin/sh
@@ -140,8 +140,8 @@ class Nss(Kind):
 
 
 def table_row(name):
-    """What docs/tokens.md says of each job."""
-    text = (PLANS.parents[1] / "docs/tokens.md").read_text()
+    """What docs/reference/tokens.md says of each job."""
+    text = (PLANS.parents[1] / "docs/reference/tokens.md").read_text()
     [cells] = re.findall(rf"^\| {re.escape(name)} \|((?: \w+ \|){{{len(JOBS)}}})$", text, re.M)
     return dict(zip(JOBS, re.findall(r"\w+", cells)))
 

@@ -1,4 +1,4 @@
-"""A throwaway Debian with its own systemd, on which docs/operations.md is followed."""
+"""A throwaway Debian with its own systemd, on which docs/reference/operations.md is followed."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from support.stack import run, wait_for
 
 def read_manual():
     """The commands under each heading."""
-    text = (CHECKOUT / "docs/operations.md").read_text()
+    text = (CHECKOUT / "docs/reference/operations.md").read_text()
     parts = re.split(r"^#+ (.*)\n", text, flags=re.M)[1:]
     commands = {heading: "".join(re.findall(r"^```sh\n(.*?)^```", body, re.M | re.S))
                 for heading, body in zip(parts[::2], parts[1::2])}

@@ -1,4 +1,5 @@
-"""An independent reader of packages, written from docs/formats.md and schema/unisuf.asn1 alone.
+"""An independent reader of packages, written from docs/reference/formats.md and schema/unisuf.asn1
+alone.
 
 It shares no code with the product, so what it opens is what the documents describe.
 

@@ -1,4 +1,4 @@
-"""The steps of a key rotation, as docs/keys.md gives them."""
+"""The steps of a key rotation, as docs/reference/keys.md gives them."""
 
 from pathlib import Path
 

@@ -15,7 +15,7 @@ from support.stack import run
 
 VERSION = core.ObjectIdentifier(
     "1.2.840.113556.1.8000.2554.404.250.26293.17785.43253.10584314.14783861.3.1").dump()
-MANUAL = Path(__file__).parents[3] / "docs/keys.md"
+MANUAL = Path(__file__).parents[3] / "docs/reference/keys.md"
 
 
 class Key(core.Sequence):

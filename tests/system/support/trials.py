@@ -1,4 +1,5 @@
-"""A trial for each row of docs/limits.md: it gives a program input of a chosen size or count."""
+"""A trial for each row of docs/reference/limits.md: it gives a program input of a chosen size or
+count."""
 
 import hashlib
 import json

@@ -6,7 +6,7 @@ from support.foreign import Nss, Shimmed, SoftHsm, give_it_every_job
 
 pytestmark = pytest.mark.usefixtures("launchers")
 
-# Each with the settings that docs/tokens.md gives for it.
+# Each with the settings that docs/reference/tokens.md gives for it.
 HSMS = {
     "cloudhsm": ({"row": "AWS CloudHSM", "initialised": True},
                  {"gcm_iv": "token", "key_wrap_mechanism": "0x80002109",
