@@ -2,8 +2,8 @@
  * that round offered. A vehicle may be offline for long, so the round may have expired. */
 #include "cms.h"
 
-#include "format/report.h"
-#include "format/signed.h"
+#include "format/documents/report.h"
+#include "format/envelope/signed.h"
 
 #include <inttypes.h>
 #include <string.h>

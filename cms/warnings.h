@@ -1,7 +1,7 @@
 /* What succeeds, but is probably not what the operator meant. Answers carry these as `warnings`. */
 #pragma once
 
-#include "format/documents.h"
+#include "format/documents/documents.h"
 #include "service/call.h"
 
 /* For a release that may reach no vehicle. Leaves `out` NULL if there is nothing to say. Ask before

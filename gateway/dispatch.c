@@ -3,7 +3,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 #include "metrics/requests.h"
 
 #include <inttypes.h>

@@ -2,8 +2,8 @@
  * VIN. The services verify each document again; our checks only keep the queue clean. */
 #include "gateway.h"
 
-#include "format/report.h"
-#include "format/signed.h"
+#include "format/documents/report.h"
+#include "format/envelope/signed.h"
 
 #include <inttypes.h>
 #include <string.h>

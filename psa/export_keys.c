@@ -2,7 +2,7 @@
  * from the CMS and never from the caller, so a station gets only what is stored. */
 #include "psa.h"
 
-#include "format/factory.h"
+#include "format/factory/factory.h"
 
 typedef struct {
     usf_recipient station;

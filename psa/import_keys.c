@@ -5,7 +5,7 @@
  * the batch, and nothing of it reaches the token before that is checked. */
 #include "psa.h"
 
-#include "format/factory.h"
+#include "format/factory/factory.h"
 
 static usf_status find_signer(usf_call *call, const usf_factory_batch *batch, usf_cert **out,
                               usf_error *err)

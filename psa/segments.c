@@ -4,7 +4,7 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
-#include "format/encased.h"
+#include "format/package/encased.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* Makes the key for one part and version, if an enrolled supplier has signed its manifest. */
 #include "psa.h"
 
-#include "format/stream.h"
+#include "format/package/stream.h"
 #include "service/suppliers.h"
 
 #include <inttypes.h>

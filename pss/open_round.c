@@ -1,7 +1,7 @@
 /* A vehicle's round is opened only for a valid order from an enrolled vehicle. */
 #include "pss.h"
 
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 
 static usf_status answer_round(usf_call *call, const usf_round *round, usf_error *err)
 {

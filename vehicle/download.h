@@ -1,7 +1,7 @@
 /* The Consumer Download Agent: decapsulation steps 1 to 9. */
 #pragma once
 
-#include "format/package.h"
+#include "format/package/package.h"
 #include "vehicle.h"
 
 /* A verified package, and the encased software that is in local storage for it. */

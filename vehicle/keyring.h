@@ -2,7 +2,7 @@
  * here: each use unwraps one into the token, with only the use that its policy allows. */
 #pragma once
 
-#include "format/keys.h"
+#include "format/package/key_manifest.h"
 #include "token/identity.h"
 
 typedef struct {

@@ -1,7 +1,7 @@
 #include "log.h"
 
 #include "base/file.h"
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 
 #include <errno.h>
 #include <string.h>

@@ -2,7 +2,7 @@
  * installed of each part, and reports that it still owes. Saving replaces the file atomically. */
 #pragma once
 
-#include "format/report.h"
+#include "format/documents/report.h"
 
 /* In the order in which a round passes them. */
 typedef enum {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "config.h"
-#include "format/encased.h"
+#include "format/package/encased.h"
 #include "token/identity.h"
 
 typedef struct security security;

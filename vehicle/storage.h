@@ -8,7 +8,7 @@
 #pragma once
 
 #include "base/file.h"
-#include "format/documents.h"
+#include "format/documents/documents.h"
 
 typedef struct {
     usf_fd lock;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/api.h"
-#include "format/keys.h"
+#include "format/package/key_manifest.h"
 
 /* The time for counting what is under each key, and for moving a page of records to a new one. */
 #define USF_KEY_USAGE_MS 900000

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "api/api.h"
-#include "format/documents.h"
-#include "format/stream.h"
+#include "format/documents/documents.h"
+#include "format/package/stream.h"
 
 /* The most segments of one request. */
 #define USF_MAX_SEGMENTS 64

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/api.h"
-#include "format/envelope.h"
+#include "format/envelope/envelope.h"
 
 /* The order as the vehicle signed it. */
 usf_status usf_pss_open_round(usf_api pss, usf_view order, usf_round *out, usf_error *err);

@@ -1,9 +1,9 @@
 #include "format/inspect.h"
 
-#include "format/encased.h"
-#include "format/factory.h"
-#include "format/package.h"
-#include "format/signed.h"
+#include "format/envelope/signed.h"
+#include "format/factory/factory.h"
+#include "format/package/encased.h"
+#include "format/package/package.h"
 
 #include <string.h>
 

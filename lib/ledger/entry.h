@@ -2,7 +2,7 @@
 #pragma once
 
 #include "db/db.h"
-#include "format/documents.h"
+#include "format/documents/documents.h"
 
 /* Who asked. Empty for what a service does by itself. */
 typedef struct {

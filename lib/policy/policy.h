@@ -1,8 +1,8 @@
 /* Who may do what, and when. What a policy does not list is denied. Never changed once loaded. */
 #pragma once
 
-#include "format/documents.h"
-#include "format/keys.h"
+#include "format/documents/documents.h"
+#include "format/package/key_manifest.h"
 
 /* The steps that are not materials. */
 #define USF_STEP_SOFTWARE_KEY "software-key"

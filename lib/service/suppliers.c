@@ -1,6 +1,6 @@
 #include "service/suppliers.h"
 
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 
 #include <fnmatch.h>
 #include <string.h>

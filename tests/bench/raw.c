@@ -3,7 +3,7 @@
 #include "bench.h"
 
 #include "base/secret.h"
-#include "format/stream.h"
+#include "format/package/stream.h"
 #include "token/module/mutexes.h"
 
 #include <dlfcn.h>

@@ -1,6 +1,6 @@
 /* The DER structures of a package and of a factory key file. */
-#include "format/factory.h"
-#include "format/package.h"
+#include "format/factory/factory.h"
+#include "format/package/package.h"
 #include "fuzz.h"
 
 DEFINE_COPY(key_manifest, usf_key_manifest)

@@ -1,5 +1,5 @@
 /* The JSON documents. What was read, written and read again must be written the same. */
-#include "format/report.h"
+#include "format/documents/report.h"
 #include "fuzz.h"
 
 DEFINE_COPY(order, usf_order)

@@ -1,6 +1,6 @@
 /* The framing of encased software and sealed streams. A fuzzer cannot forge a tag, so here the
  * linker replaces decryption with a copy; tests/unit/format/stream.c has the real one. */
-#include "format/encased.h"
+#include "format/package/encased.h"
 #include "fuzz.h"
 
 REPLACES(usf_key_decrypt);

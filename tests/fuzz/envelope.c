@@ -1,5 +1,5 @@
 /* Envelopes, expected to be what they say, under anchors that they carry themselves. */
-#include "format/envelope.h"
+#include "format/envelope/envelope.h"
 #include "fuzz.h"
 
 void fuzz_one(usf_view input)

@@ -1,5 +1,5 @@
 /* Factory key files. The closing digest is made right, or nothing behind it would be reached. */
-#include "format/factory.h"
+#include "format/factory/factory.h"
 #include "fuzz.h"
 
 #include <string.h>

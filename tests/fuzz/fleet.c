@@ -1,5 +1,5 @@
 /* Fleet lists: all or nothing, and each vehicle once. */
-#include "format/fleet.h"
+#include "format/fleet/fleet.h"
 #include "fuzz.h"
 
 #include <string.h>

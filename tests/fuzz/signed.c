@@ -1,5 +1,5 @@
 /* Other people's SignedData. What verifies must verify the same once it is stored. */
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 #include "fuzz.h"
 
 #include <string.h>

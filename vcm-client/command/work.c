@@ -4,8 +4,8 @@
 
 #include "base/log.h"
 #include "base/refusals.h"
-#include "format/documents.h"
-#include "format/signed.h"
+#include "format/documents/documents.h"
+#include "format/envelope/signed.h"
 #include "queue.h"
 #include "service/process.h"
 

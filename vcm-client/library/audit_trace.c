@@ -3,7 +3,7 @@
 #include "audit_source.h"
 
 #include "base/text.h"
-#include "format/encased.h"
+#include "format/package/encased.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "api/api.h"
-#include "format/envelope.h"
+#include "format/envelope/envelope.h"
 #include "token/identity.h"
 #include "unisuf/vcm.h"
 

@@ -4,8 +4,8 @@
 #include "api/pss.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "format/report.h"
-#include "format/signed.h"
+#include "format/documents/report.h"
+#include "format/envelope/signed.h"
 
 #include <string.h>
 

@@ -4,7 +4,7 @@
 #include "care.h"
 #include "factory.h"
 
-#include "format/keys.h"
+#include "format/package/key_manifest.h"
 
 typedef struct {
     vcm *client;

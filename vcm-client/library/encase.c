@@ -3,8 +3,8 @@
 #include "care.h"
 
 #include "api/pss.h"
-#include "format/encased.h"
-#include "format/signed.h"
+#include "format/envelope/signed.h"
+#include "format/package/encased.h"
 #include "upload.h"
 
 #include <inttypes.h>

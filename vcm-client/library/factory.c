@@ -1,7 +1,7 @@
 #include "factory.h"
 #include "care.h"
 
-#include "format/factory.h"
+#include "format/factory/factory.h"
 
 #include <unistd.h>
 

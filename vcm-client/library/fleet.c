@@ -2,7 +2,7 @@
  */
 #include "client.h"
 
-#include "format/fleet.h"
+#include "format/fleet/fleet.h"
 
 #define PAGE_PARTS 8000
 #define COMMIT_TIMEOUT_MS 1200000

@@ -5,9 +5,9 @@
 #include "api/psa.h"
 #include "api/pss.h"
 #include "base/log.h"
-#include "format/keys.h"
-#include "format/package.h"
-#include "format/signed.h"
+#include "format/envelope/signed.h"
+#include "format/package/key_manifest.h"
+#include "format/package/package.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 #include "common/image.h"
 
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 
 void image_check_cleanup(image_check *check)
 {

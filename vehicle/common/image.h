@@ -2,7 +2,7 @@
  * and the ECU each do this for themselves. */
 #pragma once
 
-#include "format/documents.h"
+#include "format/documents/documents.h"
 
 typedef struct {
     usf_manifest manifest;

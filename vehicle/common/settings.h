@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "format/documents.h"
+#include "format/documents/documents.h"
 
 #define DEFAULT_ECU_ADDRESS 0x1000
 

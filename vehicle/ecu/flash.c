@@ -1,8 +1,8 @@
 #include "ecu/flash.h"
 
 #include "base/encoding.h"
-#include "format/encased.h"
-#include "format/signed.h"
+#include "format/envelope/signed.h"
+#include "format/package/encased.h"
 
 #include <dirent.h>
 #include <string.h>

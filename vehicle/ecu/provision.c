@@ -1,7 +1,7 @@
 /* unisuf-ecu provision: the programming station's work, done in the ECU's own token. */
 #include "ecu/config.h"
 
-#include "format/factory.h"
+#include "format/factory/factory.h"
 #include "token/selftest.h"
 
 #define STATION_COPY_LABEL "station-in-use"

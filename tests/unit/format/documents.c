@@ -1,4 +1,4 @@
-#include "format/documents.h"
+#include "format/documents/documents.h"
 #include "scratch.h"
 
 #define ID "000102030405060708090a0b0c0d0e0f"

@@ -1,6 +1,6 @@
 #include "scratch.h"
 
-#include "format/factory.h"
+#include "format/factory/factory.h"
 #include "format/inspect.h"
 
 #define END_SIZE 34

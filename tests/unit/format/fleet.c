@@ -1,5 +1,5 @@
-#include "format/fleet.h"
-#include "format/sorter.h"
+#include "format/fleet/fleet.h"
+#include "format/fleet/sorter.h"
 #include "scratch.h"
 
 #define A "WVGZZZ5NZEW000001"

@@ -1,8 +1,8 @@
-#include "format/package.h"
+#include "format/package/package.h"
 #include "format/inspect.h"
-#include "format/keys.h"
+#include "format/package/key_manifest.h"
+#include "format/package/stream.h"
 #include "format/record.h"
-#include "format/stream.h"
 #include "producer.h"
 
 #define ID(c) c c c c c c c c c c c c c c c c

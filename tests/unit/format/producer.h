@@ -2,7 +2,7 @@
 #pragma once
 
 #include "authority.h"
-#include "format/envelope.h"
+#include "format/envelope/envelope.h"
 
 #define TEST_VIN "WVGZZZ5NZEW000001"
 

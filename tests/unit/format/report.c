@@ -1,6 +1,6 @@
 #include "scratch.h"
 
-#include "format/report.h"
+#include "format/documents/report.h"
 
 #define HEAD                                                                                       \
     "{\"type\":\"unisuf.report.v1\",\"vin\":\"WVGZZZ5NZEW000001\","                                \

@@ -1,4 +1,4 @@
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 #include "pki/der.h"
 #include "producer.h"
 

@@ -1,8 +1,8 @@
 /* Properties of sealed streams and encased software, on a real token. The inputs come from a
  * fixed seed; the keys and IVs are the token's. */
 #include "fixture.h"
-#include "format/encased.h"
 #include "format/inspect.h"
+#include "format/package/encased.h"
 #include "producer.h"
 
 #define SEED 20270105

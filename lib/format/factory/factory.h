@@ -7,7 +7,7 @@
 #pragma once
 
 #include "base/file.h"
-#include "format/keys.h"
+#include "format/package/key_manifest.h"
 
 #define USF_FACTORY_BATCH_MAX_KEYS 10000
 #define USF_FACTORY_BATCH_MAX_SIZE (4 * USF_MIB)

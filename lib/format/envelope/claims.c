@@ -1,4 +1,4 @@
-#include "format/claims.h"
+#include "format/envelope/claims.h"
 
 #include <stdio.h>
 #include <string.h>

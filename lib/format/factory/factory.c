@@ -1,4 +1,4 @@
-#include "format/factory.h"
+#include "format/factory/factory.h"
 
 #include <openssl/asn1.h>
 #include <openssl/err.h>

@@ -1,5 +1,5 @@
 /* Manifests, orders and software lists. */
-#include "format/document.h"
+#include "format/documents/internal.h"
 
 #include "base/text.h"
 

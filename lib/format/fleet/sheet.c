@@ -1,4 +1,4 @@
-#include "format/sheet.h"
+#include "format/fleet/sheet.h"
 
 #include <string.h>
 

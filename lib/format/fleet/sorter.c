@@ -1,4 +1,4 @@
-#include "format/sorter.h"
+#include "format/fleet/sorter.h"
 
 #include "base/file.h"
 

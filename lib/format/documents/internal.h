@@ -1,7 +1,7 @@
 /* What the readers and writers of all JSON documents share. Private to lib/format. */
 #pragma once
 
-#include "format/documents.h"
+#include "format/documents/documents.h"
 
 /* USF_REJECTED, "wrong-document-type". */
 usf_status usf_document_parse(usf_view json, const char *type, json_t **out, usf_error *err);

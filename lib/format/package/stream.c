@@ -1,4 +1,4 @@
-#include "format/stream.h"
+#include "format/package/stream.h"
 
 #include <inttypes.h>
 #include <string.h>

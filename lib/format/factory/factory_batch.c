@@ -1,4 +1,4 @@
-#include "format/factory.h"
+#include "format/factory/factory.h"
 
 #include "pki/der.h"
 

@@ -1,7 +1,7 @@
 /* The fleet list: a CSV file with the columns vin, ecu and part, as spreadsheets save it. */
 #pragma once
 
-#include "format/documents.h"
+#include "format/documents/documents.h"
 
 #define USF_FLEET_MAX_ROWS 50000000
 /* The header must lie within this many bytes of the start. */

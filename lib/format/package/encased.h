@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/file.h"
-#include "format/envelope.h"
-#include "format/stream.h"
+#include "format/envelope/envelope.h"
+#include "format/package/stream.h"
 
 #define USF_ENCASED_ENVELOPE_MAX_SIZE (256 * USF_KIB)
 /* Of the big-endian lengths before the manifest and after the envelope. */

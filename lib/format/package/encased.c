@@ -1,6 +1,6 @@
-#include "format/encased.h"
+#include "format/package/encased.h"
 
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 
 void usf_encased_cleanup(usf_encased *encased)
 {

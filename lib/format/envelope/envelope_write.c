@@ -1,4 +1,4 @@
-#include "format/claims.h"
+#include "format/envelope/claims.h"
 
 void usf_signature_cleanup(usf_signature *signature)
 {

@@ -1,4 +1,4 @@
-#include "format/keys.h"
+#include "format/package/key_manifest.h"
 
 #include "pki/der.h"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/json.h"
-#include "format/envelope.h"
+#include "format/envelope/envelope.h"
 #include "token/suite.h"
 
 /* The most parts of one vehicle, and so the most entries of any list here. */

@@ -1,7 +1,7 @@
-#include "format/signed.h"
+#include "format/envelope/signed.h"
 
 #include "base/text.h"
-#include "format/claims.h"
+#include "format/envelope/claims.h"
 #include "pki/pem.h"
 #include "pki/signed_data.h"
 

@@ -1,7 +1,7 @@
-#include "format/report.h"
+#include "format/documents/report.h"
 
 #include "base/text.h"
-#include "format/document.h"
+#include "format/documents/internal.h"
 
 #include <string.h>
 

@@ -1,5 +1,5 @@
 /* The download and install documents. */
-#include "format/document.h"
+#include "format/documents/internal.h"
 
 #include "base/text.h"
 

@@ -2,7 +2,7 @@
  * Readers and writers behave as those of documents.h. */
 #pragma once
 
-#include "format/documents.h"
+#include "format/documents/documents.h"
 
 /* unisuf.vuup-url.v1 */
 typedef struct {

@@ -1,10 +1,10 @@
-#include "format/fleet.h"
+#include "format/fleet/fleet.h"
 
 #include "base/decoder.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "format/sheet.h"
-#include "format/sorter.h"
+#include "format/fleet/sheet.h"
+#include "format/fleet/sorter.h"
 
 #include <stdio.h>
 #include <string.h>

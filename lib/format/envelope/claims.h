@@ -1,7 +1,7 @@
 /* Signed attributes and signature algorithms, as envelopes have them. Private to lib/format. */
 #pragma once
 
-#include "format/envelope.h"
+#include "format/envelope/envelope.h"
 #include "pki/signed_data.h"
 
 /* USF_MALFORMED, "malformed-envelope"; USF_REJECTED, "wrong-material", for an unknown type. */

@@ -1,4 +1,4 @@
-#include "format/claims.h"
+#include "format/envelope/claims.h"
 
 #define PRODUCER_RSA_MIN_BITS 3072
 

@@ -1,4 +1,4 @@
-#include "format/package.h"
+#include "format/package/package.h"
 
 #include "format/octets.h"
 #include "format/record.h"
