@@ -1,7 +1,7 @@
 #include "health.h"
 
+#include "daemon/expiry.h"
 #include "pki/trust.h"
-#include "service/expiry.h"
 
 #include <errno.h>
 #include <sys/stat.h>

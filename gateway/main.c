@@ -2,10 +2,10 @@
 
 #include "base/log.h"
 #include "cli/cli.h"
+#include "daemon/handshakes.h"
+#include "daemon/process.h"
 #include "db/migrate.h"
 #include "metrics/requests.h"
-#include "service/handshakes.h"
-#include "service/process.h"
 
 #define PROGRAM "unisuf-gateway"
 

@@ -2,8 +2,8 @@
  * and kept until exit, since a connection may still use its TLS key. */
 #pragma once
 
+#include "daemon/settings.h"
 #include "rates.h"
-#include "service/serving.h"
 #include "token/identity.h"
 
 typedef struct gateway_setup {

@@ -1,8 +1,8 @@
 #include "vehicles.h"
 
 #include "api/api.h"
-#include "service/stored_trust.h"
-#include "service/verdicts.h"
+#include "daemon/stored_trust.h"
+#include "daemon/trust_cache.h"
 
 #include <stdatomic.h>
 

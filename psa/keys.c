@@ -2,7 +2,7 @@
 #include "psa.h"
 
 #include "base/log.h"
-#include "service/expiry.h"
+#include "daemon/expiry.h"
 #include "token/selftest.h"
 
 void psa_free(void *state)

@@ -1,7 +1,7 @@
 /* What the PSS does unasked: it ends expired rounds, and tells the CMS its certificates. */
 #include "pss.h"
 
-#include "service/expiry.h"
+#include "daemon/expiry.h"
 
 #define SWEEP_SIZE 500
 #define SWEEP_MS 400

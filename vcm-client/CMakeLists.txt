@@ -22,7 +22,7 @@ unisuf_program(vcm
           command/trust.c command/queue.c command/work.c
           command/ecu_keys.c command/rotation.c
           command/audit.c command/diagnosis.c command/replicas.c command/status.c
-  USES usf_cli usf_db usf_process usf_vcm)
+  USES usf_cli usf_db usf_daemon usf_vcm)
 
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/unisuf)
 include(CMakePackageConfigHelpers)

@@ -1,6 +1,6 @@
 #include "service/call.h"
 
-#include "service/process.h"
+#include "daemon/process.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,5 +1,5 @@
 /* The command line that the three services share. */
-#include "service/process.h"
+#include "daemon/process.h"
 #include "service/service.h"
 
 #include <stdio.h>

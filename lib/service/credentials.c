@@ -1,7 +1,7 @@
 #include "service/credentials.h"
 
 #include "base/refusals.h"
-#include "service/expiry.h"
+#include "daemon/expiry.h"
 
 #include <string.h>
 

@@ -1,12 +1,12 @@
 #include "service/service.h"
 
 #include "base/log.h"
+#include "daemon/handshakes.h"
+#include "daemon/process.h"
 #include "db/migrate.h"
 #include "metrics/requests.h"
 #include "service/call.h"
 #include "service/credentials.h"
-#include "service/handshakes.h"
-#include "service/process.h"
 #include "token/openssl.h"
 
 #include <stdio.h>

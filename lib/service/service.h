@@ -3,7 +3,7 @@
 
 #include "http/server.h"
 #include "ledger/ledger.h"
-#include "service/vitals.h"
+#include "service/statistics.h"
 
 /* A TLS or audit key. It is kept until exit, since a connection or a chain may still use it. */
 typedef struct usf_own_key {

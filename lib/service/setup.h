@@ -2,8 +2,8 @@
  * under way keep theirs. Never changed once loaded, and shared by reference count. */
 #pragma once
 
-#include "service/daemon.h"
-#include "service/serving.h"
+#include "daemon/settings.h"
+#include "service/definition.h"
 #include "token/identity.h"
 
 #include <stdatomic.h>

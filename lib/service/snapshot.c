@@ -1,7 +1,7 @@
 #include "service/snapshot.h"
 
+#include "daemon/stored_trust.h"
 #include "ledger/chain.h"
-#include "service/stored_trust.h"
 
 static const char trust_sql[] = "SELECT kind, anchors, der, entries, mac FROM cms.trust";
 

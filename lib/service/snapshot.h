@@ -3,8 +3,8 @@
  * reference count. */
 #pragma once
 
+#include "daemon/trust_cache.h"
 #include "service/setup.h"
-#include "service/verdicts.h"
 
 typedef struct {
     atomic_int references;

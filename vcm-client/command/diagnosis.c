@@ -1,7 +1,7 @@
 #include "diagnosis.h"
 
 #include "base/text.h"
-#include "service/expiry.h"
+#include "daemon/expiry.h"
 
 #include <stdio.h>
 #include <string.h>

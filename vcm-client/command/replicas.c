@@ -1,6 +1,6 @@
 #include "replicas.h"
 
-#include "service/process.h"
+#include "daemon/process.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #include "commands.h"
 #include "diagnosis.h"
 
-#include "service/expiry.h"
+#include "daemon/expiry.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -4,10 +4,10 @@
 
 #include "base/log.h"
 #include "base/refusals.h"
+#include "daemon/process.h"
 #include "format/documents/documents.h"
 #include "format/envelope/signed.h"
 #include "queue.h"
-#include "service/process.h"
 
 #include <inttypes.h>
 #include <string.h>

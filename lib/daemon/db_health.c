@@ -1,4 +1,4 @@
-#include "service/survey.h"
+#include "daemon/db_health.h"
 
 #define PAUSE_MS 1000
 /* A trial leaves dead rows for vacuum, so it is made only this often while all is well. */

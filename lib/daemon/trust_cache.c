@@ -1,4 +1,4 @@
-#include "service/verdicts.h"
+#include "daemon/trust_cache.h"
 
 #define SETS 256
 #define WAYS 4

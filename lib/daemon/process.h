@@ -1,8 +1,8 @@
 /* A daemon's life: signals, upkeep, systemd, the monitor, and a clean stop. */
 #pragma once
 
+#include "daemon/db_health.h"
 #include "http/server.h"
-#include "service/survey.h"
 
 #define USF_STATUS_TYPE "unisuf.status.v1"
 

@@ -1,4 +1,4 @@
-#include "service/stored_trust.h"
+#include "daemon/stored_trust.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
-#include "service/vitals.h"
+#include "service/statistics.h"
 
-#include "service/expiry.h"
+#include "daemon/expiry.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "service/notify.h"
+#include "daemon/notify.h"
 
 #include "base/time.h"
 

@@ -1,9 +1,9 @@
-#include "service/monitor.h"
+#include "daemon/monitor.h"
 
+#include "daemon/handshakes.h"
 #include "metrics/exposition.h"
 #include "metrics/gauges.h"
 #include "metrics/requests.h"
-#include "service/handshakes.h"
 
 #include <string.h>
 

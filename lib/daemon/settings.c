@@ -1,4 +1,4 @@
-#include "service/serving.h"
+#include "daemon/settings.h"
 
 #include "base/encoding.h"
 #include "base/log.h"

@@ -1,9 +1,9 @@
-#include "service/process.h"
+#include "daemon/process.h"
 
 #include "base/log.h"
-#include "service/expiry.h"
-#include "service/monitor.h"
-#include "service/notify.h"
+#include "daemon/expiry.h"
+#include "daemon/monitor.h"
+#include "daemon/notify.h"
 
 #include <malloc.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "service/expiry.h"
+#include "daemon/expiry.h"
 
 #include "base/log.h"
 

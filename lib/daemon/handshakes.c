@@ -1,4 +1,4 @@
-#include "service/handshakes.h"
+#include "daemon/handshakes.h"
 
 #include "base/log.h"
 #include "http/tls.h"
