@@ -3,7 +3,7 @@
 #pragma once
 
 #include "api/cms.h"
-#include "service/renewal.h"
+#include "service/rotation.h"
 #include "service/steps.h"
 
 typedef struct {

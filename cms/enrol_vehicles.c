@@ -113,7 +113,7 @@ static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
     usf_digest digest;
     usf_digest body;
     USF_OWNED(usf_buf) chain = {0};
-    USF_TRY(usf_cert_vin(leaf, &call->snapshot->setup->vin_sources, &vin, err));
+    USF_TRY(usf_cert_vin(leaf, &call->setup->vin_sources, &vin, err));
     USF_TRY(usf_cert_digest(leaf, &digest, err));
     USF_TRY(usf_cert_body_digest(leaf, &body, err));
     usf_call_about(call, &(usf_note){.vin = vin.text, .digest = &digest});

@@ -66,7 +66,7 @@ static usf_status find_members(const usf_snapshot *snapshot, usf_anchors set,
     usf_trust_query query = {USF_FOR_ANYTHING, known,
                              set == USF_ANCHORS_VEHICLES ? 0 : USF_AT_ANY_TIME,
                              .needs_no_crl = true};
-    USF_TRY(usf_certs_add_all(out, &snapshot->setup->anchors[set], err));
+    USF_TRY(usf_certs_add_all(out, &snapshot->anchors[set], err));
     for (size_t i = 0; i < known->count; i++) {
         usf_status status =
             usf_trust_verify(snapshot->trust[set], known->items[i], &query, NULL, err);

@@ -74,7 +74,7 @@ static usf_status upkeep(usf_call *call, usf_error *err)
     return cms_drop_old_imports(call, err);
 }
 
-static const usf_daemon cms_daemon = {
+static const usf_service_definition cms_definition = {
     .name = "cms",
     .sections = "mac_keys",
     .needs_anchors = {[USF_ANCHORS_PRODUCER] = true,
@@ -111,8 +111,8 @@ static const usf_command migrating = {
 
 int main(int argc, char **argv)
 {
-    return usf_daemon_main(
-        &cms_daemon,
+    return usf_service_main(
+        &cms_definition,
         "The Cryptographic Material Storage: keeps certificates, fleet records,\n"
         "releases and wrapped keys.",
         &migrating, argc, argv);

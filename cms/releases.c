@@ -119,12 +119,12 @@ usf_status cms_release_check(usf_call *call, const cms_release *release, usf_err
     usf_digest key;
     USF_TRY(
         usf_sha256_fields(record_of(release, &fields).fields, USF_COUNT(fields.fields), &key, err));
-    if (usf_verdicts_find(call->snapshot->verdicts, &key, NULL))
+    if (usf_trust_cache_find(call->snapshot->cache, &key, NULL))
         return USF_OK;
     USF_TRY(cms_release_check_mac(call, release, err));
     USF_TRY(usf_within(check_trust(call, release, err), err, "release %s %" PRId64, release->part,
                        release->version));
-    usf_verdicts_keep(call->snapshot->verdicts, &key, &(usf_verdict){0});
+    usf_trust_cache_keep(call->snapshot->cache, &key, &(usf_passed_check){0});
     return USF_OK;
 }
 

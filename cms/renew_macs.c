@@ -58,7 +58,7 @@ static usf_status renew_row(usf_call *call, const cms_table *table, usf_row row,
                              err);
     USF_OWNED(json_t) *place = NULL;
     USF_TRY(cms_row_place(row, &place, err));
-    return usf_renewal_skip(call, place, &cause, err);
+    return usf_rotation_skip(call, place, &cause, err);
 }
 
 usf_status cms_renew_macs(usf_call *call, usf_error *err)
@@ -68,7 +68,7 @@ usf_status cms_renew_macs(usf_call *call, usf_error *err)
     USF_OWNED(usf_rows) *rows = NULL;
     USF_OWNED(usf_batch) renewed = {"ttt"};
     USF_TRY(cms_find_table(call, tables, &table, err));
-    USF_TRY(usf_renewal_target(call, "mac_key", cms_mac_keys(call), &newest, err));
+    USF_TRY(usf_rotation_target(call, "mac_key", cms_mac_keys(call), &newest, err));
     USF_TRY(cms_scan(call, table, &newest, &(usf_name){""}, &rows, err));
     USF_TRY(usf_json_set(call->answer, "skipped", json_array(), err));
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++)

@@ -93,7 +93,7 @@ static usf_status check_rows(usf_call *call, usf_anchors set, usf_error *err)
     const usf_view fields[] = {usf_view_text("revocations"), usf_view_text(anchors)};
     usf_digest key;
     USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &key, err));
-    if (usf_verdicts_find(call->snapshot->verdicts, &key, NULL))
+    if (usf_trust_cache_find(call->snapshot->cache, &key, NULL))
         return USF_OK;
     const usf_rows *rows = call->snapshot->stored;
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++)
@@ -102,7 +102,7 @@ static usf_status check_rows(usf_call *call, usf_anchors set, usf_error *err)
             USF_TRY(usf_within(usf_keyring_check(cms_mac_keys(call), NULL, ROW_RECORD(row),
                                                  usf_row_text(row, "mac"), err),
                                err, "a row of the kept revocations for `trust.%s`", anchors));
-    usf_verdicts_keep(call->snapshot->verdicts, &key, &(usf_verdict){0});
+    usf_trust_cache_keep(call->snapshot->cache, &key, &(usf_passed_check){0});
     return USF_OK;
 }
 

@@ -1,26 +1,28 @@
-/* The gateway: the paper's Order Cloud Service, Vehicle Cloud Service and Software Repository. It
- * calls no service, and holds no key but that for TLS. */
+/* The gateway is the only program that vehicles reach. It queues their orders and reports in the
+ * database for the worker, and serves their packages and the encased software. It calls no service,
+ * and holds no key but that for TLS. In the paper it is the Order Cloud Service, the Vehicle Cloud
+ * Service and the Software Repository. */
 #pragma once
 
+#include "daemon/dispatch.h"
 #include "health.h"
-#include "http/server.h"
 #include "setup.h"
 #include "vehicles.h"
 
-/* Refusals with these codes are sent as HTTP 405, 412 and 429. */
-#define GATEWAY_WRONG_METHOD "method-not-allowed"
+/* Refusals with these codes are sent as HTTP 412 and 429. */
 #define GATEWAY_PRECONDITION "precondition-failed"
 #define GATEWAY_TOO_MANY "too-many-requests"
 
 typedef struct {
     const char *config_path;
-    gateway_setup *_Atomic setup;
+    gateway_setup *_Atomic setup; /* A reload replaces it. A request reads it once. */
     usf_token *token;
     /* Two pools, so that statements which wait on the queue hold up no download of software. */
     usf_db *db;
     usf_db *queue_db;
     gateway_vehicles *vehicles;
     gateway_rates *rates;
+    usf_dispatcher dispatcher;
     usf_http_server *server;
     gateway_health health;
 } gateway;
@@ -36,12 +38,8 @@ typedef struct {
     gateway_vehicle vehicle;
 } gateway_call;
 
-/* dispatch.c: the HTTP server's callbacks. */
-
-/* Makes the routes known to the metrics. */
-usf_status gateway_count_routes(usf_error *err);
-usf_http_allowance gateway_admit(void *self, const usf_http_request *request);
-void gateway_handle(void *self, const usf_http_request *request, usf_http_response *response);
+/* dispatch.c. The result borrows the gateway. */
+usf_dispatcher gateway_dispatcher(gateway *self);
 
 /* range.c */
 
@@ -61,14 +59,14 @@ gateway_range gateway_answer_range(const gateway_call *call, uint64_t size);
  * the route has no ranges. */
 usf_status gateway_select(const gateway_call *call, const usf_digest *digest, uint64_t size,
                           gateway_range *range, usf_error *err);
-/* A route that takes a POST has no content that a condition could match. */
+/* Refuses a POST with If-Match, since such a route has no content that could match. */
 usf_status gateway_check_post(const gateway_call *call, usf_error *err);
 
-/* queue.c: the parts of a usf_survey_plan. */
-extern const char gateway_survey_sql[];
+/* queue.c: the parts of a usf_db_health_plan. */
+extern const char gateway_figures_sql[];
 usf_status gateway_try_writing(usf_conn *txn, size_t rows, usf_error *err);
 
-/* The routes. */
+/* The handlers. Each fills in `call->response`. */
 usf_status gateway_take_order(gateway_call *call, usf_error *err);
 usf_status gateway_show_order(gateway_call *call, usf_error *err);
 usf_status gateway_send_package(gateway_call *call, usf_error *err);

@@ -6,8 +6,8 @@
 #include <errno.h>
 #include <sys/stat.h>
 
-/* No row unless trust has moved. The last part reads nothing, but needs the rights that every
- * request needs. */
+/* Gives no row unless the trust counter has moved from $1. The condition reads no row: it is there
+ * to fail if we have lost a right that requests need. */
 static const char crls_sql[] =
     "SELECT counter, crl FROM gateway.producer_crls($1)"
     " WHERE NOT EXISTS (SELECT FROM gateway.vehicles, gateway.trust WHERE false)";
@@ -52,7 +52,8 @@ static usf_status check_unrevoked(const usf_crls *crls, const usf_certs *chain, 
     return USF_OK;
 }
 
-/* The last certificate stands in for the root, which only vehicles have. */
+/* The gateway is not given the Producer's root, so the last certificate of the chain is the anchor.
+ */
 static usf_status check_chain(const usf_crls *crls, const usf_certs *chain, usf_error *err)
 {
     USF_OWNED(usf_trust) *trust = NULL;
@@ -93,7 +94,7 @@ static usf_status check_repository(const gateway_setup *setup, usf_error *err)
     return usf_hint(err, "mount it, or let the gateway's user read it");
 }
 
-/* At a new site the directory may come with the first release. */
+/* At a new site the directory may not exist until the first release, so it is not missed before. */
 static usf_status watch_repository(gateway_health *self, const gateway_setup *setup, usf_error *err)
 {
     struct stat about;

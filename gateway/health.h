@@ -1,4 +1,5 @@
-/* What keeps this gateway from its work, beside its token. */
+/* The gateway's own checks of readiness: that its TLS certificate is valid and not revoked, and
+ * that it can read the directory of encased software. */
 #pragma once
 
 #include "db/db.h"
@@ -8,13 +9,13 @@
 #include <stdatomic.h>
 
 typedef struct {
-    atomic_bool is_revoked; /* Any thread reads this. */
-    pthread_mutex_t mutex;  /* Guards the next. */
+    atomic_bool is_revoked; /* The TLS certificate is. Any thread may read this. */
+    pthread_mutex_t mutex;  /* Guards `tls_fault`. */
     usf_error tls_fault;
-    /* These belong to upkeep and reload, which take turns. */
+    /* Only the upkeep thread uses the rest. */
     int64_t counter;
-    usf_crls crls; /* The Producer's, at that value of the trust counter. */
-    bool had_repository;
+    usf_crls crls;       /* The Producer's, at that value of the trust counter. */
+    bool had_repository; /* The directory has been there, so it is a fault if it goes. */
 } gateway_health;
 
 #define GATEWAY_HEALTH_INITIALIZER                                                                 \
@@ -24,7 +25,7 @@ typedef struct {
 
 void gateway_health_cleanup(gateway_health *self);
 
-/* Fails if the gateway can serve no download. */
+/* For the upkeep: reads any new CRLs, and fails if one of the checks does. */
 usf_status gateway_health_check(gateway_health *self, usf_db *db, const gateway_setup *setup,
                                 usf_error *err);
 /* For a reload: fails if `fresh` would break something that works under `old`. */

@@ -1,11 +1,10 @@
+/* unisuf-gateway: its start, upkeep, reload and command line. gateway.h says what it is for. */
 #include "gateway.h"
 
 #include "base/log.h"
 #include "cli/cli.h"
-#include "daemon/handshakes.h"
 #include "daemon/process.h"
 #include "db/migrate.h"
-#include "metrics/requests.h"
 
 #define PROGRAM "unisuf-gateway"
 
@@ -36,7 +35,7 @@ static usf_status reload(void *context, usf_error *err)
     USF_TRY(gateway_setup_read(self->config_path, &setup, err));
     USF_TRY(adopt(self, setup, err));
     USF_TRY(usf_http_server_set_identity(self->server, &setup->tls, err));
-    usf_log_set_level((usf_log_level)setup->serving.log_level);
+    usf_log_set_level((usf_log_level)setup->settings.log_level);
     usf_key_ref_supersede(self->setup->tls.key);
     setup->older = self->setup;
     self->setup = USF_TAKE(setup);
@@ -57,11 +56,11 @@ static usf_status describe(void *context, json_t *status, usf_error *err)
     return gateway_health_describe(&self->health, self->setup, status, err);
 }
 
-static usf_status open_pools(gateway *self, const usf_serving *serving, usf_error *err)
+static usf_status open_pools(gateway *self, const usf_daemon_settings *settings, usf_error *err)
 {
-    size_t all = (size_t)serving->database_connections;
-    USF_TRY(usf_db_open(serving->database, all / 2, &self->db, err));
-    return usf_db_open(serving->database, all - all / 2, &self->queue_db, err);
+    size_t all = (size_t)settings->database_connections;
+    USF_TRY(usf_db_open(settings->database, all / 2, &self->db, err));
+    return usf_db_open(settings->database, all - all / 2, &self->queue_db, err);
 }
 
 static usf_status serve(usf_cli *cli, usf_error *err)
@@ -70,32 +69,35 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     gateway_setup *setup = NULL;
     USF_TRY(usf_cli_config(cli, &self.config_path, err));
     USF_TRY(usf_process_prepare(PROGRAM, err));
-    USF_TRY(gateway_count_routes(err));
     USF_TRY(gateway_setup_read(self.config_path, &setup, err));
     self.setup = setup;
-    usf_log_set_level((usf_log_level)setup->serving.log_level);
+    usf_log_set_level((usf_log_level)setup->settings.log_level);
     USF_TRY(usf_node_within(gateway_setup_section(setup, "database"),
-                            open_pools(&self, &setup->serving, err), err));
+                            open_pools(&self, &setup->settings, err), err));
     USF_TRY(usf_token_open_configured(gateway_setup_section(setup, "token"), &self.token, err));
     USF_TRY(gateway_rates_new(&self.rates, err));
     USF_TRY(gateway_vehicles_new(self.db, &self.vehicles, err));
     USF_TRY(adopt(&self, setup, err));
     USF_TRY(usf_schema_check(self.db, err));
 
-    usf_http_settings settings = {
-        setup->serving.listen, &setup->tls,    (size_t)setup->serving.max_connections,
-        gateway_admit,         gateway_handle, &self};
-    settings.observe = usf_requests_count;
-    usf_handshakes_observe(usf_handshakes_note);
-    settings.max_requests = (size_t)setup->serving.max_requests;
-    USF_TRY(usf_http_server_start(&settings, &self.server, err));
+    const usf_daemon_settings *settings = &setup->settings;
+    self.dispatcher = gateway_dispatcher(&self);
+    USF_TRY(usf_dispatch_start(settings, &setup->tls, &self.dispatcher, &self.server, err));
     usf_log(USF_LOG_INFO, "started",
-            json_pack("{ss ss}", "version", USF_VERSION, "listen", setup->serving.listen));
-    usf_survey_plan survey = {setup->serving.database, gateway_survey_sql, gateway_try_writing};
-    return usf_process_run(&(usf_process){setup->serving.monitor, self.server, upkeep, reload, NULL,
-                                          &self, describe, "gateway", self.token, survey,
-                                          .mostly_reads = true},
-                           err);
+            json_pack("{ss ss}", "version", USF_VERSION, "listen", settings->listen));
+    usf_process process = {
+        .name = "gateway",
+        .monitor = settings->monitor,
+        .server = self.server,
+        .token = self.token,
+        .database = {settings->database, gateway_figures_sql, gateway_try_writing},
+        .mostly_reads = true,
+        .context = &self,
+        .upkeep = upkeep,
+        .reload = reload,
+        .describe = describe,
+    };
+    return usf_process_run(&process, err);
 }
 
 static usf_status check(usf_cli *cli, usf_error *err)

@@ -21,14 +21,15 @@ static const char add_sql[] =
 static const char find_sql[] =
     "SELECT digest FROM gateway.queue WHERE vin = $1 AND kind = $2 AND nonce = $3";
 
-/* No vehicle has this VIN. */
+/* The empty VIN keeps these rows from clashing with any vehicle's. */
 static const char trial_sql[] =
     "INSERT INTO gateway.queue (vin, kind, nonce, digest, signed, expires, request)"
     " SELECT '', 'order', uuid_send(gen_random_uuid()), '', convert_to(repeat('.', 500), 'UTF8'),"
     "        now(), '' FROM generate_series(1, $1)";
 
-/* It follows the workers' index, and stops after 10,000 jobs however long the queue is. */
-const char gateway_survey_sql[] =
+/* The queue's length and oldest job. It uses the workers' index, and stops after 10,000 jobs
+ * however long the queue is. */
+const char gateway_figures_sql[] =
     "WITH due AS (SELECT kind, received FROM gateway.queue WHERE state = 'queued'"
     "              ORDER BY due LIMIT 10000),"
     "     kinds AS (SELECT kind, count(received) AS jobs,"
@@ -105,7 +106,7 @@ static usf_status enqueue(gateway_call *call, usf_signed *document, const submis
     if (!usf_view_equal(usf_row_bytes(row, "digest"), usf_view_array(digest.bytes)))
         return usf_fail(err, USF_CONFLICT, "nonce-taken", "the nonce %s belongs to another %s",
                         usf_id_hex(&what->nonce).text, what->kind);
-    /* The vehicle drops a report once it is accepted. */
+    /* The vehicle forgets a report once we accept it, so the standby must have the first copy. */
     if (is_repeat)
         USF_TRY(usf_db_confirm(call->db, err));
     call->response->status = HTTP_ACCEPTED;

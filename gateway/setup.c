@@ -45,9 +45,9 @@ usf_status gateway_setup_read(const char *path, gateway_setup **out, usf_error *
                              .most_queued = DEFAULT_QUEUED};
     USF_TRY(usf_config_load(path, &setup->config, err));
     usf_node root = usf_config_root(setup->config);
-    USF_TRY(usf_node_keys(root, USF_SERVING_KEYS " token tls trust repository limits", err));
+    USF_TRY(usf_node_keys(root, USF_DAEMON_KEYS " token tls trust repository limits", err));
     USF_TRY(usf_node_keys(usf_node_get(root, "tls"), "key certificate", err));
-    USF_TRY(usf_serving_read(root, &setup->serving, err));
+    USF_TRY(usf_daemon_settings_read(root, &setup->settings, err));
     USF_TRY(read_repository(setup, usf_node_get(root, "repository"), err));
     USF_TRY(read_limits(setup, usf_node_get(root, "limits"), err));
     *out = USF_TAKE(setup);

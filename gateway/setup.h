@@ -13,7 +13,7 @@ typedef struct gateway_setup {
     gateway_rate rate;
     int64_t most_queued; /* Of one vehicle's orders, and of its reports. */
     usf_identity tls;    /* Filled in once the token is open. */
-    usf_serving serving;
+    usf_daemon_settings settings;
 } gateway_setup;
 
 /* Frees the older ones too. */

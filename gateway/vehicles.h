@@ -21,7 +21,8 @@ typedef struct {
 
 void gateway_vehicle_cleanup(gateway_vehicle *vehicle);
 
-/* By the digest of the certificate that TLS has proven. It asks the database each time, so that a
- * revocation also reaches a kept-alive connection. A refusal is USF_UNAUTHENTICATED. */
+/* `certificate` is the digest of the one that the client used for TLS. This asks the database each
+ * time, so that a revocation also reaches a kept-alive connection. A refusal is
+ * USF_UNAUTHENTICATED. */
 usf_status gateway_vehicles_identify(gateway_vehicles *self, const usf_digest *certificate,
                                      gateway_vehicle *out, usf_error *err);

@@ -22,7 +22,7 @@ static const usf_route routes[] = {
     {NULL},
 };
 
-static const usf_daemon psa_daemon = {
+static const usf_service_definition psa_definition = {
     .name = "psa",
     .sections = "services storage_keys mac_keys factory",
     .needs_anchors = {[USF_ANCHORS_PRODUCER] = true,
@@ -38,7 +38,7 @@ static const usf_daemon psa_daemon = {
 
 int main(int argc, char **argv)
 {
-    return usf_daemon_main(&psa_daemon,
-                           "The Producer Security Agent: makes keys, and wraps them to vehicles.",
-                           NULL, argc, argv);
+    return usf_service_main(&psa_definition,
+                            "The Producer Security Agent: makes keys, and wraps them to vehicles.",
+                            NULL, argc, argv);
 }

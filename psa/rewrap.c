@@ -2,7 +2,7 @@
  * come from the CMS and go back to it, so the caller sees none of them. */
 #include "psa.h"
 
-#include "service/renewal.h"
+#include "service/rotation.h"
 
 static usf_status read_owner(const json_t *owner, usf_name *category, psa_owner *out,
                              usf_error *err)
@@ -73,8 +73,8 @@ usf_status psa_rewrap_keys(usf_call *call, usf_error *err)
     usf_name storage_key;
     usf_name mac_key;
     USF_TRY(usf_json_name(call->body, "records", &records, err));
-    USF_TRY(usf_renewal_target(call, "storage_key", &self->storage_keys, &storage_key, err));
-    USF_TRY(usf_renewal_target(call, "mac_key", &self->mac_keys, &mac_key, err));
+    USF_TRY(usf_rotation_target(call, "storage_key", &self->storage_keys, &storage_key, err));
+    USF_TRY(usf_rotation_target(call, "mac_key", &self->mac_keys, &mac_key, err));
     USF_OWNED(json_t) *page = NULL;
     USF_TRY(usf_api_post(usf_call_api(call, USF_CMS),
                          json_pack("{ss ss ss sO*}", "records", records.text, "storage_key",
@@ -92,7 +92,7 @@ usf_status psa_rewrap_keys(usf_call *call, usf_error *err)
         const json_t *row = json_array_get(rows, i);
         usf_error cause;
         if (rewrap_key(call, row, renewed, &cause) != USF_OK)
-            USF_TRY(usf_renewal_skip(call, json_object_get(row, "place"), &cause, err));
+            USF_TRY(usf_rotation_skip(call, json_object_get(row, "place"), &cause, err));
     }
     return json_array_size(renewed) ? hand_back(call, &records, renewed, err) : USF_OK;
 }

@@ -24,7 +24,7 @@ usf_status pss_check(usf_node root, const usf_policy *policy, usf_error *err);
 usf_status pss_upkeep(usf_call *call, usf_error *err);
 usf_status pss_describe(const void *state, json_t *status, usf_error *err);
 bool pss_signer(const void *state, size_t index, usf_credential *out);
-extern const char pss_survey_sql[];
+extern const char pss_figures_sql[];
 
 /* Finds the key, and refuses it if its certificate has expired or was revoked. */
 usf_status pss_find_key(usf_call *call, usf_anchors anchors, const char *name, const pss_key **out,

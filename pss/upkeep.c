@@ -9,7 +9,7 @@
 #define REGISTRATION_PAUSE_MS 5000
 
 /* It reads the first entry of an index. */
-const char pss_survey_sql[] =
+const char pss_figures_sql[] =
     "SELECT json_build_object('sweep', json_build_object('lag_seconds', greatest(0, date_part("
     "  'epoch', now() - (SELECT expires FROM ledger.rounds WHERE NOT swept ORDER BY expires LIMIT "
     "1)"

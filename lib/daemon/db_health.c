@@ -3,20 +3,20 @@
 #define PAUSE_MS 1000
 /* A trial leaves dead rows for vacuum, so it is made only this often while all is well. */
 #define TRIAL_PAUSE_MS 4000
-/* More than fit into the pages that a table and its indexes have already. */
+/* After a full disk, a trial must need new pages, so it writes more than the old ones can hold. */
 #define ROWS_AFTER_A_FAILURE 256
 
 static const char ping_sql[] = "SELECT true";
 
-struct usf_survey {
+struct usf_db_health {
     usf_db *db;
-    usf_survey_plan plan;
+    usf_db_health_plan plan;
     pthread_t thread;
     bool started;
     int64_t next_trial_ms;
     unsigned disk_faults;
     bool disk_was_full;
-    pthread_mutex_t mutex; /* Guards the rest. Only the survey's thread changes the last three. */
+    pthread_mutex_t mutex; /* Guards the rest. Only our own thread changes the last three. */
     pthread_cond_t stop_asked;
     bool stopping;
     usf_error health;
@@ -24,7 +24,7 @@ struct usf_survey {
     json_t *figures;
 };
 
-static usf_status ask(const usf_survey *self, json_t **figures, usf_error *err)
+static usf_status read_figures(const usf_db_health *self, json_t **figures, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
     const char *sql = self->plan.sql;
@@ -34,7 +34,7 @@ static usf_status ask(const usf_survey *self, json_t **figures, usf_error *err)
     return usf_json_parse(usf_view_text(usf_row_text((usf_row){rows, 0}, "figures")), figures, err);
 }
 
-static usf_status try_writing(const usf_survey *self, usf_error *err)
+static usf_status try_writing(const usf_db_health *self, usf_error *err)
 {
     USF_OWNED(usf_conn) *txn = NULL;
     USF_TRY(usf_db_begin(self->db, &txn, err));
@@ -43,9 +43,9 @@ static usf_status try_writing(const usf_survey *self, usf_error *err)
     return usf_db_confirm(self->db, err);
 }
 
-/* A small row may still fit on a full disk. So we believe a request that found it full, until a
- * large write succeeds. */
-static usf_status check_writes(usf_survey *self, usf_error *err)
+/* A trial of one row may succeed on a full disk. So once any statement of this process has found
+ * the disk full, it counts as full until a large trial succeeds. */
+static usf_status check_writes(usf_db_health *self, usf_error *err)
 {
     bool was_reported = self->writes.status != USF_OK;
     self->disk_was_full |= usf_db_disk_faults() != self->disk_faults;
@@ -64,12 +64,12 @@ static usf_status check_writes(usf_survey *self, usf_error *err)
     return status;
 }
 
-static void take_turn(usf_survey *self)
+static void check_once(usf_db_health *self)
 {
     json_t *figures = NULL;
     usf_error health = {0};
     usf_error writes = {0};
-    health.status = ask(self, &figures, &health);
+    health.status = read_figures(self, &figures, &health);
     if (health.status == USF_UNAVAILABLE)
         self->next_trial_ms = 0;
     else
@@ -85,7 +85,7 @@ static void take_turn(usf_survey *self)
     self->writes = writes;
 }
 
-static bool rest(usf_survey *self)
+static bool await_next_check(usf_db_health *self)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
     if (!self->stopping)
@@ -95,19 +95,19 @@ static bool rest(usf_survey *self)
 
 static void *run(void *self)
 {
-    while (rest(self))
-        take_turn(self);
+    while (await_next_check(self))
+        check_once(self);
     return NULL;
 }
 
-usf_status usf_survey_start(const usf_survey_plan *plan, usf_survey **out, usf_error *err)
+usf_status usf_db_health_start(const usf_db_health_plan *plan, usf_db_health **out, usf_error *err)
 {
-    USF_OWNED(usf_survey) *self = NULL;
+    USF_OWNED(usf_db_health) *self = NULL;
     USF_TRY(usf_new(&self, 1, err));
-    *self = (usf_survey){
+    *self = (usf_db_health){
         .plan = *plan, .mutex = PTHREAD_MUTEX_INITIALIZER, .stop_asked = PTHREAD_COND_INITIALIZER};
     USF_TRY(usf_db_open(plan->conninfo, 1, &self->db, err));
-    take_turn(self);
+    check_once(self);
     self->started = pthread_create(&self->thread, NULL, run, self) == 0;
     if (!self->started)
         return usf_fail(err, USF_UNAVAILABLE, "out-of-memory", "cannot start a thread");
@@ -115,34 +115,35 @@ usf_status usf_survey_start(const usf_survey_plan *plan, usf_survey **out, usf_e
     return USF_OK;
 }
 
-void usf_survey_stop(usf_survey *survey)
+void usf_db_health_stop(usf_db_health *self)
 {
-    if (!survey)
+    if (!self)
         return;
-    pthread_mutex_lock(&survey->mutex);
-    survey->stopping = true;
-    pthread_cond_signal(&survey->stop_asked);
-    pthread_mutex_unlock(&survey->mutex);
-    if (survey->started)
-        pthread_join(survey->thread, NULL);
-    usf_db_close(survey->db);
-    json_decref(survey->figures);
-    free(survey);
+    pthread_mutex_lock(&self->mutex);
+    self->stopping = true;
+    pthread_cond_signal(&self->stop_asked);
+    pthread_mutex_unlock(&self->mutex);
+    if (self->started)
+        pthread_join(self->thread, NULL);
+    usf_db_close(self->db);
+    json_decref(self->figures);
+    free(self);
 }
 
-usf_status usf_survey_read(usf_survey *survey, json_t *status, usf_error *health, usf_error *err)
+usf_status usf_db_health_read(usf_db_health *self, json_t *status, usf_error *health,
+                              usf_error *err)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&survey->mutex);
-    *health = survey->health;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    *health = self->health;
     /* A copy, since jansson marks a value while it writes it. */
-    if (survey->figures && json_object_update_new(status, json_deep_copy(survey->figures)) != 0)
+    if (self->figures && json_object_update_new(status, json_deep_copy(self->figures)) != 0)
         return usf_fail_memory(err);
     return USF_OK;
 }
 
-usf_status usf_survey_check_writes(usf_survey *survey, usf_error *err)
+usf_status usf_db_health_check_writes(usf_db_health *self, usf_error *err)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&survey->mutex);
-    *err = survey->writes;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
+    *err = self->writes;
     return err->status;
 }

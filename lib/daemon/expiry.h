@@ -1,4 +1,6 @@
-/* What runs out: the `certificates` and `crls` of a status document. */
+/* Lists certificates and CRLs in a status document with the time at which each runs out, so that
+ * the log, the metrics and `unisuf-vcm status` can warn in time. `use` says what the daemon has a
+ * certificate for, such as "tls". */
 #pragma once
 
 #include "base/json.h"
@@ -9,15 +11,16 @@
 #define USF_CERTIFICATE_WARNING_S (30 * USF_DAY_S)
 #define USF_CRL_WARNING_S (3 * USF_DAY_S)
 
-/* Lists those that are not yet there for this use. */
+/* Adds to `certificates` each one that is not yet there with this use. */
 usf_status usf_expiry_add_certificates(json_t *status, const char *use, const usf_certs *certs,
                                        usf_error *err);
-/* Lists one of the process's own under `unusable_certificates`, with the reason. */
+/* Adds to `unusable_certificates`, with the reason. */
 usf_status usf_expiry_add_unusable(json_t *status, const char *use, const usf_cert *cert,
                                    const usf_error *fault, usf_error *err);
-/* Lists the newest CRL of each CA and scope, if it names a next update. */
+/* Adds to `crls` the newest CRL of each CA and scope, if it names a next update. `anchors` is the
+ * name of their set, and `required` whether the policy demands a fresh CRL there. */
 usf_status usf_expiry_add_crls(json_t *status, const char *anchors, bool required,
                                const usf_crls *crls, usf_error *err);
 
-/* Logs a warning for each that is about to run out, or has. */
+/* Logs a warning for each certificate or CRL that is about to run out, or has. */
 void usf_warn_of_expiry(const json_t *status);

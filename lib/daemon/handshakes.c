@@ -6,8 +6,8 @@
 
 #include <stdatomic.h>
 
-/* Anyone can fail a handshake. Each stage has its own allowance, so that a scanner does not hide a
- * vehicle. */
+/* Anyone can fail a handshake. Each stage has its own allowance of lines, so that a port scanner,
+ * which fails early, cannot hide a vehicle with a bad certificate. */
 #define LINES_PER_PERIOD 10
 #define PERIOD_MS 60000
 

@@ -3,7 +3,7 @@
 
 #include "http/handshake.h"
 
-/* For usf_handshakes_observe. */
+/* The hook for usf_handshakes_observe. */
 void usf_handshakes_note(const usf_handshake *failed);
 /* Appends the metric. Thread-safe. */
 usf_status usf_handshakes_expose(usf_buf *out, usf_error *err);

@@ -9,7 +9,7 @@ usf_notifier usf_notifier_make(void)
     uint64_t limit_us = 0;
     if (sd_watchdog_enabled(0, &limit_us) <= 0)
         return (usf_notifier){0};
-    /* Three signs of life may be late or lost. */
+    /* We report four times within the limit, so that three reports may be late or lost. */
     return (usf_notifier){.watchdog_ms = (int64_t)(limit_us / 4000) + 1};
 }
 

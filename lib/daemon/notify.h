@@ -8,7 +8,7 @@
 typedef struct {
     int64_t watchdog_ms; /* The time between two signs of life, or 0 if none is wanted. */
     int64_t next_watchdog_ms;
-    usf_error told; /* Its code is empty until READY=1 has been sent. */
+    usf_error told; /* The last health that was sent. Its code is empty until READY=1 was. */
 } usf_notifier;
 
 usf_notifier usf_notifier_make(void);

@@ -1,46 +1,35 @@
 #include "daemon/process.h"
 
 #include "base/log.h"
-#include "daemon/expiry.h"
 #include "daemon/monitor.h"
 #include "daemon/notify.h"
 
 #include <malloc.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdatomic.h>
 #include <unistd.h>
 
 #define UPKEEP_MS 500
-#define ATTEND_MS 100
+#define SIGNAL_POLL_MS 100
 #define STALE_MS 5000
 #define WORKER_STALE_MS 60000
 #define DRAIN_MS 15000
 #define STUCK_READER_MS 10000
 #define HOUR_MS 3600000
 
-typedef struct {
-    const usf_process *_Atomic process; /* Set once the next three are. */
-    usf_id instance;
-    usf_time started;
-    usf_survey *survey;
-    pthread_mutex_t mutex;
+/* What the thread that takes signals and the upkeep thread tell each other. */
+static struct {
+    /* Set before either thread starts, and NULL in a program that only watches signals. */
+    const usf_process *process;
+    usf_health_sources sources;
+    pthread_mutex_t mutex; /* Guards the flags. */
     pthread_cond_t changed;
     bool reload_asked;
-    bool draining;
+    bool stop_asked;
     bool finish_asked;
     bool finished;
-    usf_error health; /* The last upkeep's outcome, and at the end that of `finish`. */
-    usf_error reloading;
-    int64_t checked_ms;
-    int64_t stale_ms; /* How long an outcome holds. */
-} runner;
-
-/* A process has one life. */
-static runner life = {.mutex = PTHREAD_MUTEX_INITIALIZER,
-                      .changed = PTHREAD_COND_INITIALIZER,
-                      .checked_ms = INT64_MAX,
-                      .health = {USF_UNAVAILABLE, "starting", "the service is starting"}};
+    usf_error finishing; /* The outcome of the hook `finish`, once `finished` is set. */
+} life = {.mutex = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
 
 static sigset_t handled_signals(void)
 {
@@ -66,7 +55,7 @@ static void flush_log(void)
     usf_log_flush();
 }
 
-/* For when another thread is stuck, or still uses what a return would free. */
+/* Exits with no clean-up, because another thread is stuck or still uses what would be freed. */
 static _Noreturn void give_up(void)
 {
     flush_log();
@@ -83,261 +72,159 @@ usf_status usf_process_prepare(const char *program, usf_error *err)
     return atexit(flush_log) == 0 ? usf_log_start_queue(err) : usf_fail_memory(err);
 }
 
-static usf_error readiness(runner *self)
-{
-    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    if (self->draining)
-        return (usf_error){USF_UNAVAILABLE, "stopping", "the service is stopping"};
-    if ((self->health.status == USF_OK || usf_error_is(&self->health, "starting")) &&
-        usf_clock_ms() - self->checked_ms > self->stale_ms)
-        return (usf_error){USF_UNAVAILABLE, "timeout", "the token or the database does not answer"};
-    return self->health;
-}
-
-/* An upkeep that is stuck in the token cannot say so itself. */
-static usf_status check_ready(usf_error *err)
-{
-    *err = readiness(&life);
-    usf_error token;
-    if (usf_error_is(err, "timeout") && life.process &&
-        usf_token_health(life.process->token, &token) != USF_OK)
-        *err = token;
-    return err->status;
-}
-
-static json_t *describe_outcome(const usf_error *outcome)
-{
-    if (outcome->status == USF_OK)
-        return json_pack("{sb}", "ok", true);
-    return json_pack("{sb ss ss ss*}", "ok", false, "code", outcome->code, "message",
-                     outcome->message, "hint", *outcome->hint ? outcome->hint : NULL);
-}
-
-static usf_error last_reload(runner *self)
-{
-    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    return self->reloading;
-}
-
-usf_status usf_process_status(json_t **out, usf_error *err)
-{
-    const usf_process *process = life.process;
-    if (!process)
-        return usf_fail(err, USF_UNAVAILABLE, "starting", "the service is starting");
-    usf_error ready;
-    (void)check_ready(&ready);
-    usf_error reloading = last_reload(&life);
-    usf_error token;
-    usf_error database;
-    token.status = usf_token_health(process->token, &token);
-    USF_OWNED(json_t) *status = NULL;
-    USF_TRY(usf_json_keep(
-        &status,
-        json_pack("{ss ss+ ss ss ss so so so}", "type", USF_STATUS_TYPE, "program", "unisuf-",
-                  process->name, "version", USF_VERSION, "instance",
-                  usf_id_hex(&life.instance).text, "started", usf_time_format(life.started).text,
-                  "ready", describe_outcome(&ready), "reload", describe_outcome(&reloading),
-                  "token", describe_outcome(&token)),
-        err));
-    USF_TRY(usf_json_set(status, "weak_keys", usf_token_weak_keys(process->token), err));
-    usf_log_backlog log = usf_log_read_backlog();
-    USF_TRY(usf_json_set(status, "log",
-                         json_pack("{sI sI}", "dropped_lines", (json_int_t)log.dropped_lines,
-                                   "lag_seconds", (json_int_t)(log.lag_ms / 1000)),
-                         err));
-    USF_TRY(usf_json_set(status, "unusable_certificates", json_array(), err));
-    USF_TRY(usf_survey_read(life.survey, status, &database, err));
-    USF_TRY(usf_json_set(status, "database", describe_outcome(&database), err));
-    USF_TRY(process->describe(process->context, status, err));
-    *out = USF_TAKE(status);
-    return USF_OK;
-}
-
-void usf_process_report(const usf_error *problem)
+static void set_flag(bool *flag)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&life.mutex);
-    if (!problem && life.health.status != USF_OK)
-        usf_log(USF_LOG_INFO, "ready", NULL);
-    if (problem && !usf_error_is(&life.health, problem->code))
-        usf_log_error(USF_LOG_ERROR, "not-ready", problem);
-    life.health = problem ? *problem : (usf_error){0};
-    life.health.status = problem ? USF_UNAVAILABLE : USF_OK;
-    life.checked_ms = usf_clock_ms();
+    *flag = true;
+    pthread_cond_broadcast(&life.changed);
 }
 
-static void reload(runner *self)
+static bool await_flag(const bool *flag, int64_t timeout_ms)
 {
-    usf_error outcome = {0};
-    outcome.status = self->process->reload(self->process->context, &outcome);
-    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    self->reloading = outcome;
-    if (outcome.status == USF_OK)
-        usf_log(USF_LOG_INFO, "reloaded", NULL);
-    else
-        usf_log_error(USF_LOG_ERROR, "reload-failed", &outcome);
-}
-
-static void log_warnings(void)
-{
-    USF_OWNED(json_t) *status = NULL;
-    usf_error err;
-    if (usf_process_status(&status, &err) != USF_OK)
-        return;
-    usf_warn_of_expiry(status);
-    const json_t *weak_keys = json_object_get(status, "weak_keys");
-    for (size_t i = 0; i < json_array_size(weak_keys); i++)
-        usf_log(USF_LOG_WARNING, "weak-key", json_incref(json_array_get(weak_keys, i)));
+    int64_t deadline_ms = usf_clock_ms() + timeout_ms;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&life.mutex);
+    while (!*flag && usf_wait_until(&life.changed, &life.mutex, deadline_ms)) {
+    }
+    return *flag;
 }
 
 /* Sleeps until the next upkeep is due. False when it is time to finish. */
-static bool next_turn(runner *self, bool *reload_asked)
+static bool await_upkeep(bool *reload_asked)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    if (!self->finish_asked && !self->reload_asked)
-        usf_wait_until(&self->changed, &self->mutex, usf_clock_ms() + UPKEEP_MS);
-    *reload_asked = self->reload_asked;
-    self->reload_asked = false;
-    return !self->finish_asked;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&life.mutex);
+    if (!life.finish_asked && !life.reload_asked)
+        usf_wait_until(&life.changed, &life.mutex, usf_clock_ms() + UPKEEP_MS);
+    *reload_asked = life.reload_asked;
+    life.reload_asked = false;
+    return !life.finish_asked;
 }
 
-static void set_flag(runner *self, bool *flag)
+static usf_status run_upkeep(const usf_process *process, usf_error *err)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    *flag = true;
-    pthread_cond_broadcast(&self->changed);
+    USF_TRY(process->upkeep(process->context, err));
+    return process->mostly_reads ? USF_OK : usf_db_health_check_writes(life.sources.database, err);
 }
 
-static usf_status run_upkeep(const runner *self, usf_error *err)
+static void *upkeep_thread(void *unused)
 {
-    USF_TRY(self->process->upkeep(self->process->context, err));
-    return self->process->mostly_reads ? USF_OK : usf_survey_check_writes(self->survey, err);
-}
-
-static void *keep_up(void *context)
-{
-    runner *self = context;
-    const usf_process *process = self->process;
+    (void)unused;
+    const usf_process *process = life.process;
     bool reload_asked = false;
     int64_t next_warning_ms = 0;
     do {
-        if (reload_asked)
-            reload(self);
+        usf_error outcome = {0};
+        if (reload_asked) {
+            outcome.status = process->reload(process->context, &outcome);
+            usf_health_report_reload(&outcome);
+        }
         if (reload_asked || usf_clock_ms() >= next_warning_ms) {
-            log_warnings();
+            usf_health_log_warnings();
             next_warning_ms = usf_clock_ms() + HOUR_MS;
         }
-        usf_error err;
-        usf_process_report(run_upkeep(self, &err) == USF_OK ? NULL : &err);
-    } while (next_turn(self, &reload_asked));
-    usf_error outcome = {0};
-    outcome.status = process->finish ? process->finish(process->context, &outcome) : USF_OK;
-    self->health = outcome; /* The monitor no longer reads it, since we are draining. */
-    set_flag(self, &self->finished);
+        usf_health_report(run_upkeep(process, &outcome) == USF_OK ? NULL : &outcome);
+    } while (await_upkeep(&reload_asked));
+    if (process->finish)
+        life.finishing.status = process->finish(process->context, &life.finishing);
+    set_flag(&life.finished);
     return NULL;
-}
-
-static bool await_flag(runner *self, const bool *flag, int64_t timeout_ms)
-{
-    int64_t deadline_ms = usf_clock_ms() + timeout_ms;
-    USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    while (!*flag && usf_wait_until(&self->changed, &self->mutex, deadline_ms)) {
-    }
-    return *flag;
 }
 
 /* Takes the signals, and keeps systemd informed, until it is time to stop. This thread calls
  * neither the token nor the database, so their faults cannot starve the watchdog. It does need the
  * lock that /readyz and each upkeep need, so a sign of life shows that those can still run. */
-static void *attend(void *context)
+static void take_signals(void)
 {
-    runner *self = context;
     sigset_t signals = handled_signals();
     usf_notifier notifier = usf_notifier_make();
-    for (int signal = -1; signal < 0 || (signal == SIGHUP && self->process);) {
+    for (int signal = -1; signal < 0 || (signal == SIGHUP && life.process);) {
         if (signal == SIGHUP)
-            set_flag(self, &self->reload_asked);
-        usf_error health = readiness(self);
+            set_flag(&life.reload_asked);
+        usf_error health = usf_health_read();
         if (!usf_error_is(&health, "starting"))
             usf_notify_health(&notifier, &health);
-        int64_t pause_ms = usf_notify_alive(&notifier, ATTEND_MS);
+        int64_t pause_ms = usf_notify_alive(&notifier, SIGNAL_POLL_MS);
         signal = sigtimedwait(&signals, NULL, &(struct timespec){0, pause_ms * 1000000});
     }
     usf_notify_stopping();
     usf_log(USF_LOG_INFO, "stopping", NULL);
-    set_flag(self, &self->draining);
-    return NULL;
+    usf_health_report_stopping();
+    set_flag(&life.stop_asked);
 }
 
-/* A command ends by printing its result or its error, which would wait for a reader that is stuck.
- */
-static void *attend_command(void *context)
+/* The worker ends by printing its result or its error. If nobody reads its output, that would block
+ * for ever, so this thread stays to end the process. */
+static void *signal_thread(void *unused)
 {
-    attend(context);
+    (void)unused;
+    take_signals();
     struct pollfd output = {STDOUT_FILENO, POLLOUT};
     struct pollfd errors = {STDERR_FILENO, POLLOUT};
     while (poll(&output, 1, STUCK_READER_MS) != 0 && poll(&errors, 1, STUCK_READER_MS) != 0)
-        usf_sleep_ms(ATTEND_MS);
+        usf_sleep_ms(SIGNAL_POLL_MS);
     give_up();
 }
 
-static usf_status start_thread(void *(*run)(void *), int64_t stale_ms, pthread_t *out,
-                               usf_error *err)
+static usf_status start_thread(void *(*run)(void *), pthread_t *out, usf_error *err)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&life.mutex);
-    life.stale_ms = stale_ms;
-    life.checked_ms = usf_clock_ms();
-    if (pthread_create(out, NULL, run, &life) != 0)
+    if (pthread_create(out, NULL, run, NULL) != 0)
         return usf_fail(err, USF_UNAVAILABLE, "out-of-memory", "cannot start a thread");
     return USF_OK;
 }
 
-usf_status usf_process_attend(usf_error *err)
+usf_status usf_process_watch_signals(usf_error *err)
 {
     pthread_t thread;
-    USF_TRY(start_thread(attend_command, WORKER_STALE_MS, &thread, err));
+    usf_health_expect_reports(WORKER_STALE_MS);
+    USF_TRY(start_thread(signal_thread, &thread, err));
     pthread_detach(thread);
     return USF_OK;
 }
 
 bool usf_process_await_stop(int64_t timeout_ms)
 {
-    return await_flag(&life, &life.draining, timeout_ms);
+    return await_flag(&life.stop_asked, timeout_ms);
+}
+
+static void stop(const usf_process *process, pthread_t upkeep)
+{
+    bool drained = usf_http_server_drain(process->server, usf_clock_ms() + DRAIN_MS);
+    set_flag(&life.finish_asked);
+    if (!await_flag(&life.finished, DRAIN_MS) || pthread_join(upkeep, NULL) != 0 || !drained) {
+        usf_log(USF_LOG_ERROR, "stopped", json_pack("{ss}", "message", "a call never returned"));
+        give_up();
+    }
+    if (life.finishing.status != USF_OK)
+        usf_log_error(USF_LOG_WARNING, "finish-failed", &life.finishing);
+    usf_log(USF_LOG_INFO, "stopped", NULL);
+    /* Lost lines may have held checkpoints, so the exit status must not be 0. Returning an error
+     * would only print it to the same stuck stream. */
+    if (!usf_log_flush())
+        give_up();
 }
 
 usf_status usf_process_run(const usf_process *process, usf_error *err)
 {
-    runner *self = &life;
-    static const usf_monitor hooks = {check_ready, usf_process_status};
-    USF_OWNED(usf_survey) *survey = NULL;
+    USF_OWNED(usf_db_health) *database = NULL;
     USF_OWNED(usf_http_server) *monitor = NULL;
-    /* From here on a call that hangs makes the process not ready, and no longer ends it. */
+    /* From here on a token call that hangs makes the process not ready, instead of ending it. */
     usf_token_watch(NULL);
-    USF_TRY(usf_id_random(&self->instance, err));
-    USF_TRY(usf_survey_start(&process->survey, &survey, err));
-    USF_TRY(usf_monitor_start(process->monitor, &hooks, &monitor, err));
-    self->started = usf_time_now();
-    self->survey = survey;
-    self->process = process;
-    pthread_t thread;
-    if (start_thread(keep_up, STALE_MS, &thread, err) != USF_OK) {
-        /* A request may be reading the survey, which must then not be freed. */
+    usf_id instance;
+    USF_TRY(usf_id_random(&instance, err));
+    USF_TRY(usf_db_health_start(&process->database, &database, err));
+    USF_TRY(usf_monitor_start(process->monitor, &monitor, err));
+    life.process = process;
+    life.sources =
+        (usf_health_sources){process->name, instance,          usf_time_now(),  process->token,
+                             database,      process->describe, process->context};
+    usf_health_publish(&life.sources);
+    usf_health_expect_reports(STALE_MS);
+    pthread_t upkeep;
+    if (start_thread(upkeep_thread, &upkeep, err) != USF_OK) {
+        /* A request for the status may be reading `database`, which a return would free. */
         usf_log_error(USF_LOG_ERROR, "stopped", err);
         give_up();
     }
-    attend(self);
-
-    bool drained = usf_http_server_drain(process->server, usf_clock_ms() + DRAIN_MS);
-    set_flag(self, &self->finish_asked);
-    if (!await_flag(self, &self->finished, DRAIN_MS) || pthread_join(thread, NULL) != 0 ||
-        !drained) {
-        usf_log(USF_LOG_ERROR, "stopped", json_pack("{ss}", "message", "a call never returned"));
-        give_up();
-    }
-    if (self->health.status != USF_OK)
-        usf_log_error(USF_LOG_WARNING, "finish-failed", &self->health);
-    usf_log(USF_LOG_INFO, "stopped", NULL);
-    /* The usual message for a failure would go where the checkpoints could not. */
-    if (!usf_log_flush())
-        give_up();
+    take_signals();
+    stop(process, upkeep);
     return USF_OK;
 }

@@ -7,11 +7,11 @@
 #include <stdio.h>
 #include <string.h>
 
-/* So many, with their threads, leave a daemon under 64 MiB. */
+/* With this many connections and their threads, a daemon stays under 64 MiB. */
 #define DEFAULT_CONNECTIONS 384
 
 /* The default is on loopback, at the port after that of `listen`. */
-static usf_status read_monitor(usf_node monitor, usf_serving *out, usf_error *err)
+static usf_status read_monitor(usf_node monitor, usf_daemon_settings *out, usf_error *err)
 {
     const char *text = NULL;
     if (usf_node_present(monitor)) {
@@ -27,11 +27,11 @@ static usf_status read_monitor(usf_node monitor, usf_serving *out, usf_error *er
     return USF_OK;
 }
 
-usf_status usf_serving_read(usf_node root, usf_serving *out, usf_error *err)
+usf_status usf_daemon_settings_read(usf_node root, usf_daemon_settings *out, usf_error *err)
 {
-    *out = (usf_serving){.max_connections = DEFAULT_CONNECTIONS,
-                         .log_level = USF_LOG_INFO,
-                         .database_connections = 8};
+    *out = (usf_daemon_settings){.max_connections = DEFAULT_CONNECTIONS,
+                                 .log_level = USF_LOG_INFO,
+                                 .database_connections = 8};
     USF_TRY(usf_node_text(usf_node_get(root, "listen"), &out->listen, err));
     USF_TRY(read_monitor(usf_node_get(root, "monitor"), out, err));
     USF_TRY(usf_node_int(usf_node_get(root, "connections"), 1, 10000, &out->max_connections, err));

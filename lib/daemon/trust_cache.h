@@ -1,21 +1,28 @@
-/* A bounded cache of what was found valid. Refusals are never kept. Thread-safe. */
+/* Remembers checks of trust that have passed, so that a busy daemon need not validate the same
+ * chain for each request. It has a fixed size, keeps an entry for a minute at most, and never keeps
+ * a refusal. Each snapshot has its own, so a change of trust forgets everything. Thread-safe. */
 #pragma once
 
-#include "ledger/entry.h"
 #include "pki/cert.h"
 
+/* What a check found. Each user fills in the members that it wants back. */
 typedef struct {
     usf_time valid_until; /* 0 for as long as the cache allows. */
     usf_certs chain;
-    usf_actor actor; /* For a caller's certificate. */
-} usf_verdict;
+    /* For a caller's TLS certificate: its role, and its subject and serial number. */
+    usf_name role;
+    char caller[192];
+} usf_passed_check;
 
-void usf_verdict_cleanup(usf_verdict *verdict);
+void usf_passed_check_cleanup(usf_passed_check *check);
 
-typedef struct usf_verdicts usf_verdicts;
-usf_status usf_verdicts_new(usf_verdicts **out, usf_error *err);
-void usf_verdicts_free(usf_verdicts *cache);
+typedef struct usf_trust_cache usf_trust_cache;
+usf_status usf_trust_cache_new(usf_trust_cache **out, usf_error *err);
+void usf_trust_cache_free(usf_trust_cache *cache);
 
-/* Copies the verdict, if one is there and still holds. `out` may be NULL. */
-bool usf_verdicts_find(usf_verdicts *cache, const usf_digest *key, usf_verdict *out);
-void usf_verdicts_keep(usf_verdicts *cache, const usf_digest *key, const usf_verdict *verdict);
+/* `key` is a digest of the whole question, so that two kinds of check never share an entry. Copies
+ * the entry to `out`, which may be NULL, if it is there and has not run out. */
+bool usf_trust_cache_find(usf_trust_cache *cache, const usf_digest *key, usf_passed_check *out);
+/* Stores a copy, which may push out another entry. If memory runs out, it stores nothing. */
+void usf_trust_cache_keep(usf_trust_cache *cache, const usf_digest *key,
+                          const usf_passed_check *check);

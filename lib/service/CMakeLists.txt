@@ -1,4 +1,4 @@
 unisuf_library(service
-  SOURCES call.c command.c credentials.c dispatch.c keyring.c renewal.c revocation.c service.c
-          setup.c snapshot.c steps.c suppliers.c statistics.c
-  USES usf_api usf_cli usf_ledger usf_policy usf_daemon)
+  SOURCES command.c credentials.c own_keys.c run.c service.c setup.c statistics.c
+          call.c dispatch.c keyring.c revocation.c rotation.c steps.c suppliers.c
+  USES usf_cli usf_daemon usf_ledger)

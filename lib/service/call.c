@@ -1,6 +1,6 @@
 #include "service/call.h"
 
-#include "daemon/process.h"
+#include "daemon/health.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -11,9 +11,10 @@
 void usf_call_init(usf_call *call, usf_service *service)
 {
     call->service = service;
-    call->snapshot = usf_service_snapshot(service);
-    call->policy = &call->snapshot->setup->policy;
-    call->state = call->snapshot->setup->state;
+    call->snapshot = usf_snapshot_current(&service->snapshots);
+    call->setup = usf_snapshot_setup(call->snapshot);
+    call->policy = &call->setup->policy;
+    call->state = call->setup->state;
     call->entry.trust = call->snapshot->counter;
 }
 
@@ -54,7 +55,7 @@ usf_status usf_call_commit(usf_call *call, usf_error *err)
 {
     usf_status status = usf_ledger_commit(call->service->ledger, &call->entry, err);
     if (status == USF_OK)
-        usf_vitals_count(&call->service->vitals, &call->entry);
+        usf_statistics_count(&call->service->statistics, &call->entry);
     usf_entry_cleanup(&call->entry);
     call->committed = status == USF_OK;
     return status;
@@ -80,7 +81,8 @@ usf_status usf_call_query(usf_call *call, const char *sql, usf_params params, us
 
 usf_api usf_call_api(const usf_call *call, usf_service_kind kind)
 {
-    return (usf_api){call->snapshot->peers[kind], call->entry.actor.request.text, PEER_TIMEOUT_MS};
+    return (usf_api){usf_snapshot_peer(call->snapshot, kind), call->entry.actor.request.text,
+                     PEER_TIMEOUT_MS};
 }
 
 usf_status usf_call_answer_page(usf_call *call, const char *member, json_t *page, const char *key,
@@ -92,8 +94,8 @@ usf_status usf_call_answer_page(usf_call *call, const char *member, json_t *page
 
 usf_status usf_show_status(usf_call *call, usf_error *err)
 {
-    /* It must answer while the database is away, so it does not ask whether trust has moved. The
-     * next upkeep brings a revocation here. */
+    /* Status must answer while the database is away. Marking the call as committed skips the read
+     * of the trust counter, so a revoked caller is noticed only after the next upkeep. */
     call->committed = true;
-    return usf_process_status(&call->answer, err);
+    return usf_health_describe(&call->answer, err);
 }

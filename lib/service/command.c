@@ -1,10 +1,11 @@
 /* The command line that the three services share. */
 #include "daemon/process.h"
-#include "service/service.h"
+#include "service/run.h"
+#include "service/setup.h"
 
 #include <stdio.h>
 
-static const usf_daemon *the_daemon;
+static const usf_service_definition *the_service;
 static char program_name[32];
 
 static usf_status serve(usf_cli *cli, usf_error *err)
@@ -12,7 +13,7 @@ static usf_status serve(usf_cli *cli, usf_error *err)
     const char *path = NULL;
     USF_TRY(usf_cli_config(cli, &path, err));
     USF_TRY(usf_process_prepare(program_name, err));
-    return usf_service_run(the_daemon, path, err);
+    return usf_service_run(the_service, path, err);
 }
 
 static usf_status check_certificates(const usf_setup *setup, usf_error *err)
@@ -21,7 +22,7 @@ static usf_status check_certificates(const usf_setup *setup, usf_error *err)
     USF_OWNED(usf_identity) tls = {0};
     USF_OWNED(usf_identity) audit = {0};
     USF_TRY(usf_setup_load_own(setup, NULL, &tls, &audit, err));
-    return the_daemon->check ? the_daemon->check(root, &setup->policy, err) : USF_OK;
+    return the_service->check ? the_service->check(root, &setup->policy, err) : USF_OK;
 }
 
 static usf_status check(usf_cli *cli, usf_error *err)
@@ -33,7 +34,7 @@ static usf_status check(usf_cli *cli, usf_error *err)
         USF_TRY(usf_policy_load(path, &policy, err));
     } else {
         USF_TRY(usf_cli_config(cli, &path, err));
-        USF_TRY(usf_setup_read(the_daemon, path, &setup, err));
+        USF_TRY(usf_setup_read(the_service, path, &setup, err));
         USF_TRY(check_certificates(setup, err));
     }
     usf_hex digest = usf_digest_hex(setup ? &setup->policy.digest : &policy.digest);
@@ -41,13 +42,13 @@ static usf_status check(usf_cli *cli, usf_error *err)
                           "%s is good; the policy's digest is %s", path, digest.text);
 }
 
-int usf_daemon_main(const usf_daemon *daemon, const char *summary, const usf_command *extra,
-                    int argc, char **argv)
+int usf_service_main(const usf_service_definition *definition, const char *summary,
+                     const usf_command *extra, int argc, char **argv)
 {
-    the_daemon = daemon;
-    snprintf(program_name, sizeof program_name, "unisuf-%s", daemon->name);
+    the_service = definition;
+    snprintf(program_name, sizeof program_name, "unisuf-%s", definition->name);
     char example[64];
-    snprintf(example, sizeof example, "--config /etc/unisuf/%s.yaml", daemon->name);
+    snprintf(example, sizeof example, "--config /etc/unisuf/%s.yaml", definition->name);
     const usf_command serving = {
         "", "", "Serve until SIGTERM. SIGHUP reloads the configuration.", example, NULL, serve};
     static const usf_command checking = {

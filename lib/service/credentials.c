@@ -3,6 +3,7 @@
 #include "base/refusals.h"
 #include "daemon/expiry.h"
 
+#include <stdio.h>
 #include <string.h>
 
 enum {
@@ -11,13 +12,13 @@ enum {
     FIRST_SIGNER
 };
 
-/* False past the last. */
+/* Lists the TLS certificate, the audit certificate, and then the signers. False past the last. */
 static bool credential_at(const usf_snapshot *snapshot, size_t index, usf_credential *out)
 {
-    const usf_setup *setup = snapshot->setup;
+    const usf_setup *setup = usf_snapshot_setup(snapshot);
     if (index >= FIRST_SIGNER)
-        return setup->daemon->signer &&
-               setup->daemon->signer(setup->state, index - FIRST_SIGNER, out);
+        return setup->definition->signer &&
+               setup->definition->signer(setup->state, index - FIRST_SIGNER, out);
     const char *use = index == TLS ? "tls" : "audit";
     *out = (usf_credential){use, use, &(index == TLS ? setup->tls : setup->audit)->chain,
                             USF_ANCHORS_PRODUCER, .is_essential = true};
@@ -26,7 +27,7 @@ static bool credential_at(const usf_snapshot *snapshot, size_t index, usf_creden
 
 static usf_status validate(const usf_snapshot *snapshot, const usf_credential *it, usf_error *err)
 {
-    bool is_tls = it->chain == &snapshot->setup->tls->chain;
+    bool is_tls = it->chain == &usf_snapshot_setup(snapshot)->tls->chain;
     return usf_within(usf_snapshot_validate(snapshot, it->anchors, it->chain,
                                             is_tls ? USF_FOR_TLS_SERVER : USF_FOR_SIGNING, 0, err),
                       err, "this replica's %s key", it->name);
@@ -68,18 +69,20 @@ usf_status usf_credentials_compare(const usf_snapshot *old, const usf_snapshot *
         if (validate(fresh, &next, err) == USF_OK || !find_signer(old, &next, &before) ||
             validate(old, &before, &(usf_error){0}) != USF_OK)
             continue;
-        /* A CRL file that revokes the key in use is meant to stop it. */
+        /* A new CRL file may revoke the certificate that is in use. Refusing that reload would keep
+         * the revoked key signing. */
         if (!usf_error_is_revocation(err) || !usf_certs_contain(before.chain, next.chain->items[0]))
             return usf_failure(err);
     }
     return USF_OK;
 }
 
-/* A stale CRL is warned of with the others. One that was never loaded is in no list. */
+/* A stale CRL shows among the expiries. A required CRL that was never loaded would show nowhere, so
+ * its anchor is listed as unusable. */
 static usf_status describe_missing_crls(const usf_snapshot *snapshot, usf_anchors set,
                                         json_t *status, usf_error *err)
 {
-    const usf_setup *setup = snapshot->setup;
+    const usf_setup *setup = usf_snapshot_setup(snapshot);
     usf_error fault;
     for (size_t i = 0; setup->policy.require_crl[set] && i < setup->anchors[set].count; i++) {
         usf_cert *anchor = setup->anchors[set].items[i];
@@ -91,7 +94,8 @@ static usf_status describe_missing_crls(const usf_snapshot *snapshot, usf_anchor
     return USF_OK;
 }
 
-usf_status usf_credentials_describe(const usf_snapshot *snapshot, json_t *status, usf_error *err)
+usf_status usf_credentials_describe_faults(const usf_snapshot *snapshot, json_t *status,
+                                           usf_error *err)
 {
     usf_credential it;
     usf_error fault;
@@ -100,4 +104,22 @@ usf_status usf_credentials_describe(const usf_snapshot *snapshot, json_t *status
             USF_TRY(usf_expiry_add_unusable(status, it.use, it.chain->items[0], &fault, err));
     USF_TRY(describe_missing_crls(snapshot, USF_ANCHORS_VEHICLES, status, err));
     return describe_missing_crls(snapshot, USF_ANCHORS_SUPPLIERS, status, err);
+}
+
+usf_status usf_credentials_describe_expiries(const usf_snapshot *snapshot, json_t *status,
+                                             usf_error *err)
+{
+    const usf_setup *setup = usf_snapshot_setup(snapshot);
+    USF_TRY(usf_expiry_add_certificates(status, "tls", &setup->tls->chain, err));
+    USF_TRY(usf_expiry_add_certificates(status, "audit", &setup->audit->chain, err));
+    if (setup->definition->describe)
+        USF_TRY(setup->definition->describe(setup->state, status, err));
+    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++) {
+        char use[32];
+        snprintf(use, sizeof use, "anchor-%s", usf_anchors_name(set));
+        USF_TRY(usf_expiry_add_certificates(status, use, &setup->anchors[set], err));
+        USF_TRY(usf_expiry_add_crls(status, usf_anchors_name(set), setup->policy.require_crl[set],
+                                    &snapshot->crls[set], err));
+    }
+    return USF_OK;
 }

@@ -1,25 +1,20 @@
-/* From an HTTP request to a handler and back: identity, policy, commit, and the log. */
-#include "service/call.h"
+#include "service/dispatch.h"
 
-#include "base/log.h"
 #include "base/text.h"
+#include "service/call.h"
 #include "service/credentials.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #define DEFAULT_BODY_SIZE (256 * USF_KIB)
-#define DEFAULT_TIME_MS 15000
 #define MAX_ATTEMPTS 12
 
-static const usf_route *find_route(const usf_service *service, const usf_http_request *request,
-                                   usf_path_values *values)
+static bool endpoint_at(void *context, size_t index, usf_endpoint *out)
 {
-    for (const usf_route *route = service->daemon->routes; route->method; route++)
-        if (strcmp(route->method, request->method) == 0 &&
-            usf_http_path_match(route->path, request->path, values))
-            return route;
-    return NULL;
+    const usf_route *route = &((const usf_service *)context)->definition->routes[index];
+    *out = (usf_endpoint){route->method, route->path};
+    return route->method != NULL;
 }
 
 static size_t body_size_of(const usf_route *route)
@@ -28,7 +23,7 @@ static size_t body_size_of(const usf_route *route)
 }
 
 static usf_status validate_caller(const usf_snapshot *snapshot, const usf_http_request *request,
-                                  usf_verdict *out, usf_error *err)
+                                  usf_passed_check *out, usf_error *err)
 {
     USF_OWNED(usf_certs) sent = {0};
     for (size_t i = 0; i < request->peer_count; i++) {
@@ -40,10 +35,10 @@ static usf_status validate_caller(const usf_snapshot *snapshot, const usf_http_r
     USF_OWNED(usf_path) path = {0};
     USF_TRY(usf_trust_verify(snapshot->trust[USF_ANCHORS_PRODUCER], leaf,
                              &(usf_trust_query){USF_FOR_TLS_CLIENT, &sent}, &path, err));
-    USF_TRY(usf_cert_urn(leaf, "role", &out->actor.role, err));
-    snprintf(out->actor.caller, sizeof out->actor.caller, "%.140s; serial %.40s",
-             usf_cert_subject(leaf).text, usf_cert_serial(leaf).text);
-    usf_text_sanitize(out->actor.caller);
+    USF_TRY(usf_cert_urn(leaf, "role", &out->role, err));
+    snprintf(out->caller, sizeof out->caller, "%.140s; serial %.40s", usf_cert_subject(leaf).text,
+             usf_cert_serial(leaf).text);
+    usf_text_sanitize(out->caller);
     out->valid_until = path.valid_until;
     return USF_OK;
 }
@@ -52,23 +47,17 @@ static usf_status validate_caller(const usf_snapshot *snapshot, const usf_http_r
 static usf_status authenticate(const usf_snapshot *snapshot, const usf_http_request *request,
                                usf_actor *out, usf_error *err)
 {
-    if (request->peer_count == 0)
-        return usf_fail(err, USF_UNAUTHENTICATED, "no-client-certificate",
-                        "the client sent no certificate");
+    USF_TRY(usf_require_client_certificate(request, err));
     usf_digest key;
     const usf_view fields[] = {usf_view_text("caller"), request->peer[0]};
     USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &key, err));
-    USF_OWNED(usf_verdict) verdict = {0};
-    if (!usf_verdicts_find(snapshot->verdicts, &key, &verdict)) {
-        usf_status status = validate_caller(snapshot, request, &verdict, err);
-        if (usf_status_is_refusal(status))
-            return usf_fail(err, USF_UNAUTHENTICATED, err->code, "the client's certificate: %s",
-                            err->message);
-        USF_TRY(status);
-        usf_verdicts_keep(snapshot->verdicts, &key, &verdict);
+    USF_OWNED(usf_passed_check) found = {0};
+    if (!usf_trust_cache_find(snapshot->cache, &key, &found)) {
+        USF_TRY(usf_blame_client_certificate(validate_caller(snapshot, request, &found, err), err));
+        usf_trust_cache_keep(snapshot->cache, &key, &found);
     }
-    verdict.actor.request = out->request;
-    *out = verdict.actor;
+    out->role = found.role;
+    usf_text_copy(out->caller, sizeof out->caller, found.caller);
     return USF_OK;
 }
 
@@ -78,29 +67,30 @@ static bool may_call(const usf_policy *policy, const usf_route *route, const usf
 }
 
 /* No body is held in memory for a stranger, or for a role that will be refused. */
-usf_http_allowance usf_service_admit(void *service, const usf_http_request *request)
+static usf_http_allowance admit(void *context, usf_request *request)
 {
-    usf_path_values values;
-    const usf_route *route = find_route(service, request, &values);
-    USF_OWNED(usf_snapshot) *snapshot = usf_service_snapshot(service);
+    usf_service *service = context;
+    const usf_route *route = &service->definition->routes[request->route];
+    USF_OWNED(usf_snapshot) *snapshot = usf_snapshot_current(&service->snapshots);
     usf_actor actor = {0};
     usf_error err;
-    if (!route || authenticate(snapshot, request, &actor, &err) != USF_OK ||
-        !may_call(&snapshot->setup->policy, route, &actor.role))
-        return (usf_http_allowance){0, DEFAULT_TIME_MS};
+    if (authenticate(snapshot, request->http, &actor, &err) != USF_OK ||
+        !may_call(&usf_snapshot_setup(snapshot)->policy, route, &actor.role))
+        return (usf_http_allowance){0, USF_DEFAULT_TIME_MS};
     return (usf_http_allowance){body_size_of(route),
-                                route->time_ms ? route->time_ms : DEFAULT_TIME_MS};
+                                route->time_ms ? route->time_ms : USF_DEFAULT_TIME_MS};
 }
 
-static usf_status run_handler(usf_call *call, usf_error *err)
+static usf_status run_handler(usf_call *call, const usf_error *no_route, usf_error *err)
 {
     const usf_http_request *request = call->request;
     const usf_name *role = &call->entry.actor.role;
-    const usf_route *route = call->route = find_route(call->service, request, &call->path);
+    const usf_route *route = call->route;
     usf_call_about(call, &(usf_note){route && route->operation ? route->operation : "request"});
-    if (!route)
-        return usf_fail(err, USF_NOT_FOUND, "unknown-route", "there is no route %.10s %.100s",
-                        request->method, request->path);
+    if (!route) {
+        *err = *no_route;
+        return usf_failure(err);
+    }
     if (!may_call(call->policy, route, role))
         return usf_fail(err, USF_FORBIDDEN, "role-not-allowed",
                         "the policy does not give the role %s the operation %s", role->text,
@@ -141,18 +131,20 @@ static usf_status commit(usf_call *call, usf_error *err)
     if (call->committed)
         return USF_OK;
     USF_TRY(usf_call_commit(call, err));
-    /* A repeat is answered from an earlier commit, which the standby may not have. */
+    /* A change that added no row is a repeat of an earlier request. Its answer comes from an
+     * earlier commit, which a failover would lose if the standby does not have it yet. */
     bool is_repeat = strcmp(call->route->method, "GET") != 0 && !call->route->only_reads;
     return is_repeat ? usf_db_confirm(call->service->db, err) : USF_OK;
 }
 
-static usf_status attempt(usf_call *call, usf_error *err)
+static usf_status attempt(usf_call *call, const usf_error *no_route, usf_error *err)
 {
     USF_TRY(authenticate(call->snapshot, call->request, &call->entry.actor, err));
-    usf_status status = run_handler(call, err);
+    usf_status status = run_handler(call, no_route, err);
     if (status == USF_OK)
         return commit(call, err);
-    /* The caller was authenticated, so it is another service that does not accept us. */
+    /* Our caller was authenticated, so this came from another service, which did not accept our
+     * certificate. That is no fault of the caller's. */
     if (status == USF_UNAUTHENTICATED)
         status = err->status = USF_UNAVAILABLE;
     if (!usf_status_is_refusal(status) || usf_error_is(err, USF_RACE))
@@ -172,16 +164,23 @@ static usf_status write_answer(usf_call *call, usf_http_response *response, usf_
     return USF_OK;
 }
 
-static usf_status serve(usf_service *service, const usf_http_request *request, usf_actor *actor,
-                        usf_http_response *response, usf_error *err)
+/* An attempt loses a race if another request took its step first, or if trust has changed since its
+ * snapshot was loaded. It has then written nothing, and the next attempt decides anew. */
+static usf_status serve(void *context, usf_request *request, usf_error *err)
 {
+    usf_service *service = context;
+    const usf_route *route =
+        request->no_route.status == USF_OK ? &service->definition->routes[request->route] : NULL;
     for (int attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
-        USF_OWNED(usf_call) call = {.request = request, .entry.actor.request = actor->request};
+        USF_OWNED(usf_call) call = {.request = request->http,
+                                    .route = route,
+                                    .path = request->path,
+                                    .entry.actor.request = request->id};
         usf_call_init(&call, service);
-        usf_status status = attempt(&call, err);
-        *actor = call.entry.actor;
+        usf_status status = attempt(&call, &request->no_route, err);
+        request->caller = call.entry.actor.role;
         if (status == USF_OK)
-            return write_answer(&call, response, err);
+            return write_answer(&call, request->response, err);
         if (!usf_error_is(err, USF_RACE))
             return status;
         usf_entry_cleanup(&call.entry);
@@ -190,33 +189,7 @@ static usf_status serve(usf_service *service, const usf_http_request *request, u
     return usf_fail(err, USF_UNAVAILABLE, "overloaded", "other requests keep coming first");
 }
 
-static void log_request(const usf_http_request *request, const usf_actor *actor,
-                        const usf_error *outcome, int64_t duration_ms)
+usf_dispatcher usf_service_dispatcher(usf_service *service)
 {
-    bool failed = outcome->status != USF_OK;
-    usf_log_level level = !failed                                  ? USF_LOG_INFO
-                          : usf_status_is_refusal(outcome->status) ? USF_LOG_WARNING
-                                                                   : USF_LOG_ERROR;
-    if (!usf_log_wants(level))
-        return;
-    char route[200];
-    snprintf(route, sizeof route, "%.10s %.180s", request->method, request->path);
-    usf_text_sanitize(route);
-    usf_log(level, "request",
-            json_pack("{ss ss ss si sI ss* ss*}", "request", actor->request.text, "route", route,
-                      "role", actor->role.text, "status", (int)usf_status_http(outcome->status),
-                      "duration_ms", (json_int_t)duration_ms, "code", failed ? outcome->code : NULL,
-                      "message", failed ? outcome->message : NULL));
-}
-
-void usf_service_handle(void *service, const usf_http_request *request, usf_http_response *response)
-{
-    int64_t start_ms = usf_clock_ms();
-    usf_actor actor = {.request = usf_request_id(usf_http_header(request, "X-Request-Id"))};
-    usf_error outcome;
-    outcome.status = serve(service, request, &actor, response, &outcome);
-    if (outcome.status != USF_OK)
-        usf_http_set_problem(response, &outcome);
-    usf_http_set_header(response, "X-Request-Id", actor.request.text);
-    log_request(request, &actor, &outcome, usf_clock_ms() - start_ms);
+    return (usf_dispatcher){service, endpoint_at, admit, serve};
 }

@@ -1,4 +1,5 @@
-/* Whether what a round relies on is still trusted. */
+/* The part of steps.h that checks whether the vehicle, the supplier and the releases of a round are
+ * still trusted. */
 #include "service/steps.h"
 
 #include "api/cms.h"
@@ -22,16 +23,16 @@ usf_status usf_call_vehicle_chain(usf_call *call, const usf_vin *vin, const char
     const usf_view fields[] = {usf_view_text("vehicle"), usf_view_text(vin->text),
                                usf_view_text(use)};
     USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &key, err));
-    USF_OWNED(usf_verdict) enrolled = {0};
-    if (!usf_verdicts_find(snapshot->verdicts, &key, &enrolled)) {
+    USF_OWNED(usf_passed_check) enrolled = {0};
+    if (!usf_trust_cache_find(snapshot->cache, &key, &enrolled)) {
         USF_TRY(usf_cms_vehicle_chain(usf_call_api(call, USF_CMS), vin, use, &enrolled.chain, err));
         usf_vin named;
-        USF_TRY(usf_cert_vin(enrolled.chain.items[0], &snapshot->setup->vin_sources, &named, err));
+        USF_TRY(usf_cert_vin(enrolled.chain.items[0], &call->setup->vin_sources, &named, err));
         if (!usf_vin_equal(&named, vin))
             return usf_fail(err, USF_CONFLICT, "record-forged",
                             "the CMS gave the certificate of %s for vehicle %s", named.text,
                             vin->text);
-        usf_verdicts_keep(snapshot->verdicts, &key, &enrolled);
+        usf_trust_cache_keep(snapshot->cache, &key, &enrolled);
     }
     usf_cert_purpose purpose =
         strcmp(use, "signing") == 0 ? USF_FOR_SIGNING : USF_FOR_RECEIVING_KEYS;
@@ -54,8 +55,8 @@ usf_status usf_call_require_same_certificate(const usf_call *call, const char *u
     return USF_OK;
 }
 
-/* A replacement revokes the rounds that it sees, but not one opened while it was being committed.
- */
+/* Replacing a vehicle's certificate revokes its rounds, but misses a round that was opened while
+ * the replacement was being committed. So each step compares the certificates itself. */
 static usf_status check_vehicle(usf_call *call, const char *use, const usf_digest *used,
                                 usf_error *err)
 {
@@ -73,7 +74,7 @@ static usf_status check_step(usf_call *call, const char *name, usf_error *err)
     usf_digest key;
     const usf_view fields[] = {usf_view_text(name), usf_view_array(call->round.round.nonce.bytes)};
     USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &key, err));
-    if (usf_verdicts_find(call->snapshot->verdicts, &key, NULL))
+    if (usf_trust_cache_find(call->snapshot->cache, &key, NULL))
         return USF_OK;
 
     USF_OWNED(json_t) *facts = NULL;
@@ -91,7 +92,7 @@ static usf_status check_step(usf_call *call, const char *name, usf_error *err)
     if (json_array_size(releases))
         USF_TRY(usf_api_post(usf_call_api(call, USF_CMS), json_pack("{sO}", "releases", releases),
                              NULL, err, "/v1/release-checks"));
-    usf_verdicts_keep(call->snapshot->verdicts, &key, &(usf_verdict){0});
+    usf_trust_cache_keep(call->snapshot->cache, &key, &(usf_passed_check){0});
     return USF_OK;
 }
 

@@ -1,41 +1,29 @@
-/* A running PSS, PSA or CMS. */
+/* What the requests of a running PSS, PSA or CMS share: its token, its database, its ledger, and
+ * its current snapshot of trust. Handlers reach it as `call->service`, and run.c owns it. */
 #pragma once
 
-#include "http/server.h"
+#include "daemon/snapshot.h"
 #include "ledger/ledger.h"
+#include "service/setup.h"
 #include "service/statistics.h"
 
-/* A TLS or audit key. It is kept until exit, since a connection or a chain may still use it. */
-typedef struct usf_own_key {
-    struct usf_own_key *older;
-    usf_identity identity;
-    EVP_PKEY *for_openssl;
-} usf_own_key;
-
+/* The pointers never change while requests are served, and all that they lead to is thread-safe. */
 typedef struct {
-    const usf_daemon *daemon;
-    const char *config_path;
+    const usf_service_definition *definition;
     usf_token *token;
-    usf_own_key *tls;
-    usf_own_key *audit;
     usf_db *db;
     usf_ledger *ledger;
-    usf_http_server *server;
-    int64_t next_hourly_ms;
-    pthread_mutex_t replacing; /* Held while the next snapshot is made. */
-    pthread_mutex_t mutex;     /* Guards the pointer. */
-    usf_snapshot *snapshot;
-    usf_vitals vitals;
+    usf_snapshot_holder snapshots;
+    usf_statistics statistics;
 } usf_service;
 
-usf_status usf_service_run(const usf_daemon *daemon, const char *config_path, usf_error *err);
+/* Loads a service's snapshot. It has all four sets of anchors, a reference to the setup, and the
+ * connections to other services, which so end when trust changes. */
+usf_status usf_service_load_snapshot(const usf_service *service, usf_setup *setup,
+                                     usf_snapshot **out, usf_error *err);
+/* Both are borrowed from such a snapshot. The client is NULL for a service that we never call. */
+usf_setup *usf_snapshot_setup(const usf_snapshot *snapshot);
+usf_http_client *usf_snapshot_peer(const usf_snapshot *snapshot, usf_service_kind kind);
 
-/* A reference to the current snapshot. */
-usf_snapshot *usf_service_snapshot(usf_service *service);
-/* Replaces the snapshot if the trust counter has moved. */
+/* Reads the trust counter, and replaces the current snapshot if the counter has moved. */
 usf_status usf_service_refresh(usf_service *service, usf_error *err);
-
-/* The HTTP server's callbacks. */
-usf_http_allowance usf_service_admit(void *service, const usf_http_request *request);
-void usf_service_handle(void *service, const usf_http_request *request,
-                        usf_http_response *response);

@@ -8,7 +8,7 @@ void usf_setup_release(usf_setup *setup)
     if (!setup || --setup->references > 0)
         return;
     if (setup->state)
-        setup->daemon->free(setup->state);
+        setup->definition->free(setup->state);
     for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++) {
         usf_certs_cleanup(&setup->anchors[set]);
         usf_crls_cleanup(&setup->crls[set]);
@@ -54,7 +54,7 @@ static usf_status read_anchors(usf_setup *setup, usf_anchors set, usf_node secti
     USF_TRY(usf_node_keys(section,
                           set == USF_ANCHORS_VEHICLES ? "anchors crls vin" : "anchors crls", err));
     usf_node anchors = usf_node_get(section, "anchors");
-    if (setup->daemon->needs_anchors[set] && usf_node_count(anchors) == 0)
+    if (setup->definition->needs_anchors[set] && usf_node_count(anchors) == 0)
         return usf_node_fail(section, err, "this service needs `anchors` here");
     USF_TRY(usf_anchors_read(section, &setup->anchors[set], &setup->crls[set], err));
     USF_TRY(
@@ -67,31 +67,31 @@ usf_status usf_setup_load_own(const usf_setup *setup, usf_token *token, usf_iden
 {
     usf_node section = usf_node_get(usf_config_root(setup->config), "tls");
     USF_TRY(usf_identity_load(token, section, USF_KEY_FOR_SIGNING, tls, err));
-    USF_TRY(usf_identity_require_urn(section, tls, "role", setup->daemon->name, err));
+    USF_TRY(usf_identity_require_urn(section, tls, "role", setup->definition->name, err));
     if (tls->type != USF_KEY_P256)
         return usf_node_fail(section, err, "a TLS key must be P-256");
     section = usf_node_get(usf_config_root(setup->config), "audit");
     USF_TRY(usf_identity_load(token, section, USF_KEY_FOR_SIGNING, audit, err));
-    USF_TRY(usf_identity_require_urn(section, audit, "service", setup->daemon->name, err));
+    USF_TRY(usf_identity_require_urn(section, audit, "service", setup->definition->name, err));
     return usf_identity_require_urn(section, audit, "signer", "audit", err);
 }
 
-usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup **out,
-                          usf_error *err)
+usf_status usf_setup_read(const usf_service_definition *definition, const char *path,
+                          usf_setup **out, usf_error *err)
 {
     USF_OWNED(usf_setup) *setup = NULL;
     USF_TRY(usf_new(&setup, 1, err));
     setup->references = 1;
-    setup->daemon = daemon;
+    setup->definition = definition;
     USF_TRY(usf_config_load(path, &setup->config, err));
     usf_node root = usf_config_root(setup->config);
     char known[256];
-    snprintf(known, sizeof known, USF_SERVING_KEYS " policy token tls audit trust %s",
-             daemon->sections);
+    snprintf(known, sizeof known, USF_DAEMON_KEYS " policy token tls audit trust %s",
+             definition->sections);
     USF_TRY(usf_node_keys(root, known, err));
     USF_TRY(usf_node_keys(usf_node_get(root, "tls"), "key certificate", err));
     USF_TRY(usf_node_keys(usf_node_get(root, "audit"), "key certificate", err));
-    USF_TRY(usf_serving_read(root, &setup->serving, err));
+    USF_TRY(usf_daemon_settings_read(root, &setup->settings, err));
 
     const char *policy = NULL;
     USF_TRY(usf_node_path(usf_node_get(root, "policy"), &policy, err));
@@ -101,7 +101,7 @@ usf_status usf_setup_read(const usf_daemon *daemon, const char *path, usf_setup 
     for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++)
         USF_TRY(read_anchors(setup, set, usf_node_get(trust, usf_anchors_name(set)), err));
     for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)
-        if (daemon->calls[kind])
+        if (definition->calls[kind])
             USF_TRY(
                 usf_api_read_peer(usf_node_get(root, "services"), kind, &setup->peers[kind], err));
     *out = USF_TAKE(setup);

@@ -1,11 +1,8 @@
 #include "service/statistics.h"
 
-#include "daemon/expiry.h"
-
-#include <stdio.h>
 #include <string.h>
 
-void usf_vitals_count(usf_vitals *self, const usf_entry *entry)
+void usf_statistics_count(usf_statistics *self, const usf_entry *entry)
 {
     int64_t none = 0;
     if (entry->events.count && !self->unseen_since_ms)
@@ -25,21 +22,21 @@ void usf_vitals_count(usf_vitals *self, const usf_entry *entry)
     }
 }
 
-void usf_vitals_begin_seal(usf_vitals *self)
+void usf_statistics_begin_seal(usf_statistics *self)
 {
     int64_t since_ms = atomic_exchange(&self->unseen_since_ms, 0);
     if (!self->unsealed_since_ms)
         self->unsealed_since_ms = since_ms;
 }
 
-void usf_vitals_end_seal(usf_vitals *self, bool made_checkpoint)
+void usf_statistics_end_seal(usf_statistics *self, bool made_checkpoint)
 {
     self->unsealed_since_ms = 0;
     if (made_checkpoint)
         self->sealed = usf_time_now();
 }
 
-static usf_status describe_ledger(const usf_vitals *self, json_t *status, usf_error *err)
+usf_status usf_statistics_describe(const usf_statistics *self, json_t *status, usf_error *err)
 {
     static const char *const events[] = {"opened", "completed", "revoked", "expired"};
     USF_TRY(usf_json_set(status, "rounds", json_array(), err));
@@ -55,26 +52,4 @@ static usf_status describe_ledger(const usf_vitals *self, json_t *status, usf_er
         status, "checkpoint",
         json_pack("{ss sI}", "time", usf_time_format(self->sealed).text, "lag_seconds", lag_s),
         err);
-}
-
-usf_status usf_vitals_describe(const usf_vitals *self, const usf_snapshot *snapshot, json_t *status,
-                               usf_error *err)
-{
-    const usf_setup *setup = snapshot->setup;
-    USF_TRY(usf_json_set(status, "policy",
-                         json_pack("{ss}", "digest", usf_digest_hex(&setup->policy.digest).text),
-                         err));
-    USF_TRY(describe_ledger(self, status, err));
-    USF_TRY(usf_expiry_add_certificates(status, "tls", &setup->tls->chain, err));
-    USF_TRY(usf_expiry_add_certificates(status, "audit", &setup->audit->chain, err));
-    if (setup->daemon->describe)
-        USF_TRY(setup->daemon->describe(setup->state, status, err));
-    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++) {
-        char use[32];
-        snprintf(use, sizeof use, "anchor-%s", usf_anchors_name(set));
-        USF_TRY(usf_expiry_add_certificates(status, use, &setup->anchors[set], err));
-        USF_TRY(usf_expiry_add_crls(status, usf_anchors_name(set), setup->policy.require_crl[set],
-                                    &snapshot->crls[set], err));
-    }
-    return USF_OK;
 }

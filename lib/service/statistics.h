@@ -1,7 +1,10 @@
-/* What a service adds to its process's status: its keys, its trust, its rounds and its seals. */
+/* What a service counts for its status document and its metrics: how many rounds it has opened and
+ * ended since it started, and how long its oldest audit row has waited for a checkpoint. */
 #pragma once
 
-#include "service/snapshot.h"
+#include "ledger/entry.h"
+
+#include <stdatomic.h>
 
 typedef enum {
     USF_ROUND_OPENED,
@@ -11,21 +14,22 @@ typedef enum {
     USF_ROUND_EVENTS,
 } usf_round_event;
 
-/* Zeroed, it has counted nothing. Thread-safe, with no lock. */
+/* A zeroed one has counted nothing. Thread-safe, with no lock. */
 typedef struct {
     _Atomic int64_t rounds[USF_ROUND_EVENTS];
-    /* When the oldest row was committed that no attempt to seal has seen, and the oldest that only
-     * failed or unfinished ones have. 0 if there is none. */
-    _Atomic int64_t unseen_since_ms;
-    _Atomic int64_t unsealed_since_ms;
-    _Atomic usf_time sealed;
-} usf_vitals;
+    /* Rows are committed while a seal is under way, so two clocks are needed. Each is the time of
+     * a commit, or 0 if there is no such row. */
+    _Atomic int64_t unseen_since_ms; /* The first row since the last attempt to seal began. */
+    _Atomic int64_t
+        unsealed_since_ms;   /* The first row that an attempt took on, and has not sealed. */
+    _Atomic usf_time sealed; /* When the last checkpoint was made. */
+} usf_statistics;
 
-/* For each entry that was committed. */
-void usf_vitals_count(usf_vitals *self, const usf_entry *entry);
-/* Before each attempt to seal, and after one that succeeded. For one thread at a time. */
-void usf_vitals_begin_seal(usf_vitals *self);
-void usf_vitals_end_seal(usf_vitals *self, bool made_checkpoint);
+/* Call it for each entry that was committed. */
+void usf_statistics_count(usf_statistics *self, const usf_entry *entry);
+/* Call these before each attempt to seal, and after one that succeeded, from one thread. */
+void usf_statistics_begin_seal(usf_statistics *self);
+void usf_statistics_end_seal(usf_statistics *self, bool made_checkpoint);
 
-usf_status usf_vitals_describe(const usf_vitals *self, const usf_snapshot *snapshot, json_t *status,
-                               usf_error *err);
+/* Sets the members `rounds` and `checkpoint` of the status document. */
+usf_status usf_statistics_describe(const usf_statistics *self, json_t *status, usf_error *err);

@@ -10,7 +10,8 @@ void usf_verified_manifest_cleanup(usf_verified_manifest *manifest)
     usf_buf_cleanup(&manifest->der);
 }
 
-/* Adds the path that was found to the chain, since a known CA may have stood in for one of its. */
+/* The valid path may run through a CA's renewed certificate, which the enrolled chain lacks.
+ * Vehicles need that certificate too, so the path is added to the chain. */
 static usf_status check_enrolment(usf_call *call, const json_t *supplier, usf_time at,
                                   usf_certs *chain, usf_error *err)
 {
@@ -71,8 +72,9 @@ static usf_status check_now(verification *self, usf_error *err)
     return check_enrolment(self->call, self->supplier, 0, &self->chain, err);
 }
 
-/* Certificates of one key share a key id. The last in the list that passes is taken, which for one
- * supplier is its newest. If none does, the error is about the last. */
+/* A document may name its signer by key id, which fits every certificate of that key. The list is
+ * searched from its end, where a supplier's newest certificate is, and the first that passes is
+ * taken. If none passes, the error is that of the first that was tried. */
 static usf_status find_signer(verification *self, const json_t *suppliers,
                               usf_status (*check)(verification *, usf_error *), usf_error *err)
 {
@@ -107,8 +109,8 @@ bool usf_supplier_may_sign(const json_t *supplier, const char *part)
     return false;
 }
 
-/* Of several signers, those that are enrolled for the part count, if there are any. The part is
- * checked again once the signature has been. */
+/* If a document has several signers, gives those that are enrolled for its part. The part is not
+ * yet verified here, so the caller checks the scope again after the signature. */
 static usf_status narrow(const json_t *suppliers, const usf_signed *document, json_t *out,
                          usf_error *err)
 {
@@ -141,7 +143,8 @@ usf_status usf_supplier_verify(usf_call *call, const json_t *suppliers,
     USF_TRY(narrow(suppliers, self.document, in_scope, err));
     suppliers = json_array_size(in_scope) ? in_scope : suppliers;
 
-    /* A certificate that is valid now goes first, since every vehicle can judge that. */
+    /* A certificate that is valid now goes first, since older vehicles know no first publication.
+     */
     if (find_signer(&self, suppliers, check_now, err) != USF_OK)
         USF_TRY(find_signer(&self, suppliers, check_as_published, err));
     USF_TRY(read_manifest(&self, err));

@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[2]
-SERVERS = ("pss", "psa", "cms", "gateway", "lib/service", "lib/ledger", "lib/db", "lib/policy")
+SERVERS = ("pss", "psa", "cms", "gateway", "lib/daemon", "lib/service", "lib/ledger", "lib/db",
+           "lib/policy")
 CLASSES = {"USF_VERDICT": "verdict", "USF_VERDICT, REVOCATION": "verdict, revocation",
            "USF_OUR_FAULT": "our fault", "USF_PASSING": "passing"}
 FAILURE = re.compile(r'USF_([A-Z_]+),\s+"([a-z0-9-]+)",\s')

@@ -125,7 +125,7 @@ static usf_status serve(worker *self, usf_error *err)
         USF_OWNED(queue_job) job = {0};
         USF_TRY(keep_house(self, conn, err));
         USF_TRY(queue_take(conn, &job, err));
-        usf_process_report(NULL);
+        usf_health_report(NULL);
         if (job.rows)
             USF_TRY(do_job(self, conn, &job, err));
         if (self->once && (!job.rows || self->unfinished.status == USF_UNAVAILABLE))
@@ -143,7 +143,7 @@ static usf_status serve_until_stopped(worker *self, usf_error *err)
         if (self->once || status == USF_OK ||
             (status != USF_UNAVAILABLE && usf_error_class(err) != USF_PASSING))
             return status;
-        usf_process_report(err);
+        usf_health_report(err);
         if (usf_process_await_stop(POLL_MS))
             return USF_OK;
     }
@@ -177,7 +177,7 @@ static usf_status work(usf_cli *cli, usf_error *err)
     /* A worker that stays outlasts a call that hangs, as a daemon does. */
     if (!self.once)
         usf_token_watch(NULL);
-    USF_TRY(usf_process_attend(err));
+    USF_TRY(usf_process_watch_signals(err));
     usf_log(USF_LOG_INFO, "started", json_pack("{ss}", "version", USF_VERSION));
     USF_TRY(serve_until_stopped(&self, err));
     USF_TRY(usf_cli_result(

@@ -1,4 +1,4 @@
-#include "service/renewal.h"
+#include "service/rotation.h"
 
 json_t *usf_keyring_labels(const usf_keyring *ring)
 {
@@ -16,8 +16,8 @@ usf_status usf_keyring_renew(const usf_keyring *ring, usf_record record, const c
     return usf_keyring_mac(ring, NULL, record, out, err);
 }
 
-usf_status usf_renewal_target(const usf_call *call, const char *member, const usf_keyring *ring,
-                              usf_name *out, usf_error *err)
+usf_status usf_rotation_target(const usf_call *call, const char *member, const usf_keyring *ring,
+                               usf_name *out, usf_error *err)
 {
     const char *newest = usf_key_ref_label(ring->keys[0]);
     USF_TRY(usf_json_name(call->body, member, out, err));
@@ -28,7 +28,7 @@ usf_status usf_renewal_target(const usf_call *call, const char *member, const us
     return usf_hint(err, "list the same keys in the same order on every replica, and send SIGHUP");
 }
 
-usf_status usf_renewal_skip(usf_call *call, json_t *place, const usf_error *cause, usf_error *err)
+usf_status usf_rotation_skip(usf_call *call, json_t *place, const usf_error *cause, usf_error *err)
 {
     if (!usf_status_is_refusal(cause->status)) {
         *err = *cause;
