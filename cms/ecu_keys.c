@@ -97,7 +97,10 @@ usf_status cms_store_ecu_keys(usf_call *call, usf_error *err)
     bool replace = false;
     USF_TRY(usf_json_array(call->body, "keys", USF_PAGE_SIZE, &keys, err));
     USF_TRY(usf_json_flag(call->body, "replace", &replace, err));
-    USF_OWNED(usf_batch) batch = {"tttbtbt"};
+    USF_OWNED(usf_batch) batch =
+        USF_BATCH({"vin", USF_SQL_TEXT}, {"ecu", USF_SQL_TEXT}, {"category", USF_SQL_TEXT},
+                  {"key_id", USF_SQL_BYTEA}, {"storage_key", USF_SQL_TEXT},
+                  {"wrapped", USF_SQL_BYTEA}, {"key_mac", USF_SQL_TEXT});
     for (size_t i = 0; i < json_array_size(keys); i++)
         USF_TRY(add_key(call, json_array_get(keys, i), replace, &batch, err));
 

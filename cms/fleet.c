@@ -126,7 +126,8 @@ usf_status cms_stage_fleet(usf_call *call, usf_error *err)
     json_t *vehicles = NULL;
     USF_TRY(usf_within(usf_id_parse(call->path.text[0], &import, err), err, "the import"));
     USF_TRY(usf_json_array(call->body, "vehicles", USF_PAGE_SIZE, &vehicles, err));
-    USF_OWNED(usf_batch) batch = {"ttt"};
+    USF_OWNED(usf_batch) batch =
+        USF_BATCH({"vin", USF_SQL_TEXT}, {"parts", USF_SQL_TEXT}, {"mac", USF_SQL_TEXT});
     for (size_t i = 0; i < json_array_size(vehicles); i++)
         USF_TRY(stage_vehicle(call, json_array_get(vehicles, i), &batch, err));
 

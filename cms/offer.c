@@ -128,7 +128,8 @@ static usf_status choose(usf_call *call, const candidates *parts, usf_batch *wan
 static usf_status decide(usf_call *call, json_t *offer, usf_error *err)
 {
     USF_OWNED(candidates) parts = {0};
-    USF_OWNED(usf_batch) wanted = {"itii"};
+    USF_OWNED(usf_batch) wanted = USF_BATCH({"item", USF_SQL_BIGINT}, {"part", USF_SQL_TEXT},
+                                            {"low", USF_SQL_BIGINT}, {"high", USF_SQL_BIGINT});
     USF_OWNED(json_t) *chosen = json_array();
     USF_TRY(find_least_versions(call, &parts, json_object_get(offer, "unreported"), err));
     for (size_t i = 0; i < parts.count; i++) {

@@ -66,7 +66,8 @@ usf_status cms_renew_macs(usf_call *call, usf_error *err)
     const cms_table *table = NULL;
     usf_name newest;
     USF_OWNED(usf_rows) *rows = NULL;
-    USF_OWNED(usf_batch) renewed = {"ttt"};
+    USF_OWNED(usf_batch) renewed =
+        USF_BATCH({"place", USF_SQL_TEXT}, {"old", USF_SQL_TEXT}, {"new", USF_SQL_TEXT});
     USF_TRY(cms_find_table(call, tables, &table, err));
     USF_TRY(usf_rotation_target(call, "mac_key", cms_mac_keys(call), &newest, err));
     USF_TRY(cms_scan(call, table, &newest, &(usf_name){""}, &rows, err));

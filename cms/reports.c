@@ -87,7 +87,9 @@ static usf_status check_offered(usf_row round, const usf_report *report, usf_err
 static usf_status store(usf_call *call, const usf_report *report, const signing *signed_as,
                         usf_view document, usf_error *err)
 {
-    USF_OWNED(usf_batch) results = {"tttit"};
+    USF_OWNED(usf_batch) results =
+        USF_BATCH({"event", USF_SQL_TEXT}, {"ecu", USF_SQL_TEXT}, {"part", USF_SQL_TEXT},
+                  {"version", USF_SQL_BIGINT}, {"reason", USF_SQL_TEXT});
     for (size_t i = 0; i < report->results.count; i++) {
         const usf_result *result = &report->results.items[i];
         USF_TRY(usf_batch_add(&results,

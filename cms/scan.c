@@ -70,7 +70,7 @@ usf_status cms_update(usf_call *call, const cms_table *table, usf_batch *rows, u
 {
     int64_t renewed = 0;
     if (rows->count) {
-        usf_param params[USF_COUNT(rows->columns)];
+        usf_param params[USF_MAX_COLUMNS];
         USF_OWNED(usf_rows) *result = NULL;
         USF_TRY(usf_call_begin_change(call, err));
         USF_TRY(usf_call_query(call, table->update_sql,

@@ -43,7 +43,8 @@ static usf_status read_key_id(const usf_call *call, size_t index, bool *given, u
 static usf_status read_releases(usf_call *call, const usf_items *list, usf_rows **out,
                                 usf_error *err)
 {
-    USF_OWNED(usf_batch) wanted = {"tib"};
+    USF_OWNED(usf_batch) wanted =
+        USF_BATCH({"part", USF_SQL_TEXT}, {"version", USF_SQL_BIGINT}, {"key_id", USF_SQL_BYTEA});
     for (size_t i = 0; i < list->count; i++) {
         usf_id key_id = {{0}};
         bool given = false;

@@ -6,7 +6,7 @@
  * gives USF_CONFLICT, "race". */
 #pragma once
 
-#include "db/values.h"
+#include "db/batch.h"
 
 #define USF_RACE "race"
 #define USF_DB_TIMEOUT_MS 4000

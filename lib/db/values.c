@@ -5,9 +5,6 @@
 #include <libpq-fe.h>
 #include <string.h>
 
-/* An array begins with its dimensions, flags, element type, length and lower bound. */
-#define ARRAY_HEADER_SIZE 20
-
 usf_param usf_param_text(const char *text)
 {
     return (usf_param){.type = USF_SQL_TEXT, .null = !text, .bytes = usf_view_text(text)};
@@ -51,57 +48,6 @@ usf_view usf_param_view(const usf_param *param)
     if (param->number_len)
         return (usf_view){param->number, param->number_len};
     return param->bytes.data ? param->bytes : usf_view_text("");
-}
-
-void usf_batch_cleanup(usf_batch *batch)
-{
-    for (size_t i = 0; i < USF_COUNT(batch->columns); i++)
-        usf_buf_cleanup(&batch->columns[i]);
-    batch->count = 0;
-}
-
-static usf_status reserve_header(usf_buf *column, usf_error *err)
-{
-    uint8_t *space = NULL;
-    return column->len ? USF_OK : usf_buf_extend(column, ARRAY_HEADER_SIZE, &space, err);
-}
-
-usf_status usf_batch_add(usf_batch *batch, usf_params row, usf_error *err)
-{
-    if (row.count != strlen(batch->types) || row.count > USF_COUNT(batch->columns))
-        return usf_fail(err, USF_INTERNAL, "internal", "a row does not fit its batch");
-    for (size_t i = 0; i < row.count; i++) {
-        usf_view value = usf_param_view(&row.items[i]);
-        bool null = row.items[i].null;
-        USF_TRY(reserve_header(&batch->columns[i], err));
-        USF_TRY(usf_buf_append_uint(&batch->columns[i], null ? UINT32_MAX : value.len, 4, err));
-        if (!null)
-            USF_TRY(usf_buf_append(&batch->columns[i], value, err));
-    }
-    batch->count++;
-    return USF_OK;
-}
-
-size_t usf_batch_params(usf_batch *batch, usf_param *out)
-{
-    size_t i = 0;
-    for (; batch->types[i]; i++) {
-        char letter = batch->types[i];
-        unsigned element = letter == 't'   ? USF_SQL_TEXT
-                           : letter == 'b' ? USF_SQL_BYTEA
-                                           : USF_SQL_BIGINT;
-        usf_buf *column = &batch->columns[i];
-        usf_error err;
-        out[i] = (usf_param){.type = letter == 't'   ? 1009
-                                     : letter == 'b' ? 1001
-                                                     : 1016,
-                             .broken = reserve_header(column, &err) != USF_OK};
-        const uint64_t header[] = {1, 1, element, batch->count, 1};
-        for (size_t word = 0; !out[i].broken && word < USF_COUNT(header); word++)
-            usf_uint_write(column->data + 4 * word, header[word], 4);
-        out[i].bytes = usf_buf_view(column);
-    }
-    return i;
 }
 
 void usf_rows_free(usf_rows *rows)

@@ -40,19 +40,6 @@ typedef struct {
     ((usf_params){(const usf_param[]){__VA_ARGS__}, USF_COUNT(((usf_param[]){__VA_ARGS__}))})
 #define USF_NO_PARAMS ((usf_params){0})
 
-/* Many rows for one statement: each column becomes an array parameter, for unnest(). `types` has
- * a letter for each column: t (text), b (bytea) or i (bigint). */
-typedef struct {
-    const char *types;
-    size_t count;
-    usf_buf columns[16];
-} usf_batch;
-
-void usf_batch_cleanup(usf_batch *batch);
-usf_status usf_batch_add(usf_batch *batch, usf_params row, usf_error *err);
-/* Stores a parameter for each column, valid until the batch changes, and returns how many. */
-size_t usf_batch_params(usf_batch *batch, usf_param *out);
-
 typedef struct pg_result usf_rows;
 void usf_rows_free(usf_rows *rows);
 USF_DEFINE_OWNED(usf_rows, usf_rows_free)

@@ -1,1 +1,1 @@
-unisuf_library(ledger SOURCES chain.c entry.c ledger.c rounds.c USES usf_db usf_format)
+unisuf_library(ledger SOURCES append.c chain.c entry.c ledger.c rounds.c trust_counter.c USES usf_db usf_format)

@@ -8,15 +8,15 @@
 typedef struct {
     usf_name role;
     char caller[192]; /* The certificate's subject and serial number. */
-    usf_name request;
+    usf_name request; /* The request's id, as in the logs. */
 } usf_actor;
 
-/* A row's facts, borrowed. Any may be NULL. */
+/* Some facts for an audit row, all borrowed. Those that are NULL are not given. */
 typedef struct {
-    const char *step;
+    const char *step; /* What was done: a step of a round, or an operation. */
     const usf_id *round;
     const char *vin;
-    const char *key;
+    const char *key; /* The name of the key that was used. */
     const usf_digest *digest;
     const char *outcome;
     const char *detail;
@@ -35,15 +35,17 @@ typedef struct {
     char detail[256];
 } usf_event;
 
-/* Copies in what the note has, and keeps the rest. */
+/* Copies in the facts that the note gives, and keeps the others. Text that is too long is cut, and
+ * control characters are replaced. */
 void usf_event_merge(usf_event *event, const usf_note *note);
 
 /* A round to open. */
 typedef struct {
     usf_round round;
-    usf_digest order;
-    usf_digest signer;
-    usf_buf ecus;
+    /* The rest are empty for a preparation round, which has no order. */
+    usf_digest order;  /* Of the order's document. */
+    usf_digest signer; /* Of the certificate that signed it. */
+    usf_buf ecus;      /* The versions that it reported, as JSON. */
     usf_suites accepts;
 } usf_opening;
 
@@ -53,14 +55,16 @@ typedef struct {
 typedef struct {
     usf_id round;
     usf_name name;
-    usf_digest request;
-    usf_buf facts;
+    usf_digest request; /* Of what was asked. The same request again gets the same answer. */
+    usf_buf facts;      /* JSON that later steps rely on. */
     usf_buf answer;
-    char mac[USF_MAC_TEXT_SIZE];
+    char mac[USF_MAC_TEXT_SIZE]; /* Over the answer; empty if that is a signature. */
 } usf_step;
 
+/* As `trust`, for an entry that no change of trust can make wrong. */
 #define USF_ANY_TRUST (-1)
 
+/* Owns its lists, their buffers, and the transaction. */
 typedef struct {
     usf_actor actor;
     int64_t trust; /* The trust counter under which the request was validated. */

@@ -1,5 +1,6 @@
-/* There is no writer thread. Requests queue, and the first takes the turn: it commits for all who
- * wait, wakes them, and passes the turn on. */
+/* There is no writer thread. Only the thread that has the turn may use the chain, and the others
+ * wait in a queue. That thread commits its own entry together with those at the head of the queue,
+ * passes the turn on, and wakes the threads whose entries it has committed. */
 #include "ledger/ledger.h"
 
 #include <errno.h>
@@ -16,7 +17,8 @@ static const char make_room_sql[] = "SELECT ledger.make_room()";
 
 typedef struct waiter {
     TAILQ_ENTRY(waiter) link;
-    sem_t woken; /* Not a condition: those who are served would only queue for the mutex again. */
+    /* A condition variable would make each thread that was served queue for the mutex again. */
+    sem_t woken;
     usf_entry *entry; /* NULL if it only wants the turn. */
     usf_error *err;
     usf_status status;
@@ -80,7 +82,8 @@ static usf_status append(usf_ledger *ledger, usf_entry *const *entries, size_t c
     usf_status status = usf_chain_append(&ledger->chain, conn, entries, count, err);
     if (status != USF_CONFLICT || usf_error_is(err, USF_RACE))
         return status;
-    /* A lost commit did go through; or rows were lost or forged, which this chain must not cover.
+    /* The database has another head. If a commit in doubt made it, the chain goes on from there.
+     * Otherwise rows were lost or forged, and we begin a new chain, so as never to sign over them.
      */
     bool ours = false;
     USF_TRY(usf_chain_reconcile(&ledger->chain, conn, &ours, err));
@@ -125,7 +128,7 @@ static bool join_queue(usf_ledger *ledger, waiter *self)
     return true;
 }
 
-/* False if it is too late for that. */
+/* False if another thread has taken this waiter already, and so will wake it. */
 static bool leave_queue(usf_ledger *ledger, waiter *self)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&ledger->mutex);
@@ -135,7 +138,8 @@ static bool leave_queue(usf_ledger *ledger, waiter *self)
     return true;
 }
 
-/* Waits until the turn is ours, or another has committed for us. */
+/* True once the turn is ours. False if another thread has committed for us, or the wait timed out;
+ * `self->status` then has the outcome. */
 static bool wait_for_turn(usf_ledger *ledger, waiter *self)
 {
     if (!join_queue(ledger, self))
@@ -154,6 +158,8 @@ static bool wait_for_turn(usf_ledger *ledger, waiter *self)
     return !self->served;
 }
 
+/* Takes the waiters that can share our commit. An entry with a transaction of its own cannot, and
+ * nor can one that was validated under another trust counter. */
 static size_t gather(usf_ledger *ledger, waiter **group)
 {
     const usf_entry *first = group[0]->entry;
@@ -210,7 +216,7 @@ static usf_status check_trust(usf_ledger *ledger, int64_t expected, usf_error *e
 usf_status usf_ledger_commit(usf_ledger *ledger, usf_entry *entry, usf_error *err)
 {
     if (entry->events.count == 0) {
-        usf_conn_cleanup(&entry->txn); /* What has no row must change nothing. */
+        usf_conn_cleanup(&entry->txn); /* No change may lack an audit row. */
         return check_trust(ledger, entry->trust, err);
     }
     waiter self = {.entry = entry, .err = err};

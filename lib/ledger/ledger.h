@@ -1,7 +1,10 @@
-/* A process's writer of the ledger. Concurrent requests share one commit. */
+/* A process's writer of the ledger. The ledger is the part of the database that holds rounds, their
+ * steps and the audit trail. Concurrent requests share one commit, since waiting for the disk is
+ * the slow part. To seal is to sign a checkpoint over the rows so far, with the audit key. */
 #pragma once
 
 #include "ledger/chain.h"
+#include "ledger/trust_counter.h"
 
 typedef struct usf_ledger usf_ledger;
 void usf_ledger_close(usf_ledger *ledger);
@@ -12,8 +15,11 @@ USF_DEFINE_OWNED(usf_ledger, usf_ledger_close)
 usf_status usf_ledger_open(usf_db *db, const char *conninfo, const usf_name *service,
                            const usf_identity *audit_key, usf_ledger **out, usf_error *err);
 
-/* Returns once the entry is durable. One with no rows only checks the trust counter. Thread-safe.
- * USF_CONFLICT, "race": trust moved, or another request took the round or step; decide anew. */
+/* Returns once the entry is durable. An entry with no audit rows writes nothing: its transaction is
+ * rolled back, and only the trust counter is checked. Thread-safe.
+ *
+ * USF_CONFLICT, "race", means that trust moved, or that another request took the round or the step,
+ * and the caller must decide anew. After USF_UNAVAILABLE the entry may or may not be stored. */
 usf_status usf_ledger_commit(usf_ledger *ledger, usf_entry *entry, usf_error *err);
 
 /* The rest are for one thread at a time. */

@@ -20,14 +20,13 @@ static const char order_sql[] = "SELECT ecus FROM ledger.rounds WHERE nonce = $1
 static const char describe_sql[] = SUMMARY "WHERE nonce = $1";
 static const char list_sql[] = SUMMARY "WHERE $1 IS NULL" PAGE;
 static const char list_by_vin_sql[] = SUMMARY "WHERE vin = $1" PAGE;
-/* Few rounds are in another state than this one, so those have an index. */
+/* Nearly all rounds are completed, so only the others have an index by state. */
 static const char list_by_state_sql[] =
     SUMMARY "WHERE $1 IS NULL AND state <> 'completed' AND state = $3" PAGE;
 static const char steps_sql[] =
     "SELECT step, service FROM ledger.steps WHERE round = $1 ORDER BY step";
 static const char sweep_sql[] = "SELECT * FROM ledger.sweep($1)";
 static const char revoke_sql[] = "SELECT * FROM ledger.revoke_rounds($1)";
-static const char raise_sql[] = "SELECT ledger.raise_trust() AS counter";
 
 void usf_stored_round_cleanup(usf_stored_round *round)
 {
@@ -136,19 +135,4 @@ usf_status usf_rounds_revoke(usf_entry *entry, const usf_vin *vin, const char *w
                                err));
     }
     return USF_OK;
-}
-
-usf_status usf_trust_counter_raise(usf_entry *entry, usf_error *err)
-{
-    USF_OWNED(usf_rows) *rows = NULL;
-    USF_TRY(usf_conn_query(entry->txn, raise_sql, USF_NO_PARAMS, &rows, err));
-    if (usf_row_int((usf_row){rows, 0}, "counter") != entry->trust + 1)
-        return usf_fail(err, USF_CONFLICT, USF_RACE, "trust has just changed");
-    entry->trust++;
-    return USF_OK;
-}
-
-usf_status usf_trust_counter_raise_now(usf_db *db, usf_error *err)
-{
-    return usf_db_query(db, raise_sql, USF_NO_PARAMS, NULL, err);
 }

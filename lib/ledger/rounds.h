@@ -1,52 +1,53 @@
-/* Reading rounds and their steps, and ending them. */
+/* Reading rounds and their steps, and ending them. A round is one run of the protocol: the making
+ * of one vehicle's package, or, with no VIN, the encasing of one release. Rounds are opened, and
+ * steps are added, through a usf_entry. */
 #pragma once
 
 #include "ledger/entry.h"
 
 typedef struct {
     usf_round round;
-    usf_digest order;  /* Of the order's document. */
-    usf_digest signer; /* Of the certificate that signed it. */
-    usf_suites accepts;
-    bool expired;
+    usf_digest order;   /* Of the order's document. */
+    usf_digest signer;  /* Of the certificate that signed it. */
+    usf_suites accepts; /* The ways of wrapping a key that the vehicle can undo. */
+    bool expired;       /* By the database's clock or by ours. */
     bool revoked;
-    usf_rows *rows;
+    usf_rows *rows; /* Its steps, for usf_round_find_step. */
 } usf_stored_round;
 
 void usf_stored_round_cleanup(usf_stored_round *round);
 
-/* Reads the round with its steps. Of their answers it brings those of the space-separated
- * `answers`. USF_NOT_FOUND, "unknown-round". */
+/* Reads the round with all its steps. Answers can be large, so it brings only those of the steps
+ * that `answers` names, between spaces. USF_NOT_FOUND, "unknown-round". */
 usf_status usf_round_read(usf_db *db, const usf_id *nonce, const char *answers,
                           usf_stored_round *out, usf_error *err);
-/* The versions that its order reported. */
+/* Gives the versions that the round's order reported. They are dropped when the round expires, and
+ * this is then USF_CONFLICT, "race". */
 usf_status usf_round_read_order(usf_db *db, const usf_id *nonce, usf_items *out, usf_error *err);
 
-/* Borrowed from the round. */
+/* A usf_step as it was read, borrowed from its round. Nothing here has checked its MAC. */
 typedef struct {
     usf_digest request;
     const char *facts;
-    usf_view answer;
+    usf_view answer; /* Empty unless it was asked for. */
     const char *mac;
-    int64_t trust;
+    int64_t trust; /* The trust counter when the step happened. */
 } usf_stored_step;
 
 /* False if the step has not happened. */
 bool usf_round_find_step(const usf_stored_round *round, const char *name, usf_stored_step *out);
 
-/* For people: one round; or, as an array, a page of those that follow `after` (may be NULL) in
- * the order of their nonces. `vin` and `state` may be NULL. */
+/* One round with its steps' names, as the PSS shows it to people. */
 usf_status usf_round_describe(usf_db *db, const usf_id *nonce, json_t **out, usf_error *err);
+/* An array of up to `most` rounds, in the order of their nonces, from the one that follows `after`.
+ * `vin` and `state` narrow it. All three may be NULL. */
 usf_status usf_rounds_list(usf_db *db, const char *vin, const char *state, const usf_id *after,
                            size_t most, json_t **out, usf_error *err);
 
-/* For anchors or CRLs that were read from files: what was validated before is validated again. */
-usf_status usf_trust_counter_raise_now(usf_db *db, usf_error *err);
+/* These two work in the entry's transaction, which must have begun, and add an audit row for each
+ * round. */
 
-/* These work in the entry's transaction, and add its rows. */
-
-/* Ends up to `most` rounds that are past their expiry, and drops their answers. */
+/* Ends up to `most` rounds that are past their expiry, and drops their steps. */
 usf_status usf_rounds_sweep(usf_entry *entry, size_t most, size_t *swept, usf_error *err);
+/* Revokes each round of the vehicle that has not expired. */
 usf_status usf_rounds_revoke(usf_entry *entry, const usf_vin *vin, const char *why, usf_error *err);
-/* Raises the trust counter. USF_CONFLICT, "race", if it had moved. */
-usf_status usf_trust_counter_raise(usf_entry *entry, usf_error *err);
