@@ -1,6 +1,12 @@
 """The rough road: each seed mixes the ways of HTTP, DoIP and UDS with power cuts.
 
-UNISUF_ROAD_SEEDS names the seeds to run, such as 17 or 1-500.
+A web server and a DoIP gateway misbehave as the tables in docs/reference/vehicle.md describe. Each
+update must end installed once and truly reported, and may ask again for at most 10 kB of a file
+for each power cut. The ways that take a timeout to show are left to `tests/run road`.
+
+Three seeds run by default. UNISUF_ROAD_SEEDS names others, such as 17 or 1-500:
+
+    UNISUF_ROAD_SEEDS=1-200 tests/run vehicle -k truly_reported
 """
 
 import os
