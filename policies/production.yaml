@@ -1,17 +1,17 @@
-# The policy for production. What it does not list is denied.
-# `unisuf-pss check FILE` checks it, and SIGHUP makes a service read it again.
+# The policy for production: who may do what, and in which order. Anything not listed is denied.
+# `unisuf-pss check FILE` checks a policy, and SIGHUP makes a service read its policy again.
 type: unisuf.policy.v1
 
 # The roles that may call each operation of schema/openapi.yaml.
 operations:
-  # Each service
+  # Every service
   show-status: [operator, auditor, vcm]
-  # PSS
+  # Producer Signing Service (PSS)
   open-round: [vcm]
   open-preparation: [vcm]
   sign-steps: [vcm, pda, pia, psa]
   show-rounds: [operator, auditor]
-  # PSA
+  # Producer Security Agent (PSA)
   make-software-key: [vcm]
   seal-segments: [vcm]
   seal-instructions: [pda, pia]
@@ -22,7 +22,7 @@ operations:
   # PSA and CMS
   rewrap-keys: [operator]
   show-key-usage: [operator, auditor]
-  # CMS
+  # Cryptographic Material Storage (CMS)
   enrol-supplier: [operator]
   revoke-supplier: [operator]
   show-suppliers: [operator, auditor, pss, psa]
@@ -45,12 +45,12 @@ operations:
   show-signers: [operator, auditor]
   read-audit: [auditor]
 
-# Who takes each step of a round, and which steps must be in the ledger before it.
+# The role that takes each step of a round, and the steps that must have happened first.
 steps:
-  # A preparation round
+  # A preparation round, which encases a supplier's image
   software-key: {role: vcm}
   encased-software: {role: vcm, after: [software-key]}
-  # A vehicle's round
+  # A vehicle's round, which makes the package for one order
   offer: {role: vcm}
   software-list: {role: vcm}
   seal-download: {role: pda, after: [software-list]}
@@ -65,27 +65,31 @@ steps:
   vuup: {role: vcm, after: [dkm, ikm]}
   vuup-url: {role: vcm, after: [vuup]}
 
+# How far ahead an order may expire, and how long a preparation round lasts.
 rounds:
   longest: 7d
   preparation: 6h
 
-# In order of preference.
+# The ways in which a key may be wrapped to a vehicle, the preferred way first.
 suites:
   - rsa-oaep-sha256
   - ecdh-x963-sha256-aes256kw
 
-# The trusted application in the vehicle that may use each kind of key. A further category, such as
-# `diagnostics: {holder: cia, bits: 256, required: false}`, is a further stored key for each ECU.
+# The kinds of key in a package. The holder is the part of the vehicle that may use the key: its
+# download agent (cda) or its installation agent (cia). To give each ECU another key, add a category
+# such as `diagnostics: {holder: cia, bits: 256, required: false}`.
 categories:
   download: {holder: cda}
   install: {holder: cia}
   software: {holder: cia}
   security-access: {holder: cia, bits: 128}
 
-# Keys that sign any digest, such as `release: {callers: [signer]}`.
+# General keys sign any digest, outside rounds. List each with the roles that may use it, such as
+# `release: {callers: [signer]}`.
 general_keys: {}
 
-# A CRL that was loaded is always enforced. With `true`, each CA must also have a fresh one.
+# A certificate revocation list (CRL) that was loaded is always enforced. With `true`, each CA under
+# that set of anchors must also have a CRL that is not past its next update.
 require_fresh_crl:
   producer: false
   vehicles: false

@@ -1,5 +1,6 @@
-# Takes back the certificate that answers request-certificate. If it is a CA's, renew that CA's
-# certificates afterwards, so that their chains lead to the owner's root.
+# Files the certificate that an outside CA issued in answer to request-certificate.yaml. If it is
+# for one of our CAs, run renew.yaml afterwards, so that the chains below lead to the outside CA's
+# root.
 type: unisuf.plan.v1
 name: accept-certificate
 

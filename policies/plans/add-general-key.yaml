@@ -1,4 +1,5 @@
-# A key for boot images or update bundles, under the general root. The policy says who may use it.
+# Adds a general key to the PSS, for signing files such as boot images and update bundles. The
+# general root certifies it. The policy says which roles may use it.
 type: unisuf.plan.v1
 name: add-general-key
 

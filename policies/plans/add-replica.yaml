@@ -1,5 +1,6 @@
-# A token for a further replica of a service: the shared keys, and TLS and audit keys of its own.
-# Run it again after a rotation, to give the replica the keys that it lacks.
+# Sets up the token of another replica of a service. The token gets the service's shared keys, and
+# makes its own TLS and audit keys. Run this again after a rotation, to give the replica the keys
+# that it lacks.
 type: unisuf.plan.v1
 name: add-replica
 

@@ -1,4 +1,4 @@
-# Writes a backup, and proves it by restoring each of its keys.
+# Writes a backup, and tests it by restoring each of its keys inside the root token.
 type: unisuf.plan.v1
 name: backup
 

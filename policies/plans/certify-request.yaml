@@ -1,4 +1,5 @@
-# Certifies a key in a token that is elsewhere. Only the key is taken from the request.
+# Certifies a key in a token that takes no part in ceremonies, from a PKCS #10 request. Only the
+# public key is taken from the request; the parameters give the rest of the certificate.
 type: unisuf.plan.v1
 name: certify-request
 

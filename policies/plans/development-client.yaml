@@ -1,4 +1,5 @@
-# A TLS identity in files, for curl. `unisuf-dev client` runs it. Never for production.
+# Certifies a TLS key that is kept in a file, for clients such as curl. `unisuf-dev client` runs
+# this plan. Never use it in production.
 type: unisuf.plan.v1
 name: development-client
 

@@ -1,4 +1,5 @@
-# The tokens and certificates of a development stack. `unisuf-dev up` runs it. Never for production.
+# Makes the tokens and certificates of a development stack. `unisuf-dev up` runs this plan. Never
+# use it in production.
 type: unisuf.plan.v1
 name: development
 once: true
@@ -8,7 +9,7 @@ parameters:
   hosts: {help: the servers' names and addresses, default: "localhost 127.0.0.1 ::1"}
 
 steps:
-  # Nobody guards a development stack, so its one share stays in the directory.
+  # A development stack has no custodians, so its one share stays in the directory.
   - {do: custodians, threshold: 1, custodians: 1, keep_share: true}
   - {do: token, token: [root, gateway, vcm], kind: softhsm, empty: true}
   - {do: token, token: [pss, psa, cms], kind: $services, empty: true}
@@ -25,7 +26,8 @@ steps:
   - {do: certify, token: root, key: transcript, issuer: producer-root, validity: 10y,
      signer: ceremony}
 
-  # Keys that replicas share or that must survive a loss: made offline, then carried over.
+  # Replicas share these keys, and they must survive a lost token. So they are made offline, kept in
+  # the vault, and installed from there.
   - {do: generate, token: pss, keys: [vcm, pda, pia, psa, release], purpose: signing,
      algorithm: p256}
   - {do: generate, token: psa, keys: storage-1, purpose: storage, algorithm: aes256}

@@ -1,4 +1,5 @@
-# The next CRL of each root, with the same entries, before the last one expires.
+# Issues each root's next certificate revocation list (CRL), with the same entries. Run this before
+# the current CRLs expire.
 type: unisuf.plan.v1
 name: issue-crl
 

@@ -1,5 +1,6 @@
-# New shares of a new secret, when a custodian leaves or a share is lost. The root token's PINs and
-# the vault move to it. Earlier backups still open with the old shares: destroy both.
+# Hands out shares of a new secret, for when a custodian leaves or a share is lost. The root token's
+# PINs and the vault move to the new secret. The old shares still open earlier backups, so destroy
+# those shares and backups.
 type: unisuf.plan.v1
 name: new-shares
 

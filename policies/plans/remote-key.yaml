@@ -1,5 +1,5 @@
-# Run beside a token that cannot come to the ceremony: makes a key there, and a request for
-# certify-request. There are no custodians here, so the new key signs the transcript.
+# Makes a key in a token that takes no part in ceremonies, and a request for certify-request.yaml.
+# Run this on that token's host. There are no custodians there, so the new key signs the transcript.
 type: unisuf.plan.v1
 name: remote-key
 transcript_signer: {token: $token, key: $key}

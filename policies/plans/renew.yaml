@@ -1,4 +1,4 @@
-# New certificates for the same keys. The old ones move to pki/superseded/.
+# Issues new certificates for the same keys. The old certificates move to pki/superseded/.
 type: unisuf.plan.v1
 name: renew
 

@@ -1,5 +1,5 @@
-# A request (PKCS #10) for a key of ours, to a CA that is elsewhere. By default it is for the
-# Producer root, which then becomes an issuing CA under the owner's root.
+# Writes a PKCS #10 request, so that an outside CA can certify one of our keys. By default the key
+# is the Producer's root, which then becomes an issuing CA under the outside CA.
 type: unisuf.plan.v1
 name: request-certificate
 

@@ -1,5 +1,6 @@
-# Rebuilds what is lost of the directory and the tokens from a backup, and leaves what is intact.
-# TLS and audit keys were in no backup: a token that lacks them gets new ones, certified anew.
+# Rebuilds from a backup whatever the ceremony directory and the tokens have lost, and leaves what
+# is intact. No backup has TLS and audit keys, so a token that lacks them gets new keys and
+# certificates.
 type: unisuf.plan.v1
 name: restore
 

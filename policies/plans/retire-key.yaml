@@ -1,5 +1,5 @@
-# Destroys a key in online tokens, once no service is configured with it. A key from the vault
-# stays there for old database backups, and is installed no more.
+# Destroys a key in online tokens. Run this once no service's configuration names the key. If the
+# vault has the key, it keeps it for old database backups, but gives it to no token.
 type: unisuf.plan.v1
 name: retire-key
 

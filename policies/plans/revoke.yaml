@@ -1,5 +1,5 @@
-# Revokes a certificate, and issues its CA's next CRL. For a compromise, it revokes every
-# certificate of that key.
+# Revokes a certificate, and issues its CA's next CRL. With the reason key-compromise, this revokes
+# every certificate of the same key.
 type: unisuf.plan.v1
 name: revoke
 

@@ -1,4 +1,5 @@
-# A successor for the key that factories wrap ECU keys to.
+# Makes a new import key, to which factories wrap the ECU keys that they send to the PSA. The old
+# key stays until it is retired.
 type: unisuf.plan.v1
 name: rotate-import-key
 

@@ -1,4 +1,5 @@
-# A successor for a TLS or audit key, made in its token. The old key stays until it is retired.
+# Makes a new TLS or audit key, inside the token that will use it. The old key stays until it is
+# retired.
 type: unisuf.plan.v1
 name: rotate-local-key
 

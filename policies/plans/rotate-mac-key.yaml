@@ -1,4 +1,5 @@
-# A successor for a MAC key. It is in a proved backup before the service's token gets it.
+# Makes a new key for the MACs on the PSA's or the CMS's records. The backup comes before the
+# installation, so that no record can depend on a key that has no backup.
 type: unisuf.plan.v1
 name: rotate-mac-key
 

@@ -1,4 +1,5 @@
-# A successor for a Producer key or a general key of the PSS. The old key stays until it is retired.
+# Makes a new signing key for the PSS: one of the four that sign packages, or a general key. The old
+# key stays until it is retired.
 type: unisuf.plan.v1
 name: rotate-signing-key
 

@@ -1,4 +1,5 @@
-# A successor for the PSA's storage key. It is in a proved backup before the PSA's token gets it.
+# Makes a new storage key, under which the PSA wraps software keys and ECU keys. The backup comes
+# before the installation, so that no stored key can depend on a key that has no backup.
 type: unisuf.plan.v1
 name: rotate-storage-key
 

@@ -1,5 +1,6 @@
-# The first ceremony, as set-up.yaml, but every service key is born in its own token and never leaves
-# it. So no backup of ours has those keys: clone the tokens with their vendor's tools.
+# The first ceremony, like set-up.yaml, except that every service key is made in its own token and
+# never leaves it. So the ceremony's backups lack those keys: clone the tokens with their vendor's
+# tools.
 type: unisuf.plan.v1
 name: set-up-in-place
 once: true
@@ -38,7 +39,7 @@ steps:
   - {do: certify, token: root, key: transcript, issuer: producer-root, validity: $root_validity,
      signer: ceremony}
 
-  # Keys that replicas share, by sharing a token or by being clones of it.
+  # Every replica needs these keys, so replicas must share the token or have clones of it.
   - {do: generate, token: pss, keys: [vcm, pda, pia, psa], purpose: signing,
      algorithm: $algorithm, origin: token}
   - {do: generate, token: psa, keys: storage-1, purpose: storage, algorithm: aes256, origin: token}
@@ -85,7 +86,8 @@ steps:
   - {do: certify, token: vcm, key: tls-pia, issuer: producer-root, validity: $tls_validity,
      role: pia}
 
-  # These roles are kept off the hosts that pack orders.
+  # These roles get a token of their own, so that a host that packs orders cannot also enrol a
+  # supplier.
   - {do: generate-in-place, token: operator, algorithm: p256,
      keys: [tls-operator, tls-auditor, tls-signer]}
   - {do: certify, token: operator, key: tls-operator, issuer: producer-root,

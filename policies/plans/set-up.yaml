@@ -1,4 +1,5 @@
-# The first ceremony: custodians, roots, every key of every service, and a backup that is proved.
+# The first ceremony. It hands out the custodians' shares, makes the roots and every key of every
+# service, and writes and tests a backup.
 type: unisuf.plan.v1
 name: set-up
 once: true
@@ -35,7 +36,8 @@ steps:
   - {do: certify, token: root, key: transcript, issuer: producer-root, validity: $root_validity,
      signer: ceremony}
 
-  # Keys that replicas share or that must survive a loss: made offline, then carried over.
+  # Replicas share these keys, and they must survive a lost token. So they are made offline, kept in
+  # the vault, and installed from there.
   - {do: generate, token: pss, keys: [vcm, pda, pia, psa], purpose: signing,
      algorithm: $algorithm}
   - {do: generate, token: psa, keys: storage-1, purpose: storage, algorithm: aes256}
@@ -81,7 +83,8 @@ steps:
   - {do: certify, token: vcm, key: tls-pia, issuer: producer-root, validity: $tls_validity,
      role: pia}
 
-  # These roles are kept off the hosts that pack orders.
+  # These roles get a token of their own, so that a host that packs orders cannot also enrol a
+  # supplier.
   - {do: generate-in-place, token: operator, algorithm: p256,
      keys: [tls-operator, tls-auditor, tls-signer]}
   - {do: certify, token: operator, key: tls-operator, issuer: producer-root,
