@@ -1,12 +1,12 @@
 #include "gap/answer.h"
 
-#include "certify.h"
-#include "delivery.h"
-#include "gap/hosts.h"
 #include "gap/offer.h"
-#include "in_place.h"
-#include "inventory.h"
-#include "tokens.h"
+#include "gap/requests.h"
+#include "pki/certify.h"
+#include "tokens/inventory.h"
+#include "tokens/tokens.h"
+#include "vault/delivery.h"
+#include "vault/in_place.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
  * it. */
 #pragma once
 
-#include "steps.h"
+#include "steps/steps.h"
 
 extern const step_kind answer_kind;
 

@@ -1,9 +1,9 @@
 #include "gap/ask.h"
 
 #include "gap/offer.h"
-#include "in_place.h"
-#include "inventory.h"
-#include "tokens.h"
+#include "tokens/inventory.h"
+#include "tokens/tokens.h"
+#include "vault/in_place.h"
 
 #include <string.h>
 

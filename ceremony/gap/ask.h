@@ -1,7 +1,7 @@
 /* A host's side of a plan: the steps that concern its token, and then its request. */
 #pragma once
 
-#include "steps.h"
+#include "steps/steps.h"
 
 /* The key that signs a host's requests and transcripts, and to which its answers are bound. */
 #define HOST_KEY "unisuf.host"

@@ -1,7 +1,7 @@
 #include "gap/offer.h"
 
-#include "delivery.h"
 #include "token/selftest.h"
+#include "vault/delivery.h"
 
 #include <string.h>
 

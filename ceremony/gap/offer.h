@@ -3,7 +3,7 @@
  * the cause of its first `refusal`. */
 #pragma once
 
-#include "vault.h"
+#include "vault/vault.h"
 
 /* The labels of a request's one-time keys begin so. */
 #define ONCE_LABEL_PREFIX "unisuf.once."

@@ -3,13 +3,13 @@
  * interruption. */
 #include "gap/take.h"
 
-#include "delivery.h"
 #include "gap/ask.h"
 #include "gap/offer.h"
 #include "gap/take_files.h"
-#include "in_place.h"
-#include "inventory.h"
-#include "tokens.h"
+#include "tokens/inventory.h"
+#include "tokens/tokens.h"
+#include "vault/delivery.h"
+#include "vault/in_place.h"
 
 #include <string.h>
 

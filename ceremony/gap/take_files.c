@@ -1,7 +1,7 @@
 #include "gap/take_files.h"
 
-#include "authority.h"
-#include "inventory.h"
+#include "pki/authority.h"
+#include "tokens/inventory.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* The certificates, roots and CRLs of an answer. */
 #pragma once
 
-#include "run.h"
+#include "plan/run.h"
 
 /* The signer must be certified for ceremonies under a root that the directory has or, if it has
  * none yet, under one in the answer. No root may be another key than the directory's of that name.

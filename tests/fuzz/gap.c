@@ -1,8 +1,8 @@
 /* Requests and answers. Every signature passes, or no changed body would be reached. */
-#include "ceremony/gap/file.h"
 #include "ceremony/gap/offer.h"
 #include "ceremony/gap/take_files.h"
-#include "ceremony/vault.h"
+#include "ceremony/records/gap_file.h"
+#include "ceremony/vault/vault.h"
 #include "fuzz.h"
 
 REPLACES(usf_signature_verify);

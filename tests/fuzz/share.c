@@ -1,5 +1,5 @@
 /* Typed shares. However one is typed, it is refused or it is the share that was handed out. */
-#include "ceremony/share.h"
+#include "ceremony/custody/share.h"
 #include "fuzz.h"
 
 #include <string.h>
