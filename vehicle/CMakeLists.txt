@@ -4,8 +4,8 @@ unisuf_library(consumer
 target_include_directories(usf_consumer PUBLIC .)
 
 unisuf_program(vehicle
-  SOURCES config.c dialog.c download.c gateway.c init.c install.c keyring.c log.c main.c open.c
-          order.c route.c security.c storage.c tester.c update.c vehicle.c
+  SOURCES state/config.c tester/uds_client.c round/download.c gateway/client.c command/init.c round/install.c security/keyring.c state/log.c command/main.c command/open.c
+          command/order.c tester/doip_client.c security/security.c state/storage.c tester/tester.c command/update.c round/round.c
   USES usf_consumer usf_http_client)
 
 unisuf_program(ecu

@@ -33,7 +33,7 @@ function(fuzzer_needs name)
 endfunction()
 
 fuzzer_needs(doip
-  SOURCES vehicle/config.c vehicle/dialog.c vehicle/route.c vehicle/tester.c vehicle/ecu/config.c
+  SOURCES vehicle/state/config.c vehicle/tester/uds_client.c vehicle/tester/doip_client.c vehicle/tester/tester.c vehicle/ecu/config.c
           vehicle/ecu/flash.c vehicle/ecu/lock.c vehicle/ecu/run.c vehicle/ecu/services.c
   REPLACES doip_connect ecu_lock_answer recv send usf_clock_ms usf_sleep_ms)
 fuzzer_needs(encased REPLACES usf_key_decrypt)

@@ -4,7 +4,7 @@
 #include "base/log.h"
 #include "ecu/services.h"
 #include "fuzz.h"
-#include "tester.h"
+#include "tester/tester.h"
 
 #include <string.h>
 #include <sys/socket.h>

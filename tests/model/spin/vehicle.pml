@@ -1,5 +1,5 @@
-/* One round in a vehicle whose power may be cut at any point: vehicle/update.c, vehicle/install.c
- * and vehicle/log.c. The gateway and the ECUs may fail, and the round expires. */
+/* One round in a vehicle whose power may be cut at any point: vehicle/command/update.c, vehicle/round/install.c
+ * and vehicle/state/log.c. The gateway and the ECUs may fail, and the round expires. */
 
 #define ECUS 2
 #define CUTS 3

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "http/client.h"
-#include "security.h"
+#include "security/security.h"
 
 typedef struct gateway gateway;
 void gateway_close(gateway *self);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "format/package/package.h"
-#include "vehicle.h"
+#include "round/vehicle.h"
 
 /* A verified package, and the encased software that is in local storage for it. */
 typedef struct {

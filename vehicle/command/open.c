@@ -1,5 +1,5 @@
 /* unisuf-vehicle open */
-#include "install.h"
+#include "round/install.h"
 
 static usf_status verify(vehicle *self, const usf_buf *package, delivery *delivered,
                          usf_install_steps *steps, usf_error *err)

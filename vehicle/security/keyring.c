@@ -1,4 +1,4 @@
-#include "keyring.h"
+#include "security/keyring.h"
 
 void keyring_cleanup(keyring *ring)
 {

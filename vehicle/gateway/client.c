@@ -1,4 +1,4 @@
-#include "gateway.h"
+#include "gateway/client.h"
 
 #include "base/refusals.h"
 #include "token/openssl.h"

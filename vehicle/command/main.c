@@ -1,4 +1,4 @@
-#include "vehicle.h"
+#include "round/vehicle.h"
 
 int main(int argc, char **argv)
 {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/uds.h"
-#include "config.h"
+#include "state/config.h"
 
 typedef struct tester tester;
 void tester_close(tester *self);

@@ -1,7 +1,7 @@
 /* unisuf-vehicle update: the whole of decapsulation. Each stage is in the log before the next
  * begins, so that running it again after a power cut goes on from there. */
 #include "base/refusals.h"
-#include "install.h"
+#include "round/install.h"
 
 /* `fate` is that of the report that failed. */
 static usf_status send_reports(vehicle *self, report_fate *fate, usf_error *err)

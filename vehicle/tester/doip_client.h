@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/doip.h"
-#include "config.h"
+#include "state/config.h"
 
 typedef struct {
     const vehicle_config *config;

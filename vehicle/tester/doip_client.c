@@ -1,4 +1,4 @@
-#include "route.h"
+#include "tester/doip_client.h"
 
 #include "common/uds.h"
 

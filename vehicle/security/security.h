@@ -2,8 +2,8 @@
  * for the trusted execution environment. `holder` says which agent asks. Not thread-safe. */
 #pragma once
 
-#include "config.h"
 #include "format/package/encased.h"
+#include "state/config.h"
 #include "token/identity.h"
 
 typedef struct security security;

@@ -1,6 +1,6 @@
-#include "vehicle.h"
+#include "round/vehicle.h"
 
-#include "tester.h"
+#include "tester/tester.h"
 
 void vehicle_cleanup(vehicle *self)
 {

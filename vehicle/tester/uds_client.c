@@ -1,4 +1,4 @@
-#include "dialog.h"
+#include "tester/uds_client.h"
 
 /* Until the ECU announces its own. */
 #define DEFAULT_P2_MS 50

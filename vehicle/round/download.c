@@ -1,4 +1,4 @@
-#include "download.h"
+#include "round/download.h"
 
 #include "base/refusals.h"
 #include "http/url.h"

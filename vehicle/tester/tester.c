@@ -1,7 +1,7 @@
-#include "tester.h"
+#include "tester/tester.h"
 
 #include "base/encoding.h"
-#include "dialog.h"
+#include "tester/uds_client.h"
 
 #include <string.h>
 

@@ -1,5 +1,5 @@
 /* unisuf-vehicle init: what happens to a vehicle's token in the factory. */
-#include "vehicle.h"
+#include "round/vehicle.h"
 
 #include "format/csr.h"
 #include "token/transfer.h"

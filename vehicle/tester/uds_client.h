@@ -4,7 +4,7 @@
 #pragma once
 
 #include "common/uds.h"
-#include "route.h"
+#include "tester/doip_client.h"
 
 #define BYTES(...) usf_view_array(((const uint8_t[]){__VA_ARGS__}))
 

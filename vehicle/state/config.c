@@ -1,4 +1,4 @@
-#include "config.h"
+#include "state/config.h"
 
 #include "http/url.h"
 

@@ -1,7 +1,7 @@
 /* The Consumer Installation Agent: decapsulation steps 10 to 17. */
 #pragma once
 
-#include "download.h"
+#include "round/download.h"
 
 /* Steps 10 to 16. Takes the vehicle offline, opens the installation instructions, and checks every
  * step with its keys and its whole image, so that nothing is installed unless all is right. */

@@ -1,5 +1,5 @@
 /* unisuf-vehicle order */
-#include "vehicle.h"
+#include "round/vehicle.h"
 
 static usf_status run(usf_cli *cli, usf_error *err)
 {

@@ -1,10 +1,10 @@
 /* What a command works with, and the beginning and end of a round. */
 #pragma once
 
-#include "gateway.h"
-#include "log.h"
-#include "security.h"
-#include "storage.h"
+#include "gateway/client.h"
+#include "security/security.h"
+#include "state/log.h"
+#include "state/storage.h"
 
 /* The reason of a step that has not ended. */
 #define REASON_INTERRUPTED "interrupted"

@@ -1,7 +1,7 @@
-#include "security.h"
+#include "security/security.h"
 
 #include "common/image.h"
-#include "keyring.h"
+#include "security/keyring.h"
 #include "token/selftest.h"
 
 struct security {

@@ -1,4 +1,4 @@
-#include "storage.h"
+#include "state/storage.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "log.h"
+#include "state/log.h"
 
 #include "base/file.h"
 #include "format/envelope/signed.h"

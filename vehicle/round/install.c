@@ -1,6 +1,6 @@
-#include "install.h"
+#include "round/install.h"
 
-#include "tester.h"
+#include "tester/tester.h"
 
 #define HOLDER "cia"
 /* How often a step is begun if its ECU keeps losing the session. */
