@@ -38,8 +38,8 @@ static usf_status recommend(json_t *report, const json_t *better, const char *ch
         const char *name = NULL;
         json_t *verdict = NULL;
         json_object_foreach (verdicts, name, verdict)
-            if (!fitness_says_yes(verdicts, name) &&
-                fitness_says_yes(json_object_get(better, section), name))
+            if (!capabilities_has(verdicts, name) &&
+                capabilities_has(json_object_get(better, section), name))
                 USF_TRY(usf_json_set(
                     verdicts, name,
                     json_sprintf("%s" WORKS_WITH "%s", json_string_value(verdict), changes), err));
@@ -59,7 +59,7 @@ static usf_status probe(const token_description *description, const usf_token_st
     if (changes.len == 0)
         return USF_OK;
     USF_OWNED(json_t) *better = NULL;
-    USF_TRY(fitness_judge(token, state, description->own_pins, &better, err));
+    USF_TRY(capabilities_test(token, state, description->own_pins, &better, err));
     return recommend(report, better, usf_buf_text(&changes), err);
 }
 
@@ -84,14 +84,14 @@ static void advise(const usf_cli *cli, const json_t *report, bool own_pins)
     const json_t *services = json_object_get(report, "services");
     if (strcmp(usf_json_peek(json_object_get(report, "token"), "login"), "none") == 0)
         usf_cli_progress(cli, "this token has no login: whoever reaches it can use its keys");
-    if (fitness_says_yes(services, ROOT_TOKEN) && !own_pins)
+    if (capabilities_has(services, ROOT_TOKEN) && !own_pins)
         usf_cli_progress(cli, "to be the root token, it must be made blank again, or have `pins: "
                               "own` beside its `token` section");
-    if (!fitness_says_yes(mechanisms, "keeps-keys-in") &&
+    if (!capabilities_has(mechanisms, "keeps-keys-in") &&
         !strstr(usf_json_peek(mechanisms, "keeps-keys-in"), WORKS_WITH))
         usf_cli_progress(cli,
                          "this token was not shown to keep its keys in: use it for tests only");
-    if (fitness_says_yes(services, "pss") && !fitness_says_yes(services, "keys-from-the-vault"))
+    if (capabilities_has(services, "pss") && !capabilities_has(services, "keys-from-the-vault"))
         usf_cli_progress(cli, "with these settings it takes no key from the vault, so a service's "
                               "keys must be born in it, as set-up-in-place.yaml does");
 }
@@ -165,7 +165,7 @@ static usf_status check(usf_cli *cli, usf_error *err)
     USF_OWNED(json_t) *report = NULL;
     USF_OWNED(json_t) *differences = NULL;
     USF_TRY(usf_token_open(settings, &token, err));
-    USF_TRY(fitness_judge(token, &state, description.own_pins, &report, err));
+    USF_TRY(capabilities_test(token, &state, description.own_pins, &report, err));
     USF_TRY(probe(&description, &state, token, report, &differences, err));
     return print(cli, &description, report, differences, err);
 }

@@ -75,7 +75,8 @@ static usf_status report(const ceremony_run *run, const ceremony_plan *plan, con
                           directory, usf_json_peek(result, "page"));
 }
 
-static usf_status check_medium(const usf_cli *cli, const ceremony_plan *plan, usf_error *err)
+static usf_status check_copy_destination(const usf_cli *cli, const ceremony_plan *plan,
+                                         usf_error *err)
 {
     const char *medium = usf_cli_value(cli, "copy-to");
     const char *kind = usf_cli_flag(cli, "token") ? "request" : "answer";
@@ -93,7 +94,7 @@ static usf_status enter(const usf_cli *cli, const ceremony_plan *plan, const cha
 {
     struct stat found;
     if (usf_cli_value(cli, "copy-to"))
-        USF_TRY(check_medium(cli, plan, err));
+        USF_TRY(check_copy_destination(cli, plan, err));
     if (!plan->answer.document)
         USF_TRY(usf_directory_make(directory, 0755, err));
     USF_TRY(store_enter(directory, err));
@@ -129,7 +130,7 @@ static usf_status run_named_plan(usf_cli *cli, usf_error *err)
     USF_TRY(read_given(cli, &given, err));
     USF_TRY(plan_load(usf_cli_operand(cli, 0), USF_TAKE(given), usf_cli_value(cli, "token"), &plan,
                       err));
-    USF_TRY(hosts_read_requests(cli, &plan, err));
+    USF_TRY(requests_read(cli, &plan, err));
     return carry_out(cli, &plan, err);
 }
 

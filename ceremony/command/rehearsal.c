@@ -20,16 +20,16 @@ typedef struct {
     usf_names tokens;
     bool has_custodians;
     plan_step *unpack;
-} scene;
+} snapshot;
 
-static void scene_cleanup(scene *real)
+static void snapshot_cleanup(snapshot *real)
 {
     json_t_cleanup(&real->files);
     json_t_cleanup(&real->inputs);
     usf_names_cleanup(&real->tokens);
 }
 
-static usf_status take_input(scene *real, const char *path, usf_error *err)
+static usf_status take_input(snapshot *real, const char *path, usf_error *err)
 {
     if (*path == '/' || !store_has(path))
         return USF_OK;
@@ -41,10 +41,10 @@ static usf_status take_input(scene *real, const char *path, usf_error *err)
     return usf_json_set(real->inputs, path, usf_json_base64(usf_buf_view(&bytes)), err);
 }
 
-static usf_status survey(ceremony_plan *plan, scene *real, usf_error *err)
+static usf_status take_snapshot(ceremony_plan *plan, snapshot *real, usf_error *err)
 {
     USF_OWNED(store_list) descriptions = {0};
-    USF_TRY(store_find(store_description("*").text, &descriptions, err));
+    USF_TRY(store_find(store_token_description("*").text, &descriptions, err));
     for (size_t i = 0; i < descriptions.gl_pathc; i++)
         USF_TRY(usf_list_push(&real->tokens, store_name_in(descriptions.gl_pathv[i], 1, ""), err));
     USF_TRY(usf_json_keep(&real->inputs, json_object(), err));
@@ -69,7 +69,7 @@ static usf_status copy_file(const json_t *files, const char *path, usf_error *er
     return store_has(path) ? USF_OK : store_write(path, usf_buf_view(&bytes), 0600, err);
 }
 
-static usf_status stand_in_vault(ceremony_run *run, const scene *real, usf_error *err)
+static usf_status stand_in_vault(ceremony_run *run, const snapshot *real, usf_error *err)
 {
     plan_step root = {.token = {ROOT_TOKEN},
                       .from = {ROOT_TOKEN},
@@ -94,8 +94,8 @@ static usf_status stand_in_vault(ceremony_run *run, const scene *real, usf_error
     return step_install(run, &root, err);
 }
 
-static usf_status stand_in_tokens(ceremony_run *run, const ceremony_plan *plan, const scene *real,
-                                  usf_error *err)
+static usf_status stand_in_tokens(ceremony_run *run, const ceremony_plan *plan,
+                                  const snapshot *real, usf_error *err)
 {
     for (size_t i = 0; i < real->tokens.count; i++) {
         plan_step step = {.token = real->tokens.items[i], .from = real->tokens.items[i]};
@@ -123,7 +123,7 @@ static usf_status stand_in_key(ceremony_run *run, const char *path, usf_algorith
         USF_OWNED(vault_key) key = {0};
         USF_TRY(vault_key_read(run, token.text, label.text, &key, err));
         *out = USF_TAKE(key.public_key);
-    } else if (store_has(store_description(token.text).text)) {
+    } else if (store_has(store_token_description(token.text).text)) {
         plan_step step = {.token = token,
                           .algorithm = (int)algorithm,
                           .purpose = receives ? USF_KEY_FOR_RECEIVING : USF_KEY_FOR_SIGNING};
@@ -165,7 +165,7 @@ static usf_status stand_in_certificate(ceremony_run *run, const json_t *files, c
     USF_TRY(stand_in_key(run, path, usf_algorithm_of(X509_get0_pubkey(cert)),
                          !usf_cert_is_ca(cert) && !usf_cert_can_sign(cert), &key, err));
     order.public_key = key ? key : X509_get0_pubkey(cert);
-    USF_TRY(profile_of(cert, &order.profile, err));
+    USF_TRY(profile_from_certificate(cert, &order.profile, err));
     if (authorities)
         order.issuer = store_name_in(path, 2, ".pem");
     else
@@ -174,8 +174,8 @@ static usf_status stand_in_certificate(ceremony_run *run, const json_t *files, c
 }
 
 /* The others have certificates, and get their stand-ins with those. */
-static usf_status stand_in_born_key(ceremony_run *run, const json_t *files, const char *path,
-                                    usf_error *err)
+static usf_status stand_in_aes_key(ceremony_run *run, const json_t *files, const char *path,
+                                   usf_error *err)
 {
     USF_OWNED(usf_buf) text = {0};
     USF_OWNED(json_t) *record = NULL;
@@ -186,7 +186,7 @@ static usf_status stand_in_born_key(ceremony_run *run, const json_t *files, cons
     USF_TRY(usf_json_bytes(files, path, &text, err));
     USF_TRY(usf_json_parse(usf_buf_view(&text), &record, err));
     if (!json_object_get(record, "witness") ||
-        !store_has(store_description(step.token.text).text) ||
+        !store_has(store_token_description(step.token.text).text) ||
         !usf_purpose_parse(usf_json_peek(record, "purpose"), &purpose))
         return USF_OK;
     step.purpose = (int)purpose;
@@ -207,7 +207,7 @@ static usf_status stand_in_pki(ceremony_run *run, json_t *files, usf_error *err)
         if (strcmp(suffix, ".csr") == 0)
             USF_TRY(stand_in_key(run, path, USF_ALGORITHM_P256, false, &key, err));
         if (strcmp(basename(path), "in-place") == 0)
-            USF_TRY(stand_in_born_key(run, files, path, err));
+            USF_TRY(stand_in_aes_key(run, files, path, err));
         /* A real CRL would not verify, and real transcripts are of no use here. */
         if (!usf_text_has_word(".json .crl .jsonl .txt .request", suffix))
             USF_TRY(copy_file(files, path, err));
@@ -216,7 +216,7 @@ static usf_status stand_in_pki(ceremony_run *run, json_t *files, usf_error *err)
 }
 
 /* A restore is rehearsed from a backup of the stand-ins, after they are lost. */
-static usf_status lose_tokens(ceremony_run *run, plan_step *unpack, usf_error *err)
+static usf_status back_up_and_wipe(ceremony_run *run, plan_step *unpack, usf_error *err)
 {
     USF_TRY(step_backup(run, unpack, err));
     usf_text_copy(unpack->input, sizeof unpack->input, "backups/0001.json");
@@ -230,8 +230,8 @@ static usf_status lose_tokens(ceremony_run *run, plan_step *unpack, usf_error *e
     return USF_OK;
 }
 
-static usf_status build_stage(ceremony_run *run, const ceremony_plan *plan, const scene *real,
-                              usf_error *err)
+static usf_status make_stand_ins(ceremony_run *run, const ceremony_plan *plan, const snapshot *real,
+                                 usf_error *err)
 {
     if (real->has_custodians)
         USF_TRY(stand_in_vault(run, real, err));
@@ -245,24 +245,24 @@ static usf_status build_stage(ceremony_run *run, const ceremony_plan *plan, cons
     json_object_foreach (real->inputs, path, bytes)
         USF_TRY(copy_file(real->inputs, path, err));
     if (real->unpack)
-        USF_TRY(lose_tokens(run, real->unpack, err));
+        USF_TRY(back_up_and_wipe(run, real->unpack, err));
     journal_cleanup(&run->journal);
     run->journal = (journal){0};
     return USF_OK;
 }
 
 static usf_status rehearse_in(ceremony_run *run, ceremony_plan *plan, const char *directory,
-                              const char *stage, json_t **result, usf_error *err)
+                              const char *scratch, json_t **result, usf_error *err)
 {
-    USF_OWNED(scene) real = {0};
-    USF_TRY(store_enter(store_has(directory) ? directory : stage, err));
+    USF_OWNED(snapshot) real = {0};
+    USF_TRY(store_enter(store_has(directory) ? directory : scratch, err));
     USF_TRY(run_bind(plan, err));
     USF_TRY(run_check(plan, result, err));
     if (*result)
         return USF_OK;
-    USF_TRY(survey(plan, &real, err));
-    USF_TRY(store_enter(stage, err));
-    USF_TRY(usf_within(build_stage(run, plan, &real, err), err, "making stand-ins"));
+    USF_TRY(take_snapshot(plan, &real, err));
+    USF_TRY(store_enter(scratch, err));
+    USF_TRY(usf_within(make_stand_ins(run, plan, &real, err), err, "making stand-ins"));
     USF_OWNED(json_t) *thrown_away = NULL;
     if (run_plan(run, plan, &thrown_away, err) != USF_OK) {
         usf_error_prefix(err, "the rehearsal failed");
@@ -279,13 +279,14 @@ usf_status rehearse(ceremony_run *run, ceremony_plan *plan, const char *director
     const char *temporary = getenv("TMPDIR");
     if (!temporary || !*temporary)
         temporary = "/tmp";
-    store_path stage = store_at("%s/unisuf-rehearsal-XXXXXX", run_path(run, temporary).text);
-    if (!mkdtemp(stage.text))
-        return usf_fail_errno(err, USF_UNAVAILABLE, "cannot-write", "cannot create %s", stage.text);
+    store_path scratch = store_at("%s/unisuf-rehearsal-XXXXXX", run_path(run, temporary).text);
+    if (!mkdtemp(scratch.text))
+        return usf_fail_errno(err, USF_UNAVAILABLE, "cannot-write", "cannot create %s",
+                              scratch.text);
     run->rehearsal = true;
-    usf_status status = rehearse_in(run, plan, directory, stage.text, result, err);
+    usf_status status = rehearse_in(run, plan, directory, scratch.text, result, err);
     usf_token_cleanup(&run->token);
     usf_error ignored;
-    (void)store_remove(stage.text, &ignored);
+    (void)store_remove(scratch.text, &ignored);
     return status;
 }

@@ -28,7 +28,7 @@ store_path run_path(const ceremony_run *run, const char *path)
     return *path == '/' ? store_at("%s", path) : store_at("%s/%s", run->origin, path);
 }
 
-usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err)
+usf_status run_add_fact(ceremony_run *run, json_t *fact, usf_error *err)
 {
     if (!run->facts)
         USF_TRY(usf_json_keep(&run->facts, json_array(), err));
@@ -43,18 +43,19 @@ usf_status run_bind(ceremony_plan *plan, usf_error *err)
     for (plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count; step++)
         if (step->origin == ORIGIN_AS_BEFORE && strcmp(step_name(step), "generate") == 0)
             step->origin = in_place_has_records(step->token.text) ? ORIGIN_TOKEN : ORIGIN_VAULT;
-    return *plan->signer_token.text ? USF_OK : hosts_bind(plan, err);
+    return *plan->signer_token.text ? USF_OK : requests_bind(plan, err);
 }
 
 /* Keys that were made in place are all that the steps done so far leave no file for. */
-static usf_status recall_keys(const ceremony_plan *plan, const journal *so_far, outlook *ahead,
+static usf_status recall_keys(const ceremony_plan *plan, const journal *so_far, forecast *ahead,
                               usf_error *err)
 {
     for (const plan_step *step = plan->steps.items; step < plan->steps.items + so_far->steps_done;
          step++)
         for (size_t i = 0; i < step->keys.count; i++)
-            USF_TRY(outlook_adds(
-                ahead, outlook_key_in_place(step->token.text, step->keys.items[i].text).text, err));
+            USF_TRY(forecast_add(
+                ahead, forecast_key_in_place(step->token.text, step->keys.items[i].text).text,
+                err));
     return USF_OK;
 }
 
@@ -63,7 +64,7 @@ static usf_status check_steps(const ceremony_plan *plan, const journal *so_far, 
     if (so_far->steps_done > plan->steps.count)
         return usf_fail(err, USF_REJECTED, "transcript-altered", "%s has more steps than the plan",
                         so_far->path.text);
-    USF_OWNED(outlook) ahead = {plan};
+    USF_OWNED(forecast) ahead = {plan};
     USF_TRY(recall_keys(plan, so_far, &ahead, err));
     for (size_t i = so_far->steps_done; i < plan->steps.count; i++) {
         const plan_step *step = &plan->steps.items[i];
@@ -72,9 +73,9 @@ static usf_status check_steps(const ceremony_plan *plan, const journal *so_far, 
         USF_TRY(step->node.config ? usf_node_within(step->node, status, err) : status);
     }
     if (*plan->signer_token.text)
-        return outlook_needs_token(&ahead, plan->signer_token.text, err);
-    USF_TRY(outlook_needs_token(&ahead, ROOT_TOKEN, err));
-    return outlook_needs_key(&ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
+        return forecast_require_token(&ahead, plan->signer_token.text, err);
+    USF_TRY(forecast_require_token(&ahead, ROOT_TOKEN, err));
+    return forecast_require_key(&ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
 }
 
 static usf_status prepare(const ceremony_plan *plan, journal *so_far, json_t **result,
@@ -125,8 +126,8 @@ static usf_status run_step(ceremony_run *run, const ceremony_plan *plan, usf_err
     return terminal_await_enter(STDIN_FILENO, err);
 }
 
-static usf_status seal(ceremony_run *run, const ceremony_plan *plan, json_t **result,
-                       usf_error *err)
+static usf_status sign_transcript(ceremony_run *run, const ceremony_plan *plan, json_t **result,
+                                  usf_error *err)
 {
     bool own = *plan->signer_token.text;
     const char *name = own ? plan->signer_token.text : ROOT_TOKEN;
@@ -141,8 +142,8 @@ static usf_status seal(ceremony_run *run, const ceremony_plan *plan, json_t **re
             "key %s of token %s should be replaced: %s; a restore onto a blank token does that",
             label, name, usf_json_peek(json_array_get(weak, 0), "reason"));
     if (!own)
-        USF_TRY(store_remove(store_initialising(ROOT_TOKEN).text, err));
-    return journal_seal(&run->journal, plan, &signer, public_key, result, err);
+        USF_TRY(store_remove(store_initialising_mark(ROOT_TOKEN).text, err));
+    return transcript_write(&run->journal, plan, &signer, public_key, result, err);
 }
 
 static usf_status preflight(ceremony_run *run, const ceremony_plan *plan, usf_error *err)
@@ -160,10 +161,10 @@ static usf_status finish(ceremony_run *run, const ceremony_plan *plan, json_t **
 {
     while (run->journal.steps_done < plan->steps.count)
         USF_TRY(run_step(run, plan, err));
-    return usf_within(seal(run, plan, result, err), err, "signing the transcript");
+    return usf_within(sign_transcript(run, plan, result, err), err, "signing the transcript");
 }
 
-static usf_status take_directory(const ceremony_run *run, usf_fd *out, usf_error *err)
+static usf_status lock_directory(const ceremony_run *run, usf_fd *out, usf_error *err)
 {
     USF_TRY(usf_directory_make("transcripts", 0755, err));
     USF_TRY(usf_file_open("transcripts", out, err));
@@ -178,7 +179,7 @@ static usf_status take_directory(const ceremony_run *run, usf_fd *out, usf_error
 usf_status run_plan(ceremony_run *run, const ceremony_plan *plan, json_t **result, usf_error *err)
 {
     USF_OWNED(usf_fd) lock = -1;
-    USF_TRY(take_directory(run, &lock, err));
+    USF_TRY(lock_directory(run, &lock, err));
     USF_TRY(prepare(plan, &run->journal, result, err));
     if (*result)
         return USF_OK;

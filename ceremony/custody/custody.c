@@ -40,50 +40,51 @@ usf_status custody_pin(const usf_secret *secret, const char *who, usf_secret **o
     return USF_OK;
 }
 
-static usf_status add_file(share_pile *pile, const char *path, usf_error *err)
+static usf_status add_file(share_list *shares, const char *path, usf_error *err)
 {
     USF_OWNED(usf_secret) *text = NULL;
     USF_TRY(usf_secret_read_file(path, &text, err));
-    return usf_within(share_add(pile, text, err), err, "%s", path);
+    return usf_within(share_add(shares, text, err), err, "%s", path);
 }
 
 /* An empty line stops, and leaves the pile as it is. */
-static usf_status ask_for_shares(share_pile *pile, usf_error *err)
+static usf_status ask_for_shares(share_list *shares, usf_error *err)
 {
     USF_OWNED(usf_fd) terminal = -1;
     if (terminal_open(&terminal, err) != USF_OK)
-        return usf_hint(err, "give %d shares of set %s, each with --share FILE", pile->threshold,
-                        pile->set.text);
-    terminal_say(terminal, "\nThis needs %d shares of set %s, in any order.\n", pile->threshold,
-                 pile->set.text);
-    while (pile->count < pile->threshold) {
-        terminal_guard(terminal);
+        return usf_hint(err, "give %d shares of set %s, each with --share FILE", shares->threshold,
+                        shares->set.text);
+    terminal_say(terminal, "\nThis needs %d shares of set %s, in any order.\n", shares->threshold,
+                 shares->set.text);
+    while (shares->count < shares->threshold) {
+        terminal_clear_on_signal(terminal);
         terminal_say(terminal,
                      "Custodian %d of %d: alone at the screen, type your share on one line.\n"
                      "An empty line stops the ceremony.\n> ",
-                     pile->count + 1, pile->threshold);
+                     shares->count + 1, shares->threshold);
         USF_OWNED(usf_secret) *text = NULL;
         usf_status typed = terminal_read(terminal, &text, err);
-        if (typed == USF_OK && text->len && share_add(pile, text, err) != USF_OK) {
+        if (typed == USF_OK && text->len && share_add(shares, text, err) != USF_OK) {
             terminal_say(terminal, "\nNot taken: %s.\n\n", err->message);
             continue;
         }
         terminal_clear(terminal);
         if (typed != USF_OK || text->len == 0)
             return typed;
-        terminal_say(terminal, "Share %u is taken.\n\n", pile->numbers[pile->count - 1]);
+        terminal_say(terminal, "Share %u is taken.\n\n", shares->numbers[shares->count - 1]);
     }
     return USF_OK;
 }
 
-static usf_status collect(const ceremony_run *run, share_pile *pile, usf_error *err)
+static usf_status collect(const ceremony_run *run, share_list *shares, usf_error *err)
 {
     const char *path = NULL;
     for (size_t i = 0; !run->rehearsal && (path = usf_cli_value_at(run->cli, "share", i)); i++)
-        USF_TRY(add_file(pile, run_path(run, path).text, err));
-    if (pile->count)
+        USF_TRY(add_file(shares, run_path(run, path).text, err));
+    if (shares->count)
         return USF_OK;
-    return store_has(KEPT_SHARE) ? add_file(pile, KEPT_SHARE, err) : ask_for_shares(pile, err);
+    return store_has(CUSTODY_KEPT_SHARE) ? add_file(shares, CUSTODY_KEPT_SHARE, err)
+                                         : ask_for_shares(shares, err);
 }
 
 static usf_status check_value(const usf_secret *secret, usf_digest *out, usf_error *err)
@@ -97,20 +98,20 @@ usf_status custody_gather_set(ceremony_run *run, const json_t *document, usf_err
     usf_digest expected;
     USF_TRY(usf_json_uint(document, "threshold", &threshold, err));
     USF_TRY(usf_json_digest(document, "check", &expected, err));
-    USF_OWNED(share_pile) pile = {.threshold = threshold < SHARE_MAX_COUNT ? (int)threshold
-                                                                           : SHARE_MAX_COUNT};
-    usf_text_copy(pile.set.text, sizeof pile.set.text, usf_json_peek(document, "set"));
-    USF_TRY(collect(run, &pile, err));
+    USF_OWNED(share_list) shares = {.threshold = threshold < SHARE_MAX_COUNT ? (int)threshold
+                                                                             : SHARE_MAX_COUNT};
+    usf_text_copy(shares.set.text, sizeof shares.set.text, usf_json_peek(document, "set"));
+    USF_TRY(collect(run, &shares, err));
     USF_OWNED(usf_secret) *secret = NULL;
-    USF_TRY(shares_join(&pile, &secret, err));
+    USF_TRY(shares_join(&shares, &secret, err));
     usf_digest actual;
     USF_TRY(check_value(secret, &actual, err));
     if (!usf_digest_equal(&actual, &expected))
         return usf_fail(err, USF_REJECTED, "shares-do-not-fit",
                         "the shares do not give the secret that the record of set %s describes",
-                        pile.set.text);
+                        shares.set.text);
     run->secret = USF_TAKE(secret);
-    run->set = pile.set;
+    run->set = shares.set;
     return USF_OK;
 }
 
@@ -123,7 +124,7 @@ usf_status custody_gather(ceremony_run *run, usf_error *err)
     return custody_gather_set(run, document, err);
 }
 
-static usf_status hand_out_as_file(const char *path, const usf_secret *text, share_pile *returned,
+static usf_status hand_out_as_file(const char *path, const usf_secret *text, share_list *returned,
                                    usf_error *err)
 {
     USF_OWNED(usf_secret) *line = NULL;
@@ -134,18 +135,18 @@ static usf_status hand_out_as_file(const char *path, const usf_secret *text, sha
     return add_file(returned, path, err);
 }
 
-static usf_status show_and_take_back(usf_fd terminal, const usf_secret *text, share_pile *returned,
+static usf_status show_and_take_back(usf_fd terminal, const usf_secret *text, share_list *returned,
                                      usf_error *err)
 {
     terminal_say(terminal, "Write this down, whole. It is share %d of set %s.\n\n",
                  returned->count + 1, returned->set.text);
-    terminal_guard(terminal);
+    terminal_clear_on_signal(terminal);
     terminal_show(terminal, text);
     terminal_say(terminal, "\n\nPress Enter when you have. The screen is then cleared. ");
     usf_status status = terminal_await_enter(terminal, err);
     terminal_clear(terminal);
     USF_TRY(status);
-    terminal_guard(terminal);
+    terminal_clear_on_signal(terminal);
     terminal_say(terminal, "To prove your copy, type it back on one line.\n> ");
     USF_OWNED(usf_secret) *typed = NULL;
     status = terminal_read(terminal, &typed, err);
@@ -157,7 +158,7 @@ static usf_status show_and_take_back(usf_fd terminal, const usf_secret *text, sh
     return USF_OK;
 }
 
-static usf_status hand_out_on_screen(const usf_secret *text, int count, share_pile *returned,
+static usf_status hand_out_on_screen(const usf_secret *text, int count, share_list *returned,
                                      usf_error *err)
 {
     USF_OWNED(usf_fd) terminal = -1;
@@ -175,11 +176,11 @@ static usf_status hand_out_on_screen(const usf_secret *text, int count, share_pi
 }
 
 static usf_status hand_out(const ceremony_run *run, const plan_step *step, const usf_secret *text,
-                           share_pile *returned, usf_error *err)
+                           share_list *returned, usf_error *err)
 {
     const char *directory = usf_cli_value(run->cli, "shares-to");
     if (step->keep_share)
-        return hand_out_as_file(KEPT_SHARE, text, returned, err);
+        return hand_out_as_file(CUSTODY_KEPT_SHARE, text, returned, err);
     if (!directory && !run->rehearsal)
         return hand_out_on_screen(text, step->custodians, returned, err);
     store_path path =
@@ -196,9 +197,9 @@ usf_status custody_issue(ceremony_run *run, const plan_step *step, usf_secret **
     fresh->len = SHARE_SECRET_SIZE;
     if (RAND_priv_bytes(fresh->bytes, SHARE_SECRET_SIZE) != 1)
         return usf_fail_openssl(err, USF_INTERNAL, "internal", "there are no random bytes");
-    USF_OWNED(share_pile) made = {0};
+    USF_OWNED(share_list) made = {0};
     USF_TRY(shares_split(fresh, step->threshold, step->custodians, &made, err));
-    USF_OWNED(share_pile) returned = {made.set, made.threshold};
+    USF_OWNED(share_list) returned = {made.set, made.threshold};
     for (int i = 0; i < made.count; i++) {
         USF_OWNED(usf_secret) *text = NULL;
         USF_TRY(share_format(&made, i, &text, err));
@@ -222,11 +223,12 @@ usf_status custody_note(ceremony_run *run, usf_error *err)
 {
     USF_OWNED(json_t) *set = NULL;
     USF_TRY(read_in_force(&set, err));
-    return run_note(run,
-                    json_pack("{ss sO sO sO}", "fact", "shares", "set", json_object_get(set, "set"),
-                              "threshold", json_object_get(set, "threshold"), "custodians",
-                              json_object_get(set, "custodians")),
-                    err);
+    return run_add_fact(run,
+                        json_pack("{ss sO sO sO}", "fact", "shares", "set",
+                                  json_object_get(set, "set"), "threshold",
+                                  json_object_get(set, "threshold"), "custodians",
+                                  json_object_get(set, "custodians")),
+                        err);
 }
 
 usf_status custody_check_numbers(const plan_step *step, usf_error *err)
@@ -240,12 +242,12 @@ usf_status custody_check_numbers(const plan_step *step, usf_error *err)
     return USF_OK;
 }
 
-usf_status check_custodians(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_custodians(const plan_step *step, forecast *ahead, usf_error *err)
 {
     USF_TRY(custody_check_numbers(step, err));
     if (custody_exists() && !ahead->resumed)
         return usf_fail(err, USF_CONFLICT, "already-set-up", "the directory is already set up");
-    return outlook_makes(ahead, "custody/0001.json", err);
+    return forecast_add_new(ahead, "custody/0001.json", err);
 }
 
 usf_status step_custodians(ceremony_run *run, const plan_step *step, usf_error *err)
@@ -253,10 +255,10 @@ usf_status step_custodians(ceremony_run *run, const plan_step *step, usf_error *
     if (!custody_exists()) {
         /* A share that an interrupted run kept belongs to no set. */
         if (run->resumed && step->keep_share)
-            USF_TRY(store_remove(KEPT_SHARE, err));
+            USF_TRY(store_remove(CUSTODY_KEPT_SHARE, err));
         USF_OWNED(json_t) *document = NULL;
         USF_TRY(custody_issue(run, step, &run->secret, &document, err));
-        USF_TRY(secret_set(run->secret, &run->set, err));
+        USF_TRY(secret_set_id(run->secret, &run->set, err));
         USF_TRY(store_write_json("custody/0001.json", document, err));
     }
     return custody_note(run, err);

@@ -5,12 +5,12 @@
 
 #define CUSTODY_TYPE "unisuf.custody.v1"
 /* Where a plan with `keep_share` leaves the one share. */
-#define KEPT_SHARE "tokens/" ROOT_TOKEN "/share"
-#define KEPT_PIN "tokens/" ROOT_TOKEN "/pin"
+#define CUSTODY_KEPT_SHARE "tokens/" ROOT_TOKEN "/share"
+#define CUSTODY_KEPT_PIN "tokens/" ROOT_TOKEN "/pin"
 /* Of the root token's PINs, in hex digits. */
 #define CUSTODY_PIN_LENGTH 32
 /* There while the root token may still have the PINs of the set before. */
-#define CUSTODY_HANDOVER "custody/handover.json"
+#define CUSTODY_OLD_SECRET "custody/handover.json"
 
 bool custody_exists(void);
 /* The file of the set in force, or of the one `ahead` places after it. */

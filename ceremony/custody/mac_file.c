@@ -11,8 +11,8 @@ static usf_status authenticate(const usf_secret *secret, const char *type, const
     return secret_mac(secret, store_at("MAC of %s", type).text, usf_buf_view(&text), out, err);
 }
 
-usf_status sealed_write(const usf_secret *secret, const char *type, json_t *body, const char *path,
-                        usf_error *err)
+usf_status mac_file_write(const usf_secret *secret, const char *type, json_t *body,
+                          const char *path, usf_error *err)
 {
     USF_OWNED(json_t) *owned = NULL;
     USF_OWNED(json_t) *document = NULL;
@@ -26,8 +26,8 @@ usf_status sealed_write(const usf_secret *secret, const char *type, json_t *body
     return store_write_json(path, document, err);
 }
 
-usf_status sealed_open(const usf_secret *secret, const json_t *document, json_t **body,
-                       usf_error *err)
+usf_status mac_file_open(const usf_secret *secret, const json_t *document, json_t **body,
+                         usf_error *err)
 {
     usf_digest stated;
     USF_TRY(usf_json_digest(document, "mac", &stated, err));

@@ -24,9 +24,9 @@ typedef struct {
 
 USF_DEFINE_OWNED(gfshare_ctx, gfshare_ctx_free)
 
-void share_pile_cleanup(share_pile *pile)
+void share_list_cleanup(share_list *shares)
 {
-    usf_secret_cleanup(&pile->values);
+    usf_secret_cleanup(&shares->values);
 }
 
 static usf_status hmac(const usf_secret *key, usf_view message, uint8_t *out, usf_error *err)
@@ -53,7 +53,7 @@ usf_status secret_mac(const usf_secret *secret, const char *purpose, usf_view me
     return hmac(key, message, out->bytes, err);
 }
 
-usf_status secret_set(const usf_secret *secret, share_set *out, usf_error *err)
+usf_status secret_set_id(const usf_secret *secret, share_set_id *out, usf_error *err)
 {
     usf_digest digest;
     USF_TRY(secret_mac(secret, "set", usf_view_text(VERSION), &digest, err));
@@ -69,16 +69,16 @@ static void fill_randomly(unsigned char *out, unsigned len)
         abort();
 }
 
-static uint8_t *value_at(const share_pile *pile, int index)
+static uint8_t *value_at(const share_list *shares, int index)
 {
-    return pile->values->bytes + (size_t)index * SHARE_SECRET_SIZE;
+    return shares->values->bytes + (size_t)index * SHARE_SECRET_SIZE;
 }
 
-usf_status shares_split(const usf_secret *secret, int threshold, int count, share_pile *out,
+usf_status shares_split(const usf_secret *secret, int threshold, int count, share_list *out,
                         usf_error *err)
 {
-    *out = (share_pile){.threshold = threshold, .count = count};
-    USF_TRY(secret_set(secret, &out->set, err));
+    *out = (share_list){.threshold = threshold, .count = count};
+    USF_TRY(secret_set_id(secret, &out->set, err));
     USF_TRY(usf_secret_new(&out->values, err));
     for (int i = 0; i < count; i++)
         out->numbers[i] = (uint8_t)(i + 1);
@@ -105,15 +105,15 @@ typedef struct {
     char digits[DIGITS + 1];
 } workspace;
 
-usf_status share_format(const share_pile *pile, int index, usf_secret **out, usf_error *err)
+usf_status share_format(const share_list *shares, int index, usf_secret **out, usf_error *err)
 {
     USF_OWNED(usf_secret) *memory = NULL;
     USF_TRY(usf_secret_new(&memory, err));
     workspace *work = (workspace *)memory->bytes;
     share_bytes *share = &work->share;
-    *share = (share_bytes){VERSION, {0}, (uint8_t)pile->threshold, pile->numbers[index]};
-    USF_TRY(usf_hex_decode(pile->set.text, share->set, sizeof share->set, err));
-    memcpy(share->value, value_at(pile, index), sizeof share->value);
+    *share = (share_bytes){VERSION, {0}, (uint8_t)shares->threshold, shares->numbers[index]};
+    USF_TRY(usf_hex_decode(shares->set.text, share->set, sizeof share->set, err));
+    memcpy(share->value, value_at(shares, index), sizeof share->value);
     usf_digest digest;
     USF_TRY(checksum(share, &digest, err));
     memcpy(share->checksum, digest.bytes, sizeof share->checksum);
@@ -173,55 +173,55 @@ static usf_status parse(const char *text, workspace *work, usf_error *err)
     return USF_OK;
 }
 
-usf_status share_add(share_pile *pile, const usf_secret *text, usf_error *err)
+usf_status share_add(share_list *shares, const usf_secret *text, usf_error *err)
 {
     USF_OWNED(usf_secret) *memory = NULL;
     USF_TRY(usf_secret_new(&memory, err));
     workspace *work = (workspace *)memory->bytes;
     USF_TRY(parse((const char *)text->bytes, work, err));
     const share_bytes *share = &work->share;
-    share_set set;
+    share_set_id set;
     usf_hex_encode(usf_view_array(share->set), set.text);
-    if (strcmp(set.text, pile->set.text) != 0)
+    if (strcmp(set.text, shares->set.text) != 0)
         return usf_fail(err, USF_REJECTED, "share-from-another-set",
                         "this share is from another set, %s; set %s is needed", set.text,
-                        pile->set.text);
-    if (memchr(pile->numbers, share->number, (size_t)pile->count))
+                        shares->set.text);
+    if (memchr(shares->numbers, share->number, (size_t)shares->count))
         return usf_fail(err, USF_REJECTED, "share-repeated", "share %u was already given",
                         share->number);
-    if (pile->count == SHARE_MAX_COUNT)
+    if (shares->count == SHARE_MAX_COUNT)
         return usf_fail(err, USF_REJECTED, "shares-do-not-fit", "no set has this many shares");
-    if (!pile->values)
-        USF_TRY(usf_secret_new(&pile->values, err));
-    memcpy(value_at(pile, pile->count), share->value, sizeof share->value);
-    pile->numbers[pile->count++] = share->number;
+    if (!shares->values)
+        USF_TRY(usf_secret_new(&shares->values, err));
+    memcpy(value_at(shares, shares->count), share->value, sizeof share->value);
+    shares->numbers[shares->count++] = share->number;
     return USF_OK;
 }
 
-usf_status shares_join(const share_pile *pile, usf_secret **out, usf_error *err)
+usf_status shares_join(const share_list *shares, usf_secret **out, usf_error *err)
 {
-    if (pile->count < pile->threshold || pile->count == 0)
+    if (shares->count < shares->threshold || shares->count == 0)
         return usf_fail(err, USF_REJECTED, "too-few-shares",
-                        "too few shares: set %s needs %d, and %d %s given", pile->set.text,
-                        pile->threshold, pile->count, pile->count == 1 ? "was" : "were");
+                        "too few shares: set %s needs %d, and %d %s given", shares->set.text,
+                        shares->threshold, shares->count, shares->count == 1 ? "was" : "were");
     USF_OWNED(usf_secret) *secret = NULL;
     USF_TRY(usf_secret_new(&secret, err));
     gfshare_fill_rand = fill_randomly;
     USF_OWNED(gfshare_ctx) *context = gfshare_ctx_init_dec(
-        (unsigned char *)pile->numbers, (unsigned)pile->count, SHARE_SECRET_SIZE);
+        (unsigned char *)shares->numbers, (unsigned)shares->count, SHARE_SECRET_SIZE);
     if (!context)
         return usf_fail_memory(err);
-    for (int i = 0; i < pile->count; i++)
-        gfshare_ctx_dec_giveshare(context, (unsigned char)i, value_at(pile, i));
+    for (int i = 0; i < shares->count; i++)
+        gfshare_ctx_dec_giveshare(context, (unsigned char)i, value_at(shares, i));
     gfshare_ctx_dec_extract(context, secret->bytes);
     secret->len = SHARE_SECRET_SIZE;
 
-    share_set set;
-    USF_TRY(secret_set(secret, &set, err));
-    if (strcmp(set.text, pile->set.text) != 0)
+    share_set_id set;
+    USF_TRY(secret_set_id(secret, &set, err));
+    if (strcmp(set.text, shares->set.text) != 0)
         return usf_fail(err, USF_REJECTED, "shares-do-not-fit",
                         "the shares do not give the secret of set %s: one was altered",
-                        pile->set.text);
+                        shares->set.text);
     *out = USF_TAKE(secret);
     return USF_OK;
 }

@@ -37,9 +37,9 @@ static usf_status choose_suite(ceremony_run *run, const plan_step *step, usf_sui
 {
     for (size_t i = 0; i < USF_SUITE_COUNT; i++) {
         bool possible = false;
-        *out = delivery_suites[i];
+        *out = preferred_suites[i];
         if (offer_has_suite(json_object_get(step->request, "offer"), *out))
-            USF_TRY(delivery_root_can(run, *out, &possible, err));
+            USF_TRY(delivery_root_supports(run, *out, &possible, err));
         if (possible)
             return USF_OK;
     }
@@ -162,19 +162,19 @@ static void warn_of_retired_keys(const ceremony_run *run, const plan_step *step)
     json_t *key = NULL;
     json_object_foreach (json_object_get(step->request, "keys"), label, key)
         if (usf_name_parse(label, &(usf_name){0}, &(usf_error){0}) == USF_OK &&
-            store_has(vault_retired_path(step->from.text, label).text))
+            store_has(store_retired_mark(step->from.text, label).text))
             usf_cli_progress(run->cli,
                              "token %s still has the retired key \"%s\": run retire-key.yaml for "
                              "it, and have it take that answer",
                              step->token.text, label);
 }
 
-static usf_status use_up(ceremony_run *run, const gap_file *request, usf_error *err)
+static usf_status mark_answered(ceremony_run *run, const gap_file *request, usf_error *err)
 {
     USF_TRY(journal_claim(&run->journal, request->token.text,
                           usf_id_hex(&request->fingerprint).text, err));
     USF_TRY(gap_file_archive(request, err));
-    return run_note(run, gap_file_fact(request, GAP_RECEIVED), err);
+    return run_add_fact(run, gap_file_fact(request, GAP_RECEIVED), err);
 }
 
 static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_error *err)
@@ -185,12 +185,12 @@ static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_erro
     /* An interrupted run may have been given the request that this one lacks. */
     if (!request && (plan_find_step(run->plan, step->token.text, "install") ||
                      plan_find_step(run->plan, step->token.text, "token")))
-        return outlook_reaches_token(&(outlook){0}, step, err);
+        return forecast_require_token_or_request(&(forecast){0}, step, err);
     USF_TRY(compose(run, step, &body, err));
     warn_of_retired_keys(run, step);
     USF_TRY(hosts_record(step, USF_REPLACE, err));
     if (request)
-        USF_TRY(use_up(run, request, err));
+        USF_TRY(mark_answered(run, request, err));
     USF_TRY(store_last_number("transcripts/", &last, err));
     USF_OWNED(usf_identity) signer = {0};
     USF_OWNED(EVP_PKEY) *public_key = NULL;
@@ -199,13 +199,13 @@ static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_erro
     USF_TRY(gap_file_make(ANSWER_TYPE, body, &signer, public_key,
                           store_at("answers/%04u-%s", last + 1, step->token.text).text, &answer,
                           err));
-    return run_note(run, gap_file_fact(&answer, GAP_SENT), err);
+    return run_add_fact(run, gap_file_fact(&answer, GAP_SENT), err);
 }
 
-static usf_status check_answer(const plan_step *step, outlook *ahead, usf_error *err)
+static usf_status check_answer(const plan_step *step, forecast *ahead, usf_error *err)
 {
     (void)step;
-    return outlook_needs_certificate(ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
+    return forecast_require_certificate(ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
 }
 
 const step_kind answer_kind = {"answer", .check = check_answer, .run = step_answer};

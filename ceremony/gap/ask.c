@@ -11,7 +11,7 @@ static usf_status make_key(ceremony_run *run, const plan_step *step, const char 
                            usf_error *err)
 {
     USF_TRY(in_place_generate(run, step, label, err));
-    return store_write(store_pending(step->token.text, label).text, (usf_view){0}, 0600, err);
+    return store_write(store_pending_mark(step->token.text, label).text, (usf_view){0}, 0600, err);
 }
 
 static bool is_made_offline(const plan_step *step)
@@ -81,10 +81,11 @@ static usf_status describe_key(ceremony_run *run, const char *name, const json_t
                     : usf_json_keep(&key,
                                     json_pack("{ss sO}", "label", label, "attributes", attributes),
                                     err));
-    if (is_named(run->plan, label) && store_has(store_pending(name, label).text)) {
+    if (is_named(run->plan, label) && store_has(store_pending_mark(name, label).text)) {
         USF_TRY(usf_json_set(key, "new", json_true(), err));
-        if (store_has(store_in_place(name, label).text))
-            USF_TRY(store_read_json(store_in_place(name, label).text, IN_PLACE_TYPE, &record, err));
+        if (store_has(store_in_place_record(name, label).text))
+            USF_TRY(store_read_json(store_in_place_record(name, label).text, IN_PLACE_TYPE, &record,
+                                    err));
     }
     if (json_object_get(record, "witness"))
         USF_TRY(usf_json_set(key, "witness", json_incref(json_object_get(record, "witness")), err));
@@ -119,7 +120,7 @@ static usf_status find_open_request(usf_token *token, json_t *wanted, gap_file *
         bool is_open = false;
         if (gap_file_read(files.gl_pathv[i], REQUEST_TYPE, out, err) == USF_OK &&
             usf_json_has_all(out->body, wanted) && usf_json_id(out->body, "id", &id, err) == USF_OK)
-            USF_TRY(usf_token_has_key(token, offer_mark_label(&id).text, &is_open, err));
+            USF_TRY(usf_token_has_key(token, offer_marker_label(&id).text, &is_open, err));
         if (is_open)
             return USF_OK;
         gap_file_cleanup(out);
@@ -135,7 +136,8 @@ static usf_status withdraw(ceremony_run *run, const char *name, bool all, usf_er
     USF_TRY(usf_token_describe_keys(run->token, NULL, &keys, err));
     for (size_t i = 0; i < json_array_size(keys); i++) {
         const char *label = usf_json_peek(json_array_get(keys, i), "label");
-        store_path mark = store_at("%.*s", (int)strlen(offer_mark_label(&(usf_id){0}).text), label);
+        store_path mark =
+            store_at("%.*s", (int)strlen(offer_marker_label(&(usf_id){0}).text), label);
         if (strncmp(label, ONCE_LABEL_PREFIX, strlen(ONCE_LABEL_PREFIX)) == 0 &&
             (all || journal_has_claim(&run->journal, name, mark.text)))
             USF_TRY(usf_token_destroy_key(run->token, label, err));
@@ -166,7 +168,7 @@ static usf_status add_offer(ceremony_run *run, const char *name, const usf_id *i
 static usf_status write_request(ceremony_run *run, const char *name, const usf_id *id, json_t *body,
                                 gap_file *out, usf_error *err)
 {
-    store_path mark = offer_mark_label(id);
+    store_path mark = offer_marker_label(id);
     unsigned last = 0;
     USF_TRY(journal_claim(&run->journal, name, mark.text, err));
     USF_TRY(usf_json_set(body, "id", json_string(usf_id_hex(id).text), err));
@@ -205,7 +207,7 @@ static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_erro
     if (!has_host_key)
         USF_TRY(usf_token_generate(token, HOST_KEY, USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256, NULL,
                                    err));
-    USF_TRY(inventory_note(run, step, HOST_KEY, err));
+    USF_TRY(inventory_add_fact(run, step, HOST_KEY, err));
     USF_OWNED(json_t) *body = NULL;
     USF_OWNED(gap_file) request = {0};
     USF_TRY(describe_token(run, name, &body, err));
@@ -213,12 +215,12 @@ static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_erro
         USF_TRY(find_open_request(token, body, &request, err));
     if (!request.document)
         USF_TRY(make_request(run, name, body, &request, err));
-    return run_note(run, gap_file_fact(&request, GAP_SENT), err);
+    return run_add_fact(run, gap_file_fact(&request, GAP_SENT), err);
 }
 
-static usf_status check_reach(const plan_step *step, outlook *ahead, usf_error *err)
+static usf_status check_reach(const plan_step *step, forecast *ahead, usf_error *err)
 {
-    return outlook_needs_token(ahead, step->token.text, err);
+    return forecast_require_token(ahead, step->token.text, err);
 }
 
 static usf_status do_nothing(ceremony_run *run, const plan_step *step, usf_error *err)

@@ -23,19 +23,19 @@ static const char *family_of(usf_suite suite)
     return usf_suite_fits(suite, USF_KEY_RSA) ? "rsa" : "ec";
 }
 
-store_path offer_mark_label(const usf_id *request)
+store_path offer_marker_label(const usf_id *request)
 {
     return store_at(ONCE_LABEL_PREFIX "%.16s", usf_id_hex(request).text);
 }
 
 store_path offer_transport_label(const usf_id *request, usf_suite suite)
 {
-    return store_at("%s.%s", offer_mark_label(request).text, family_of(suite));
+    return store_at("%s.%s", offer_marker_label(request).text, family_of(suite));
 }
 
 usf_status offer_withdraw(usf_token *token, const usf_id *request, usf_error *err)
 {
-    USF_TRY(usf_token_destroy_key(token, offer_mark_label(request).text, err));
+    USF_TRY(usf_token_destroy_key(token, offer_marker_label(request).text, err));
     USF_TRY(usf_token_destroy_key(token, offer_transport_label(request, USF_SUITE_ECDH_NULL).text,
                                   err));
     return usf_token_destroy_key(token,
@@ -108,7 +108,7 @@ usf_status offer_make(usf_token *token, const usf_id *request, json_t **out, usf
 {
     USF_TRY(usf_json_keep(out, json_pack("{s[] s[]}", "suites", "kinds"), err));
     for (size_t i = 0; i < USF_SUITE_COUNT; i += 2)
-        USF_TRY(try_family(token, request, &delivery_suites[i], *out, err));
+        USF_TRY(try_family(token, request, &preferred_suites[i], *out, err));
     if (json_array_size(json_object_get(*out, "kinds")) == USF_COUNT(kinds))
         json_object_del(*out, "refusal");
     return USF_OK;

@@ -9,7 +9,7 @@
 #define ONCE_LABEL_PREFIX "unisuf.once."
 
 /* The key that is in the token for as long as the request is open. Any token can make it. */
-store_path offer_mark_label(const usf_id *request);
+store_path offer_marker_label(const usf_id *request);
 store_path offer_transport_label(const usf_id *request, usf_suite suite);
 /* Destroys all of them, the mark first. */
 usf_status offer_withdraw(usf_token *token, const usf_id *request, usf_error *err);

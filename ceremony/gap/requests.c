@@ -106,7 +106,7 @@ static usf_status read_directory(const char *path, ceremony_plan *plan, usf_erro
     return USF_OK;
 }
 
-usf_status hosts_read_requests(const usf_cli *cli, ceremony_plan *plan, usf_error *err)
+usf_status requests_read(const usf_cli *cli, ceremony_plan *plan, usf_error *err)
 {
     const char *path = NULL;
     for (size_t i = 0; (path = usf_cli_value_at(cli, "request", i)); i++) {
@@ -119,12 +119,13 @@ usf_status hosts_read_requests(const usf_cli *cli, ceremony_plan *plan, usf_erro
         const gap_file *request = &plan->requests.items[i];
         const char *given = given_fingerprint(cli, request->token.text);
         if (given || !usf_cli_flag(cli, "dry-run"))
-            USF_TRY(gap_file_compare(request, given, "the people at its host", err));
+            USF_TRY(gap_file_check_fingerprint(request, given, "the people at its host", err));
     }
     return USF_OK;
 }
 
-static usf_status check_is_fresh(const ceremony_plan *plan, const gap_file *request, usf_error *err)
+static usf_status check_is_unanswered(const ceremony_plan *plan, const gap_file *request,
+                                      usf_error *err)
 {
     if (!store_has(gap_file_archive_path(request).text))
         return USF_OK;
@@ -170,9 +171,9 @@ static usf_status bind_token(ceremony_plan *plan, plan_step first, usf_error *er
     if (store_has(host_path(token).text))
         USF_TRY(store_read_json(host_path(token).text, HOST_TYPE, &known, err));
     if (request) {
-        USF_TRY(check_is_fresh(plan, request, err));
+        USF_TRY(check_is_unanswered(plan, request, err));
         USF_TRY(check_same_token(plan, request, known, err));
-    } else if (!known || store_has(store_description(token).text)) {
+    } else if (!known || store_has(store_token_description(token).text)) {
         return USF_OK;
     }
     plan_step answer = {&answer_kind, first.node, .token = first.token};
@@ -198,7 +199,7 @@ static usf_status bind_token(ceremony_plan *plan, plan_step first, usf_error *er
     return USF_OK;
 }
 
-usf_status hosts_bind(ceremony_plan *plan, usf_error *err)
+usf_status requests_bind(ceremony_plan *plan, usf_error *err)
 {
     USF_TRY(usf_json_keep(&plan->hosts, json_object(), err));
     for (size_t i = 0, count = plan->steps.count; i < count; i++) {

@@ -10,10 +10,10 @@
 
 /* Reads the files of --request into the plan, and has people compare their fingerprints. A
  * rehearsal compares only those that are given. */
-usf_status hosts_read_requests(const usf_cli *cli, ceremony_plan *plan, usf_error *err);
+usf_status requests_read(const usf_cli *cli, ceremony_plan *plan, usf_error *err);
 /* In the ceremony directory: sets `host` and `request` in the steps, and adds the answers' steps.
  * "request-answered", "request-does-not-fit", "wrong-token". */
-usf_status hosts_bind(ceremony_plan *plan, usf_error *err);
+usf_status requests_bind(ceremony_plan *plan, usf_error *err);
 /* Stores the step's `host`. A token takes the place of a known one only once it has passed the
  * plan's checks. */
 usf_status hosts_record(const plan_step *step, usf_if_exists if_known, usf_error *err);

@@ -35,7 +35,7 @@ static usf_status check_is_ours(usf_token *token, const gap_file *answer, usf_er
 static usf_status check_is_open(usf_token *token, const usf_id *request, usf_error *err)
 {
     bool is_open = false;
-    USF_TRY(usf_token_has_key(token, offer_mark_label(request).text, &is_open, err));
+    USF_TRY(usf_token_has_key(token, offer_marker_label(request).text, &is_open, err));
     if (is_open)
         return USF_OK;
     usf_error_set(err, USF_CONFLICT, "answer-taken",
@@ -101,12 +101,12 @@ static usf_status take_keys(ceremony_run *run, const plan_step *step, const json
     }
     USF_TRY(offer_withdraw(token, &request, err));
     for (size_t i = 0; i < keys.count; i++)
-        USF_TRY(inventory_note(run, step, keys.items[i].label.text, err));
+        USF_TRY(inventory_add_fact(run, step, keys.items[i].label.text, err));
     return USF_OK;
 }
 
 /* A clone that lacks a key of its model is told so, but one with another key is refused. */
-static usf_status check_born_keys(ceremony_run *run, const json_t *records, usf_error *err)
+static usf_status check_in_place_keys(ceremony_run *run, const json_t *records, usf_error *err)
 {
     for (size_t i = 0; i < json_array_size(records); i++) {
         const json_t *record = json_array_get(records, i);
@@ -126,7 +126,7 @@ static usf_status keep_records(const char *name, const json_t *records, usf_erro
     for (size_t i = 0; i < json_array_size(records); i++) {
         const json_t *record = json_array_get(records, i);
         USF_TRY(in_place_write_record(name, record, err));
-        USF_TRY(store_remove(store_pending(name, usf_json_peek(record, "label")).text, err));
+        USF_TRY(store_remove(store_pending_mark(name, usf_json_peek(record, "label")).text, err));
     }
     return USF_OK;
 }
@@ -158,7 +158,7 @@ static usf_status retire(ceremony_run *run, const plan_step *step, const json_t 
         USF_TRY(usf_json_name(json_array_get(labels, i), NULL, &label, err));
         USF_TRY(check_retirement(run->token, step->token.text, label.text, err));
         USF_TRY(usf_token_destroy_key(run->token, label.text, err));
-        USF_TRY(inventory_note(run, step, label.text, err));
+        USF_TRY(inventory_add_fact(run, step, label.text, err));
     }
     return USF_OK;
 }
@@ -170,8 +170,8 @@ static usf_status step_take(ceremony_run *run, const plan_step *step, usf_error 
     usf_token *token = NULL;
     USF_TRY(tokens_use(run, step->token.text, &token, err));
     USF_TRY(check_is_ours(token, answer, err));
-    USF_TRY(check_born_keys(run, json_object_get(body, "in_place"), err));
-    USF_TRY(run_note(run, gap_file_fact(answer, GAP_RECEIVED), err));
+    USF_TRY(check_in_place_keys(run, json_object_get(body, "in_place"), err));
+    USF_TRY(run_add_fact(run, gap_file_fact(answer, GAP_RECEIVED), err));
     if (json_object_get(body, "request"))
         USF_TRY(take_keys(run, step, body, err));
     USF_TRY(take_files(run, step, err));
@@ -180,10 +180,10 @@ static usf_status step_take(ceremony_run *run, const plan_step *step, usf_error 
     return gap_file_archive(answer, err);
 }
 
-static usf_status check_take(const plan_step *step, outlook *ahead, usf_error *err)
+static usf_status check_take(const plan_step *step, forecast *ahead, usf_error *err)
 {
     const gap_file *answer = &ahead->plan->answer;
-    if (!store_has(store_description(step->token.text).text)) {
+    if (!store_has(store_token_description(step->token.text).text)) {
         usf_error_set(err, USF_REJECTED, "wrong-token",
                       "it is the answer for token %s, and this directory has no such token",
                       step->token.text);
@@ -200,8 +200,8 @@ usf_status take_plan(const usf_cli *cli, const char *path, ceremony_plan *out, u
     static const step_kind kind = {"take", .check = check_take, .run = step_take};
     gap_file *answer = &out->answer;
     USF_TRY(gap_file_read(path, ANSWER_TYPE, answer, err));
-    USF_TRY(gap_file_compare(answer, usf_cli_value(cli, "fingerprint"),
-                             "the people at the ceremony", err));
+    USF_TRY(gap_file_check_fingerprint(answer, usf_cli_value(cli, "fingerprint"),
+                                       "the people at the ceremony", err));
     if (usf_name_is(&answer->token, ROOT_TOKEN))
         return usf_fail(err, USF_REJECTED, "wrong-token", "the root token takes no answer");
     out->name = (usf_name){"take"};

@@ -80,7 +80,7 @@ static usf_status file_chain(ceremony_run *run, const char *path, const usf_cert
     /* An interrupted run may have filed it, and no transcript says so yet. */
     if ((outdated && present.count) || (same && !run->resumed))
         return USF_OK;
-    return certificate_file(run, path, chain, !same, err);
+    return certificate_store(run, path, chain, !same, err);
 }
 
 static usf_status take_certificate(ceremony_run *run, const plan_step *step, const char *label,
@@ -106,9 +106,9 @@ static usf_status take_certificate(ceremony_run *run, const plan_step *step, con
         return USF_OK;
     }
     USF_TRY(status);
-    USF_TRY(inventory_note(run, step, label, err));
+    USF_TRY(inventory_add_fact(run, step, label, err));
     USF_TRY(file_chain(run, store_certificate(token, label).text, &chain, outdated, err));
-    return store_remove(store_pending(token, label).text, err);
+    return store_remove(store_pending_mark(token, label).text, err);
 }
 
 static usf_status take_crl(const char *issuer, const json_t *crl, usf_error *err)

@@ -59,7 +59,7 @@ usf_status certificate_read(const char *path, usf_cert **out, usf_error *err)
     return USF_OK;
 }
 
-usf_status authority_of(usf_cert *cert, usf_name *out, usf_error *err)
+usf_status authority_find_issuer(usf_cert *cert, usf_name *out, usf_error *err)
 {
     USF_OWNED(store_list) files = {0};
     USF_TRY(store_find(store_certificate(ROOT_TOKEN, "*").text, &files, err));
@@ -158,7 +158,7 @@ static usf_status issue(ceremony_run *run, const cert_order *order, usf_certs *c
     USF_TRY(authority_open(run, order->issuer.text, &ca, err));
     const usf_cert *issuer = ca.chain.items[0];
     cert_profile own;
-    USF_TRY(profile_of(issuer, &own, err));
+    USF_TRY(profile_from_certificate(issuer, &own, err));
     memcpy(profile.organisation, own.organisation, sizeof own.organisation);
     const usf_cert *first = usf_certs_first_to_end(&ca.chain);
     if (not_after > usf_cert_not_after(first) + NOTICED_CUT_S)
@@ -178,14 +178,14 @@ usf_status authority_issue(ceremony_run *run, const cert_order *order, usf_error
     USF_TRY(issue(run, order, &chain, err));
     /* An interrupted run may have filed one that no transcript mentions. */
     bool supersede = order->supersede || run->resumed;
-    USF_TRY(certificate_file(run, order->path.text, &chain, supersede, err));
+    USF_TRY(certificate_store(run, order->path.text, &chain, supersede, err));
     if (!order->profile.authority)
         return USF_OK;
-    return certificate_file(run, store_at("pki/%s.pem", order->issuer.text).text, &chain, supersede,
-                            err);
+    return certificate_store(run, store_at("pki/%s.pem", order->issuer.text).text, &chain,
+                             supersede, err);
 }
 
-static usf_status set_aside(const char *path, usf_error *err)
+static usf_status keep_superseded(const char *path, usf_error *err)
 {
     USF_OWNED(usf_buf) bytes = {0};
     USF_OWNED(usf_cert) *old = NULL;
@@ -198,13 +198,13 @@ static usf_status set_aside(const char *path, usf_error *err)
                        usf_buf_view(&bytes), 0644, err);
 }
 
-usf_status certificate_file(ceremony_run *run, const char *path, const usf_certs *chain,
-                            bool supersede, usf_error *err)
+usf_status certificate_store(ceremony_run *run, const char *path, const usf_certs *chain,
+                             bool supersede, usf_error *err)
 {
     USF_OWNED(usf_buf) pem = {0};
     USF_TRY(usf_certs_to_pem(chain, &pem, err));
     if (supersede && store_has(path)) {
-        USF_TRY(set_aside(path, err));
+        USF_TRY(keep_superseded(path, err));
         USF_TRY(usf_file_write(path, usf_buf_view(&pem), 0644, USF_REPLACE, err));
     } else {
         USF_TRY(store_write(path, usf_buf_view(&pem), 0644, err));
@@ -212,11 +212,11 @@ usf_status certificate_file(ceremony_run *run, const char *path, const usf_certs
     const usf_cert *cert = chain->items[0];
     usf_digest digest;
     USF_TRY(usf_cert_digest(cert, &digest, err));
-    return run_note(run,
-                    json_pack("{ss ss ss ss ss ss ss}", "fact", "certificate", "file", path,
-                              "subject", usf_cert_subject(cert).text, "serial",
-                              usf_cert_serial(cert).text, "not_after",
-                              usf_time_format(usf_cert_not_after(cert)).text, "sha256",
-                              usf_digest_hex(&digest).text, "pem", usf_buf_text(&pem)),
-                    err);
+    return run_add_fact(run,
+                        json_pack("{ss ss ss ss ss ss ss}", "fact", "certificate", "file", path,
+                                  "subject", usf_cert_subject(cert).text, "serial",
+                                  usf_cert_serial(cert).text, "not_after",
+                                  usf_time_format(usf_cert_not_after(cert)).text, "sha256",
+                                  usf_digest_hex(&digest).text, "pem", usf_buf_text(&pem)),
+                        err);
 }

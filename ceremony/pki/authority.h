@@ -14,7 +14,7 @@ void authority_cleanup(authority *ca);
 /* Opens the root token, so free the result before another token is used. */
 usf_status authority_open(ceremony_run *run, const char *label, authority *out, usf_error *err);
 /* The label of our CA that signed the certificate. USF_REJECTED, "unknown-issuer". */
-usf_status authority_of(usf_cert *cert, usf_name *out, usf_error *err);
+usf_status authority_find_issuer(usf_cert *cert, usf_name *out, usf_error *err);
 /* For when OpenSSL failed to sign with a token's key: sets the token's own error, if it gave one.
  */
 usf_status authority_fail_signing(const char *label, usf_error *err);
@@ -33,7 +33,7 @@ typedef struct {
 /* Issues the certificate and files it. */
 usf_status authority_issue(ceremony_run *run, const cert_order *order, usf_error *err);
 /* Writes a chain, and notes it. With `supersede`, one that is there moves to pki/superseded/. */
-usf_status certificate_file(ceremony_run *run, const char *path, const usf_certs *chain,
-                            bool supersede, usf_error *err);
+usf_status certificate_store(ceremony_run *run, const char *path, const usf_certs *chain,
+                             bool supersede, usf_error *err);
 /* The first certificate of a file. */
 usf_status certificate_read(const char *path, usf_cert **out, usf_error *err);

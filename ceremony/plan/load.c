@@ -74,7 +74,7 @@ void ceremony_plan_cleanup(ceremony_plan *plan)
     gap_file_cleanup(&plan->answer);
 }
 
-usf_time plan_step_end(const plan_step *step, usf_time previous)
+usf_time plan_step_expiry(const plan_step *step, usf_time previous)
 {
     usf_time end = usf_time_now() + step->validity_s;
     return step->validity_is_default && previous > end ? previous : end;

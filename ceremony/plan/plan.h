@@ -93,7 +93,7 @@ usf_status plan_load(const char *path, json_t *given, const char *host, ceremony
                      usf_error *err);
 
 /* When something that the step issues is to end, if it follows one that ends at `previous`. */
-usf_time plan_step_end(const plan_step *step, usf_time previous);
+usf_time plan_step_expiry(const plan_step *step, usf_time previous);
 
 /* The token's first step of this kind, or of any if that is NULL. NULL if there is none. */
 const plan_step *plan_find_step(const ceremony_plan *plan, const char *token, const char *kind);

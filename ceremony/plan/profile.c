@@ -169,7 +169,7 @@ static usf_name urn_or_empty(const usf_cert *cert, const char *kind)
     return usf_cert_urn(cert, kind, &name, &absent) == USF_OK ? name : (usf_name){0};
 }
 
-usf_status profile_of(const usf_cert *cert, cert_profile *out, usf_error *err)
+usf_status profile_from_certificate(const usf_cert *cert, cert_profile *out, usf_error *err)
 {
     *out = (cert_profile){.role = urn_or_empty(cert, "role"),
                           .signer = urn_or_empty(cert, "signer"),

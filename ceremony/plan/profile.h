@@ -24,7 +24,7 @@ USF_DEFINE_OWNED(X509_NAME, X509_NAME_free)
 /* Refuses values that cannot be encoded, and one key for two jobs. */
 usf_status profile_check(const cert_profile *profile, usf_error *err);
 /* The profile that one of our certificates was made from. */
-usf_status profile_of(const usf_cert *cert, cert_profile *out, usf_error *err);
+usf_status profile_from_certificate(const usf_cert *cert, cert_profile *out, usf_error *err);
 
 usf_status profile_subject(const cert_profile *profile, X509_NAME **out, usf_error *err);
 /* All but the key identifiers. */

@@ -23,7 +23,7 @@ typedef struct {
 
     /* From the custodians; NULL until they have given their shares. */
     usf_secret *secret;
-    share_set set;
+    share_set_id set;
 
     /* One token is open at a time: SoftHSM and NSS take their directory once for the process. */
     usf_token *token;
@@ -46,7 +46,7 @@ void ceremony_run_cleanup(ceremony_run *run);
 /* A path from the command line, as seen from any directory. */
 store_path run_path(const ceremony_run *run, const char *path);
 /* Adds a fact to the step's entry, in the place of an equal one. Takes the reference. */
-usf_status run_note(ceremony_run *run, json_t *fact, usf_error *err);
+usf_status run_add_fact(ceremony_run *run, json_t *fact, usf_error *err);
 
 /* Fits the plan to the working directory: where its keys are made, and which of its tokens are
  * across the gap. Call it once, before the next two. */

@@ -117,13 +117,13 @@ usf_status gap_file_archive(const gap_file *file, usf_error *err)
     return store_has(path.text) ? USF_OK : write_to(file, path.text, err);
 }
 
-json_t *gap_file_fact(const gap_file *file, gap_way way)
+json_t *gap_file_fact(const gap_file *file, gap_direction direction)
 {
     usf_hex hex = usf_id_hex(&file->fingerprint);
     char groups[48];
     for (size_t i = 0; i < 8; i++)
         snprintf(groups + 5 * i, 6, "%.4s%s", hex.text + 4 * i, i < 7 ? " " : "");
-    bool sent = way == GAP_SENT;
+    bool sent = direction == GAP_SENT;
     return json_pack("{ss+ ss ss ss}", "fact", kind_of(file), sent ? "-sent" : "-received", "token",
                      file->token.text, "file",
                      sent ? file->path.text : gap_file_archive_path(file).text, "fingerprint",
@@ -150,8 +150,8 @@ static usf_status compare(const gap_file *file, const char *given, usf_error *er
                          "the file was swapped, so use it for nothing");
 }
 
-usf_status gap_file_compare(const gap_file *file, const char *given, const char *from,
-                            usf_error *err)
+usf_status gap_file_check_fingerprint(const gap_file *file, const char *given, const char *from,
+                                      usf_error *err)
 {
     if (given)
         return compare(file, given, err);

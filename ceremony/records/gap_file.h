@@ -34,12 +34,12 @@ usf_status gap_file_archive(const gap_file *file, usf_error *err);
 typedef enum {
     GAP_SENT,
     GAP_RECEIVED
-} gap_way;
+} gap_direction;
 /* For a transcript: "request-sent", "answer-received" and so on. */
-json_t *gap_file_fact(const gap_file *file, gap_way way);
+json_t *gap_file_fact(const gap_file *file, gap_direction direction);
 
 /* Compares the fingerprint with `given` or, if that is NULL, with what is typed on the terminal.
  * `from` says who reads it out. It never shows the file's own, which people would only copy.
  * USF_REJECTED, "wrong-fingerprint". */
-usf_status gap_file_compare(const gap_file *file, const char *given, const char *from,
-                            usf_error *err);
+usf_status gap_file_check_fingerprint(const gap_file *file, const char *given, const char *from,
+                                      usf_error *err);

@@ -232,8 +232,8 @@ static usf_status sign(journal *record, json_t *follows, const usf_identity *sig
     return append_signature_line(usf_buf_view(&signature), out, err);
 }
 
-usf_status journal_seal(journal *record, const ceremony_plan *plan, const usf_identity *signer,
-                        EVP_PKEY *public_key, json_t **result, usf_error *err)
+usf_status transcript_write(journal *record, const ceremony_plan *plan, const usf_identity *signer,
+                            EVP_PKEY *public_key, json_t **result, usf_error *err)
 {
     unsigned last = 0;
     USF_OWNED(json_t) *follows = NULL;
@@ -246,7 +246,7 @@ usf_status journal_seal(journal *record, const ceremony_plan *plan, const usf_id
     usf_digest digest;
     USF_OWNED(usf_buf) page = {0};
     USF_TRY(usf_sha256(usf_buf_view(&text), &digest, err));
-    USF_TRY(page_write(record, basename(path.text), &digest, &page, err));
+    USF_TRY(witness_page_compose(record, basename(path.text), &digest, &page, err));
     /* A page under this number is from a run that was cut off before it filed its transcript. */
     USF_TRY(usf_file_write(page_path.text, usf_buf_view(&page), 0644, USF_REPLACE, err));
     USF_TRY(store_write(path.text, usf_buf_view(&text), 0644, err));

@@ -28,8 +28,8 @@ usf_status journal_add(journal *record, const char *event, json_t *members, usf_
 usf_status journal_claim(journal *record, const char *token, const char *label, usf_error *err);
 bool journal_has_claim(const journal *record, const char *token, const char *label);
 /* Signs it, writes its page, and gives it the next number. The signer's chain may be empty. */
-usf_status journal_seal(journal *record, const ceremony_plan *plan, const usf_identity *signer,
-                        EVP_PKEY *public_key, json_t **result, usf_error *err);
+usf_status transcript_write(journal *record, const ceremony_plan *plan, const usf_identity *signer,
+                            EVP_PKEY *public_key, json_t **result, usf_error *err);
 
 /* Sets `result` if the directory has seen the plan; USF_CONFLICT if with other values. */
 usf_status transcript_find_earlier(const ceremony_plan *plan, json_t **result, usf_error *err);
@@ -44,8 +44,8 @@ usf_status transcript_check_signer(const json_t *end, const char *pem, const usf
 json_t *journal_facts(const journal *record, const char *kind);
 
 /* page.c: the page that the witnesses sign. */
-usf_status page_write(const journal *record, const char *transcript, const usf_digest *digest,
-                      usf_buf *out, usf_error *err);
+usf_status witness_page_compose(const journal *record, const char *transcript,
+                                const usf_digest *digest, usf_buf *out, usf_error *err);
 
 /* A SubjectPublicKeyInfo in base64, or NULL; and the same from the member "public_key". */
 json_t *public_key_json(const EVP_PKEY *key);

@@ -143,8 +143,8 @@ static usf_status fold(char *text, usf_buf *out, usf_error *err)
     return USF_OK;
 }
 
-usf_status page_write(const journal *record, const char *transcript, const usf_digest *digest,
-                      usf_buf *out, usf_error *err)
+usf_status witness_page_compose(const journal *record, const char *transcript,
+                                const usf_digest *digest, usf_buf *out, usf_error *err)
 {
     USF_OWNED(usf_buf) text = {0};
     USF_TRY(compose(record, transcript, digest, &text, err));

@@ -29,7 +29,7 @@ bool backup_is_key(const char *path)
 }
 
 /* Sets of shares that are no longer in force stay behind, as do other people's files in pki/. */
-static bool belongs(const char *path, const char *custody, const char *set)
+static bool is_backed_up(const char *path, const char *custody, const char *set)
 {
     usf_name name = store_name_in(path, 3, ".json");
     if (backup_is_key(path))
@@ -51,7 +51,7 @@ usf_status backup_collect(json_t **files, usf_error *err)
         USF_OWNED(store_list) list = {0};
         USF_TRY(store_find(patterns[i], &list, err));
         for (char **path = list.gl_pathv; list.gl_pathc && *path; path++) {
-            if (!belongs(*path, custody.text, usf_json_peek(set, "set")))
+            if (!is_backed_up(*path, custody.text, usf_json_peek(set, "set")))
                 continue;
             USF_OWNED(usf_buf) bytes = {0};
             USF_TRY(usf_file_read(*path, STORE_FILE_MAX_SIZE, &bytes, err));
@@ -80,7 +80,7 @@ usf_status backup_read(const char *path, const usf_secret *secret, json_t **file
     USF_OWNED(json_t) *document = NULL;
     json_t *body = NULL;
     USF_TRY(store_read_json(path, BACKUP_TYPE, &document, err));
-    USF_TRY(usf_within(sealed_open(secret, document, &body, err), err, "%s", path));
+    USF_TRY(usf_within(mac_file_open(secret, document, &body, err), err, "%s", path));
     *files = json_incref(json_object_get(body, "files"));
     return usf_within(check_paths(*files, err), err, "%s", path);
 }
@@ -102,7 +102,8 @@ usf_status backup_key(const usf_secret *secret, const json_t *files, const char 
 
 /* Restores each key from the file as it is on disk. The copies stay inside the root token: a
  * throwaway software token would have them in this machine's memory. */
-static usf_status prove(ceremony_run *run, const char *backup, json_int_t *count, usf_error *err)
+static usf_status test_restore(ceremony_run *run, const char *backup, json_int_t *count,
+                               usf_error *err)
 {
     USF_OWNED(json_t) *files = NULL;
     USF_OWNED(open_vault) vault = {0};
@@ -127,27 +128,27 @@ static usf_status prove(ceremony_run *run, const char *backup, json_int_t *count
 static usf_status check_vault_is_whole(ceremony_run *run, usf_error *err)
 {
     USF_OWNED(store_list) keys = {0};
-    USF_TRY(store_find(store_key("*", "*").text, &keys, err));
+    USF_TRY(store_find(store_key_directory("*", "*").text, &keys, err));
     for (size_t i = 0; i < keys.gl_pathc; i++) {
         usf_name token = store_name_in(keys.gl_pathv[i], 1, "");
         usf_name label = store_name_in(keys.gl_pathv[i], 2, "");
         USF_OWNED(vault_key) key = {0};
         if (vault_has_key(run, token.text, label.text) ||
-            !(store_has(vault_retired_path(token.text, label.text).text) ||
-              store_has(store_in_place(token.text, label.text).text)))
+            !(store_has(store_retired_mark(token.text, label.text).text) ||
+              store_has(store_in_place_record(token.text, label.text).text)))
             USF_TRY(vault_key_read(run, token.text, label.text, &key, err));
     }
     return USF_OK;
 }
 
-usf_status check_backup(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_backup(const plan_step *step, forecast *ahead, usf_error *err)
 {
     (void)step;
-    return outlook_needs_token(ahead, ROOT_TOKEN, err);
+    return forecast_require_token(ahead, ROOT_TOKEN, err);
 }
 
 /* A restore has the number of the backup that it began with, whose copies it must not replace. */
-static store_path name_after(const ceremony_run *run, unsigned number)
+static store_path backup_stem(const ceremony_run *run, unsigned number)
 {
     USF_OWNED(json_t) *restored = journal_facts(&run->journal, "restored");
     const char *path = usf_json_peek(json_array_get(restored, 0), "file");
@@ -168,20 +169,20 @@ usf_status step_backup(ceremony_run *run, const plan_step *step, usf_error *err)
     USF_TRY(backup_collect(&files, err));
     USF_TRY(store_last_number("transcripts/", &last, err));
     /* It takes the number of its ceremony, and a count if an interrupted run wrote one. */
-    store_path path = store_free_name(name_after(run, last + 1).text, "json");
-    USF_TRY(sealed_write(
+    store_path path = store_free_name(backup_stem(run, last + 1).text, "json");
+    USF_TRY(mac_file_write(
         run->secret, BACKUP_TYPE,
         json_pack("{ss sO}", "time", usf_time_format(usf_time_now()).text, "files", files),
         path.text, err));
     json_int_t count = 0;
     usf_digest digest;
-    USF_TRY(usf_within(prove(run, path.text, &count, err), err, "proving %s", path.text));
+    USF_TRY(usf_within(test_restore(run, path.text, &count, err), err, "proving %s", path.text));
     USF_TRY(usf_file_digest(path.text, &digest, NULL, err));
     usf_cli_progress(run->cli, "%s: each of its %lld keys was restored and used", path.text, count);
-    return run_note(run,
-                    json_pack("{ss ss ss sI}", "fact", "backup", "file", path.text, "sha256",
-                              usf_digest_hex(&digest).text, "keys_proved", count),
-                    err);
+    return run_add_fact(run,
+                        json_pack("{ss ss ss sI}", "fact", "backup", "file", path.text, "sha256",
+                                  usf_digest_hex(&digest).text, "keys_proved", count),
+                        err);
 }
 
 static usf_status read_custody(const char *backup, json_t *files, json_t **out, usf_error *err)
@@ -194,7 +195,7 @@ static usf_status read_custody(const char *backup, json_t *files, json_t **out, 
     return usf_fail(err, USF_REJECTED, "file-altered", "%s names no custodians", backup);
 }
 
-usf_status check_unpack(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_unpack(const plan_step *step, forecast *ahead, usf_error *err)
 {
     USF_OWNED(json_t) *files = NULL;
     USF_OWNED(json_t) *theirs = NULL;
@@ -214,7 +215,7 @@ usf_status check_unpack(const plan_step *step, outlook *ahead, usf_error *err)
     const char *path = NULL;
     json_t *bytes = NULL;
     json_object_foreach (files, path, bytes)
-        USF_TRY(outlook_adds(ahead, path, err));
+        USF_TRY(forecast_add(ahead, path, err));
     return USF_OK;
 }
 
@@ -241,9 +242,9 @@ usf_status step_unpack(ceremony_run *run, const plan_step *step, usf_error *err)
     }
     usf_digest digest;
     USF_TRY(usf_file_digest(step->input, &digest, NULL, err));
-    USF_TRY(run_note(run,
-                     json_pack("{ss ss ss}", "fact", "restored", "file", step->input, "sha256",
-                               usf_digest_hex(&digest).text),
-                     err));
+    USF_TRY(run_add_fact(run,
+                         json_pack("{ss ss ss}", "fact", "restored", "file", step->input, "sha256",
+                                   usf_digest_hex(&digest).text),
+                         err));
     return custody_note(run, err);
 }

@@ -70,30 +70,30 @@ usf_status certify_key(ceremony_run *run, const plan_step *step, const char *lab
 usf_status certify_order_like(const usf_cert *model, const plan_step *step, cert_order *out,
                               usf_error *err)
 {
-    *out = (cert_order){.not_after = plan_step_end(step, usf_cert_not_after(model))};
-    USF_TRY(authority_of((usf_cert *)model, &out->issuer, err));
-    USF_TRY(profile_of(model, &out->profile, err));
+    *out = (cert_order){.not_after = plan_step_expiry(step, usf_cert_not_after(model))};
+    USF_TRY(authority_find_issuer((usf_cert *)model, &out->issuer, err));
+    USF_TRY(profile_from_certificate(model, &out->profile, err));
     if (*out->profile.hosts && *step->profile.hosts)
         memcpy(out->profile.hosts, step->profile.hosts, sizeof out->profile.hosts);
     return USF_OK;
 }
 
-usf_status check_authority(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_authority(const plan_step *step, forecast *ahead, usf_error *err)
 {
-    USF_TRY(outlook_needs_token(ahead, ROOT_TOKEN, err));
-    USF_TRY(outlook_needs_key(ahead, ROOT_TOKEN, step->key.text, err));
-    USF_TRY(outlook_makes(ahead, store_certificate(ROOT_TOKEN, step->key.text).text, err));
-    return outlook_makes(ahead, store_at("pki/%s.pem", step->key.text).text, err);
+    USF_TRY(forecast_require_token(ahead, ROOT_TOKEN, err));
+    USF_TRY(forecast_require_key(ahead, ROOT_TOKEN, step->key.text, err));
+    USF_TRY(forecast_add_new(ahead, store_certificate(ROOT_TOKEN, step->key.text).text, err));
+    return forecast_add_new(ahead, store_at("pki/%s.pem", step->key.text).text, err);
 }
 
 usf_status step_authority(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    cert_order order = {step->key, step->profile, .not_after = plan_step_end(step, 0)};
+    cert_order order = {step->key, step->profile, .not_after = plan_step_expiry(step, 0)};
     order.profile.authority = true;
     return certify_key(run, &(plan_step){.token = {ROOT_TOKEN}}, step->key.text, order, err);
 }
 
-usf_status check_certify(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_certify(const plan_step *step, forecast *ahead, usf_error *err)
 {
     const cert_profile *profile = &step->profile;
     const char *token = step->token.text;
@@ -102,16 +102,16 @@ usf_status check_certify(const plan_step *step, outlook *ahead, usf_error *err)
     if (*step->like.text ? described : !*step->issuer.text)
         return usf_fail(err, USF_MALFORMED, "invalid-config",
                         "give either `like`, or `issuer` and what the certificate is to say");
-    USF_TRY(outlook_reaches_token(ahead, step, err));
-    USF_TRY(outlook_needs_key(ahead, token, step->key.text, err));
-    USF_TRY(*step->like.text ? outlook_needs_certificate(ahead, token, step->like.text, err)
-                             : outlook_needs_authority(ahead, step->issuer.text, err));
-    return outlook_makes(ahead, store_certificate(token, step->key.text).text, err);
+    USF_TRY(forecast_require_token_or_request(ahead, step, err));
+    USF_TRY(forecast_require_key(ahead, token, step->key.text, err));
+    USF_TRY(*step->like.text ? forecast_require_certificate(ahead, token, step->like.text, err)
+                             : forecast_require_authority(ahead, step->issuer.text, err));
+    return forecast_add_new(ahead, store_certificate(token, step->key.text).text, err);
 }
 
 usf_status step_certify(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    cert_order order = {step->issuer, step->profile, .not_after = plan_step_end(step, 0)};
+    cert_order order = {step->issuer, step->profile, .not_after = plan_step_expiry(step, 0)};
     if (*step->like.text) {
         USF_OWNED(usf_cert) *model = NULL;
         USF_TRY(certificate_read(store_certificate(step->token.text, step->like.text).text, &model,
@@ -131,20 +131,21 @@ usf_status certify_list(const char *token, usf_names *out, usf_error *err)
     USF_TRY(store_find(store_certificate(token, "*").text, &files, err));
     for (size_t i = 0; i < files.gl_pathc; i++) {
         usf_name label = store_name_in(files.gl_pathv[i], 2, ".pem");
-        if (!store_has(vault_retired_path(token, label.text).text))
+        if (!store_has(store_retired_mark(token, label.text).text))
             USF_TRY(usf_list_push(out, label, err));
     }
     return USF_OK;
 }
 
-usf_status check_renew(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_renew(const plan_step *step, forecast *ahead, usf_error *err)
 {
-    if (!outlook_has(ahead, store_at("pki/%s", step->token.text).text) &&
-        !outlook_has(ahead, store_description(step->token.text).text))
+    if (!forecast_has(ahead, store_at("pki/%s", step->token.text).text) &&
+        !forecast_has(ahead, store_token_description(step->token.text).text))
         return usf_fail(err, USF_NOT_FOUND, "unknown-token",
                         "there is no token \"%s\" with certificates", step->token.text);
     for (size_t i = 0; i < step->keys.count; i++)
-        USF_TRY(outlook_needs_certificate(ahead, step->token.text, step->keys.items[i].text, err));
+        USF_TRY(
+            forecast_require_certificate(ahead, step->token.text, step->keys.items[i].text, err));
     return USF_OK;
 }
 
@@ -161,7 +162,7 @@ static usf_status renew(ceremony_run *run, const plan_step *step, const char *la
     USF_TRY(certificate_read(path.text, &old, err));
     bool named = step->keys.count > 0;
     bool revoked = false;
-    USF_TRY(crl_lists(old, &revoked, err));
+    USF_TRY(crl_is_revoked(old, &revoked, err));
     if (revoked && named)
         return usf_fail(err, USF_REJECTED, "certificate-revoked",
                         "%s is revoked, so its key gets no other", path.text);

@@ -21,17 +21,17 @@ static usf_status read_requested_key(const char *path, EVP_PKEY **out, usf_error
     return usf_within(usf_public_key_type(*out, &type, err), err, "%s", path);
 }
 
-usf_status check_certify_request(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_certify_request(const plan_step *step, forecast *ahead, usf_error *err)
 {
     if (!store_is_inside(step->output))
         return usf_fail(err, USF_MALFORMED, "invalid-config", "%s is outside the directory",
                         step->output);
-    USF_TRY(outlook_needs_authority(ahead, step->issuer.text, err));
+    USF_TRY(forecast_require_authority(ahead, step->issuer.text, err));
     USF_OWNED(EVP_PKEY) *key = NULL;
-    if (store_has(step->input) || !outlook_has(ahead, step->input))
+    if (store_has(step->input) || !forecast_has(ahead, step->input))
         USF_TRY(read_requested_key(step->input, &key, err));
     if (!step->supersede || !store_has(step->output))
-        return outlook_makes(ahead, step->output, err);
+        return forecast_add_new(ahead, step->output, err);
     USF_OWNED(usf_cert) *old = NULL;
     USF_TRY(certificate_read(step->output, &old, err));
     if (usf_cert_is_ca(old))
@@ -49,24 +49,24 @@ usf_status step_certify_request(ceremony_run *run, const plan_step *step, usf_er
     cert_order order = {step->issuer,
                         step->profile,
                         key,
-                        plan_step_end(step, old ? usf_cert_not_after(old) : 0),
+                        plan_step_expiry(step, old ? usf_cert_not_after(old) : 0),
                         store_at("%s", step->output),
                         step->supersede};
     return authority_issue(run, &order, err);
 }
 
-usf_status check_request(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_request(const plan_step *step, forecast *ahead, usf_error *err)
 {
     if (step->host)
         return usf_fail(err, USF_REJECTED, "wrong-token",
                         "token %s must sign this itself, and it is across the gap",
                         step->token.text);
-    USF_TRY(outlook_needs_token(ahead, step->token.text, err));
-    USF_TRY(outlook_needs_key(ahead, step->token.text, step->key.text, err));
-    store_path path = store_request(step->token.text, step->key.text);
+    USF_TRY(forecast_require_token(ahead, step->token.text, err));
+    USF_TRY(forecast_require_key(ahead, step->token.text, step->key.text, err));
+    store_path path = store_csr(step->token.text, step->key.text);
     if (!*step->profile.subject)
-        USF_TRY(outlook_needs_certificate(ahead, step->token.text, step->key.text, err));
-    return outlook_makes(ahead, path.text, err);
+        USF_TRY(forecast_require_certificate(ahead, step->token.text, step->key.text, err));
+    return forecast_add_new(ahead, path.text, err);
 }
 
 static usf_status make_request(const cert_profile *profile, EVP_PKEY *public_key, EVP_PKEY *key,
@@ -96,7 +96,7 @@ usf_status step_request(ceremony_run *run, const plan_step *step, usf_error *err
     if (!*profile.subject) {
         USF_OWNED(usf_cert) *present = NULL;
         USF_TRY(certificate_read(store_certificate(step->token.text, label).text, &present, err));
-        USF_TRY(profile_of(present, &profile, err));
+        USF_TRY(profile_from_certificate(present, &profile, err));
     }
     usf_token *token = NULL;
     USF_OWNED(EVP_PKEY) *public_key = NULL;
@@ -107,13 +107,13 @@ usf_status step_request(ceremony_run *run, const plan_step *step, usf_error *err
     USF_TRY(usf_token_find_label(token, label, USF_KEY_FOR_SIGNING, public_key, &ref, err));
     USF_TRY(usf_key_ref_pooled(ref, &key, err));
 
-    store_path path = store_request(step->token.text, label);
+    store_path path = store_csr(step->token.text, label);
     USF_OWNED(usf_buf) pem = {0};
     USF_TRY(run->resumed && store_has(path.text)
                 ? usf_file_read(path.text, USF_CERT_MAX_SIZE, &pem, err)
                 : make_request(&profile, public_key, key, &pem, err));
     USF_TRY(store_write(path.text, usf_buf_view(&pem), 0644, err));
-    return run_note(
+    return run_add_fact(
         run,
         json_pack("{ss ss ss}", "fact", "request", "file", path.text, "pem", usf_buf_text(&pem)),
         err);
@@ -122,7 +122,7 @@ usf_status step_request(ceremony_run *run, const plan_step *step, usf_error *err
 /* The path from the answer to our request up to the step's anchor. */
 static usf_status read_answer(const plan_step *step, usf_path *out, usf_error *err)
 {
-    store_path request = store_request(step->token.text, step->key.text);
+    store_path request = store_csr(step->token.text, step->key.text);
     USF_OWNED(EVP_PKEY) *key = NULL;
     USF_OWNED(usf_certs) certs = {0};
     USF_OWNED(usf_certs) anchors = {0};
@@ -148,8 +148,8 @@ static usf_status check_same_job(const char *path, const usf_cert *answer, usf_e
     cert_profile was;
     cert_profile is;
     USF_TRY(certificate_read(path, &present, err));
-    USF_TRY(profile_of(present, &was, err));
-    USF_TRY(profile_of(answer, &is, err));
+    USF_TRY(profile_from_certificate(present, &was, err));
+    USF_TRY(profile_from_certificate(answer, &is, err));
     if (was.authority != is.authority || !usf_name_is(&was.role, is.role.text) ||
         !usf_name_is(&was.signer, is.signer.text) || !usf_name_is(&was.service, is.service.text)) {
         usf_error_set(err, USF_REJECTED, "wrong-certificate-purpose",
@@ -164,7 +164,7 @@ static usf_status check_same_job(const char *path, const usf_cert *answer, usf_e
     return USF_OK;
 }
 
-usf_status check_accept(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_accept(const plan_step *step, forecast *ahead, usf_error *err)
 {
     store_path path = store_certificate(step->token.text, step->key.text);
     USF_OWNED(usf_path) answer = {0};
@@ -174,7 +174,7 @@ usf_status check_accept(const plan_step *step, outlook *ahead, usf_error *err)
                         step->input);
     if (store_has(path.text))
         USF_TRY(check_same_job(path.text, answer.chain.items[0], err));
-    return outlook_adds(ahead, path.text, err);
+    return forecast_add(ahead, path.text, err);
 }
 
 usf_status step_accept(ceremony_run *run, const plan_step *step, usf_error *err)
@@ -190,5 +190,5 @@ usf_status step_accept(ceremony_run *run, const plan_step *step, usf_error *err)
         usf_cli_warn(run->cli, "%s is now valid only until %s; it was until %s", path.text,
                      usf_time_format(answer.valid_until).text,
                      usf_time_format(usf_cert_not_after(old)).text);
-    return certificate_file(run, path.text, &answer.chain, true, err);
+    return certificate_store(run, path.text, &answer.chain, true, err);
 }

@@ -5,17 +5,17 @@
 
 #include <string.h>
 
-void outlook_cleanup(outlook *ahead)
+void forecast_cleanup(forecast *ahead)
 {
     json_t_cleanup(&ahead->made);
 }
 
-bool outlook_has(const outlook *ahead, const char *path)
+bool forecast_has(const forecast *ahead, const char *path)
 {
     return store_has(path) || json_object_get(ahead->made, path);
 }
 
-usf_status outlook_adds(outlook *ahead, const char *path, usf_error *err)
+usf_status forecast_add(forecast *ahead, const char *path, usf_error *err)
 {
     if (!ahead->made)
         USF_TRY(usf_json_keep(&ahead->made, json_object(), err));
@@ -27,32 +27,32 @@ usf_status outlook_adds(outlook *ahead, const char *path, usf_error *err)
     return USF_OK;
 }
 
-usf_status outlook_makes(outlook *ahead, const char *path, usf_error *err)
+usf_status forecast_add_new(forecast *ahead, const char *path, usf_error *err)
 {
     if (json_object_get(ahead->made, path))
         return usf_fail(err, USF_CONFLICT, "file-exists", "the plan makes %s twice", path);
     if (store_has(path) && !ahead->resumed)
         return usf_fail(err, USF_CONFLICT, "file-exists",
                         "%s exists, and a ceremony overwrites nothing", path);
-    return outlook_adds(ahead, path, err);
+    return forecast_add(ahead, path, err);
 }
 
-store_path outlook_key_in_place(const char *token, const char *label)
+store_path forecast_key_in_place(const char *token, const char *label)
 {
     return store_at("key %s of token %s", label, token);
 }
 
-bool outlook_has_key(const outlook *ahead, const char *token, const char *label)
+bool forecast_has_key(const forecast *ahead, const char *token, const char *label)
 {
-    return outlook_has(ahead, store_key(token, label).text) ||
-           outlook_has(ahead, store_certificate(token, label).text) ||
-           outlook_has(ahead, store_request(token, label).text) ||
-           outlook_has(ahead, outlook_key_in_place(token, label).text);
+    return forecast_has(ahead, store_key_directory(token, label).text) ||
+           forecast_has(ahead, store_certificate(token, label).text) ||
+           forecast_has(ahead, store_csr(token, label).text) ||
+           forecast_has(ahead, forecast_key_in_place(token, label).text);
 }
 
-static usf_status needs_custodians(const outlook *ahead, usf_error *err)
+static usf_status require_custodians(const forecast *ahead, usf_error *err)
 {
-    if (store_has(CUSTODY_HANDOVER) && !ahead->ends_handover) {
+    if (store_has(CUSTODY_OLD_SECRET) && !ahead->resumes_new_shares) {
         usf_error_set(err, USF_CONFLICT, "unfinished-ceremony",
                       "the issue of new shares was interrupted");
         return usf_hint(err, "finish it first, with the command that began it");
@@ -63,14 +63,14 @@ static usf_status needs_custodians(const outlook *ahead, usf_error *err)
     return usf_hint(err, "give the --directory that the set-up made, or restore a backup");
 }
 
-usf_status outlook_needs_token(const outlook *ahead, const char *token, usf_error *err)
+usf_status forecast_require_token(const forecast *ahead, const char *token, usf_error *err)
 {
-    store_path path = store_description(token);
+    store_path path = store_token_description(token);
     if (strcmp(token, ROOT_TOKEN) == 0)
-        USF_TRY(needs_custodians(ahead, err));
+        USF_TRY(require_custodians(ahead, err));
     if (store_has(path.text))
         return tokens_check_description(token, err);
-    if (outlook_has(ahead, path.text))
+    if (forecast_has(ahead, path.text))
         return USF_OK;
     usf_error_set(err, USF_NOT_FOUND, "unknown-token", "there is no token \"%s\"", token);
     return usf_hint(err, "describe it in %s, as unisuf-ceremony(1) shows; or %s", path.text,
@@ -79,11 +79,12 @@ usf_status outlook_needs_token(const outlook *ahead, const char *token, usf_erro
                         : "give its --request, if it is across the gap");
 }
 
-usf_status outlook_reaches_token(const outlook *ahead, const plan_step *step, usf_error *err)
+usf_status forecast_require_token_or_request(const forecast *ahead, const plan_step *step,
+                                             usf_error *err)
 {
     const char *token = step->token.text;
     if (!step->host)
-        return outlook_needs_token(ahead, token, err);
+        return forecast_require_token(ahead, token, err);
     if (step->request)
         return USF_OK;
     usf_error_set(err, USF_NOT_FOUND, "no-request",
@@ -94,28 +95,28 @@ usf_status outlook_reaches_token(const outlook *ahead, const plan_step *step, us
                     token);
 }
 
-usf_status outlook_needs_key(const outlook *ahead, const char *token, const char *label,
-                             usf_error *err)
+usf_status forecast_require_key(const forecast *ahead, const char *token, const char *label,
+                                usf_error *err)
 {
-    if (outlook_has_key(ahead, token, label))
+    if (forecast_has_key(ahead, token, label))
         return USF_OK;
     return usf_fail(err, USF_NOT_FOUND, "key-not-found", "token %s has no key \"%s\"", token,
                     label);
 }
 
-usf_status outlook_needs_certificate(const outlook *ahead, const char *token, const char *label,
-                                     usf_error *err)
+usf_status forecast_require_certificate(const forecast *ahead, const char *token, const char *label,
+                                        usf_error *err)
 {
     store_path path = store_certificate(token, label);
-    if (outlook_has(ahead, path.text))
+    if (forecast_has(ahead, path.text))
         return USF_OK;
     return usf_fail(err, USF_NOT_FOUND, "key-not-found", "there is no certificate %s", path.text);
 }
 
-usf_status outlook_needs_authority(const outlook *ahead, const char *label, usf_error *err)
+usf_status forecast_require_authority(const forecast *ahead, const char *label, usf_error *err)
 {
-    USF_TRY(outlook_needs_token(ahead, ROOT_TOKEN, err));
-    if (outlook_has(ahead, store_at("pki/%s.pem", label).text))
-        return outlook_needs_certificate(ahead, ROOT_TOKEN, label, err);
+    USF_TRY(forecast_require_token(ahead, ROOT_TOKEN, err));
+    if (forecast_has(ahead, store_at("pki/%s.pem", label).text))
+        return forecast_require_certificate(ahead, ROOT_TOKEN, label, err);
     return usf_fail(err, USF_NOT_FOUND, "unknown-issuer", "there is no CA \"%s\"", label);
 }

@@ -28,8 +28,8 @@ static usf_status choose_suite(ceremony_run *run, const char *name, const vault_
     for (size_t i = 0; i < USF_SUITE_COUNT; i++) {
         bool possible = false;
         usf_token *token = NULL;
-        *out = delivery_suites[i];
-        USF_TRY(delivery_root_can(run, *out, &possible, err));
+        *out = preferred_suites[i];
+        USF_TRY(delivery_root_supports(run, *out, &possible, err));
         if (!possible)
             continue;
         USF_TRY(tokens_use(run, name, &token, err));
@@ -67,10 +67,10 @@ static usf_status deliver(ceremony_run *run, const char *name, vault_keys *keys,
         return usf_failure(err);
     }
     USF_TRY(usf_token_destroy_key(token, TRANSPORT_LABEL, err));
-    return run_note(run,
-                    json_pack("{ss ss ss}", "fact", "transport", "token", name, "suite",
-                              usf_suite_name(carrier.suite)),
-                    err);
+    return run_add_fact(run,
+                        json_pack("{ss ss ss}", "fact", "transport", "token", name, "suite",
+                                  usf_suite_name(carrier.suite)),
+                        err);
 }
 
 /* The root token has the backup key, so it needs no transport key. */
@@ -87,17 +87,17 @@ static usf_status unwrap_in_root(ceremony_run *run, const vault_keys *keys, usf_
     return USF_OK;
 }
 
-usf_status check_install(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_install(const plan_step *step, forecast *ahead, usf_error *err)
 {
     if (usf_name_is(&step->from, ROOT_TOKEN) != usf_name_is(&step->token, ROOT_TOKEN))
         return usf_fail(err, USF_REJECTED, "invalid-config",
                         "the root token shares no keys with another");
-    if (!outlook_has(ahead, store_at("vault/%s", step->from.text).text) &&
-        !outlook_has(ahead, store_at("pki/%s", step->from.text).text))
+    if (!forecast_has(ahead, store_at("vault/%s", step->from.text).text) &&
+        !forecast_has(ahead, store_at("pki/%s", step->from.text).text))
         return usf_fail(err, USF_NOT_FOUND, "unknown-token", "there are no keys for token \"%s\"",
                         step->from.text);
-    USF_TRY(outlook_needs_token(ahead, ROOT_TOKEN, err));
-    return outlook_reaches_token(ahead, step, err);
+    USF_TRY(forecast_require_token(ahead, ROOT_TOKEN, err));
+    return forecast_require_token_or_request(ahead, step, err);
 }
 
 usf_status step_install(ceremony_run *run, const plan_step *step, usf_error *err)
@@ -120,6 +120,6 @@ usf_status step_install(ceremony_run *run, const plan_step *step, usf_error *err
         USF_TRY(delivery_check(run->token, &keys, err));
     }
     for (size_t i = 0; i < keys.count; i++)
-        USF_TRY(inventory_note(run, step, keys.items[i].label.text, err));
+        USF_TRY(inventory_add_fact(run, step, keys.items[i].label.text, err));
     return USF_OK;
 }

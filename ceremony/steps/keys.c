@@ -7,10 +7,10 @@
 
 #include <string.h>
 
-static usf_status check_label_is_free(const plan_step *step, const char *label, outlook *ahead,
+static usf_status check_label_is_free(const plan_step *step, const char *label, forecast *ahead,
                                       usf_error *err)
 {
-    if (outlook_has_key(ahead, step->token.text, label) && !ahead->resumed) {
+    if (forecast_has_key(ahead, step->token.text, label) && !ahead->resumed) {
         usf_error_set(err, USF_CONFLICT, "key-exists", "token %s has or had a key \"%s\"",
                       step->token.text, label);
         return usf_hint(err, "give the new key a label of its own");
@@ -18,7 +18,7 @@ static usf_status check_label_is_free(const plan_step *step, const char *label, 
     return USF_OK;
 }
 
-usf_status check_kind_of_key(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_kind_of_key(const plan_step *step, forecast *ahead, usf_error *err)
 {
     (void)ahead;
     bool symmetric = step->purpose == USF_KEY_FOR_STORAGE || step->purpose == USF_KEY_FOR_MAC;
@@ -35,20 +35,20 @@ usf_status check_kind_of_key(const plan_step *step, outlook *ahead, usf_error *e
     return USF_OK;
 }
 
-usf_status check_generate(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_generate(const plan_step *step, forecast *ahead, usf_error *err)
 {
     USF_TRY(check_kind_of_key(step, ahead, err));
-    USF_TRY(outlook_needs_token(ahead, ROOT_TOKEN, err));
+    USF_TRY(forecast_require_token(ahead, ROOT_TOKEN, err));
     if (!usf_name_is(&step->from, step->token.text))
         return usf_fail(err, USF_REJECTED, "wrong-token",
                         "token %s is a replica, and gets such keys from token %s", step->token.text,
                         step->from.text);
     if (step->origin == ORIGIN_TOKEN)
-        USF_TRY(outlook_reaches_token(ahead, step, err));
+        USF_TRY(forecast_require_token_or_request(ahead, step, err));
     for (size_t i = 0; i < step->keys.count; i++) {
         const char *label = step->keys.items[i].text;
         USF_TRY(check_label_is_free(step, label, ahead, err));
-        USF_TRY(outlook_makes(ahead, store_key(step->token.text, label).text, err));
+        USF_TRY(forecast_add_new(ahead, store_key_directory(step->token.text, label).text, err));
         if (step->origin == ORIGIN_TOKEN) {
             USF_TRY(in_place_check_request(step, label, err));
         } else if (inventory_in_request(step->request, label)) {
@@ -73,11 +73,12 @@ static usf_status generate(ceremony_run *run, const open_vault *vault, const pla
         USF_TRY(vault_generate(vault, &key, err));
         USF_TRY(vault_key_write(run->secret, &key, err));
     }
-    return run_note(run,
-                    json_pack("{ss ss ss ss ss ss}", "fact", "wrapped-key", "token", key.token.text,
-                              "label", label->text, "algorithm", usf_algorithm_name(key.algorithm),
-                              "id", usf_id_hex(&key.id).text, "file", path.text),
-                    err);
+    return run_add_fact(run,
+                        json_pack("{ss ss ss ss ss ss}", "fact", "wrapped-key", "token",
+                                  key.token.text, "label", label->text, "algorithm",
+                                  usf_algorithm_name(key.algorithm), "id", usf_id_hex(&key.id).text,
+                                  "file", path.text),
+                        err);
 }
 
 usf_status step_generate(ceremony_run *run, const plan_step *step, usf_error *err)
@@ -91,14 +92,14 @@ usf_status step_generate(ceremony_run *run, const plan_step *step, usf_error *er
     return USF_OK;
 }
 
-usf_status check_generate_in_place(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_generate_in_place(const plan_step *step, forecast *ahead, usf_error *err)
 {
     USF_TRY(check_kind_of_key(step, ahead, err));
-    USF_TRY(outlook_reaches_token(ahead, step, err));
+    USF_TRY(forecast_require_token_or_request(ahead, step, err));
     for (size_t i = 0; i < step->keys.count; i++) {
         const char *label = step->keys.items[i].text;
         USF_TRY(check_label_is_free(step, label, ahead, err));
-        USF_TRY(outlook_makes(ahead, outlook_key_in_place(step->token.text, label).text, err));
+        USF_TRY(forecast_add_new(ahead, forecast_key_in_place(step->token.text, label).text, err));
         USF_TRY(in_place_check_request(step, label, err));
     }
     return USF_OK;
@@ -111,15 +112,15 @@ usf_status step_generate_in_place(ceremony_run *run, const plan_step *step, usf_
     return USF_OK;
 }
 
-usf_status check_retire(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_retire(const plan_step *step, forecast *ahead, usf_error *err)
 {
     if (usf_name_is(&step->token, ROOT_TOKEN))
         return usf_fail(err, USF_MALFORMED, "invalid-config", "the root token keeps its keys");
     if (!step->host)
-        USF_TRY(outlook_needs_token(ahead, step->token.text, err));
-    if (outlook_has_key(ahead, step->token.text, step->key.text))
+        USF_TRY(forecast_require_token(ahead, step->token.text, err));
+    if (forecast_has_key(ahead, step->token.text, step->key.text))
         return USF_OK;
-    return outlook_needs_key(ahead, step->from.text, step->key.text, err);
+    return forecast_require_key(ahead, step->from.text, step->key.text, err);
 }
 
 /* The purpose of each key that the token's replicas share, by its label. */
@@ -147,7 +148,7 @@ static usf_status is_in_token(ceremony_run *run, const plan_step *step, const ch
     USF_OWNED(json_t) *key = NULL;
     USF_TRY(inventory_find(run, step, label, &key, err));
     *out = step->host && !step->request
-               ? !store_has(vault_retired_path(step->from.text, label).text)
+               ? !store_has(store_retired_mark(step->from.text, label).text)
                : key != NULL;
     return USF_OK;
 }
@@ -179,17 +180,17 @@ usf_status step_retire(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *label = step->key.text;
     bool shared = vault_has_key(run, step->from.text, label) ||
-                  store_has(store_in_place(step->from.text, label).text);
+                  store_has(store_in_place_record(step->from.text, label).text);
     if (shared)
         USF_TRY(check_successor(run, step, err));
     usf_token *token = NULL;
     if (!step->host)
         USF_TRY(tokens_use(run, step->token.text, &token, err));
-    USF_TRY(store_write(vault_retired_path(shared ? step->from.text : step->token.text, label).text,
+    USF_TRY(store_write(store_retired_mark(shared ? step->from.text : step->token.text, label).text,
                         (usf_view){0}, 0600, err));
     /* The answer has the host destroy it. */
     if (step->host)
         return USF_OK;
     USF_TRY(usf_token_destroy_key(token, label, err));
-    return inventory_note(run, step, label, err);
+    return inventory_add_fact(run, step, label, err);
 }

@@ -9,7 +9,7 @@
 
 #include <string.h>
 
-#define HANDOVER_TYPE "unisuf.handover.v1"
+#define OLD_SECRET_TYPE "unisuf.handover.v1"
 
 static usf_status rewrap_vault(ceremony_run *run, const usf_secret *fresh, usf_error *err)
 {
@@ -46,18 +46,18 @@ static usf_status bring_into_force(ceremony_run *run, const plan_step *step, usf
     USF_OWNED(json_t) *document = NULL;
     usf_token *root = NULL;
     store_path path;
-    share_set set;
+    share_set_id set;
     /* No custodian is troubled unless the token answers. */
     USF_TRY(tokens_use(run, ROOT_TOKEN, &root, err));
-    USF_TRY(store_remove(CUSTODY_HANDOVER, err));
+    USF_TRY(store_remove(CUSTODY_OLD_SECRET, err));
     USF_TRY(custody_issue(run, step, &fresh, &document, err));
-    USF_TRY(secret_set(fresh, &set, err));
+    USF_TRY(secret_set_id(fresh, &set, err));
     USF_TRY(rewrap_vault(run, fresh, err));
     USF_TRY(mask(fresh, run->secret->bytes, &masked, err));
-    USF_TRY(sealed_write(
-        fresh, HANDOVER_TYPE,
+    USF_TRY(mac_file_write(
+        fresh, OLD_SECRET_TYPE,
         json_pack("{so}", "masked", usf_json_base64((usf_view){masked->bytes, masked->len})),
-        CUSTODY_HANDOVER, err));
+        CUSTODY_OLD_SECRET, err));
     USF_TRY(journal_claim(&run->journal, "", set.text, err));
     USF_TRY(custody_path(1, &path, err));
     USF_TRY(store_write_json(path.text, document, err));
@@ -99,40 +99,40 @@ static usf_status remove_earlier_sets(const ceremony_run *run, usf_error *err)
         if (strcmp(path, current.text) != 0 && store_has(current.text))
             USF_TRY(store_remove(path, err));
     }
-    USF_TRY(store_remove(KEPT_PIN, err));
-    return store_remove(KEPT_SHARE, err);
+    USF_TRY(store_remove(CUSTODY_KEPT_PIN, err));
+    return store_remove(CUSTODY_KEPT_SHARE, err);
 }
 
-static usf_status leave_old_set(ceremony_run *run, usf_error *err)
+static usf_status retire_old_set(ceremony_run *run, usf_error *err)
 {
     USF_OWNED(json_t) *document = NULL;
     USF_OWNED(usf_buf) masked = {0};
     USF_OWNED(usf_secret) *old = NULL;
     json_t *body = NULL;
-    USF_TRY(store_read_json(CUSTODY_HANDOVER, HANDOVER_TYPE, &document, err));
-    USF_TRY(usf_within(sealed_open(run->secret, document, &body, err), err, CUSTODY_HANDOVER));
+    USF_TRY(store_read_json(CUSTODY_OLD_SECRET, OLD_SECRET_TYPE, &document, err));
+    USF_TRY(usf_within(mac_file_open(run->secret, document, &body, err), err, CUSTODY_OLD_SECRET));
     USF_TRY(usf_json_bytes(body, "masked", &masked, err));
     if (masked.len != SHARE_SECRET_SIZE)
-        return usf_fail(err, USF_REJECTED, "file-altered", CUSTODY_HANDOVER " was altered");
+        return usf_fail(err, USF_REJECTED, "file-altered", CUSTODY_OLD_SECRET " was altered");
     USF_TRY(mask(run->secret, masked.data, &old, err));
     USF_TRY(change_pin(run, old, false, err));
     USF_TRY(change_pin(run, old, true, err));
     USF_TRY(remove_earlier_sets(run, err));
-    return store_remove(CUSTODY_HANDOVER, err);
+    return store_remove(CUSTODY_OLD_SECRET, err);
 }
 
-usf_status check_new_shares(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_new_shares(const plan_step *step, forecast *ahead, usf_error *err)
 {
     USF_TRY(custody_check_numbers(step, err));
-    ahead->ends_handover = ahead->resumed;
-    return outlook_needs_token(ahead, ROOT_TOKEN, err);
+    ahead->resumes_new_shares = ahead->resumed;
+    return forecast_require_token(ahead, ROOT_TOKEN, err);
 }
 
 usf_status step_new_shares(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     if (!journal_has_claim(&run->journal, "", run->set.text))
         USF_TRY(bring_into_force(run, step, err));
-    if (store_has(CUSTODY_HANDOVER))
-        USF_TRY(leave_old_set(run, err));
+    if (store_has(CUSTODY_OLD_SECRET))
+        USF_TRY(retire_old_set(run, err));
     return custody_note(run, err);
 }

@@ -8,11 +8,11 @@
 #include "vault/in_place.h"
 #include "vault/vault.h"
 
-usf_status check_recreate(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_recreate(const plan_step *step, forecast *ahead, usf_error *err)
 {
-    USF_TRY(outlook_needs_token(ahead, ROOT_TOKEN, err));
-    USF_TRY(outlook_reaches_token(ahead, step, err));
-    if (!outlook_has(ahead, store_at("pki/%s", step->from.text).text))
+    USF_TRY(forecast_require_token(ahead, ROOT_TOKEN, err));
+    USF_TRY(forecast_require_token_or_request(ahead, step, err));
+    if (!forecast_has(ahead, store_at("pki/%s", step->from.text).text))
         return usf_fail(err, USF_NOT_FOUND, "unknown-token", "token \"%s\" has no certificates",
                         step->from.text);
     return USF_OK;
@@ -30,7 +30,7 @@ static usf_status provide_key(ceremony_run *run, const plan_step *step, const ch
                               const json_t *key, const usf_cert *model, usf_error *err)
 {
     if (is_certified_by(key, model))
-        return inventory_note(run, step, label, err);
+        return inventory_add_fact(run, step, label, err);
     plan_step making = *step;
     making.purpose = usf_cert_can_sign(model) ? USF_KEY_FOR_SIGNING : USF_KEY_FOR_RECEIVING;
     making.algorithm = (int)usf_algorithm_of(X509_get0_pubkey(model));
@@ -60,7 +60,7 @@ static usf_status recreate(ceremony_run *run, const plan_step *step, const char 
     /* An interrupted run may have filed a certificate that no transcript mentions. */
     if (own && is_certified_by(key, model) && !journal_has_claim(&run->journal, name, label))
         return certify_check_key(run, step, label, key, err) == USF_OK
-                   ? inventory_note(run, step, label, err)
+                   ? inventory_add_fact(run, step, label, err)
                    : usf_failure(err);
     cert_order order;
     USF_TRY(certify_order_like(model, step, &order, err));
@@ -73,7 +73,7 @@ static usf_status recreate(ceremony_run *run, const plan_step *step, const char 
 static bool is_shared(const ceremony_run *run, const plan_step *step, const char *label)
 {
     return vault_has_key(run, step->from.text, label) ||
-           store_has(vault_retired_path(step->from.text, label).text);
+           store_has(store_retired_mark(step->from.text, label).text);
 }
 
 /* A host names its own keys, and a name that has no model would go without a certificate. */

@@ -28,12 +28,12 @@ static usf_status read_latest(const char *issuer, unsigned *number, usf_crls *ou
     return USF_OK;
 }
 
-usf_status crl_lists(usf_cert *cert, bool *out, usf_error *err)
+usf_status crl_is_revoked(usf_cert *cert, bool *out, usf_error *err)
 {
     usf_name issuer;
     unsigned number = 0;
     USF_OWNED(usf_crls) latest = {0};
-    usf_status ours = authority_of(cert, &issuer, err);
+    usf_status ours = authority_find_issuer(cert, &issuer, err);
     USF_TRY(ours == USF_OK         ? read_latest(issuer.text, &number, &latest, err)
             : ours == USF_REJECTED ? USF_OK
                                    : ours);
@@ -69,7 +69,7 @@ static bool fill(X509_CRL *crl, const plan_step *step, unsigned number, const us
 {
     USF_OWNED(ASN1_TIME) *now = ASN1_TIME_set(NULL, usf_time_now());
     usf_time was_due = latest->count ? usf_crl_next_update(latest->items[0]) : 0;
-    USF_OWNED(ASN1_TIME) *next = ASN1_TIME_set(NULL, plan_step_end(step, was_due));
+    USF_OWNED(ASN1_TIME) *next = ASN1_TIME_set(NULL, plan_step_expiry(step, was_due));
     USF_OWNED(ASN1_INTEGER) *serial = ASN1_INTEGER_new();
     bool made = now && next && serial && ASN1_INTEGER_set_uint64(serial, number) &&
                 X509_CRL_set_version(crl, X509_CRL_VERSION_2) &&
@@ -104,16 +104,16 @@ static usf_status issue(ceremony_run *run, const plan_step *step, const char *is
     size_t len = (size_t)BIO_get_mem_data(memory, &pem);
     store_path path = store_crl(issuer, number);
     USF_TRY(store_write(path.text, (usf_view){(uint8_t *)pem, len}, 0644, err));
-    return run_note(run,
-                    json_pack("{ss ss sI ss ss%}", "fact", "crl", "file", path.text, "entries",
-                              (json_int_t)usf_crl_count(crl), "next_update",
-                              usf_time_format(usf_crl_next_update(crl)).text, "pem", pem, len),
-                    err);
+    return run_add_fact(run,
+                        json_pack("{ss ss sI ss ss%}", "fact", "crl", "file", path.text, "entries",
+                                  (json_int_t)usf_crl_count(crl), "next_update",
+                                  usf_time_format(usf_crl_next_update(crl)).text, "pem", pem, len),
+                        err);
 }
 
-usf_status check_crl(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_crl(const plan_step *step, forecast *ahead, usf_error *err)
 {
-    return outlook_needs_authority(ahead, step->issuer.text, err);
+    return forecast_require_authority(ahead, step->issuer.text, err);
 }
 
 usf_status step_crl(ceremony_run *run, const plan_step *step, usf_error *err)
@@ -125,20 +125,20 @@ static usf_status read_revocable(const char *path, usf_cert **cert, usf_name *is
                                  usf_error *err)
 {
     USF_TRY(certificate_read(path, cert, err));
-    USF_TRY(authority_of(*cert, issuer, err));
+    USF_TRY(authority_find_issuer(*cert, issuer, err));
     if (usf_cert_is_ca(*cert))
         return usf_fail(err, USF_REJECTED, "invalid-config", "%s: a CA cannot revoke itself", path);
-    return crl_lists(*cert, listed, err);
+    return crl_is_revoked(*cert, listed, err);
 }
 
-usf_status check_revoke(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_revoke(const plan_step *step, forecast *ahead, usf_error *err)
 {
     if (!store_is_inside(step->input))
         return usf_fail(err, USF_MALFORMED, "invalid-config",
                         "%s: name the certificate within the directory, such as pki/pss/vcm.pem",
                         step->input);
-    USF_TRY(outlook_needs_token(ahead, ROOT_TOKEN, err));
-    if (!store_has(step->input) && outlook_has(ahead, step->input))
+    USF_TRY(forecast_require_token(ahead, ROOT_TOKEN, err));
+    if (!store_has(step->input) && forecast_has(ahead, step->input))
         return USF_OK;
     USF_OWNED(usf_cert) *cert = NULL;
     usf_name issuer;
@@ -156,7 +156,8 @@ static usf_status revoke(ceremony_run *run, const plan_step *step, const char *p
     usf_name issuer;
     bool listed = false;
     USF_TRY(read_revocable(path, &cert, &issuer, &listed, err));
-    USF_TRY(run_note(run,
+    USF_TRY(
+        run_add_fact(run,
                      json_pack("{ss ss ss ss}", "fact", "revocation", "file", path, "subject",
                                usf_cert_subject(cert).text, "serial", usf_cert_serial(cert).text),
                      err));
@@ -178,7 +179,7 @@ static usf_status revoke_earlier(ceremony_run *run, const plan_step *step, usf_e
             EVP_PKEY_eq(X509_get0_pubkey(named), X509_get0_pubkey(other)) != 1 ||
             X509_NAME_cmp(X509_get_issuer_name(named), X509_get_issuer_name(other)) != 0)
             continue;
-        USF_TRY(crl_lists(other, &listed, err));
+        USF_TRY(crl_is_revoked(other, &listed, err));
         if (!listed)
             USF_TRY(revoke(run, step, files.gl_pathv[i], err));
     }

@@ -5,7 +5,7 @@
 #include "plan/run.h"
 #include "steps/forecast.h"
 
-typedef usf_status step_check(const plan_step *step, outlook *ahead, usf_error *err);
+typedef usf_status step_check(const plan_step *step, forecast *ahead, usf_error *err);
 typedef usf_status step_action(ceremony_run *run, const plan_step *step, usf_error *err);
 
 typedef struct step_kind {
@@ -57,4 +57,4 @@ step_action step_request, step_accept, step_certify_request;
 step_check check_revoke, check_crl;
 step_action step_revoke, step_crl;
 /* Whether the latest CRL of the certificate's CA lists it. */
-usf_status crl_lists(usf_cert *cert, bool *out, usf_error *err);
+usf_status crl_is_revoked(usf_cert *cert, bool *out, usf_error *err);

@@ -26,24 +26,24 @@ store_path store_certificate(const char *token, const char *label)
     return store_at("pki/%s/%s.pem", token, label);
 }
 
-store_path store_request(const char *token, const char *label)
+store_path store_csr(const char *token, const char *label)
 {
     return store_at("pki/%s/%s.csr", token, label);
 }
 
-store_path store_key(const char *token, const char *label)
+store_path store_key_directory(const char *token, const char *label)
 {
     return store_at("vault/%s/%s", token, label);
 }
 
-store_path store_description(const char *token)
+store_path store_token_description(const char *token)
 {
     return store_at("tokens/%s/token.yaml", token);
 }
 
-store_path store_in_place(const char *token, const char *label)
+store_path store_in_place_record(const char *token, const char *label)
 {
-    return store_at("%s/in-place", store_key(token, label).text);
+    return store_at("%s/in-place", store_key_directory(token, label).text);
 }
 
 store_path store_crl(const char *issuer, unsigned number)
@@ -51,12 +51,12 @@ store_path store_crl(const char *issuer, unsigned number)
     return store_at("pki/crl/%s/%04u.crl", issuer, number);
 }
 
-store_path store_initialising(const char *token)
+store_path store_initialising_mark(const char *token)
 {
     return store_at("tokens/%s/initialising", token);
 }
 
-store_path store_pending(const char *token, const char *label)
+store_path store_pending_mark(const char *token, const char *label)
 {
     return store_at("tokens/%s/pending/%s", token, label);
 }

@@ -28,15 +28,15 @@ typedef struct {
 
 store_path store_at(const char *format, ...) USF_PRINTF(1, 2);
 store_path store_certificate(const char *token, const char *label);
-store_path store_request(const char *token, const char *label);
-store_path store_key(const char *token, const char *label);
-store_path store_description(const char *token);
-store_path store_in_place(const char *token, const char *label);
+store_path store_csr(const char *token, const char *label);
+store_path store_key_directory(const char *token, const char *label);
+store_path store_token_description(const char *token);
+store_path store_in_place_record(const char *token, const char *label);
 store_path store_crl(const char *issuer, unsigned number);
 /* There while this directory is initialising the token, and so knows its officer's PIN. */
-store_path store_initialising(const char *token);
+store_path store_initialising_mark(const char *token);
 /* There, on a host, from the making of a key for a request until its answer. */
-store_path store_pending(const char *token, const char *label);
+store_path store_pending_mark(const char *token, const char *label);
 /* The first of STEM.SUFFIX, STEM-2.SUFFIX and so on that is not there. */
 store_path store_free_name(const char *stem, const char *suffix);
 /* Component `index` of a path, without `suffix`. */

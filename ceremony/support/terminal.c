@@ -65,7 +65,7 @@ static void clear_and_end(int signal_number)
     raise(signal_number);
 }
 
-void terminal_guard(usf_fd terminal)
+void terminal_clear_on_signal(usf_fd terminal)
 {
     static const int endings[] = {SIGINT, SIGQUIT, SIGTERM};
     const struct sigaction once = {.sa_handler = clear_and_end, .sa_flags = (int)SA_RESETHAND};

@@ -13,6 +13,6 @@ void terminal_show(usf_fd terminal, const usf_secret *secret);
 usf_status terminal_read(usf_fd terminal, usf_secret **out, usf_error *err);
 usf_status terminal_await_enter(usf_fd terminal, usf_error *err);
 /* From now until it is cleared, a signal that ends the program clears the screen first. */
-void terminal_guard(usf_fd terminal);
+void terminal_clear_on_signal(usf_fd terminal);
 /* Clears the screen, and what has scrolled off it. */
 void terminal_clear(usf_fd terminal);

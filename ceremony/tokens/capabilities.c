@@ -41,7 +41,7 @@ static usf_status try_suites(usf_token *token, const trial *self, usf_error *err
 {
     usf_error cause = {0};
     for (size_t i = 0; i < USF_SUITE_COUNT; i++) {
-        usf_suite suite = delivery_suites[i];
+        usf_suite suite = preferred_suites[i];
         usf_algorithm algorithm = usf_transport_algorithm(suite);
         USF_OWNED(usf_trial_key) key = {0};
         if (self->key.algorithm == USF_ALGORITHM_RSA3072 && algorithm != USF_ALGORITHM_RSA3072)
@@ -126,25 +126,25 @@ static usf_status set_verdict(json_t *section, const char *name, usf_status stat
         err);
 }
 
-bool fitness_says_yes(const json_t *section, const char *name)
+bool capabilities_has(const json_t *section, const char *name)
 {
     return strcmp(usf_json_peek(section, name), WORKS) == 0;
 }
 
-static usf_status can_do(const struct job *job, const json_t *mechanisms, bool has_suite,
-                         usf_error *err)
+static usf_status check_job(const struct job *job, const json_t *mechanisms, bool has_suite,
+                            usf_error *err)
 {
     for (size_t i = 0; i < USF_COUNT(trials); i++)
         if (usf_text_has_word(job->needs, trials[i].name) &&
-            !fitness_says_yes(mechanisms, trials[i].name))
+            !capabilities_has(mechanisms, trials[i].name))
             return usf_fail(err, USF_REJECTED, "unfit-token", "it needs %s", trials[i].name);
     if (job->needs_suite && !has_suite)
         return usf_fail(err, USF_REJECTED, "unfit-token", "it needs a key suite");
     return USF_OK;
 }
 
-usf_status fitness_judge(usf_token *token, const usf_token_state *state, bool own_pins,
-                         json_t **out, usf_error *err)
+usf_status capabilities_test(usf_token *token, const usf_token_state *state, bool own_pins,
+                             json_t **out, usf_error *err)
 {
     USF_OWNED(json_t) *device = NULL;
     USF_TRY(usf_token_describe(token, &device, err));
@@ -159,10 +159,10 @@ usf_status fitness_judge(usf_token *token, const usf_token_state *state, bool ow
     for (usf_suite suite = 0; suite < USF_SUITE_COUNT; suite++) {
         const char *name = usf_suite_name(suite);
         USF_TRY(set_verdict(suites, name, usf_selftest_suite(token, suite, err), err));
-        has_suite |= fitness_says_yes(suites, name);
+        has_suite |= capabilities_has(suites, name);
     }
     for (const struct job *job = jobs; job < jobs + USF_COUNT(jobs); job++) {
-        usf_status status = can_do(job, mechanisms, has_suite, err);
+        usf_status status = check_job(job, mechanisms, has_suite, err);
         if (status == USF_OK && strcmp(job->name, ROOT_TOKEN) == 0 && !own_pins)
             status = usf_within(usf_pin_check_length(state, CUSTODY_PIN_LENGTH, err), err,
                                 "it needs `pins: own`, for the PIN that the shares give");

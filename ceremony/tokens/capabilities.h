@@ -6,6 +6,6 @@
 
 /* The token's description under "token", and a verdict for each of its "mechanisms", "suites" and
  * "services": "yes", or "no: " and the cause. Fails only if the token has gone away. */
-usf_status fitness_judge(usf_token *token, const usf_token_state *state, bool own_pins,
-                         json_t **out, usf_error *err);
-bool fitness_says_yes(const json_t *section, const char *name);
+usf_status capabilities_test(usf_token *token, const usf_token_state *state, bool own_pins,
+                             json_t **out, usf_error *err);
+bool capabilities_has(const json_t *section, const char *name);

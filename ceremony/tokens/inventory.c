@@ -51,20 +51,20 @@ usf_status inventory_find(ceremony_run *run, const plan_step *step, const char *
     return inventory_read_key(token, label, out, err);
 }
 
-usf_status inventory_note(ceremony_run *run, const plan_step *step, const char *label,
-                          usf_error *err)
+usf_status inventory_add_fact(ceremony_run *run, const plan_step *step, const char *label,
+                              usf_error *err)
 {
     USF_OWNED(json_t) *key = NULL;
     USF_OWNED(json_t) *device = json_incref(json_object_get(step->request, "device"));
     USF_TRY(inventory_find(run, step, label, &key, err));
     if (!step->host)
         USF_TRY(usf_token_describe(run->token, &device, err));
-    return run_note(run,
-                    json_pack("{ss ss sO ss sO? sO*}", "fact", "key", "token", step->token.text,
-                              "device", device, "label", label, "attributes",
-                              json_object_get(key, "attributes"), "public_key",
-                              json_object_get(key, "public_key")),
-                    err);
+    return run_add_fact(run,
+                        json_pack("{ss ss sO ss sO? sO*}", "fact", "key", "token", step->token.text,
+                                  "device", device, "label", label, "attributes",
+                                  json_object_get(key, "attributes"), "public_key",
+                                  json_object_get(key, "public_key")),
+                        err);
 }
 
 usf_key_purpose inventory_purpose(const json_t *attributes)

@@ -15,8 +15,8 @@ json_t *inventory_in_request(const json_t *request, const char *label);
 usf_status inventory_find(ceremony_run *run, const plan_step *step, const char *label, json_t **out,
                           usf_error *err);
 /* Notes the step's token, and the key as that token describes it. */
-usf_status inventory_note(ceremony_run *run, const plan_step *step, const char *label,
-                          usf_error *err);
+usf_status inventory_add_fact(ceremony_run *run, const plan_step *step, const char *label,
+                              usf_error *err);
 
 usf_key_purpose inventory_purpose(const json_t *attributes);
 /* Whether the attributes let a holder of the PIN have the key's value. */

@@ -42,7 +42,7 @@ usf_status token_description_load(const char *path, token_description *out, usf_
 usf_status tokens_check_description(const char *name, usf_error *err)
 {
     USF_OWNED(token_description) description = {0};
-    return read_description(store_description(name).text, &description, err);
+    return read_description(store_token_description(name).text, &description, err);
 }
 
 static bool is_root(const char *name)
@@ -53,7 +53,7 @@ static bool is_root(const char *name)
 usf_status tokens_load(ceremony_run *run, const char *name, token_description *out, usf_error *err)
 {
     usf_token_cleanup(&run->token);
-    return token_description_load(store_description(name).text, out, err);
+    return token_description_load(store_token_description(name).text, out, err);
 }
 
 bool tokens_derives_pins(const char *name, const token_description *description)
@@ -160,5 +160,5 @@ usf_status tokens_describe_software(const char *name, token_kind kind, usf_error
                                absolute, name));
     if (!is_root(name))
         USF_TRY(usf_buf_printf(&text, err, "  pin_file: pin\n"));
-    return store_write(store_description(name).text, usf_buf_view(&text), 0600, err);
+    return store_write(store_token_description(name).text, usf_buf_view(&text), 0600, err);
 }

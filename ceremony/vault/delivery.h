@@ -16,9 +16,9 @@
     "born in the token, as set-up-in-place.yaml does"
 
 /* The suites, the preferred one first. The two for EC keys come before the two for RSA. */
-extern const usf_suite delivery_suites[USF_SUITE_COUNT];
+extern const usf_suite preferred_suites[USF_SUITE_COUNT];
 /* Whether the root token passes the suite's self-test. */
-usf_status delivery_root_can(ceremony_run *run, usf_suite suite, bool *out, usf_error *err);
+usf_status delivery_root_supports(ceremony_run *run, usf_suite suite, bool *out, usf_error *err);
 
 /* Makes a transport key that fits the suite, and finds it. */
 usf_status delivery_make_transport_key(usf_token *token, const char *label, usf_suite suite,

@@ -10,10 +10,11 @@
 bool in_place_has_records(const char *token)
 {
     USF_OWNED(store_list) files = {0};
-    if (store_find(store_in_place(token, "*").text, &files, &(usf_error){0}) != USF_OK)
+    if (store_find(store_in_place_record(token, "*").text, &files, &(usf_error){0}) != USF_OK)
         return false;
     for (size_t i = 0; i < files.gl_pathc; i++)
-        if (!store_has(store_pending(token, store_name_in(files.gl_pathv[i], 2, "").text).text))
+        if (!store_has(
+                store_pending_mark(token, store_name_in(files.gl_pathv[i], 2, "").text).text))
             return true;
     return false;
 }
@@ -21,11 +22,11 @@ bool in_place_has_records(const char *token)
 usf_status in_place_read_records(const char *token, json_t **out, usf_error *err)
 {
     USF_OWNED(store_list) files = {0};
-    USF_TRY(store_find(store_in_place(token, "*").text, &files, err));
+    USF_TRY(store_find(store_in_place_record(token, "*").text, &files, err));
     USF_TRY(usf_json_keep(out, json_array(), err));
     for (size_t i = 0; i < files.gl_pathc; i++) {
         json_t *record = NULL;
-        if (store_has(vault_retired_path(token, store_name_in(files.gl_pathv[i], 2, "").text).text))
+        if (store_has(store_retired_mark(token, store_name_in(files.gl_pathv[i], 2, "").text).text))
             continue;
         USF_TRY(store_read_json(files.gl_pathv[i], IN_PLACE_TYPE, &record, err));
         USF_TRY(usf_json_push(*out, record, err));
@@ -37,7 +38,7 @@ usf_status in_place_write_record(const char *token, const json_t *record, usf_er
 {
     usf_name label;
     USF_TRY(usf_json_name(record, "label", &label, err));
-    store_path path = store_in_place(token, label.text);
+    store_path path = store_in_place_record(token, label.text);
     return store_has(path.text) ? USF_OK : store_write_json(path.text, record, err);
 }
 
@@ -98,15 +99,15 @@ static usf_status make_once(ceremony_run *run, usf_token *token, const plan_step
     if (!present)
         USF_TRY(journal_claim(&run->journal, name, label, err));
     else if (journal_has_claim(&run->journal, name, label) ||
-             store_has(store_pending(name, label).text))
+             store_has(store_pending_mark(name, label).text))
         return USF_OK;
     return usf_token_generate(token, label, (usf_key_purpose)step->purpose,
                               (usf_algorithm)step->algorithm, NULL, err);
 }
 
 /* Finds the key as its service will, and has an AES key do its service's self-test. */
-static usf_status try_out(usf_token *token, const plan_step *step, const char *label,
-                          usf_buf *witness, usf_error *err)
+static usf_status test_key(usf_token *token, const plan_step *step, const char *label,
+                           usf_buf *witness, usf_error *err)
 {
     usf_key_purpose purpose = (usf_key_purpose)step->purpose;
     USF_OWNED(json_t) *key = NULL;
@@ -143,7 +144,7 @@ usf_status in_place_generate(ceremony_run *run, const plan_step *step, const cha
         usf_token *token = NULL;
         USF_TRY(tokens_use(run, step->token.text, &token, err));
         USF_TRY(make_once(run, token, step, label, err));
-        USF_TRY(try_out(token, step, label, &witness, err));
+        USF_TRY(test_key(token, step, label, &witness, err));
     } else if (step->algorithm == USF_ALGORITHM_AES256) {
         USF_TRY(usf_json_bytes(asked, "witness", &witness, err));
     }
@@ -156,7 +157,7 @@ usf_status in_place_generate(ceremony_run *run, const plan_step *step, const cha
                       witness.len ? usf_json_base64(usf_buf_view(&witness)) : NULL);
         USF_TRY(in_place_write_record(step->token.text, record, err));
     }
-    return inventory_note(run, step, label, err);
+    return inventory_add_fact(run, step, label, err);
 }
 
 usf_status in_place_check_present(ceremony_run *run, const plan_step *step, usf_error *err)

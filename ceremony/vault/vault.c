@@ -28,14 +28,14 @@ usf_parcel vault_key_parcel(const vault_key *key)
     return (usf_parcel){key->algorithm, key->public_key, usf_buf_view(&key->wrapped)};
 }
 
-store_path vault_key_path(const char *token, const char *label, const share_set *set)
+store_path vault_key_path(const char *token, const char *label, const share_set_id *set)
 {
-    return store_at("%s/%s.json", store_key(token, label).text, set->text);
+    return store_at("%s/%s.json", store_key_directory(token, label).text, set->text);
 }
 
-store_path vault_retired_path(const char *token, const char *label)
+store_path store_retired_mark(const char *token, const char *label)
 {
-    return store_at("%s/retired", store_key(token, label).text);
+    return store_at("%s/retired", store_key_directory(token, label).text);
 }
 
 bool vault_has_key(const ceremony_run *run, const char *token, const char *label)
@@ -56,10 +56,10 @@ json_t *vault_key_to_json(const vault_key *key)
 
 usf_status vault_key_write(const usf_secret *secret, const vault_key *key, usf_error *err)
 {
-    share_set set;
-    USF_TRY(secret_set(secret, &set, err));
-    return sealed_write(secret, KEY_TYPE, vault_key_to_json(key),
-                        vault_key_path(key->token.text, key->label.text, &set).text, err);
+    share_set_id set;
+    USF_TRY(secret_set_id(secret, &set, err));
+    return mac_file_write(secret, KEY_TYPE, vault_key_to_json(key),
+                          vault_key_path(key->token.text, key->label.text, &set).text, err);
 }
 
 usf_status vault_key_from_json(const json_t *body, vault_key *out, usf_error *err)
@@ -80,7 +80,7 @@ usf_status vault_key_parse(const usf_secret *secret, const json_t *document, vau
                            usf_error *err)
 {
     json_t *body = NULL;
-    USF_TRY(sealed_open(secret, document, &body, err));
+    USF_TRY(mac_file_open(secret, document, &body, err));
     return vault_key_from_json(body, out, err);
 }
 
@@ -117,7 +117,7 @@ usf_status vault_read_in_use(ceremony_run *run, const char *token, vault_keys *o
     USF_OWNED(vault_keys) all = {0};
     USF_TRY(vault_read(run, token, &all, err));
     for (vault_key *key = all.items; key < all.items + all.count; key++) {
-        if (store_has(vault_retired_path(token, key->label.text).text))
+        if (store_has(store_retired_mark(token, key->label.text).text))
             continue;
         USF_TRY(usf_list_push(out, *key, err));
         *key = (vault_key){0};

@@ -10,8 +10,8 @@
 void fuzz_one(usf_view input)
 {
     static const usf_secret zeros = {SHARE_SECRET_SIZE};
-    USF_OWNED(share_pile) pile = {.threshold = 2};
-    require(accepted(secret_set(&zeros, &pile.set, &err)));
+    USF_OWNED(share_list) shares = {.threshold = 2};
+    require(accepted(secret_set_id(&zeros, &shares.set, &err)));
     for (size_t at = 0; at < input.len;) {
         usf_secret line = {0};
         usf_view rest = usf_view_slice(input, at, TEXT_SIZE);
@@ -19,11 +19,11 @@ void fuzz_one(usf_view input)
         line.len = end ? (size_t)(end - rest.data) : rest.len;
         memcpy(line.bytes, rest.data, line.len);
         at += line.len + 1;
-        int before = pile.count;
-        bool taken = accepted(share_add(&pile, &line, &err));
-        require(pile.count == before + taken && pile.count <= SHARE_MAX_COUNT);
+        int before = shares.count;
+        bool taken = accepted(share_add(&shares, &line, &err));
+        require(shares.count == before + taken && shares.count <= SHARE_MAX_COUNT);
     }
     USF_OWNED(usf_secret) *secret = NULL;
-    if (accepted(shares_join(&pile, &secret, &err)))
+    if (accepted(shares_join(&shares, &secret, &err)))
         require(memcmp(secret->bytes, zeros.bytes, SHARE_SECRET_SIZE) == 0);
 }

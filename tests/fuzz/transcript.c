@@ -41,7 +41,7 @@ void fuzz_one(usf_view input)
                            usf_view_slice(usf_buf_view(&text), 0, record.text.len)));
 
     USF_OWNED(usf_buf) page = {0};
-    require(accepted(page_write(&record, "0001-plan.jsonl", &record.head, &page, &err)));
+    require(accepted(witness_page_compose(&record, "0001-plan.jsonl", &record.head, &page, &err)));
     for (char *rest = (char *)page.data; rest;)
         require_safe_text(strsep(&rest, "\n"));
 }
