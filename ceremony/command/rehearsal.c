@@ -1,6 +1,7 @@
 #include "command/rehearsal.h"
 
 #include "base/text.h"
+#include "command/runner.h"
 #include "custody/custody.h"
 #include "pki/authority.h"
 #include "steps/steps.h"
@@ -50,7 +51,7 @@ static usf_status take_snapshot(ceremony_plan *plan, snapshot *real, usf_error *
     USF_TRY(usf_json_keep(&real->inputs, json_object(), err));
     for (plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count;
          step++) {
-        if (step->kind->run == step_unpack) {
+        if (step->kind == STEP_UNPACK) {
             real->unpack = step;
             continue;
         }
@@ -99,7 +100,7 @@ static usf_status stand_in_tokens(ceremony_run *run, const ceremony_plan *plan,
 {
     for (size_t i = 0; i < real->tokens.count; i++) {
         plan_step step = {.token = real->tokens.items[i], .from = real->tokens.items[i]};
-        USF_TRY(tokens_describe_software(step.token.text, TOKEN_SOFTHSM, err));
+        USF_TRY(token_description_write(step.token.text, TOKEN_SOFTHSM, err));
         /* Only the plan says whose replica a token is. */
         for (size_t j = 0; j < plan->steps.count; j++)
             if (usf_name_is(&plan->steps.items[j].token, step.token.text))
@@ -256,15 +257,15 @@ static usf_status rehearse_in(ceremony_run *run, ceremony_plan *plan, const char
 {
     USF_OWNED(snapshot) real = {0};
     USF_TRY(store_enter(store_has(directory) ? directory : scratch, err));
-    USF_TRY(run_bind(plan, err));
-    USF_TRY(run_check(plan, result, err));
+    USF_TRY(runner_bind(plan, err));
+    USF_TRY(runner_check(plan, result, err));
     if (*result)
         return USF_OK;
     USF_TRY(take_snapshot(plan, &real, err));
     USF_TRY(store_enter(scratch, err));
     USF_TRY(usf_within(make_stand_ins(run, plan, &real, err), err, "making stand-ins"));
     USF_OWNED(json_t) *thrown_away = NULL;
-    if (run_plan(run, plan, &thrown_away, err) != USF_OK) {
+    if (runner_run(run, plan, &thrown_away, err) != USF_OK) {
         usf_error_prefix(err, "the rehearsal failed");
         return usf_hint(err, "nothing was changed");
     }
@@ -279,7 +280,8 @@ usf_status rehearse(ceremony_run *run, ceremony_plan *plan, const char *director
     const char *temporary = getenv("TMPDIR");
     if (!temporary || !*temporary)
         temporary = "/tmp";
-    store_path scratch = store_at("%s/unisuf-rehearsal-XXXXXX", run_path(run, temporary).text);
+    store_path scratch =
+        store_at("%s/unisuf-rehearsal-XXXXXX", store_resolve(run->origin, temporary).text);
     if (!mkdtemp(scratch.text))
         return usf_fail_errno(err, USF_UNAVAILABLE, "cannot-write", "cannot create %s",
                               scratch.text);

@@ -1,9 +1,8 @@
-#include "plan/run.h"
+#include "command/runner.h"
 
-#include "custody/custody.h"
+#include "command/actions.h"
 #include "gap/requests.h"
-#include "pki/authority.h"
-#include "steps/steps.h"
+#include "records/transcript.h"
 #include "support/terminal.h"
 #include "tokens/tokens.h"
 #include "vault/in_place.h"
@@ -12,36 +11,10 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-void ceremony_run_cleanup(ceremony_run *run)
-{
-    usf_token_cleanup(&run->token);
-    usf_secret_cleanup(&run->secret);
-    for (size_t i = 0; i < run->pins.count; i++)
-        usf_secret_free(run->pins.items[i].pin);
-    free(run->pins.items);
-    journal_cleanup(&run->journal);
-    json_t_cleanup(&run->facts);
-}
-
-store_path run_path(const ceremony_run *run, const char *path)
-{
-    return *path == '/' ? store_at("%s", path) : store_at("%s/%s", run->origin, path);
-}
-
-usf_status run_add_fact(ceremony_run *run, json_t *fact, usf_error *err)
-{
-    if (!run->facts)
-        USF_TRY(usf_json_keep(&run->facts, json_array(), err));
-    for (size_t i = 0; i < json_array_size(run->facts); i++)
-        if (json_equal(fact, json_array_get(run->facts, i)))
-            json_array_remove(run->facts, i);
-    return usf_json_push(run->facts, fact, err);
-}
-
-usf_status run_bind(ceremony_plan *plan, usf_error *err)
+usf_status runner_bind(ceremony_plan *plan, usf_error *err)
 {
     for (plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count; step++)
-        if (step->origin == ORIGIN_AS_BEFORE && strcmp(step_name(step), "generate") == 0)
+        if (step->origin == ORIGIN_AS_BEFORE && step->kind == STEP_GENERATE)
             step->origin = in_place_has_records(step->token.text) ? ORIGIN_TOKEN : ORIGIN_VAULT;
     return *plan->signer_token.text ? USF_OK : requests_bind(plan, err);
 }
@@ -69,7 +42,7 @@ static usf_status check_steps(const ceremony_plan *plan, const journal *so_far, 
     for (size_t i = so_far->steps_done; i < plan->steps.count; i++) {
         const plan_step *step = &plan->steps.items[i];
         ahead.resumed = so_far->found && i == so_far->steps_done;
-        usf_status status = step->kind->check(step, &ahead, err);
+        usf_status status = actions_for(step)->check(step, &ahead, err);
         USF_TRY(step->node.config ? usf_node_within(step->node, status, err) : status);
     }
     if (*plan->signer_token.text)
@@ -81,9 +54,10 @@ static usf_status check_steps(const ceremony_plan *plan, const journal *so_far, 
 static usf_status prepare(const ceremony_plan *plan, journal *so_far, json_t **result,
                           usf_error *err)
 {
-    USF_TRY(journal_load(plan, so_far, err));
+    journal_plan about = plan_for_journal(plan);
+    USF_TRY(journal_load(&about, so_far, err));
     if (plan->once && !so_far->found)
-        USF_TRY(transcript_find_earlier(plan, result, err));
+        USF_TRY(transcript_find_earlier(plan->name.text, plan->given, result, err));
     if (!*result)
         return check_steps(plan, so_far, err);
     if (plan->requests.count == 0)
@@ -93,7 +67,7 @@ static usf_status prepare(const ceremony_plan *plan, journal *so_far, json_t **r
     return usf_hint(err, "have the host ask with restore.yaml or add-replica.yaml");
 }
 
-usf_status run_check(const ceremony_plan *plan, json_t **result, usf_error *err)
+usf_status runner_check(const ceremony_plan *plan, json_t **result, usf_error *err)
 {
     USF_OWNED(journal) so_far = {0};
     USF_TRY(prepare(plan, &so_far, result, err));
@@ -110,11 +84,12 @@ static usf_status run_step(ceremony_run *run, const ceremony_plan *plan, usf_err
 {
     size_t number = run->journal.steps_done + 1;
     const plan_step *step = &plan->steps.items[number - 1];
-    store_path title = step_title(step);
+    store_path title = plan_step_title(step);
     usf_cli_progress(run->cli, "%sstep %zu of %zu: %s", run->rehearsal ? "rehearsing " : "", number,
                      plan->steps.count, title.text);
     json_t_cleanup(&run->facts);
-    USF_TRY(usf_within(step->kind->run(run, step, err), err, "step %zu (%s)", number, title.text));
+    USF_TRY(usf_within(actions_for(step)->run(run, step, err), err, "step %zu (%s)", number,
+                       title.text));
     run->resumed = false;
     USF_TRY(journal_add(&run->journal, "step",
                         json_pack("{sI ss sO*}", "step", (json_int_t)number, "title", title.text,
@@ -143,15 +118,15 @@ static usf_status sign_transcript(ceremony_run *run, const ceremony_plan *plan, 
             label, name, usf_json_peek(json_array_get(weak, 0), "reason"));
     if (!own)
         USF_TRY(store_remove(store_initialising_mark(ROOT_TOKEN).text, err));
-    return transcript_write(&run->journal, plan, &signer, public_key, result, err);
+    return transcript_write(&run->journal, plan->name.text, &signer, public_key, result, err);
 }
 
 static usf_status preflight(ceremony_run *run, const ceremony_plan *plan, usf_error *err)
 {
     for (size_t i = run->journal.steps_done; i < plan->steps.count; i++) {
         const plan_step *step = &plan->steps.items[i];
-        if (step->kind->preflight)
-            USF_TRY(step->kind->preflight(run, step, err));
+        if (actions_for(step)->preflight)
+            USF_TRY(actions_for(step)->preflight(run, step, err));
     }
     return USF_OK;
 }
@@ -176,7 +151,7 @@ static usf_status lock_directory(const ceremony_run *run, usf_fd *out, usf_error
     return USF_OK;
 }
 
-usf_status run_plan(ceremony_run *run, const ceremony_plan *plan, json_t **result, usf_error *err)
+usf_status runner_run(ceremony_run *run, const ceremony_plan *plan, json_t **result, usf_error *err)
 {
     USF_OWNED(usf_fd) lock = -1;
     USF_TRY(lock_directory(run, &lock, err));
@@ -186,13 +161,14 @@ usf_status run_plan(ceremony_run *run, const ceremony_plan *plan, json_t **resul
     run->plan = plan;
     USF_TRY(preflight(run, plan, err));
     if (!*plan->signer_token.text && custody_exists())
-        USF_TRY(custody_gather(run, err));
+        USF_TRY(run_gather_secret(run, err));
 
     run->resumed = run->journal.found;
     if (run->resumed)
         usf_cli_progress(run->cli, "continuing an earlier run, which did %zu of %zu steps",
                          run->journal.steps_done, plan->steps.count);
-    USF_TRY(journal_begin(&run->journal, plan, err));
+    journal_plan about = plan_for_journal(plan);
+    USF_TRY(journal_begin(&run->journal, &about, err));
     if (finish(run, plan, result, err) == USF_OK)
         return USF_OK;
     usf_error unrecorded;

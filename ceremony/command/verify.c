@@ -1,5 +1,7 @@
 /* unisuf-ceremony verify */
 #include "command/commands.h"
+#include "records/transcript.h"
+#include "support/public_key.h"
 #include "tokens/inventory.h"
 #include "tokens/tokens.h"
 

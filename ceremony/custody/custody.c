@@ -2,7 +2,6 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
-#include "steps/steps.h"
 #include "support/terminal.h"
 
 #include <openssl/rand.h>
@@ -23,7 +22,7 @@ usf_status custody_path(unsigned ahead, store_path *out, usf_error *err)
     return USF_OK;
 }
 
-static usf_status read_in_force(json_t **out, usf_error *err)
+usf_status custody_read(json_t **out, usf_error *err)
 {
     store_path path;
     USF_TRY(custody_path(0, &path, err));
@@ -76,11 +75,12 @@ static usf_status ask_for_shares(share_list *shares, usf_error *err)
     return USF_OK;
 }
 
-static usf_status collect(const ceremony_run *run, share_list *shares, usf_error *err)
+static usf_status collect(const custody_options *options, share_list *shares, usf_error *err)
 {
     const char *path = NULL;
-    for (size_t i = 0; !run->rehearsal && (path = usf_cli_value_at(run->cli, "share", i)); i++)
-        USF_TRY(add_file(shares, run_path(run, path).text, err));
+    for (size_t i = 0; !options->rehearsal && (path = usf_cli_value_at(options->cli, "share", i));
+         i++)
+        USF_TRY(add_file(shares, store_resolve(options->origin, path).text, err));
     if (shares->count)
         return USF_OK;
     return store_has(CUSTODY_KEPT_SHARE) ? add_file(shares, CUSTODY_KEPT_SHARE, err)
@@ -92,7 +92,8 @@ static usf_status check_value(const usf_secret *secret, usf_digest *out, usf_err
     return secret_mac(secret, "custody", usf_view_text(CUSTODY_TYPE), out, err);
 }
 
-usf_status custody_gather_set(ceremony_run *run, const json_t *document, usf_error *err)
+usf_status custody_gather(const custody_options *options, const json_t *document, usf_secret **out,
+                          share_set_id *set, usf_error *err)
 {
     int64_t threshold = 0;
     usf_digest expected;
@@ -101,7 +102,7 @@ usf_status custody_gather_set(ceremony_run *run, const json_t *document, usf_err
     USF_OWNED(share_list) shares = {.threshold = threshold < SHARE_MAX_COUNT ? (int)threshold
                                                                              : SHARE_MAX_COUNT};
     usf_text_copy(shares.set.text, sizeof shares.set.text, usf_json_peek(document, "set"));
-    USF_TRY(collect(run, &shares, err));
+    USF_TRY(collect(options, &shares, err));
     USF_OWNED(usf_secret) *secret = NULL;
     USF_TRY(shares_join(&shares, &secret, err));
     usf_digest actual;
@@ -110,18 +111,9 @@ usf_status custody_gather_set(ceremony_run *run, const json_t *document, usf_err
         return usf_fail(err, USF_REJECTED, "shares-do-not-fit",
                         "the shares do not give the secret that the record of set %s describes",
                         shares.set.text);
-    run->secret = USF_TAKE(secret);
-    run->set = shares.set;
+    *out = USF_TAKE(secret);
+    *set = shares.set;
     return USF_OK;
-}
-
-usf_status custody_gather(ceremony_run *run, usf_error *err)
-{
-    if (run->secret)
-        return USF_OK;
-    USF_OWNED(json_t) *document = NULL;
-    USF_TRY(read_in_force(&document, err));
-    return custody_gather_set(run, document, err);
 }
 
 static usf_status hand_out_as_file(const char *path, const usf_secret *text, share_list *returned,
@@ -175,22 +167,23 @@ static usf_status hand_out_on_screen(const usf_secret *text, int count, share_li
     return USF_OK;
 }
 
-static usf_status hand_out(const ceremony_run *run, const plan_step *step, const usf_secret *text,
-                           share_list *returned, usf_error *err)
+static usf_status hand_out(const custody_options *options, const custody_terms *terms,
+                           const usf_secret *text, share_list *returned, usf_error *err)
 {
-    const char *directory = usf_cli_value(run->cli, "shares-to");
-    if (step->keep_share)
+    const char *directory = usf_cli_value(options->cli, "shares-to");
+    if (terms->keep_share)
         return hand_out_as_file(CUSTODY_KEPT_SHARE, text, returned, err);
-    if (!directory && !run->rehearsal)
-        return hand_out_on_screen(text, step->custodians, returned, err);
+    if (!directory && !options->rehearsal)
+        return hand_out_on_screen(text, terms->custodians, returned, err);
     store_path path =
-        store_at("%s/%s-%d.txt", run->rehearsal ? "shares" : run_path(run, directory).text,
+        store_at("%s/%s-%d.txt",
+                 options->rehearsal ? "shares" : store_resolve(options->origin, directory).text,
                  returned->set.text, returned->count + 1);
     return hand_out_as_file(path.text, text, returned, err);
 }
 
-usf_status custody_issue(ceremony_run *run, const plan_step *step, usf_secret **secret,
-                         json_t **document, usf_error *err)
+usf_status custody_issue(const custody_options *options, const custody_terms *terms,
+                         usf_secret **secret, json_t **document, usf_error *err)
 {
     USF_OWNED(usf_secret) *fresh = NULL;
     USF_TRY(usf_secret_new(&fresh, err));
@@ -198,12 +191,12 @@ usf_status custody_issue(ceremony_run *run, const plan_step *step, usf_secret **
     if (RAND_priv_bytes(fresh->bytes, SHARE_SECRET_SIZE) != 1)
         return usf_fail_openssl(err, USF_INTERNAL, "internal", "there are no random bytes");
     USF_OWNED(share_list) made = {0};
-    USF_TRY(shares_split(fresh, step->threshold, step->custodians, &made, err));
+    USF_TRY(shares_split(fresh, terms->threshold, terms->custodians, &made, err));
     USF_OWNED(share_list) returned = {made.set, made.threshold};
     for (int i = 0; i < made.count; i++) {
         USF_OWNED(usf_secret) *text = NULL;
         USF_TRY(share_format(&made, i, &text, err));
-        USF_TRY(hand_out(run, step, text, &returned, err));
+        USF_TRY(hand_out(options, terms, text, &returned, err));
     }
     /* All of them together prove each share; the first few prove the threshold. */
     USF_OWNED(usf_secret) *from_all = NULL;
@@ -217,49 +210,4 @@ usf_status custody_issue(ceremony_run *run, const plan_step *step, usf_secret **
                                    "threshold", made.threshold, "custodians", made.count, "check",
                                    usf_digest_hex(&check).text),
                          err);
-}
-
-usf_status custody_note(ceremony_run *run, usf_error *err)
-{
-    USF_OWNED(json_t) *set = NULL;
-    USF_TRY(read_in_force(&set, err));
-    return run_add_fact(run,
-                        json_pack("{ss sO sO sO}", "fact", "shares", "set",
-                                  json_object_get(set, "set"), "threshold",
-                                  json_object_get(set, "threshold"), "custodians",
-                                  json_object_get(set, "custodians")),
-                        err);
-}
-
-usf_status custody_check_numbers(const plan_step *step, usf_error *err)
-{
-    if (step->threshold > step->custodians)
-        return usf_fail(err, USF_MALFORMED, "invalid-config",
-                        "a threshold of %d needs at least that many custodians, not %d",
-                        step->threshold, step->custodians);
-    if (step->keep_share && step->custodians != 1)
-        return usf_fail(err, USF_MALFORMED, "invalid-config", "`keep_share` is for one custodian");
-    return USF_OK;
-}
-
-usf_status check_custodians(const plan_step *step, forecast *ahead, usf_error *err)
-{
-    USF_TRY(custody_check_numbers(step, err));
-    if (custody_exists() && !ahead->resumed)
-        return usf_fail(err, USF_CONFLICT, "already-set-up", "the directory is already set up");
-    return forecast_add_new(ahead, "custody/0001.json", err);
-}
-
-usf_status step_custodians(ceremony_run *run, const plan_step *step, usf_error *err)
-{
-    if (!custody_exists()) {
-        /* A share that an interrupted run kept belongs to no set. */
-        if (run->resumed && step->keep_share)
-            USF_TRY(store_remove(CUSTODY_KEPT_SHARE, err));
-        USF_OWNED(json_t) *document = NULL;
-        USF_TRY(custody_issue(run, step, &run->secret, &document, err));
-        USF_TRY(secret_set_id(run->secret, &run->set, err));
-        USF_TRY(store_write_json("custody/0001.json", document, err));
-    }
-    return custody_note(run, err);
 }

@@ -1,9 +1,10 @@
 #include "gap/answer.h"
 
 #include "gap/offer.h"
-#include "gap/requests.h"
 #include "pki/certify.h"
+#include "tokens/hosts.h"
 #include "tokens/inventory.h"
+#include "tokens/key_kinds.h"
 #include "tokens/tokens.h"
 #include "vault/delivery.h"
 #include "vault/in_place.h"
@@ -144,10 +145,10 @@ static usf_status compose(ceremony_run *run, const plan_step *step, json_t **out
                                     json_object_get(step->request, "id"), "keys", "in_place",
                                     records, "retire", "certificates", "roots", "crls"),
                           err));
-    if (plan_find_step(plan, step->token.text, "install"))
+    if (plan_find_step(plan, step->token.text, STEP_INSTALL))
         USF_TRY(add_keys(run, step, *out, err));
     for (const plan_step *other = plan->steps.items; other < step; other++)
-        if (other->kind->run == step_retire && usf_name_is(&other->token, step->token.text))
+        if (other->kind == STEP_RETIRE && usf_name_is(&other->token, step->token.text))
             USF_TRY(
                 usf_json_push(json_object_get(*out, "retire"), json_string(other->key.text), err));
     USF_TRY(add_certificates(run, step, json_object_get(*out, "certificates"), err));
@@ -177,18 +178,18 @@ static usf_status mark_answered(ceremony_run *run, const gap_file *request, usf_
     return run_add_fact(run, gap_file_fact(request, GAP_RECEIVED), err);
 }
 
-static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status step_answer(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const gap_file *request = plan_request(run->plan, step->token.text);
     unsigned last = 0;
     USF_OWNED(json_t) *body = NULL;
     /* An interrupted run may have been given the request that this one lacks. */
-    if (!request && (plan_find_step(run->plan, step->token.text, "install") ||
-                     plan_find_step(run->plan, step->token.text, "token")))
+    if (!request && (plan_find_step(run->plan, step->token.text, STEP_INSTALL) ||
+                     plan_find_step(run->plan, step->token.text, STEP_TOKEN)))
         return forecast_require_token_or_request(&(forecast){0}, step, err);
     USF_TRY(compose(run, step, &body, err));
     warn_of_retired_keys(run, step);
-    USF_TRY(hosts_record(step, USF_REPLACE, err));
+    USF_TRY(hosts_write(step, USF_REPLACE, err));
     if (request)
         USF_TRY(mark_answered(run, request, err));
     USF_TRY(store_last_number("transcripts/", &last, err));
@@ -202,10 +203,8 @@ static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_erro
     return run_add_fact(run, gap_file_fact(&answer, GAP_SENT), err);
 }
 
-static usf_status check_answer(const plan_step *step, forecast *ahead, usf_error *err)
+usf_status check_answer(const plan_step *step, forecast *ahead, usf_error *err)
 {
     (void)step;
     return forecast_require_certificate(ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
 }
-
-const step_kind answer_kind = {"answer", .check = check_answer, .run = step_answer};

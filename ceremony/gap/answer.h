@@ -1,11 +1,14 @@
-/* The answer to a token across the gap: the keys that it lacks, its certificates, the roots and
- * their CRLs, and the keys to destroy. It is made from the directory as the plan's other steps left
- * it. */
+/* The answer to a token across the air gap: the keys that it lacks, its certificates, the roots and
+ * their CRLs, and the labels of the keys to destroy. It is made from the directory as the plan's
+ * other steps left it. */
 #pragma once
 
 #include "steps/steps.h"
 
-extern const step_kind answer_kind;
+/* STEP_ANSWER writes answers/NUMBER-TOKEN.answer, and marks the request as answered. */
+step_check check_answer;
+step_action step_answer;
 
-/* In the place of `install`: fails now if the answer could not carry the keys. */
-usf_status answer_check_delivery(ceremony_run *run, const plan_step *step, usf_error *err);
+/* The action of `install` for such a token. It delivers nothing, but fails at that step if the
+ * answer could not carry the keys: "no-common-suite" or "key-mismatch". */
+step_action answer_check_delivery;

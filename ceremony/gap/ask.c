@@ -14,26 +14,15 @@ static usf_status make_key(ceremony_run *run, const plan_step *step, const char 
     return store_write(store_pending_mark(step->token.text, label).text, (usf_view){0}, 0600, err);
 }
 
-static bool is_made_offline(const plan_step *step)
+usf_status ask_keys(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    return step->written_kind && step->written_kind->run == step_generate &&
-           step->origin != ORIGIN_TOKEN;
-}
-
-bool ask_only_asks(const plan_step *step)
-{
-    return step->kind == &ask_nothing_kind || is_made_offline(step);
-}
-
-static usf_status ask_keys(ceremony_run *run, const plan_step *step, usf_error *err)
-{
-    for (size_t i = 0; !is_made_offline(step) && i < step->keys.count; i++)
+    for (size_t i = 0; !plan_step_makes_vault_keys(step) && i < step->keys.count; i++)
         USF_TRY(make_key(run, step, step->keys.items[i].text, err));
     return USF_OK;
 }
 
 /* The certificates that show which keys a token needs are offline, so the host has to name them. */
-static usf_status ask_recreate(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status ask_recreate(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     usf_token *token = NULL;
     USF_OWNED(json_t) *held = NULL;
@@ -152,11 +141,11 @@ static usf_status add_offer(ceremony_run *run, const char *name, const usf_id *i
 {
     const ceremony_plan *plan = run->plan;
     USF_OWNED(json_t) *offer = NULL;
-    bool expects_keys = plan_find_step(plan, name, "recreate") && !in_place_has_records(name);
+    bool expects_keys = plan_find_step(plan, name, STEP_RECREATE) && !in_place_has_records(name);
     USF_TRY(offer_make(run->token, id, &offer, err));
     for (const plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count;
          step++)
-        if (is_made_offline(step))
+        if (plan_step_makes_vault_keys(step))
             USF_TRY(offer_check_kind(offer, name, (usf_key_purpose)step->purpose,
                                      (usf_algorithm)step->algorithm, err));
     if (json_object_get(offer, "refusal") && expects_keys)
@@ -173,7 +162,7 @@ static usf_status write_request(ceremony_run *run, const char *name, const usf_i
     USF_TRY(journal_claim(&run->journal, name, mark.text, err));
     USF_TRY(usf_json_set(body, "id", json_string(usf_id_hex(id).text), err));
     USF_TRY(usf_json_set(body, "time", json_string(usf_time_format(usf_time_now()).text), err));
-    if (plan_find_step(run->plan, name, "install"))
+    if (plan_find_step(run->plan, name, STEP_INSTALL))
         USF_TRY(add_offer(run, name, id, body, err));
     USF_TRY(usf_token_generate(run->token, mark.text, USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256, NULL,
                                err));
@@ -197,7 +186,7 @@ static usf_status make_request(ceremony_run *run, const char *name, json_t *body
     return usf_failure(err);
 }
 
-static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status step_ask(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *name = step->token.text;
     usf_token *token = NULL;
@@ -218,20 +207,13 @@ static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_erro
     return run_add_fact(run, gap_file_fact(&request, GAP_SENT), err);
 }
 
-static usf_status check_reach(const plan_step *step, forecast *ahead, usf_error *err)
+usf_status check_ask(const plan_step *step, forecast *ahead, usf_error *err)
 {
     return forecast_require_token(ahead, step->token.text, err);
 }
 
-static usf_status do_nothing(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status ask_nothing(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     (void)run, (void)step, (void)err;
     return USF_OK;
 }
-
-const step_kind ask_token_kind = {
-    .check = check_token, .run = step_token, .preflight = preflight_token};
-const step_kind ask_keys_kind = {.check = check_kind_of_key, .run = ask_keys};
-const step_kind ask_recreate_kind = {.check = check_kind_of_key, .run = ask_recreate};
-const step_kind ask_nothing_kind = {.check = check_reach, .run = do_nothing};
-const step_kind ask_request_kind = {"ask", .check = check_reach, .run = ask_request};

@@ -1,15 +1,18 @@
-/* A host's side of a plan: the steps that concern its token, and then its request. */
+/* `unisuf-ceremony ask`: a host's side of a plan. The host does its part of each step that concerns
+ * its token, and then writes a request for the offline ceremony. */
 #pragma once
 
 #include "steps/steps.h"
 
-/* The key that signs a host's requests and transcripts, and to which its answers are bound. */
-#define HOST_KEY "unisuf.host"
+/* Checks only that the host's directory describes the step's token. */
+step_check check_ask;
 
-/* What a host does in the place of each kind of step. */
-extern const step_kind ask_token_kind, ask_keys_kind, ask_recreate_kind, ask_nothing_kind;
-/* The last step, which writes the request. */
-extern const step_kind ask_request_kind;
-
-/* Whether this is a host's step that only the ceremony can do. */
-bool ask_only_asks(const plan_step *step);
+/* For `generate` and `generate-in-place`: makes the keys that belong in the token alone. */
+step_action ask_keys;
+/* For `recreate`: makes those of the step's `keys` that the token lacks. */
+step_action ask_recreate;
+/* For a step that only the offline ceremony can do. */
+step_action ask_nothing;
+/* STEP_ASK writes requests/NUMBER-TOKEN.request. If an open request says the same, that one is
+ * given again, unless --anew withdraws it. */
+step_action step_ask;

@@ -1,22 +1,11 @@
 #include "gap/offer.h"
 
+#include "support/public_key.h"
 #include "token/selftest.h"
+#include "tokens/key_kinds.h"
 #include "vault/delivery.h"
 
 #include <string.h>
-
-/* One size stands for all RSA keys here. The real size is tried before the real key is taken. */
-static const struct kind {
-    const char *name;
-    usf_key_purpose purpose;
-    usf_algorithm algorithm;
-} kinds[] = {
-    {"mac", USF_KEY_FOR_MAC, USF_ALGORITHM_AES256},
-    {"storage", USF_KEY_FOR_STORAGE, USF_ALGORITHM_AES256},
-    {"p256", USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256},
-    {"p384", USF_KEY_FOR_SIGNING, USF_ALGORITHM_P384},
-    {"rsa", USF_KEY_FOR_RECEIVING, USF_ALGORITHM_RSA2048},
-};
 
 static const char *family_of(usf_suite suite)
 {
@@ -68,11 +57,11 @@ static usf_status try_suite(usf_key_ref *transport_key, usf_suite suite, json_t 
 {
     bool is_first = json_array_size(json_object_get(offer, "suites")) == 0;
     bool works = false;
-    for (const struct kind *kind = kinds; kind < kinds + USF_COUNT(kinds); kind++) {
+    for (const key_kind *kind = key_kinds; kind < key_kinds + KEY_KIND_COUNT; kind++) {
         if (!is_first && !lists(offer, "kinds", kind->name))
             continue;
         usf_status status =
-            usf_trial_delivery(transport_key, suite, kind->purpose, kind->algorithm, err);
+            usf_trial_delivery(transport_key, suite, kind->purpose, kind->smallest, err);
         works |= status == USF_OK;
         if (!is_first)
             break;
@@ -109,7 +98,7 @@ usf_status offer_make(usf_token *token, const usf_id *request, json_t **out, usf
     USF_TRY(usf_json_keep(out, json_pack("{s[] s[]}", "suites", "kinds"), err));
     for (size_t i = 0; i < USF_SUITE_COUNT; i += 2)
         USF_TRY(try_family(token, request, &preferred_suites[i], *out, err));
-    if (json_array_size(json_object_get(*out, "kinds")) == USF_COUNT(kinds))
+    if (json_array_size(json_object_get(*out, "kinds")) == KEY_KIND_COUNT)
         json_object_del(*out, "refusal");
     return USF_OK;
 }

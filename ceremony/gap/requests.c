@@ -1,18 +1,10 @@
 #include "gap/requests.h"
 
 #include "base/text.h"
-#include "gap/answer.h"
-#include "steps/steps.h"
+#include "tokens/hosts.h"
 
 #include <string.h>
 #include <sys/stat.h>
-
-#define HOST_TYPE "unisuf.host.v1"
-
-static store_path host_path(const char *token)
-{
-    return store_at("hosts/%s.json", token);
-}
 
 /* A fingerprint is given for one token, or a host could pass its own request off as another's. */
 static const char *given_fingerprint(const usf_cli *cli, const char *token)
@@ -76,7 +68,7 @@ static usf_status check_fits_plan(const ceremony_plan *plan, const gap_file *req
         return usf_fail(err, USF_REJECTED, "request-does-not-fit",
                         "it asks for the plan %s, and this is %s",
                         usf_json_peek(request->body, "plan"), plan->name.text);
-    if (usf_name_is(&request->token, ROOT_TOKEN) || !plan_find_step(plan, token, NULL))
+    if (usf_name_is(&request->token, ROOT_TOKEN) || !plan_find_step(plan, token, STEP_ANY))
         return usf_fail(err, USF_REJECTED, "wrong-token",
                         "it is from token %s, for which the plan has no answer with these values",
                         token);
@@ -130,7 +122,8 @@ static usf_status check_is_unanswered(const ceremony_plan *plan, const gap_file 
     if (!store_has(gap_file_archive_path(request).text))
         return USF_OK;
     USF_OWNED(journal) so_far = {0};
-    USF_TRY(journal_load(plan, &so_far, err));
+    journal_plan about = plan_for_journal(plan);
+    USF_TRY(journal_load(&about, &so_far, err));
     if (journal_has_claim(&so_far, request->token.text, usf_id_hex(&request->fingerprint).text))
         return USF_OK;
     usf_error_set(err, USF_CONFLICT, "request-answered",
@@ -143,7 +136,7 @@ static usf_status check_is_unanswered(const ceremony_plan *plan, const gap_file 
 static usf_status check_same_token(const ceremony_plan *plan, const gap_file *request,
                                    const json_t *known, usf_error *err)
 {
-    if (!known || plan_find_step(plan, request->token.text, "token") ||
+    if (!known || plan_find_step(plan, request->token.text, STEP_TOKEN) ||
         json_equal(json_object_get(known, "public_key"),
                    json_object_get(request->body, "public_key")))
         return USF_OK;
@@ -168,25 +161,21 @@ static usf_status bind_token(ceremony_plan *plan, plan_step first, usf_error *er
     const char *token = first.token.text;
     const gap_file *request = plan_request(plan, token);
     USF_OWNED(json_t) *known = NULL;
-    if (store_has(host_path(token).text))
-        USF_TRY(store_read_json(host_path(token).text, HOST_TYPE, &known, err));
+    USF_TRY(hosts_read(token, &known, err));
     if (request) {
         USF_TRY(check_is_unanswered(plan, request, err));
         USF_TRY(check_same_token(plan, request, known, err));
     } else if (!known || store_has(store_token_description(token).text)) {
         return USF_OK;
     }
-    plan_step answer = {&answer_kind, first.node, .token = first.token};
+    plan_step answer = {STEP_ANSWER, first.node, .token = first.token};
     USF_TRY(usf_name_parse(model_of(plan, token, known), &answer.from, err));
     if (known && !usf_name_is(&answer.from, usf_json_peek(known, "from")))
         return usf_fail(err, USF_CONFLICT, "wrong-token",
                         "token %s has the keys of %s, and is given none of %s", token,
                         usf_json_peek(known, "from"), answer.from.text);
-    USF_TRY(usf_json_set(plan->hosts, token,
-                         json_pack("{ss sO ss}", "type", HOST_TYPE, "public_key",
-                                   json_object_get(request ? request->body : known, "public_key"),
-                                   "from", answer.from.text),
-                         err));
+    json_t *public_key = json_object_get(request ? request->body : known, "public_key");
+    USF_TRY(usf_json_set(plan->hosts, token, hosts_record_new(public_key, answer.from.text), err));
     USF_TRY(usf_list_push(&plan->steps, answer, err));
     for (plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count;
          step++) {
@@ -204,20 +193,8 @@ usf_status requests_bind(ceremony_plan *plan, usf_error *err)
     USF_TRY(usf_json_keep(&plan->hosts, json_object(), err));
     for (size_t i = 0, count = plan->steps.count; i < count; i++) {
         const plan_step *step = &plan->steps.items[i];
-        if (*step->token.text && plan_find_step(plan, step->token.text, NULL) == step)
+        if (*step->token.text && plan_find_step(plan, step->token.text, STEP_ANY) == step)
             USF_TRY(bind_token(plan, *step, err));
     }
     return USF_OK;
-}
-
-usf_status hosts_record(const plan_step *step, usf_if_exists if_known, usf_error *err)
-{
-    if (if_known == USF_KEEP_EXISTING && store_has(host_path(step->token.text).text))
-        return USF_OK;
-    USF_OWNED(usf_buf) text = {0};
-    USF_TRY(usf_json_dump(step->host, &text, err));
-    USF_TRY(usf_buf_printf(&text, err, "\n"));
-    USF_TRY(usf_directory_make("hosts", 0700, err));
-    return usf_file_write(host_path(step->token.text).text, usf_buf_view(&text), 0600, USF_REPLACE,
-                          err);
 }

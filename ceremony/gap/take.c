@@ -3,9 +3,9 @@
  * interruption. */
 #include "gap/take.h"
 
-#include "gap/ask.h"
 #include "gap/offer.h"
 #include "gap/take_files.h"
+#include "support/public_key.h"
 #include "tokens/inventory.h"
 #include "tokens/tokens.h"
 #include "vault/delivery.h"
@@ -163,7 +163,7 @@ static usf_status retire(ceremony_run *run, const plan_step *step, const json_t 
     return USF_OK;
 }
 
-static usf_status step_take(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status step_take(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const gap_file *answer = &run->plan->answer;
     const json_t *body = answer->body;
@@ -180,7 +180,7 @@ static usf_status step_take(ceremony_run *run, const plan_step *step, usf_error 
     return gap_file_archive(answer, err);
 }
 
-static usf_status check_take(const plan_step *step, forecast *ahead, usf_error *err)
+usf_status check_take(const plan_step *step, forecast *ahead, usf_error *err)
 {
     const gap_file *answer = &ahead->plan->answer;
     if (!store_has(store_token_description(step->token.text).text)) {
@@ -197,7 +197,6 @@ static usf_status check_take(const plan_step *step, forecast *ahead, usf_error *
 
 usf_status take_plan(const usf_cli *cli, const char *path, ceremony_plan *out, usf_error *err)
 {
-    static const step_kind kind = {"take", .check = check_take, .run = step_take};
     gap_file *answer = &out->answer;
     USF_TRY(gap_file_read(path, ANSWER_TYPE, answer, err));
     USF_TRY(gap_file_check_fingerprint(answer, usf_cli_value(cli, "fingerprint"),
@@ -207,11 +206,11 @@ usf_status take_plan(const usf_cli *cli, const char *path, ceremony_plan *out, u
     out->name = (usf_name){"take"};
     out->signer_token = answer->token;
     out->signer_key = (usf_name){HOST_KEY};
-    USF_TRY(usf_sha256(usf_view_text(kind.name), &out->digest, err));
+    USF_TRY(usf_sha256(usf_view_text(out->name.text), &out->digest, err));
     USF_TRY(usf_json_keep(&out->parameters,
                           json_pack("{ss ss}", "plan", usf_json_peek(answer->body, "plan"),
                                     "answer", usf_id_hex(&answer->fingerprint).text),
                           err));
-    plan_step step = {&kind, .token = answer->token, .from = answer->token};
+    plan_step step = {STEP_TAKE, .token = answer->token, .from = answer->token};
     return usf_list_push(&out->steps, step, err);
 }

@@ -1,6 +1,7 @@
 #include "gap/take_files.h"
 
 #include "pki/authority.h"
+#include "records/transcript.h"
 #include "tokens/inventory.h"
 
 #include <string.h>

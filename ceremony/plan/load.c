@@ -1,9 +1,8 @@
-#include "plan/plan.h"
+#include "plan/load.h"
 
 #include "base/encoding.h"
 #include "base/text.h"
-#include "gap/ask.h"
-#include "steps/steps.h"
+#include "custody/share.h"
 
 #include <string.h>
 
@@ -60,43 +59,6 @@ static const struct field {
     FIELD("hosts", TEXT, profile.hosts),
     FIELD("extended_key_usage", TEXT, profile.extended_key_usage),
 };
-
-void ceremony_plan_cleanup(ceremony_plan *plan)
-{
-    usf_config_cleanup(&plan->config);
-    json_t_cleanup(&plan->parameters);
-    json_t_cleanup(&plan->given);
-    free(plan->steps.items);
-    for (size_t i = 0; i < plan->requests.count; i++)
-        gap_file_cleanup(&plan->requests.items[i]);
-    free(plan->requests.items);
-    json_t_cleanup(&plan->hosts);
-    gap_file_cleanup(&plan->answer);
-}
-
-usf_time plan_step_expiry(const plan_step *step, usf_time previous)
-{
-    usf_time end = usf_time_now() + step->validity_s;
-    return step->validity_is_default && previous > end ? previous : end;
-}
-
-const plan_step *plan_find_step(const ceremony_plan *plan, const char *token, const char *kind)
-{
-    for (size_t i = 0; i < plan->steps.count; i++) {
-        const plan_step *step = &plan->steps.items[i];
-        if (usf_name_is(&step->token, token) && (!kind || strcmp(step_name(step), kind) == 0))
-            return step;
-    }
-    return NULL;
-}
-
-const gap_file *plan_request(const ceremony_plan *plan, const char *token)
-{
-    for (size_t i = 0; i < plan->requests.count; i++)
-        if (usf_name_is(&plan->requests.items[i].token, token))
-            return &plan->requests.items[i];
-    return NULL;
-}
 
 /* Appends the text with each $NAME replaced. A value is never read as YAML, or replaced again. */
 static usf_status fill_in(const json_t *parameters, const char *text, usf_buf *out, usf_error *err)
@@ -224,19 +186,16 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, const char *host
     usf_node action = usf_node_get(node, "do");
     const char *name = NULL;
     USF_TRY(usf_node_text(action, &name, err));
-    plan_step step = {.node = node};
-    USF_TRY(usf_node_within(action, step_kind_find(name, &step.kind, err), err));
+    plan_step step = {.node = node, .is_asked = host != NULL};
+    USF_TRY(usf_node_within(action, step_kind_parse(name, &step.kind, err), err));
+    const step_syntax *syntax = step_kind_syntax(step.kind);
     USF_OWNED(char) *known = NULL;
-    USF_TRY(usf_format(&known, err, "do %s %s", step.kind->required, step.kind->optional));
+    USF_TRY(usf_format(&known, err, "do %s %s", syntax->required, syntax->optional));
     USF_TRY(usf_node_keys(node, known, err));
-    if (host && !step.kind->on_host)
+    if (host && !syntax->concerns_host)
         return USF_OK;
-    USF_TRY(read_fields(plan, &step, step.kind->required, err));
+    USF_TRY(read_fields(plan, &step, syntax->required, err));
     step.validity_is_default = is_default(plan, usf_node_get(node, "validity"));
-    if (host) {
-        step.written_kind = step.kind;
-        step.kind = step.kind->on_host;
-    }
     if (profile_check(&step.profile, err) != USF_OK)
         return usf_node_fail(node, err, "%s", err->message);
     usf_name from = step.from;
@@ -307,7 +266,7 @@ static usf_status read_signer(ceremony_plan *plan, usf_node node, usf_error *err
 
 static usf_status end_with_request(ceremony_plan *plan, const char *host, usf_error *err)
 {
-    plan_step request = {&ask_request_kind};
+    plan_step request = {STEP_ASK};
     USF_TRY(usf_within(usf_name_parse(host, &request.token, err), err, "--token"));
     if (plan->steps.count == 0 || *plan->signer_token.text ||
         usf_name_is(&request.token, ROOT_TOKEN)) {

@@ -1,57 +1,68 @@
-#include "steps/steps.h"
-
-#include "gap/ask.h"
+#include "plan/step.h"
 
 #include <string.h>
 
 #define PROFILE "subject role signer service hosts extended_key_usage"
 
-static const step_kind kinds[] = {
-    {"custodians", "threshold custodians", "keep_share", check_custodians, step_custodians},
-    {"new-shares", "threshold custodians", "", check_new_shares, step_new_shares},
-    {"token", "token", "kind empty", check_token, step_token, preflight_token, &ask_token_kind},
-    {"generate", "token keys purpose algorithm", "origin", check_generate, step_generate,
-     .on_host = &ask_keys_kind},
-    {"generate-in-place", "token keys algorithm", "", check_generate_in_place,
-     step_generate_in_place, .on_host = &ask_keys_kind},
-    {"install", "token", "from", check_install, step_install, .on_host = &ask_nothing_kind},
-    {"recreate", "token validity", "from hosts keys", check_recreate, step_recreate,
-     preflight_recreate, &ask_recreate_kind},
-    {"retire", "token key", "from", check_retire, step_retire, .on_host = &ask_nothing_kind},
-    {"authority", "key subject validity", "organisation", check_authority, step_authority},
-    {"certify", "token key validity", "issuer like " PROFILE, check_certify, step_certify},
-    {"renew", "token validity", "keys hosts", check_renew, step_renew,
-     .on_host = &ask_nothing_kind},
-    {"request", "token key", "organisation " PROFILE, check_request, step_request},
-    {"accept", "token key input anchor", "", check_accept, step_accept},
-    {"certify-request", "input output issuer subject validity", "supersede " PROFILE,
-     check_certify_request, step_certify_request},
-    {"revoke", "input reason validity", "", check_revoke, step_revoke},
-    {"crl", "issuer validity", "", check_crl, step_crl},
-    {"backup", "", "", check_backup, step_backup},
-    {"unpack", "input", "", check_unpack, step_unpack},
+static const step_syntax syntaxes[STEP_KIND_COUNT] = {
+    [STEP_CUSTODIANS] = {"custodians", "threshold custodians", "keep_share"},
+    [STEP_NEW_SHARES] = {"new-shares", "threshold custodians", ""},
+    [STEP_TOKEN] = {"token", "token", "kind empty", .concerns_host = true},
+    [STEP_GENERATE] = {"generate", "token keys purpose algorithm", "origin", .concerns_host = true},
+    [STEP_GENERATE_IN_PLACE] = {"generate-in-place", "token keys algorithm", "",
+                                .concerns_host = true},
+    [STEP_INSTALL] = {"install", "token", "from", .concerns_host = true},
+    [STEP_RECREATE] = {"recreate", "token validity", "from hosts keys", .concerns_host = true},
+    [STEP_RETIRE] = {"retire", "token key", "from", .concerns_host = true},
+    [STEP_AUTHORITY] = {"authority", "key subject validity", "organisation"},
+    [STEP_CERTIFY] = {"certify", "token key validity", "issuer like " PROFILE},
+    [STEP_RENEW] = {"renew", "token validity", "keys hosts", .concerns_host = true},
+    [STEP_REQUEST] = {"request", "token key", "organisation " PROFILE},
+    [STEP_ACCEPT] = {"accept", "token key input anchor", ""},
+    [STEP_CERTIFY_REQUEST] = {"certify-request", "input output issuer subject validity",
+                              "supersede " PROFILE},
+    [STEP_REVOKE] = {"revoke", "input reason validity", ""},
+    [STEP_CRL] = {"crl", "issuer validity", ""},
+    [STEP_BACKUP] = {"backup", "", ""},
+    [STEP_UNPACK] = {"unpack", "input", ""},
+    [STEP_ASK] = {"ask"},
+    [STEP_ANSWER] = {"answer"},
+    [STEP_TAKE] = {"take"},
 };
 
-usf_status step_kind_find(const char *name, const step_kind **out, usf_error *err)
+usf_status step_kind_parse(const char *name, step_kind *out, usf_error *err)
 {
     USF_OWNED(usf_buf) names = {0};
-    for (*out = kinds; *out < kinds + USF_COUNT(kinds); (*out)++) {
-        if (strcmp((*out)->name, name) == 0)
+    for (*out = STEP_ANY + 1; *out < STEP_ASK; (*out)++) {
+        if (strcmp(syntaxes[*out].name, name) == 0)
             return USF_OK;
-        USF_TRY(usf_buf_printf(&names, err, " %s", (*out)->name));
+        USF_TRY(usf_buf_printf(&names, err, " %s", syntaxes[*out].name));
     }
     return usf_fail(err, USF_MALFORMED, "invalid-config", "\"%s\" is not one of:%s", name,
                     usf_buf_text(&names));
 }
 
-const char *step_name(const plan_step *step)
+const step_syntax *step_kind_syntax(step_kind kind)
 {
-    return (step->written_kind ? step->written_kind : step->kind)->name;
+    return &syntaxes[kind];
 }
 
-store_path step_title(const plan_step *step)
+bool plan_step_makes_vault_keys(const plan_step *step)
 {
-    store_path title = store_at("%s%s", ask_only_asks(step) ? "ask to " : "", step_name(step));
+    return step->kind == STEP_GENERATE && step->origin != ORIGIN_TOKEN;
+}
+
+/* Whether a host does nothing for the step but ask the offline ceremony to do it. */
+static bool is_left_to_ceremony(const plan_step *step)
+{
+    return step->is_asked && (step->kind == STEP_INSTALL || step->kind == STEP_RETIRE ||
+                              step->kind == STEP_RENEW || plan_step_makes_vault_keys(step));
+}
+
+store_path plan_step_title(const plan_step *step)
+{
+    store_path title =
+        store_at("%s%s", is_left_to_ceremony(step) ? "ask to " : "", syntaxes[step->kind].name);
     const char *words[] = {step->token.text, step->key.text, step->input};
     for (size_t i = 0; i < USF_COUNT(words) + step->keys.count; i++) {
         const char *word =
@@ -60,4 +71,10 @@ store_path step_title(const plan_step *step)
             title = store_at("%s %s", title.text, word);
     }
     return title;
+}
+
+usf_time plan_step_expiry(const plan_step *step, usf_time previous)
+{
+    usf_time end = usf_time_now() + step->validity_s;
+    return step->validity_is_default && previous > end ? previous : end;
 }

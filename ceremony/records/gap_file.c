@@ -2,7 +2,7 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
-#include "records/transcript.h"
+#include "support/public_key.h"
 #include "support/terminal.h"
 
 #include <stdio.h>

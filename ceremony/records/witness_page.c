@@ -1,5 +1,4 @@
-/* A transcript for people: 80 columns, with the digest that ties the paper to the file. */
-#include "records/transcript.h"
+#include "records/witness_page.h"
 
 #include "base/text.h"
 

@@ -1,7 +1,7 @@
 #include "steps/forecast.h"
 
 #include "custody/custody.h"
-#include "tokens/tokens.h"
+#include "tokens/description.h"
 
 #include <string.h>
 
@@ -69,7 +69,7 @@ usf_status forecast_require_token(const forecast *ahead, const char *token, usf_
     if (strcmp(token, ROOT_TOKEN) == 0)
         USF_TRY(require_custodians(ahead, err));
     if (store_has(path.text))
-        return tokens_check_description(token, err);
+        return token_description_check(token, err);
     if (forecast_has(ahead, path.text))
         return USF_OK;
     usf_error_set(err, USF_NOT_FOUND, "unknown-token", "there is no token \"%s\"", token);

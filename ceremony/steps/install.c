@@ -1,7 +1,7 @@
 /* The step `install`: giving a token the vault's keys that it lacks. */
-#include "gap/answer.h"
 #include "steps/steps.h"
 #include "tokens/inventory.h"
+#include "tokens/key_kinds.h"
 #include "tokens/tokens.h"
 #include "vault/delivery.h"
 #include "vault/in_place.h"
@@ -102,8 +102,6 @@ usf_status check_install(const plan_step *step, forecast *ahead, usf_error *err)
 
 usf_status step_install(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    if (step->host)
-        return answer_check_delivery(run, step, err);
     bool is_root = usf_name_is(&step->token, ROOT_TOKEN);
     usf_token *token = NULL;
     USF_OWNED(vault_keys) keys = {0};

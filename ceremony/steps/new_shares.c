@@ -50,7 +50,7 @@ static usf_status bring_into_force(ceremony_run *run, const plan_step *step, usf
     /* No custodian is troubled unless the token answers. */
     USF_TRY(tokens_use(run, ROOT_TOKEN, &root, err));
     USF_TRY(store_remove(CUSTODY_OLD_SECRET, err));
-    USF_TRY(custody_issue(run, step, &fresh, &document, err));
+    USF_TRY(run_issue_shares(run, step, &fresh, &document, err));
     USF_TRY(secret_set_id(fresh, &set, err));
     USF_TRY(rewrap_vault(run, fresh, err));
     USF_TRY(mask(fresh, run->secret->bytes, &masked, err));
@@ -123,7 +123,7 @@ static usf_status retire_old_set(ceremony_run *run, usf_error *err)
 
 usf_status check_new_shares(const plan_step *step, forecast *ahead, usf_error *err)
 {
-    USF_TRY(custody_check_numbers(step, err));
+    USF_TRY(check_share_numbers(step, err));
     ahead->resumes_new_shares = ahead->resumed;
     return forecast_require_token(ahead, ROOT_TOKEN, err);
 }
@@ -134,5 +134,5 @@ usf_status step_new_shares(ceremony_run *run, const plan_step *step, usf_error *
         USF_TRY(bring_into_force(run, step, err));
     if (store_has(CUSTODY_OLD_SECRET))
         USF_TRY(retire_old_set(run, err));
-    return custody_note(run, err);
+    return run_add_shares_fact(run, err);
 }

@@ -1,10 +1,10 @@
 /* The step `recreate`: a new replica or a replacement token gets its own keys, certified like those
  * of the token that it takes after. */
-#include "gap/requests.h"
 #include "pki/certify.h"
 #include "steps/steps.h"
+#include "support/public_key.h"
+#include "tokens/hosts.h"
 #include "tokens/inventory.h"
-#include "tokens/tokens.h"
 #include "vault/in_place.h"
 #include "vault/vault.h"
 
@@ -123,7 +123,7 @@ usf_status step_recreate(ceremony_run *run, const plan_step *step, usf_error *er
     USF_TRY(check_all_have_models(run, step, &labels, err));
     for (size_t i = 0; i < labels.count; i++)
         USF_TRY(recreate(run, step, labels.items[i].text, err));
-    return step->host ? hosts_record(step, USF_REPLACE, err) : USF_OK;
+    return step->host ? hosts_write(step, USF_REPLACE, err) : USF_OK;
 }
 
 usf_status preflight_recreate(ceremony_run *run, const plan_step *step, usf_error *err)

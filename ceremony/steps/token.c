@@ -2,9 +2,9 @@
  * guessed, since a token counts wrong ones. */
 #include "base/text.h"
 #include "custody/custody.h"
-#include "gap/requests.h"
 #include "steps/steps.h"
 #include "support/terminal.h"
+#include "tokens/hosts.h"
 #include "tokens/inventory.h"
 #include "tokens/tokens.h"
 
@@ -175,7 +175,7 @@ static usf_status initialise(ceremony_run *run, const plan_step *step, usf_error
 {
     const char *name = step->token.text;
     if (!store_has(store_token_description(name).text))
-        USF_TRY(tokens_describe_software(
+        USF_TRY(token_description_write(
             name, run->rehearsal ? TOKEN_SOFTHSM : (token_kind)step->token_kind, err));
     /* A software token may have lost its keys and kept its description. */
     if (step->token_kind != TOKEN_DESCRIBED)
@@ -232,7 +232,7 @@ usf_status step_token(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *name = step->token.text;
     USF_OWNED(json_t) *device = json_incref(json_object_get(step->request, "device"));
-    USF_TRY(step->host ? hosts_record(step, USF_KEEP_EXISTING, err)
+    USF_TRY(step->host ? hosts_write(step, USF_KEEP_EXISTING, err)
                        : initialise_and_log_in(run, step, &device, err));
     if (strcmp(usf_json_peek(device, "login"), "none") == 0)
         usf_cli_progress(run->cli, "token %s has no login: whoever reaches it can use its keys",

@@ -21,6 +21,11 @@ store_path store_at(const char *format, ...)
     return path;
 }
 
+store_path store_resolve(const char *origin, const char *path)
+{
+    return *path == '/' ? store_at("%s", path) : store_at("%s/%s", origin, path);
+}
+
 store_path store_certificate(const char *token, const char *label)
 {
     return store_at("pki/%s/%s.pem", token, label);
@@ -44,6 +49,11 @@ store_path store_token_description(const char *token)
 store_path store_in_place_record(const char *token, const char *label)
 {
     return store_at("%s/in-place", store_key_directory(token, label).text);
+}
+
+store_path store_retired_mark(const char *token, const char *label)
+{
+    return store_at("%s/retired", store_key_directory(token, label).text);
 }
 
 store_path store_crl(const char *issuer, unsigned number)
@@ -131,6 +141,12 @@ usf_status store_last_number(const char *prefix, unsigned *out, usf_error *err)
     return USF_OK;
 }
 
+static usf_status make_parent(const char *path, mode_t file_mode, usf_error *err)
+{
+    store_path parent = store_at("%s", path);
+    return usf_directory_make(dirname(parent.text), file_mode & S_IROTH ? 0755 : 0700, err);
+}
+
 usf_status store_write(const char *path, usf_view bytes, mode_t mode, usf_error *err)
 {
     if (store_has(path)) {
@@ -139,17 +155,29 @@ usf_status store_write(const char *path, usf_view bytes, mode_t mode, usf_error 
         if (usf_view_equal(usf_buf_view(&present), bytes))
             return USF_OK;
     }
-    store_path parent = store_at("%s", path);
-    USF_TRY(usf_directory_make(dirname(parent.text), mode & S_IROTH ? 0755 : 0700, err));
+    USF_TRY(make_parent(path, mode, err));
     return usf_file_write(path, bytes, mode, USF_KEEP_EXISTING, err);
+}
+
+static usf_status json_line(const json_t *value, usf_buf *out, usf_error *err)
+{
+    USF_TRY(usf_json_dump(value, out, err));
+    return usf_buf_printf(out, err, "\n");
 }
 
 usf_status store_write_json(const char *path, const json_t *value, usf_error *err)
 {
     USF_OWNED(usf_buf) text = {0};
-    USF_TRY(usf_json_dump(value, &text, err));
-    USF_TRY(usf_buf_printf(&text, err, "\n"));
+    USF_TRY(json_line(value, &text, err));
     return store_write(path, usf_buf_view(&text), 0600, err);
+}
+
+usf_status store_replace_json(const char *path, const json_t *value, usf_error *err)
+{
+    USF_OWNED(usf_buf) text = {0};
+    USF_TRY(json_line(value, &text, err));
+    USF_TRY(make_parent(path, 0600, err));
+    return usf_file_write(path, usf_buf_view(&text), 0600, USF_REPLACE, err);
 }
 
 usf_status store_read_json(const char *path, const char *type, json_t **out, usf_error *err)

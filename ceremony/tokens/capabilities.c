@@ -3,27 +3,20 @@
 #include "base/text.h"
 #include "custody/custody.h"
 #include "token/selftest.h"
-#include "vault/delivery.h"
+#include "tokens/key_kinds.h"
 
 #include <string.h>
 
 #define WORKS "yes"
 
-/* Each kind of key that the set-up plan puts in the vault. */
-static const struct kind {
-    usf_key_purpose purpose;
-    usf_algorithm algorithm;
-} kinds[] = {
-    {USF_KEY_FOR_MAC, USF_ALGORITHM_AES256},        {USF_KEY_FOR_STORAGE, USF_ALGORITHM_AES256},
-    {USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256},      {USF_KEY_FOR_SIGNING, USF_ALGORITHM_P384},
-    {USF_KEY_FOR_RECEIVING, USF_ALGORITHM_RSA3072},
-};
-
 /* A trial, and what it is given. */
 typedef struct trial {
     const char *name;
     usf_status (*run)(usf_token *token, const struct trial *self, usf_error *err);
-    struct kind key;
+    struct {
+        usf_key_purpose purpose;
+        usf_algorithm algorithm;
+    } key;
     usf_status (*with_key)(usf_key_ref *key, usf_error *err);
     usf_status (*with_suite)(usf_key_ref *key, usf_suite suite, usf_error *err);
     usf_status (*with_token)(usf_token *token, usf_error *err);
@@ -64,14 +57,14 @@ static usf_status try_token(usf_token *token, const trial *self, usf_error *err)
 
 static usf_status takes_each_kind(usf_key_ref *transport_key, usf_suite suite, usf_error *err)
 {
-    for (const struct kind *kind = kinds; kind < kinds + USF_COUNT(kinds); kind++)
+    for (const key_kind *kind = key_kinds; kind < key_kinds + KEY_KIND_COUNT; kind++)
         USF_TRY(usf_trial_delivery(transport_key, suite, kind->purpose, kind->algorithm, err));
     return USF_OK;
 }
 
 static usf_status keeps_each_kind(usf_token *token, usf_error *err)
 {
-    for (const struct kind *kind = kinds; kind < kinds + USF_COUNT(kinds); kind++)
+    for (const key_kind *kind = key_kinds; kind < key_kinds + KEY_KIND_COUNT; kind++)
         USF_TRY(usf_trial_vault(token, kind->purpose, kind->algorithm, err));
     return USF_OK;
 }

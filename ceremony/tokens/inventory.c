@@ -1,5 +1,6 @@
 #include "tokens/inventory.h"
 
+#include "support/public_key.h"
 #include "tokens/tokens.h"
 
 #include <string.h>

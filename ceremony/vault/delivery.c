@@ -6,10 +6,6 @@
 
 #include <string.h>
 
-const usf_suite preferred_suites[USF_SUITE_COUNT] = {USF_SUITE_ECDH_X963_SHA256,
-                                                     USF_SUITE_ECDH_NULL, USF_SUITE_RSA_OAEP_SHA256,
-                                                     USF_SUITE_RSA_OAEP_SHA1};
-
 usf_status delivery_root_supports(ceremony_run *run, usf_suite suite, bool *out, usf_error *err)
 {
     if (!(run->suites_tried >> suite & 1)) {

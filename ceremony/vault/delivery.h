@@ -15,8 +15,6 @@
     "unisuf-ceremony check-token finds the settings, if any help; otherwise have the keys "        \
     "born in the token, as set-up-in-place.yaml does"
 
-/* The suites, the preferred one first. The two for EC keys come before the two for RSA. */
-extern const usf_suite preferred_suites[USF_SUITE_COUNT];
 /* Whether the root token passes the suite's self-test. */
 usf_status delivery_root_supports(ceremony_run *run, usf_suite suite, bool *out, usf_error *err);
 

@@ -1,9 +1,9 @@
 #include "vault/in_place.h"
 
+#include "support/public_key.h"
 #include "token/selftest.h"
 #include "tokens/inventory.h"
 #include "tokens/tokens.h"
-#include "vault/vault.h"
 
 #include <string.h>
 

@@ -4,7 +4,6 @@
 #pragma once
 
 #include "plan/run.h"
-#include "steps/forecast.h"
 
 #define IN_PLACE_TYPE "unisuf.key-in-place.v1"
 

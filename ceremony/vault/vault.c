@@ -1,7 +1,7 @@
 #include "vault/vault.h"
 
-#include "custody/custody.h"
 #include "custody/mac_file.h"
+#include "support/public_key.h"
 #include "token/selftest.h"
 #include "tokens/tokens.h"
 
@@ -31,11 +31,6 @@ usf_parcel vault_key_parcel(const vault_key *key)
 store_path vault_key_path(const char *token, const char *label, const share_set_id *set)
 {
     return store_at("%s/%s.json", store_key_directory(token, label).text, set->text);
-}
-
-store_path store_retired_mark(const char *token, const char *label)
-{
-    return store_at("%s/retired", store_key_directory(token, label).text);
 }
 
 bool vault_has_key(const ceremony_run *run, const char *token, const char *label)
@@ -87,7 +82,7 @@ usf_status vault_key_parse(const usf_secret *secret, const json_t *document, vau
 usf_status vault_key_read(ceremony_run *run, const char *token, const char *label, vault_key *out,
                           usf_error *err)
 {
-    USF_TRY(custody_gather(run, err));
+    USF_TRY(run_gather_secret(run, err));
     store_path path = vault_key_path(token, label, &run->set);
     USF_OWNED(json_t) *document = NULL;
     USF_TRY(store_read_json(path.text, KEY_TYPE, &document, err));
@@ -100,7 +95,7 @@ usf_status vault_key_read(ceremony_run *run, const char *token, const char *labe
 
 usf_status vault_read(ceremony_run *run, const char *token, vault_keys *out, usf_error *err)
 {
-    USF_TRY(custody_gather(run, err));
+    USF_TRY(run_gather_secret(run, err));
     USF_OWNED(store_list) files = {0};
     USF_TRY(store_find(vault_key_path(token, "*", &run->set).text, &files, err));
     for (size_t i = 0; i < files.gl_pathc; i++) {

@@ -23,7 +23,7 @@ void vault_keys_cleanup(vault_keys *keys);
 
 usf_parcel vault_key_parcel(const vault_key *key);
 store_path vault_key_path(const char *token, const char *label, const share_set_id *set);
-store_path store_retired_mark(const char *token, const char *label);
+
 /* Whether the key is there, wrapped under the set in force. */
 bool vault_has_key(const ceremony_run *run, const char *token, const char *label);
 

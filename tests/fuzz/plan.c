@@ -1,5 +1,5 @@
 /* Ceremony plans, with their parameters put in. */
-#include "ceremony/plan/plan.h"
+#include "ceremony/plan/load.h"
 #include "fuzz.h"
 
 #include <string.h>

@@ -1,6 +1,7 @@
 /* Transcripts, and their pages. The chain of hashes is made right and every signature passes, or
  * nothing behind the first changed line would be reached. */
 #include "ceremony/records/transcript.h"
+#include "ceremony/records/witness_page.h"
 #include "fuzz.h"
 
 #include <string.h>
