@@ -1,4 +1,5 @@
-/* unisuf-ceremony check-token: what a token does when it is tried, whatever it lists. */
+/* unisuf-ceremony check-token: tries each job on a token, since the mechanisms that a token lists
+ * do not show what works. */
 #include "command/commands.h"
 #include "token/selftest.h"
 #include "tokens/capabilities.h"
@@ -28,7 +29,8 @@ static usf_status list_changes(json_t *before, json_t *after, usf_buf *out, usf_
     return USF_OK;
 }
 
-/* The verdicts stay those of the settings that were given, since the work will use those. */
+/* Adds the settings that would help to each "no" that `better` has as "yes". The verdict stays
+ * "no", since a service would run with the settings that were given. */
 static usf_status recommend(json_t *report, const json_t *better, const char *changes,
                             usf_error *err)
 {
@@ -148,7 +150,7 @@ static usf_status check(usf_cli *cli, usf_error *err)
     usf_token_settings *settings = &description.settings;
     usf_token_state state = {0};
     USF_TRY(read_settings(cli, &uri, &description, err));
-    /* If there is no such token, opening it says so. */
+    /* If inspecting fails, usf_token_open below reports why. */
     if (usf_token_inspect(settings, &state, err) == USF_OK && state.blank) {
         usf_error_set(err, USF_UNAVAILABLE, "token-not-found",
                       "%s has no token for %s, only a blank one, on which nothing can be tried",

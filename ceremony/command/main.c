@@ -4,8 +4,8 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-/* Our own secrets are locked one by one. This also covers the libraries that they pass through,
- * where the limit is such that locking cannot make a later allocation fail. */
+/* Our own secrets are locked one by one. Locking all memory also keeps the libraries' copies of
+ * them out of swap. It is done only with no limit, under which it could make an allocation fail. */
 static void guard_memory(void)
 {
     struct rlimit locked;

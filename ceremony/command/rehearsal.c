@@ -14,7 +14,7 @@
 
 #define STAND_IN_VALIDITY_S (INT64_C(50) * 365 * 86400)
 
-/* What the real directory shows without its custodians. */
+/* What can be read from the real directory without the custodians' secret. */
 typedef struct {
     json_t *files; /* As in a backup. */
     json_t *inputs;
@@ -114,7 +114,8 @@ static usf_status stand_in_tokens(ceremony_run *run, const ceremony_plan *plan,
     return USF_OK;
 }
 
-/* The stand-in for a key, or NULL where no token here holds it. */
+/* Makes or finds the stand-in for the key of a certificate or CSR. Leaves `out` NULL if the key's
+ * token is not in this directory. */
 static usf_status stand_in_key(ceremony_run *run, const char *path, usf_algorithm algorithm,
                                bool receives, EVP_PKEY **out, usf_error *err)
 {
@@ -174,7 +175,8 @@ static usf_status stand_in_certificate(ceremony_run *run, const json_t *files, c
     return *order.issuer.text ? authority_issue(run, &order, err) : USF_OK;
 }
 
-/* The others have certificates, and get their stand-ins with those. */
+/* Makes the stand-in for an in-place AES key. Other in-place keys have certificates, and get their
+ * stand-ins with those. */
 static usf_status stand_in_aes_key(ceremony_run *run, const json_t *files, const char *path,
                                    usf_error *err)
 {
@@ -216,7 +218,7 @@ static usf_status stand_in_pki(ceremony_run *run, json_t *files, usf_error *err)
     return USF_OK;
 }
 
-/* A restore is rehearsed from a backup of the stand-ins, after they are lost. */
+/* A restore is rehearsed from a backup of the stand-ins, onto tokens that have been emptied. */
 static usf_status back_up_and_wipe(ceremony_run *run, plan_step *unpack, usf_error *err)
 {
     USF_TRY(step_backup(run, unpack, err));
@@ -236,7 +238,8 @@ static usf_status make_stand_ins(ceremony_run *run, const ceremony_plan *plan, c
 {
     if (real->has_custodians)
         USF_TRY(stand_in_vault(run, real, err));
-    /* A token gets the vault's keys once it has certificates, so this goes before and after. */
+    /* Tokens must exist before their keys are certified, and get the vault's keys only once they
+     * have certificates. So stand_in_tokens runs before and after stand_in_pki. */
     USF_TRY(stand_in_tokens(run, plan, real, err));
     USF_TRY(stand_in_pki(run, real->files, err));
     USF_TRY(stand_in_tokens(run, plan, real, err));

@@ -36,7 +36,8 @@ static usf_status copy_out(const ceremony_run *run, const json_t *fact, const ch
         usf_buf_view(&bytes), 0644, USF_REPLACE, err);
 }
 
-/* The files that are to cross the gap, with the fingerprints to read out. */
+/* Lists the requests or answers that the run wrote, with the fingerprints to read out, and copies
+ * them to --copy-to. */
 static usf_status report_files(const ceremony_run *run, const char *directory, const char *kind,
                                json_t *result, usf_error *err)
 {

@@ -19,7 +19,8 @@ usf_status runner_bind(ceremony_plan *plan, usf_error *err)
     return *plan->signer_token.text ? USF_OK : requests_bind(plan, err);
 }
 
-/* Keys that were made in place are all that the steps done so far leave no file for. */
+/* The finished steps of an interrupted run left files, which the forecast sees. Only their in-place
+ * keys have no file, so those are added here. */
 static usf_status recall_keys(const ceremony_plan *plan, const journal *so_far, forecast *ahead,
                               usf_error *err)
 {

@@ -1,4 +1,4 @@
-/* unisuf-ceremony verify */
+/* unisuf-ceremony verify: checks a transcript, and that tokens still are as it recorded them. */
 #include "command/commands.h"
 #include "records/transcript.h"
 #include "support/public_key.h"
@@ -36,7 +36,8 @@ static usf_status check_predecessor(const char *folder, const json_t *end, const
     return USF_OK;
 }
 
-/* The last that the transcript says of each key of the token; of the token itself, under "". */
+/* Fills `out` with the transcript's last fact about each key of the token, by label. The fact about
+ * the token itself has the label "". */
 static usf_status last_facts(const journal *record, const char *token, json_t *out, usf_error *err)
 {
     size_t i = 0;

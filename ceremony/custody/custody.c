@@ -46,7 +46,7 @@ static usf_status add_file(share_list *shares, const char *path, usf_error *err)
     return usf_within(share_add(shares, text, err), err, "%s", path);
 }
 
-/* An empty line stops, and leaves the pile as it is. */
+/* An empty line returns with too few shares, which shares_join then reports. */
 static usf_status ask_for_shares(share_list *shares, usf_error *err)
 {
     USF_OWNED(usf_fd) terminal = -1;
@@ -198,7 +198,8 @@ usf_status custody_issue(const custody_options *options, const custody_terms *te
         USF_TRY(share_format(&made, i, &text, err));
         USF_TRY(hand_out(options, terms, text, &returned, err));
     }
-    /* All of them together prove each share; the first few prove the threshold. */
+    /* Joining all the shares proves that each was copied correctly. Joining only the first
+     * `threshold` of them proves that so many are enough. */
     USF_OWNED(usf_secret) *from_all = NULL;
     USF_TRY(shares_join(&returned, &from_all, err));
     returned.count = returned.threshold;

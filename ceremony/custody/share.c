@@ -10,7 +10,7 @@
 
 #define VERSION "USF1"
 
-/* A share's bytes, after the version that the checksum covers too. */
+/* A share in binary. The version is here too, because the checksum covers it. */
 typedef struct {
     char version[sizeof VERSION - 1];
     uint8_t set[4];
@@ -99,7 +99,7 @@ static usf_status checksum(const share_bytes *share, usf_digest *out, usf_error 
                       err);
 }
 
-/* Room for a share in each of its forms, which fits in a secret. */
+/* A share in binary and in hex. It is laid over a usf_secret, so that both are locked and wiped. */
 typedef struct {
     share_bytes share;
     char digits[DIGITS + 1];

@@ -11,7 +11,8 @@
 
 #include <string.h>
 
-/* Drops the `wrapped` bytes of those that the request shows in the token. The host proves them. */
+/* The vault's keys for the token. Those that the request shows in the token lose their `wrapped`
+ * bytes: the host only has to check them. */
 static usf_status list_keys(ceremony_run *run, const plan_step *step, vault_keys *out,
                             usf_error *err)
 {
@@ -156,7 +157,8 @@ static usf_status compose(ceremony_run *run, const plan_step *step, json_t **out
     return add_file(*out, "signer", store_certificate(ROOT_TOKEN, TRANSCRIPT_KEY).text, err);
 }
 
-/* Another replica may still be using such a key, so only a plan that says so destroys it. */
+/* Another replica's plan retired the key, but this token may still be using it. So it is destroyed
+ * only by a plan that names this token. */
 static void warn_of_retired_keys(const ceremony_run *run, const plan_step *step)
 {
     const char *label = NULL;
@@ -183,7 +185,8 @@ usf_status step_answer(ceremony_run *run, const plan_step *step, usf_error *err)
     const gap_file *request = plan_request(run->plan, step->token.text);
     unsigned last = 0;
     USF_OWNED(json_t) *body = NULL;
-    /* An interrupted run may have been given the request that this one lacks. */
+    /* A resumed run skips the checks of finished steps, and may lack the request that they had. The
+     * call fails with the message that asks for it. */
     if (!request && (plan_find_step(run->plan, step->token.text, STEP_INSTALL) ||
                      plan_find_step(run->plan, step->token.text, STEP_TOKEN)))
         return forecast_require_token_or_request(&(forecast){0}, step, err);

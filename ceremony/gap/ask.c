@@ -21,7 +21,8 @@ usf_status ask_keys(ceremony_run *run, const plan_step *step, usf_error *err)
     return USF_OK;
 }
 
-/* The certificates that show which keys a token needs are offline, so the host has to name them. */
+/* The certificates that show which keys a token needs are at the offline ceremony. So on the host,
+ * the user has to name those keys. */
 usf_status ask_recreate(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     usf_token *token = NULL;
@@ -81,7 +82,7 @@ static usf_status describe_key(ceremony_run *run, const char *name, const json_t
     return usf_json_set(keys, label, USF_TAKE(key), err);
 }
 
-/* All of a request that is the same when it is asked for again. */
+/* The part of a request's body that stays the same when the command is repeated. */
 static usf_status describe_token(ceremony_run *run, const char *name, json_t **out, usf_error *err)
 {
     USF_OWNED(json_t) *device = NULL;
@@ -99,7 +100,8 @@ static usf_status describe_token(ceremony_run *run, const char *name, json_t **o
     return USF_OK;
 }
 
-/* A request that is on its way must stay good when the same command is given again. */
+/* Finds an open request that says the same as `wanted`. Giving it again keeps a copy that is
+ * already on its way valid. */
 static usf_status find_open_request(usf_token *token, json_t *wanted, gap_file *out, usf_error *err)
 {
     USF_OWNED(store_list) files = {0};
@@ -134,8 +136,8 @@ static usf_status withdraw(ceremony_run *run, const char *name, bool all, usf_er
     return USF_OK;
 }
 
-/* Where the plan shows which keys will come, the host learns now that its token cannot take them.
- */
+/* Where the plan shows which keys will come, this fails at once if the token cannot take them,
+ * before anybody carries the request across. */
 static usf_status add_offer(ceremony_run *run, const char *name, const usf_id *id, json_t *body,
                             usf_error *err)
 {

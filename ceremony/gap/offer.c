@@ -40,18 +40,21 @@ static bool lists(const json_t *offer, const char *list, const char *name)
     return false;
 }
 
-/* A token that has gone away has not refused anything. */
+/* Records `err` as the offer's refusal. Fails instead if the token has gone away, since it has then
+ * refused nothing. */
 static usf_status note_refusal(usf_token *token, json_t *offer, usf_error *err)
 {
     usf_error cause = *err;
     USF_TRY(usf_token_maintain(token, err));
-    /* That a key would be readable says more than that a suite is missing. */
+    /* Keep the first cause, unless this is a failed self-test: a readable key matters more than a
+     * missing suite. */
     if (json_object_get(offer, "refusal") && !usf_error_is(&cause, "selftest-failed"))
         return USF_OK;
     return usf_json_set(offer, "refusal", json_string(cause.message), err);
 }
 
-/* The first suite that works tries every kind of key, and a later one only a kind that works. */
+/* Until a suite has worked, each is tried with every kind of key. A later suite is tried with just
+ * one of the kinds that worked. */
 static usf_status try_suite(usf_key_ref *transport_key, usf_suite suite, json_t *offer,
                             usf_error *err)
 {
@@ -74,7 +77,8 @@ static usf_status try_suite(usf_key_ref *transport_key, usf_suite suite, json_t 
                  : USF_OK;
 }
 
-/* Tries the two suites from `first` on, which share a transport key. It stays if either works. */
+/* Tries the two suites from `first` on, which share a transport key. That key stays in the token if
+ * either works. */
 static usf_status try_family(usf_token *token, const usf_id *request, const usf_suite *first,
                              json_t *offer, usf_error *err)
 {

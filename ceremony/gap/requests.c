@@ -6,7 +6,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
-/* A fingerprint is given for one token, or a host could pass its own request off as another's. */
+/* Each fingerprint is given with its token's name. Otherwise a host could pass its own request off
+ * as another token's. */
 static const char *given_fingerprint(const usf_cli *cli, const char *token)
 {
     const char *given = NULL;
@@ -32,7 +33,7 @@ static usf_status check_fingerprints_have_requests(const usf_cli *cli, const cer
     return USF_OK;
 }
 
-/* Parameters that tell each side about itself. */
+/* Parameters that describe one side's own tokens or keys, and so may differ between the sides. */
 #define OWN_PARAMETERS "kind keys tokens"
 
 /* A host that asks for one service's keys must not be given another's by a slip. */
@@ -147,6 +148,8 @@ static usf_status check_same_token(const ceremony_plan *plan, const gap_file *re
                     "a token that replaces it gets its keys by restore.yaml or add-replica.yaml");
 }
 
+/* The token whose keys this one gets: as the plan says, or else as its record does, or else
+ * itself. */
 static const char *model_of(const ceremony_plan *plan, const char *token, const json_t *known)
 {
     for (const plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count;

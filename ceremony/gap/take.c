@@ -92,7 +92,8 @@ static usf_status take_keys(ceremony_run *run, const plan_step *step, const json
         USF_TRY(check_is_open(token, &request, err));
         USF_TRY(delivery_check(token, &keys, err));
         if (delivery_is_needed(&keys) && install(token, body, &request, &keys, err) != USF_OK) {
-            /* With the one-time key, such a token would give up the answer's other keys too. */
+            /* While it has the transport key, a token that exposes keys could be made to give up
+             * the answer's other keys too. */
             if (usf_error_is(err, "key-exposed"))
                 (void)offer_withdraw(token, &request, &(usf_error){0});
             return usf_failure(err);
@@ -105,7 +106,8 @@ static usf_status take_keys(ceremony_run *run, const plan_step *step, const json
     return USF_OK;
 }
 
-/* A clone that lacks a key of its model is told so, but one with another key is refused. */
+/* Checks the token's in-place AES keys against the records in the answer. A missing key is only a
+ * warning, since it can still be cloned. A different key is refused. */
 static usf_status check_in_place_keys(ceremony_run *run, const json_t *records, usf_error *err)
 {
     for (size_t i = 0; i < json_array_size(records); i++) {
@@ -131,7 +133,8 @@ static usf_status keep_records(const char *name, const json_t *records, usf_erro
     return USF_OK;
 }
 
-/* The ceremony knows that a successor was made, but not that this token got it. */
+/* Refuses to destroy the token's last storage or MAC key. The ceremony knows that a successor was
+ * made, but not whether this token got it. */
 static usf_status check_retirement(usf_token *token, const char *name, const char *label,
                                    usf_error *err)
 {

@@ -1,4 +1,4 @@
-/* The certificates, roots and CRLs of an answer. */
+/* The part of `take` that deals with an answer's certificates, roots and CRLs. */
 #pragma once
 
 #include "plan/run.h"
@@ -7,6 +7,7 @@
  * none yet, under one in the answer. No root may be another key than the directory's of that name.
  * USF_REJECTED, "another-root". */
 usf_status take_check_signer(const gap_file *answer, usf_error *err);
-/* Files them in pki/, each certificate once the open token has shown that it holds its key. An
- * answer that is older than one taken before replaces nothing. */
+/* Stores them in pki/. The step's token must be open: a certificate is stored only once the token
+ * has proved that it holds the key. An answer that is older than one taken before replaces no
+ * file. */
 usf_status take_files(ceremony_run *run, const plan_step *step, usf_error *err);

@@ -9,7 +9,8 @@
 
 /* So that a host whose clock is a little behind takes a new certificate at once. */
 #define BACKDATE_S 300
-/* A certificate that is meant to last as long as its CA is made a little later. */
+/* A certificate with the same validity as its CA is made a little later, and so is always cut a
+ * little. Only a longer cut than this earns a warning. */
 #define NOTICED_CUT_S 86400
 #define SERIAL_BITS 127
 
@@ -106,7 +107,7 @@ usf_status authority_add_key_id(const authority *ca, X509 *cert, X509_CRL *crl, 
     return USF_OK;
 }
 
-/* All but what the issuer adds. */
+/* A certificate that lacks only the issuer's name, key identifier and signature. */
 static usf_status draft(const cert_profile *profile, EVP_PKEY *key, usf_time not_after,
                         usf_cert **out, usf_error *err)
 {
@@ -176,7 +177,7 @@ usf_status authority_issue(ceremony_run *run, const cert_order *order, usf_error
 {
     USF_OWNED(usf_certs) chain = {0};
     USF_TRY(issue(run, order, &chain, err));
-    /* An interrupted run may have filed one that no transcript mentions. */
+    /* An interrupted run may have stored a certificate here that no transcript mentions. */
     bool supersede = order->supersede || run->resumed;
     USF_TRY(certificate_store(run, order->path.text, &chain, supersede, err));
     if (!order->profile.authority)

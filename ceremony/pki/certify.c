@@ -21,7 +21,8 @@ usf_status certify_check_key(ceremony_run *run, const plan_step *step, const cha
                                (usf_view){0}, err);
 }
 
-/* The vault vouches for its keys. Any other has to show that it is its public half's. */
+/* A vault file's MAC vouches for its public key. For any other key, the token must prove that it
+ * holds the private half. */
 static usf_status read_public_key(ceremony_run *run, const plan_step *step, const char *label,
                                   EVP_PKEY **out, bool *receives_keys, usf_error *err)
 {

@@ -210,7 +210,7 @@ static usf_status read_step(ceremony_plan *plan, usf_node node, const char *host
     return USF_OK;
 }
 
-/* One that has no value is added to `missing`, so that all can be named at once. */
+/* A parameter that has no value is added to `missing`, so that one message can name them all. */
 static usf_status read_parameter(ceremony_plan *plan, usf_node node, usf_buf *missing,
                                  usf_error *err)
 {
@@ -264,6 +264,7 @@ static usf_status read_signer(ceremony_plan *plan, usf_node node, usf_error *err
     return USF_OK;
 }
 
+/* Finishes a host's side of a plan. The host signs its own transcript, and may ask many times. */
 static usf_status end_with_request(ceremony_plan *plan, const char *host, usf_error *err)
 {
     plan_step request = {STEP_ASK};

@@ -46,7 +46,8 @@ static usf_status append_host(const char *host, usf_buf *names, usf_error *err)
     return usf_buf_printf(names, err, ",DNS:%s", host);
 }
 
-/* Both lists are in OpenSSL's syntax, with a comma before each item. */
+/* This and list_usages write OpenSSL's syntax, with a comma before each item. They take the profile
+ * by value, because strtok_r writes to it. */
 static usf_status list_names(cert_profile profile, usf_buf *names, usf_error *err)
 {
     const char *kinds[] = {"role", "signer", "service"};

@@ -24,7 +24,7 @@ static const char *kind_of(const gap_file *file)
     return name_of(usf_json_peek(file->document, "type"));
 }
 
-/* Sets the fingerprint too: it is the digest's first half. */
+/* The digest that is signed. Also sets the file's fingerprint, which is the digest's first half. */
 static usf_status digest_of(gap_file *file, usf_digest *out, usf_error *err)
 {
     USF_OWNED(char) *canonical = json_dumps(file->body, JSON_COMPACT | JSON_SORT_KEYS);
@@ -80,7 +80,7 @@ usf_status gap_file_read(const char *path, const char *type, gap_file *out, usf_
     return usf_within(parse(usf_buf_view(&bytes), type, out, err), err, "%s", path);
 }
 
-/* It holds nothing secret, and another user may have to carry it off. */
+/* The file is readable by all: it holds nothing secret, and another user may have to carry it. */
 static usf_status write_to(const gap_file *file, const char *path, usf_error *err)
 {
     USF_OWNED(char) *json = json_dumps(file->document, JSON_INDENT(2));

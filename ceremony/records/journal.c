@@ -15,7 +15,7 @@ bool journal_is_event(const json_t *entry, const char *event)
     return strcmp(usf_json_peek(entry, "event"), event) == 0;
 }
 
-/* Takes a line, with its line feed, onto the end of the chain. */
+/* Checks that a line, with its line feed, follows from the last one, and appends it in memory. */
 static usf_status take_line(journal *record, usf_view line, usf_error *err)
 {
     USF_OWNED(json_t) *entry = NULL;
@@ -69,7 +69,8 @@ usf_status journal_load(const journal_plan *plan, journal *out, usf_error *err)
     USF_TRY(usf_json_dump(plan->parameters, &parameters, err));
     usf_view fields[] = {usf_view_array(plan->digest->bytes), usf_buf_view(&parameters),
                          usf_view_text(plan->asking_token ? plan->asking_token : "")};
-    /* One directory may ask for several tokens with the same plan. */
+    /* One directory may ask for several tokens with the same plan, and each needs its own
+     * journal. */
     size_t count = plan->asking_token ? 3 : 2;
     usf_digest id;
     USF_TRY(usf_sha256_fields(fields, count, &id, err));
@@ -80,7 +81,7 @@ usf_status journal_load(const journal_plan *plan, journal *out, usf_error *err)
         return USF_OK;
     USF_OWNED(usf_buf) bytes = {0};
     USF_TRY(usf_file_read(out->path.text, STORE_FILE_MAX_SIZE, &bytes, err));
-    /* What is left over is a line that a crash cut short. */
+    /* Any bytes left in `text` are a line that a crash cut short, which journal_add overwrites. */
     usf_view text = usf_buf_view(&bytes);
     return journal_parse(out->path.text, &text, out, err);
 }

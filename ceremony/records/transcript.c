@@ -9,7 +9,7 @@
 
 #define SIGNER_NAME "ceremony"
 
-/* The type goes in, so that no other use of the key can yield such a signature. */
+/* The digest covers the type, so that nothing else that the key signs can pass for a transcript. */
 static usf_status signed_digest(const journal *record, usf_digest *out, usf_error *err)
 {
     usf_view fields[] = {usf_view_text(TRANSCRIPT_TYPE), usf_view_array(record->head.bytes)};
@@ -24,7 +24,8 @@ static usf_status append_signature_line(usf_view signature, usf_buf *out, usf_er
     return usf_buf_printf(out, err, "\n");
 }
 
-/* The directory's transcripts are a chain too, so that none can be dropped unnoticed. */
+/* The name and digest of the directory's latest transcript. The next one records them, so that no
+ * transcript can be removed unnoticed. */
 static usf_status describe_last(json_t **out, unsigned *number, usf_error *err)
 {
     USF_OWNED(store_list) files = {0};
@@ -46,7 +47,8 @@ static usf_status sign(const journal *record, json_t *follows, const usf_identit
 {
     USF_OWNED(usf_buf) pem = {0};
     USF_TRY(usf_certs_to_pem(&signer->chain, &pem, err));
-    /* The end goes into a copy: the journal stays fit to resume from until the copy is filed. */
+    /* The "end" entry is made in memory only. If the run is cut off before the transcript is filed,
+     * the journal on disk can still be resumed. */
     USF_OWNED(journal) ended = {.head = record->head};
     USF_TRY(journal_add(&ended, "end",
                         json_pack("{sO* so ss*}", "follows", follows, "public_key",
@@ -109,8 +111,8 @@ static usf_status check_signature(const journal *record, usf_view rest, usf_erro
     return usf_signature_verify(key, &digest, usf_buf_view(&signature), err);
 }
 
-/* The page that the witnesses signed has the digest of the exact bytes, so these are not forgiven.
- */
+/* The page that the witnesses signed has the digest of the exact bytes. So a change of encoding or
+ * of line ends is refused, with a message that says how to mend it. */
 static usf_status refuse_resaved(const char *path, const usf_buf *bytes, usf_error *err)
 {
     size_t mark_len = 0;

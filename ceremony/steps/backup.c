@@ -17,7 +17,8 @@ static usf_status test_restore(ceremony_run *run, const char *backup, json_int_t
     json_object_foreach (files, path, bytes) {
         if (!backup_is_key(path))
             continue;
-        /* A root token whose keys were all born in place need not be able to open a vault. */
+        /* Open the vault only if there is a key: a site whose keys are all in place may have a root
+         * token that cannot import a backup key. */
         if (!vault.backup_key)
             USF_TRY(vault_open(run, &vault, err));
         USF_OWNED(vault_key) key = {0};
@@ -28,7 +29,8 @@ static usf_status test_restore(ceremony_run *run, const char *backup, json_int_t
     return USF_OK;
 }
 
-/* A key whose file has gone would otherwise be missing from every backup from now on. */
+/* Each key's directory must have its file, unless the key is retired or in place. A key whose file
+ * was lost would otherwise be missing, unnoticed, from every later backup. */
 static usf_status check_vault_is_whole(ceremony_run *run, usf_error *err)
 {
     USF_OWNED(store_list) keys = {0};
@@ -51,7 +53,9 @@ usf_status check_backup(const plan_step *step, forecast *ahead, usf_error *err)
     return forecast_require_token(ahead, ROOT_TOKEN, err);
 }
 
-/* A restore has the number of the backup that it began with, whose copies it must not replace. */
+/* A backup is named after the number of its ceremony. A restore gets the same number as the backup
+ * that it began with, so its own backup gets another name. Copies of the two could otherwise
+ * overwrite each other. */
 static store_path backup_stem(const ceremony_run *run, unsigned number)
 {
     USF_OWNED(json_t) *restored = journal_facts(&run->journal, "restored");
@@ -72,7 +76,7 @@ usf_status step_backup(ceremony_run *run, const plan_step *step, usf_error *err)
     USF_TRY(check_vault_is_whole(run, err));
     USF_TRY(backup_collect(&files, err));
     USF_TRY(store_last_number("transcripts/", &last, err));
-    /* It takes the number of its ceremony, and a count if an interrupted run wrote one. */
+    /* An interrupted run may have written a backup under this name already. */
     store_path path = store_free_name(backup_stem(run, last + 1).text, "json");
     USF_TRY(backup_write(path.text, run->secret, files, err));
     json_int_t count = 0;

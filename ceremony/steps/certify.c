@@ -87,8 +87,8 @@ static usf_status renew(ceremony_run *run, const plan_step *step, const char *la
     order.supersede = true;
     count->certificates++;
     count->servers += *order.profile.hosts != 0;
-    /* The old certificate, which one of our CAs signed, vouches for the key. So no token is needed.
-     */
+    /* The old certificate, which one of our CAs signed, vouches for the public key. So the key's
+     * own token need not be opened. */
     order.public_key = X509_get0_pubkey(old);
     return certify_key(run, step, label, order, err);
 }

@@ -1,4 +1,5 @@
-/* PKCS #10 both ways: to a CA that is elsewhere, and from a token that is elsewhere. */
+/* The steps that use certificate signing requests (PKCS #10). `request` and `accept` have an
+ * outside CA certify a key of ours, and `certify-request` has our CA certify an outside key. */
 #include "format/csr.h"
 #include "pki/authority.h"
 #include "pki/trust.h"
@@ -119,7 +120,7 @@ usf_status step_request(ceremony_run *run, const plan_step *step, usf_error *err
         err);
 }
 
-/* The path from the answer to our request up to the step's anchor. */
+/* The chain from the outside CA's certificate for our key up to the step's anchor. */
 static usf_status read_answer(const plan_step *step, usf_path *out, usf_error *err)
 {
     store_path request = store_csr(step->token.text, step->key.text);
@@ -141,7 +142,8 @@ static usf_status read_answer(const plan_step *step, usf_path *out, usf_error *e
                     step->input, request.text);
 }
 
-/* What makes a certificate useful to us is easily lost in another CA's template. */
+/* An outside CA's template may drop the urn:unisuf: names or the CA flag, without which the
+ * certificate is of no use to us. */
 static usf_status check_same_job(const char *path, const usf_cert *answer, usf_error *err)
 {
     USF_OWNED(usf_cert) *present = NULL;
@@ -183,7 +185,7 @@ usf_status step_accept(ceremony_run *run, const plan_step *step, usf_error *err)
     USF_OWNED(usf_cert) *old = NULL;
     store_path path = store_certificate(step->token.text, step->key.text);
     USF_TRY(read_answer(step, &answer, err));
-    /* A rehearsal has only a stand-in for the present one. */
+    /* In a rehearsal the present certificate is a stand-in, whose expiry means nothing. */
     if (store_has(path.text) && !run->rehearsal)
         USF_TRY(certificate_read(path.text, &old, err));
     if (old && answer.valid_until < usf_cert_not_after(old))

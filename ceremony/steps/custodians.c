@@ -23,7 +23,7 @@ usf_status check_custodians(const plan_step *step, forecast *ahead, usf_error *e
 usf_status step_custodians(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     if (!custody_exists()) {
-        /* A share that an interrupted run kept belongs to no set. */
+        /* An interrupted run may have kept a share of a set that never came into force. */
         if (run->resumed && step->keep_share)
             USF_TRY(store_remove(CUSTODY_KEPT_SHARE, err));
         USF_OWNED(json_t) *document = NULL;

@@ -8,7 +8,8 @@
 
 #define TRANSPORT_LABEL OWN_LABEL_PREFIX "transport"
 
-/* Leaves a transport key in the token if throwaway keys arrive with it. */
+/* Makes a transport key, and leaves it in the token only if throwaway keys can be delivered with
+ * it. */
 static usf_status try_suite(usf_token *token, usf_suite suite, const vault_keys *keys,
                             usf_error *err)
 {
@@ -35,7 +36,8 @@ static usf_status choose_suite(ceremony_run *run, const char *name, const vault_
         USF_TRY(tokens_use(run, name, &token, err));
         if (try_suite(token, *out, keys, err) == USF_OK)
             return USF_OK;
-        /* The first cause is that of the best suite, but a token that was away may come back. */
+        /* Report why the best suite failed, unless the token was unavailable: then a retry may
+         * help. */
         if (!*cause.code || err->status == USF_UNAVAILABLE)
             cause = *err;
     }
@@ -109,7 +111,7 @@ usf_status step_install(ceremony_run *run, const plan_step *step, usf_error *err
         USF_TRY(in_place_check_present(run, step, err));
     USF_TRY(vault_read_in_use(run, step->from.text, &keys, err));
     USF_TRY(tokens_use(run, step->token.text, &token, err));
-    /* An interrupted run may have left one. */
+    /* An interrupted run may have left its transport key. */
     USF_TRY(usf_token_destroy_key(token, TRANSPORT_LABEL, err));
     USF_TRY(delivery_check(token, &keys, err));
     if (delivery_is_needed(&keys)) {

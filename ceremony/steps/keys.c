@@ -1,4 +1,4 @@
-/* The steps that make keys and end their use. */
+/* The steps `generate`, `generate-in-place` and `retire`. */
 #include "steps/steps.h"
 #include "tokens/inventory.h"
 #include "tokens/tokens.h"
@@ -141,7 +141,8 @@ static usf_status list_shared(ceremony_run *run, const char *token, json_t *out,
     return USF_OK;
 }
 
-/* Without a request, the host looks into its token when it takes the answer. */
+/* If a token across the gap sent no request, assume that it has each key that is not retired. Its
+ * host checks that when it takes the answer. */
 static usf_status is_in_token(ceremony_run *run, const plan_step *step, const char *label,
                               bool *out, usf_error *err)
 {
@@ -153,7 +154,8 @@ static usf_status is_in_token(ceremony_run *run, const plan_step *step, const ch
     return USF_OK;
 }
 
-/* Stored keys and records are useless without a key of that kind. */
+/* A service cannot read its stored keys and records without a storage key and a MAC key. So either
+ * may be retired only if the token has another of the same purpose. */
 static usf_status check_successor(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     USF_OWNED(json_t) *shared = json_object();
@@ -188,7 +190,7 @@ usf_status step_retire(ceremony_run *run, const plan_step *step, usf_error *err)
         USF_TRY(tokens_use(run, step->token.text, &token, err));
     USF_TRY(store_write(store_retired_mark(shared ? step->from.text : step->token.text, label).text,
                         (usf_view){0}, 0600, err));
-    /* The answer has the host destroy it. */
+    /* Across the gap, the answer tells the host to destroy the key. */
     if (step->host)
         return USF_OK;
     USF_TRY(usf_token_destroy_key(token, label, err));

@@ -1,6 +1,7 @@
-/* New shares are shares of a new secret, so that the old ones open neither the root token nor any
- * later backup. The new set comes into force when its custody file is written. Until the root
- * token's PINs have followed, CUSTODY_HANDOVER holds the old secret, masked by the new. */
+/* The step `new-shares`. New shares are shares of a new secret, so that the old ones open neither
+ * the root token nor any later backup. The new set comes into force when its custody document is
+ * written. Changing the root token's PINs comes after that and needs the old secret, so
+ * CUSTODY_OLD_SECRET holds it meanwhile, masked by the new one. */
 #include "custody/custody.h"
 #include "custody/mac_file.h"
 #include "steps/steps.h"
@@ -29,7 +30,8 @@ static usf_status rewrap_vault(ceremony_run *run, const usf_secret *fresh, usf_e
     return USF_OK;
 }
 
-/* Its own inverse. The mask is used for this one message. */
+/* XORs the bytes with a mask from the new secret, so the same call hides and recovers them. The
+ * mask is used for this one message. */
 static usf_status mask(const usf_secret *fresh, const uint8_t *bytes, usf_secret **out,
                        usf_error *err)
 {
@@ -47,7 +49,7 @@ static usf_status bring_into_force(ceremony_run *run, const plan_step *step, usf
     usf_token *root = NULL;
     store_path path;
     share_set_id set;
-    /* No custodian is troubled unless the token answers. */
+    /* Log in first, so that no shares are handed out unless the token works. */
     USF_TRY(tokens_use(run, ROOT_TOKEN, &root, err));
     USF_TRY(store_remove(CUSTODY_OLD_SECRET, err));
     USF_TRY(run_issue_shares(run, step, &fresh, &document, err));
@@ -81,7 +83,8 @@ static usf_status change_pin(ceremony_run *run, const usf_secret *old, bool offi
     root.settings.pin = from;
     usf_status status = usf_token_change_pin(&root.settings, officer, to, err);
     if (status != USF_OK && run->resumed && usf_error_is(err, "wrong-pin")) {
-        /* The interrupted run got this far. Logging in shows it, and resets the count. */
+        /* The interrupted run may have changed the PIN just before its claim. Logging in with the
+         * new PIN shows that, and resets the token's count of wrong PINs. */
         root.settings.pin = to;
         status = usf_token_change_pin(&root.settings, officer, to, err);
     }

@@ -1,5 +1,5 @@
-/* The step `recreate`: a new replica or a replacement token gets its own keys, certified like those
- * of the token that it takes after. */
+/* The step `recreate`: a new replica or a replacement token gets in-place keys of its own. Each is
+ * certified like its model, the certificate with the same label of this token or of `from`. */
 #include "pki/certify.h"
 #include "steps/steps.h"
 #include "support/public_key.h"
@@ -57,7 +57,8 @@ static usf_status recreate(ceremony_run *run, const plan_step *step, const char 
     USF_OWNED(usf_cert) *model = NULL;
     USF_TRY(
         certificate_read(store_certificate(own ? name : step->from.text, label).text, &model, err));
-    /* An interrupted run may have filed a certificate that no transcript mentions. */
+    /* A key that has its certificate needs nothing, unless an interrupted try of this run made it:
+     * no transcript mentions that certificate, so it is issued again. */
     if (own && is_certified_by(key, model) && !journal_has_claim(&run->journal, name, label))
         return certify_check_key(run, step, label, key, err) == USF_OK
                    ? inventory_add_fact(run, step, label, err)
@@ -76,7 +77,7 @@ static bool is_shared(const ceremony_run *run, const plan_step *step, const char
            store_has(store_retired_mark(step->from.text, label).text);
 }
 
-/* A host names its own keys, and a name that has no model would go without a certificate. */
+/* A host chooses the labels of its new keys. One that has no model would get no certificate. */
 static usf_status check_all_have_models(const ceremony_run *run, const plan_step *step,
                                         const usf_names *labels, usf_error *err)
 {
@@ -104,7 +105,8 @@ static usf_status list_own_keys(const ceremony_run *run, const plan_step *step, 
 {
     USF_OWNED(usf_names) labels = {0};
     USF_TRY(certify_list(step->token.text, &labels, err));
-    /* A new replica, also one that an interrupted run began, takes after its model. */
+    /* A new replica takes its labels from `from`. So does one that an interrupted run began, which
+     * has only some of its certificates. */
     if (labels.count == 0 || run->resumed || step->host)
         USF_TRY(certify_list(step->from.text, &labels, err));
     for (size_t i = 0; i < labels.count; i++) {

@@ -58,7 +58,7 @@ static usf_status revoke(ceremony_run *run, const plan_step *step, const char *p
     return crl_issue(run, step, issuer.text, listed ? NULL : cert, err);
 }
 
-/* A key that was renewed has earlier certificates, which are as good as the last to a thief. */
+/* A renewed key has earlier certificates too. Whoever stole the key could use any of them. */
 static usf_status revoke_earlier(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     USF_OWNED(usf_cert) *named = NULL;

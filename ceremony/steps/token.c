@@ -19,8 +19,8 @@ typedef struct {
     store_path officer_file;
     bool derives;           /* Its PINs come from the custodians' secret. */
     bool begun;             /* This directory gave it its label, and may have been cut off. */
-    bool lacks_pin;         /* Its user PIN is to be set. */
-    bool has_other_officer; /* That takes a PIN which somebody else chose. */
+    bool lacks_pin;         /* Its user's PIN has yet to be set. */
+    bool has_other_officer; /* Setting it takes an officer's PIN that we did not choose. */
 } token_setup;
 
 static void token_setup_cleanup(token_setup *self)
@@ -56,7 +56,8 @@ static usf_status check_file_length(const token_setup *self, const char *path, u
                       path);
 }
 
-/* The shares' PIN would be a wrong one for any root token but ours. */
+/* Checks, without logging in, that this root token got its PIN from our shares. On any other token
+ * that PIN would count as a wrong one. */
 static usf_status check_root_is_ours(const token_setup *self, bool must_be_new, usf_error *err)
 {
     const usf_token_settings *settings = &self->description.settings;
@@ -151,7 +152,7 @@ static usf_status set_pins(ceremony_run *run, token_setup *self, usf_error *err)
     USF_TRY(tokens_find_pin(run, self->name, true, &self->description, err));
     USF_TRY(find_officer_pin(run, self, &officer_pin, err));
     USF_TRY(write_random_pin(self, settings->pin_file, err));
-    /* Where the share is kept the PIN is no secret either, and other tools want it. */
+    /* With `keep_share` the PIN is no secret, so it is written out for other tools to use. */
     if (self->derives && store_has(CUSTODY_KEPT_SHARE))
         USF_TRY(store_write(CUSTODY_KEPT_PIN, (usf_view){settings->pin->bytes, settings->pin->len},
                             0600, err));
@@ -167,7 +168,8 @@ static usf_status set_pins(ceremony_run *run, token_setup *self, usf_error *err)
                          "token %s still has the officer's PIN that it was delivered with: change "
                          "it with the token's own tool",
                          self->name);
-    /* The root token's mark stays until its transcript key shows whose it is. */
+    /* The root token's mark stays until the transcript is signed. From then on, its transcript key
+     * shows check_root_is_ours that the token is ours. */
     return self->derives ? USF_OK : store_remove(mark.text, err);
 }
 

@@ -26,7 +26,7 @@ void terminal_say(usf_fd terminal, const char *format, ...)
     va_end(args);
 }
 
-/* If the terminal has gone, the read that follows says so. */
+/* A failure is ignored: if the terminal has gone, the read that follows reports it. */
 void terminal_show(usf_fd terminal, const usf_secret *secret)
 {
     usf_error ignored;

@@ -9,7 +9,8 @@
 
 #define WORKS "yes"
 
-/* A trial, and what it is given. */
+/* One row of the report's "mechanisms". `run` is try_key, try_suites or try_token, and calls the
+ * `with_` function of the same name. */
 typedef struct trial {
     const char *name;
     usf_status (*run)(usf_token *token, const struct trial *self, usf_error *err);
@@ -29,7 +30,7 @@ static usf_status try_key(usf_token *token, const trial *self, usf_error *err)
     return self->with_key ? self->with_key(key.ref, err) : USF_OK;
 }
 
-/* Passes if any suite does. Only an RSA key is tried if the trial names one. */
+/* Passes if any suite does. A trial whose key is RSA tries only the RSA suites. */
 static usf_status try_suites(usf_token *token, const trial *self, usf_error *err)
 {
     usf_error cause = {0};
@@ -42,7 +43,8 @@ static usf_status try_suites(usf_token *token, const trial *self, usf_error *err
         if (usf_trial_key_make(token, USF_KEY_FOR_RECEIVING, algorithm, &key, err) == USF_OK &&
             self->with_suite(key.ref, suite, err) == USF_OK)
             return USF_OK;
-        /* That a key would be readable says more than that a suite is missing. */
+        /* Keep a failed self-test as the cause: a readable key matters more than a missing
+         * suite. */
         if (!usf_error_is(&cause, "selftest-failed"))
             cause = *err;
     }
@@ -69,7 +71,7 @@ static usf_status keeps_each_kind(usf_token *token, usf_error *err)
     return USF_OK;
 }
 
-/* As a vehicle's keys are made. */
+/* `unisuf-vehicle init` makes its keys this way. */
 static usf_status wraps_private_keys(usf_token *token, usf_error *err)
 {
     USF_TRY(usf_trial_parcel(token, USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256, err));

@@ -22,7 +22,7 @@ static usf_status read_description(const char *path, token_description *out, usf
 
 usf_status token_description_load(const char *path, token_description *out, usf_error *err)
 {
-    /* What the environment said, for the tokens that have no file of their own. */
+    /* The program's own SOFTHSM2_CONF, which is restored for a token with no softhsm2.conf. */
     static store_path inherited;
     static bool remembered;
     if (!remembered && getenv("SOFTHSM2_CONF"))

@@ -26,7 +26,7 @@ usf_status tokens_ask_pin(const char *name, const char *whose, bool fresh, usf_s
     return USF_OK;
 }
 
-/* Asks once in a run. */
+/* A typed PIN is kept for the rest of the run, because its token may be closed and opened again. */
 static usf_status ask_for_pin(ceremony_run *run, const char *name, bool fresh,
                               usf_token_settings *settings, usf_error *err)
 {

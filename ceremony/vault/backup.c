@@ -9,7 +9,7 @@
 #define KEY_PATTERN "vault/*/*/*.json"
 #define CUSTODY_PATTERN "custody/[0-9]*.json"
 
-/* Nothing else is written by a restore, whatever a backup holds. */
+/* The files of a backup. A restore writes no other path, whatever a backup holds. */
 static const char *const patterns[] = {
     KEY_PATTERN,          "vault/*/*/retired", "pki/*.pem",          "pki/*/*.pem",
     "pki/*/*.csr",        "pki/crl/*/*.crl",   "transcripts/[0-9]*", CUSTODY_PATTERN,

@@ -99,7 +99,7 @@ static usf_status check_key(usf_token *token, const vault_key *key, const json_t
 
 usf_status delivery_check(usf_token *token, vault_keys *keys, usf_error *err)
 {
-    /* It goes on past an exposed key, so that none is left readable. */
+    /* The loop goes on past an exposed key, so that every readable key is destroyed. */
     USF_OWNED(usf_buf) exposed = {0};
     usf_error first = {0};
     for (vault_key *key = keys->items; key < keys->items + keys->count; key++) {

@@ -88,8 +88,8 @@ usf_status in_place_check_request(const plan_step *step, const char *label, usf_
                                                          : "");
 }
 
-/* A key that is there is ours only if we found its label free: in this run, or for an earlier
- * request of this host that is not answered yet. */
+/* A key that is already in the token is ours only if we once found its label free: in this run, or
+ * for a request of this host that is not answered yet. For any other, usf_token_generate fails. */
 static usf_status make_once(ceremony_run *run, usf_token *token, const plan_step *step,
                             const char *label, usf_error *err)
 {
@@ -105,7 +105,8 @@ static usf_status make_once(ceremony_run *run, usf_token *token, const plan_step
                               (usf_algorithm)step->algorithm, NULL, err);
 }
 
-/* Finds the key as its service will, and has an AES key do its service's self-test. */
+/* Finds the key as its service will. An AES key also runs its service's self-test, and gives its
+ * witness. */
 static usf_status test_key(usf_token *token, const plan_step *step, const char *label,
                            usf_buf *witness, usf_error *err)
 {
@@ -173,12 +174,13 @@ usf_status in_place_check_present(ceremony_run *run, const plan_step *step, usf_
         USF_TRY(inventory_find(run, step, label, &key, err));
         if (key && !step->host)
             USF_TRY(in_place_prove(run->token, record, err));
-        /* Only its host can try the witness, which it does when it takes the answer. */
+        /* Across the gap only the ids can be compared. The host checks the witness when it takes
+         * the answer. */
         if (key && step->host && strcmp(id_of(key), usf_json_peek(record, "id")) != 0)
             return usf_fail(err, USF_REJECTED, "key-mismatch",
                             "token %s is no clone of %s: its key \"%s\" is another one",
                             step->token.text, step->from.text, label);
-        /* A rehearsal's stand-in has not been cloned. */
+        /* In a rehearsal nobody has cloned the stand-in token, so it may lack the key. */
         if (key || (run->rehearsal && !step->host))
             continue;
         usf_error_set(err, USF_REJECTED, "key-not-found",

@@ -138,7 +138,8 @@ usf_status vault_open(ceremony_run *run, open_vault *out, usf_error *err)
 {
     usf_token *token = NULL;
     USF_TRY(tokens_use(run, ROOT_TOKEN, &token, err));
-    /* Throwaway keys go the way first that the backup key and the vault's keys will. */
+    /* Try the token with throwaway keys first, so that one that is unfit never gets the backup
+     * key. */
     if (!run->vault_tried) {
         USF_TRY(usf_trial_vault(token, USF_KEY_FOR_MAC, USF_ALGORITHM_AES256, err));
         USF_TRY(usf_trial_vault(token, USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256, err));
