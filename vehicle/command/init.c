@@ -14,10 +14,10 @@ static usf_status open_or_initialise(const vehicle_config *config, usf_token **o
     usf_token_settings settings = {0};
     USF_TRY(usf_token_settings_read(usf_node_get(config->root, "token"), &settings, err));
     if (settings.pin_file) {
-        USF_OWNED(char) *memo = NULL;
+        USF_OWNED(char) *officer_pin_path = NULL;
         USF_TRY(usf_directory_make(config->storage, 0700, err));
-        USF_TRY(usf_format(&memo, err, "%s/officer-pin", config->storage));
-        USF_TRY(usf_token_initialise_alone(&settings, memo, err));
+        USF_TRY(usf_format(&officer_pin_path, err, "%s/officer-pin", config->storage));
+        USF_TRY(usf_token_initialise_alone(&settings, officer_pin_path, err));
     }
     return usf_token_open(&settings, out, err);
 }

@@ -1,16 +1,16 @@
 /* unisuf-vehicle open */
 #include "round/install.h"
 
-static usf_status verify(vehicle *self, const usf_buf *package, delivery *delivered,
+static usf_status verify(vehicle *self, const usf_buf *package, verified_package *verified,
                          usf_install_steps *steps, usf_error *err)
 {
     USF_TRY(round_enter(self, err));
-    USF_TRY(download_verify_package(self, package, delivered, err));
-    USF_TRY(download_software(self, usf_cli_value(self->cli, "repository"), delivered, err));
-    return install_prepare(self, delivered, steps, err);
+    USF_TRY(download_verify_package(self, package, verified, err));
+    USF_TRY(download_software(self, usf_cli_value(self->cli, "repository"), verified, err));
+    return install_prepare(self, verified, steps, err);
 }
 
-static usf_status write_image(vehicle *self, const delivery *delivered,
+static usf_status write_image(vehicle *self, const verified_package *verified,
                               const usf_install_step *step, json_t *images, usf_error *err)
 {
     const usf_item *item = &step->item;
@@ -20,7 +20,7 @@ static usf_status write_image(vehicle *self, const delivery *delivered,
         usf_format(&directory, err, "%s/%s", usf_cli_value(self->cli, "output"), item->ecu.text));
     USF_TRY(usf_format(&path, err, "%s/%s.bin", directory, item->part.text));
     USF_TRY(usf_directory_make(directory, 0755, err));
-    USF_TRY(install_to_file(self, delivered, step, path, err));
+    USF_TRY(install_to_file(self, verified, step, path, err));
     usf_cli_progress(self->cli, "%s: %s version %lld", path, item->part.text,
                      (long long)item->version);
     return usf_json_push(images,
@@ -39,15 +39,15 @@ static usf_status run(usf_cli *cli, usf_error *err)
     USF_TRY(vehicle_start(cli, &self, err));
     USF_TRY(round_check_not_installing(&self, err));
 
-    USF_OWNED(delivery) delivered = {0};
+    USF_OWNED(verified_package) verified = {0};
     USF_OWNED(usf_install_steps) steps = {0};
-    USF_TRY(usf_within(verify(&self, &package, &delivered, &steps, err), err, "%s", path));
+    USF_TRY(usf_within(verify(&self, &package, &verified, &steps, err), err, "%s", path));
 
     USF_OWNED(json_t) *images = NULL;
     USF_TRY(usf_json_keep(&images, json_array(), err));
     USF_TRY(usf_directory_make(directory, 0755, err));
     for (size_t i = 0; i < steps.count; i++)
-        USF_TRY(write_image(&self, &delivered, &steps.items[i], images, err));
+        USF_TRY(write_image(&self, &verified, &steps.items[i], images, err));
     USF_TRY(round_complete(&self, (usf_view){0}, err));
 
     json_t *result = json_pack("{ss ss sO}", "vin", self.config.vin.text, "round",

@@ -8,7 +8,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     USF_TRY(usf_output_open(path, 0644, &output, err));
     USF_OWNED(vehicle) self = {0};
     USF_TRY(vehicle_start(cli, &self, err));
-    USF_TRY(vehicle_spare(&self, path, err));
+    USF_TRY(vehicle_check_output(&self, path, err));
     USF_TRY(round_check_not_installing(&self, err));
 
     USF_TRY(round_order(&self, err));
@@ -16,7 +16,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     /* The log first: an order that the vehicle has forgotten must never be packed. */
     USF_TRY(vehicle_log_save(&self.log, STAGE_ORDERED, err));
     /* A new vehicle had no log until now. */
-    USF_TRY(vehicle_spare(&self, path, err));
+    USF_TRY(vehicle_check_output(&self, path, err));
     USF_TRY(usf_output_commit(output, USF_REPLACE, err));
 
     const usf_round *round = &self.log.order.round;

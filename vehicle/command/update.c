@@ -4,16 +4,16 @@
 #include "round/install.h"
 
 /* `fate` is that of the report that failed. */
-static usf_status send_reports(vehicle *self, report_fate *fate, usf_error *err)
+static usf_status send_reports(vehicle *self, report_outcome *outcome, usf_error *err)
 {
     json_t *unsent = self->log.unsent_reports;
     while (json_array_size(unsent) > 0) {
         USF_OWNED(usf_buf) report = {0};
         USF_TRY(usf_json_bytes(json_array_get(unsent, 0), NULL, &report, err));
         USF_TRY(vehicle_go_online(self, err));
-        usf_status status = gateway_report(self->gateway, usf_buf_view(&report), fate, err);
-        if (*fate != REPORT_SETTLED)
-            return usf_within(vehicle_blame_clock(status, err), err,
+        usf_status status = gateway_report(self->gateway, usf_buf_view(&report), outcome, err);
+        if (*outcome != REPORT_FINAL)
+            return usf_within(vehicle_detect_unset_clock(status, err), err,
                               "a report is kept for the next update");
         /* The verdict would be the same next time, and block every report after it. */
         if (status != USF_OK)
@@ -44,19 +44,19 @@ static usf_status get_package(vehicle *self, const char *from, usf_buf *out, usf
     return usf_file_read(path, USF_PACKAGE_MAX_SIZE, out, err);
 }
 
-static usf_status receive(vehicle *self, const char *from, delivery *delivered,
+static usf_status receive(vehicle *self, const char *from, verified_package *verified,
                           usf_install_steps *steps, usf_error *err)
 {
     USF_OWNED(usf_buf) package = {0};
     USF_TRY(get_package(self, from, &package, err));
-    USF_TRY(download_verify_package(self, &package, delivered, err));
+    USF_TRY(download_verify_package(self, &package, verified, err));
     if (self->log.stage == STAGE_ORDERED) {
         USF_TRY(usf_file_write(self->storage->package_path, usf_buf_view(&package), 0600,
                                USF_REPLACE, err));
         USF_TRY(vehicle_log_save(&self->log, STAGE_RECEIVED, err));
     }
-    USF_TRY(download_software(self, from, delivered, err));
-    return install_prepare(self, delivered, steps, err);
+    USF_TRY(download_software(self, from, verified, err));
+    return install_prepare(self, verified, steps, err);
 }
 
 /* Every step counts as failed until it is done, so the log always holds a true report. */
@@ -72,13 +72,13 @@ static usf_status begin_installing(vehicle_log *log, const usf_install_steps *st
     return vehicle_log_save(log, STAGE_INSTALLING, err);
 }
 
-static usf_status install(vehicle *self, const delivery *delivered, const usf_install_step *step,
-                          usf_result *result, usf_error *err)
+static usf_status install(vehicle *self, const verified_package *verified,
+                          const usf_install_step *step, usf_result *result, usf_error *err)
 {
     const usf_item *item = &step->item;
     usf_error problem = {0};
     *result = (usf_result){*item, USF_RESULT_FAILED};
-    if (install_on_ecu(self, delivered, step, &problem) == USF_OK) {
+    if (install_on_ecu(self, verified, step, &problem) == USF_OK) {
         result->status = USF_RESULT_INSTALLED;
         USF_TRY(vehicle_log_note_installed(&self->log, item, err));
     } else {
@@ -98,7 +98,7 @@ static usf_status finish(vehicle *self, const char *from, usf_error *err)
     if (from) {
         USF_OWNED(char) *path = NULL;
         USF_TRY(workshop_path(self, "report", &path, err));
-        if (vehicle_spare(self, path, err) != USF_OK ||
+        if (vehicle_check_output(self, path, err) != USF_OK ||
             usf_file_write(path, usf_buf_view(&report), 0644, USF_REPLACE, err) != USF_OK)
             usf_cli_progress(self->cli, "%s; the report waits for the gateway", err->message);
     }
@@ -129,9 +129,10 @@ static usf_status give_up(vehicle *self, const char *from, usf_error *err)
 static usf_status run_round(vehicle *self, const char *from, usf_error *err)
 {
     USF_TRY(round_enter(self, err));
-    USF_OWNED(delivery) delivered = {0};
+    USF_OWNED(verified_package) verified = {0};
     USF_OWNED(usf_install_steps) steps = {0};
-    usf_status status = vehicle_blame_clock(receive(self, from, &delivered, &steps, err), err);
+    usf_status status =
+        vehicle_detect_unset_clock(receive(self, from, &verified, &steps, err), err);
     usf_error problem;
     if (status != USF_OK && ends_the_round(self, err) && give_up(self, from, &problem) != USF_OK)
         usf_cli_progress(self->cli, "%s", problem.message);
@@ -145,7 +146,7 @@ static usf_status run_round(vehicle *self, const char *from, usf_error *err)
     for (size_t i = 0; i < steps.count; i++) {
         usf_result *result = &self->log.results.items[i];
         if (result->status != USF_RESULT_INSTALLED)
-            USF_TRY(install(self, &delivered, &steps.items[i], result, err));
+            USF_TRY(install(self, &verified, &steps.items[i], result, err));
     }
     return finish(self, from, err);
 }
@@ -177,10 +178,10 @@ static bool needs_order(const vehicle *self)
 
 static usf_status order_anew(vehicle *self, usf_error *err)
 {
-    report_fate fate = REPORT_UNHEARD;
+    report_outcome outcome = REPORT_UNDELIVERED;
     USF_TRY(vehicle_go_online(self, err));
     /* A report that the gateway will not take yet must not keep updates from the vehicle. */
-    if (send_reports(self, &fate, err) != USF_OK && fate != REPORT_HELD_UP)
+    if (send_reports(self, &outcome, err) != USF_OK && outcome != REPORT_DEFERRED)
         return usf_failure(err);
     USF_TRY(round_order(self, err));
     return vehicle_log_save(&self->log, STAGE_ORDERED, err);
@@ -198,7 +199,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     size_t failed = 0;
     USF_TRY(print_results(&self, &failed, err));
     if (!from)
-        USF_TRY(send_reports(&self, &(report_fate){0}, err));
+        USF_TRY(send_reports(&self, &(report_outcome){0}, err));
     if (failed == 0)
         return USF_OK;
     usf_error_set(err, USF_REJECTED, "installation-failed", "%zu of %zu steps failed", failed,

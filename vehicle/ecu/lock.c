@@ -68,7 +68,7 @@ usf_status ecu_lock_load(const ecu_config *config, ecu_lock *out, usf_error *err
     return status;
 }
 
-void ecu_lock_shut(ecu_lock *lock)
+void ecu_lock_close(ecu_lock *lock)
 {
     lock->is_open = lock->has_seed = false;
 }

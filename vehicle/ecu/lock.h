@@ -21,7 +21,7 @@ typedef struct {
 void ecu_lock_cleanup(ecu_lock *lock);
 usf_status ecu_lock_load(const ecu_config *config, ecu_lock *out, usf_error *err);
 /* Locks, and forgets the seed. */
-void ecu_lock_shut(ecu_lock *lock);
+void ecu_lock_close(ecu_lock *lock);
 
 /* These fail only for a fault of the ECU's own; `verdict` is for the tester. An open lock gives a
  * seed of zeros. Each seed is good for one answer. */

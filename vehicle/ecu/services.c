@@ -51,7 +51,7 @@ static void drop_download(ecu *self)
 void ecu_end_session(ecu *self)
 {
     drop_download(self);
-    ecu_lock_shut(&self->lock);
+    ecu_lock_close(&self->lock);
     self->session = UDS_SESSION_DEFAULT;
 }
 

@@ -142,16 +142,17 @@ usf_status gateway_fetch(gateway *self, usf_http_file file, usf_error *err)
     }
 }
 
-usf_status gateway_report(gateway *self, usf_view signed_report, report_fate *fate, usf_error *err)
+usf_status gateway_report(gateway *self, usf_view signed_report, report_outcome *outcome,
+                          usf_error *err)
 {
     self->http_status = 0;
     usf_status status = post(self, "/v1/reports", signed_report, err);
     if (status == USF_OK)
-        *fate = REPORT_SETTLED;
+        *outcome = REPORT_FINAL;
     else if (self->http_status / 100 != 4 || !usf_status_is_refusal(status) ||
              status == USF_UNAUTHENTICATED)
-        *fate = REPORT_UNHEARD;
+        *outcome = REPORT_UNDELIVERED;
     else
-        *fate = usf_error_class(err) == USF_VERDICT ? REPORT_SETTLED : REPORT_HELD_UP;
+        *outcome = usf_error_class(err) == USF_VERDICT ? REPORT_FINAL : REPORT_DEFERRED;
     return status;
 }

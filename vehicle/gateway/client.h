@@ -22,9 +22,10 @@ usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *non
 usf_status gateway_fetch(gateway *self, usf_http_file file, usf_error *err);
 
 typedef enum {
-    REPORT_SETTLED, /* The gateway took it, or refused it for what it says. */
-    REPORT_HELD_UP, /* The gateway refused it for another reason, and may yet take an order. */
-    REPORT_UNHEARD, /* The gateway cannot be reached, or does not know this vehicle. */
-} report_fate;
+    REPORT_FINAL,       /* The gateway took it, or refused it for what it says. */
+    REPORT_DEFERRED,    /* The gateway refused it for another reason, and may yet take an order. */
+    REPORT_UNDELIVERED, /* The gateway cannot be reached, or does not know this vehicle. */
+} report_outcome;
 
-usf_status gateway_report(gateway *self, usf_view signed_report, report_fate *fate, usf_error *err);
+usf_status gateway_report(gateway *self, usf_view signed_report, report_outcome *outcome,
+                          usf_error *err);

@@ -8,7 +8,7 @@
 #define HOLDER "cda"
 #define DER_SEQUENCE "\x30"
 
-void delivery_cleanup(delivery *self)
+void verified_package_cleanup(verified_package *self)
 {
     usf_vuup_cleanup(&self->vuup);
     usf_downloads_cleanup(&self->files);
@@ -78,7 +78,7 @@ usf_status download_package(vehicle *self, usf_buf *out, usf_error *err)
     return USF_OK;
 }
 
-usf_status download_verify_package(vehicle *self, const usf_buf *package, delivery *out,
+usf_status download_verify_package(vehicle *self, const usf_buf *package, verified_package *out,
                                    usf_error *err)
 {
     USF_OWNED(usf_envelope) outer = {0};
@@ -162,7 +162,8 @@ static usf_status download_file(vehicle *self, const char *repository, const usf
     }
 }
 
-usf_status download_software(vehicle *self, const char *repository, delivery *out, usf_error *err)
+usf_status download_software(vehicle *self, const char *repository, verified_package *out,
+                             usf_error *err)
 {
     USF_OWNED(usf_buf) instructions = {0};
     USF_TRY(security_associate(self->security, USF_MATERIAL_DKM, &out->vuup.dkm, err));

@@ -61,10 +61,11 @@ static usf_status check_version(const vehicle_log *log, const usf_item *item, us
     return USF_OK;
 }
 
-static usf_status decrypt(vehicle *self, const delivery *delivered, const usf_install_step *step,
-                          const software_reader *reader, usf_error *err)
+static usf_status decrypt(vehicle *self, const verified_package *verified,
+                          const usf_install_step *step, const software_reader *reader,
+                          usf_error *err)
 {
-    const usf_download *file = usf_downloads_find(&delivered->files, &step->item);
+    const usf_download *file = usf_downloads_find(&verified->files, &step->item);
     if (!file)
         return usf_fail(err, USF_REJECTED, "wrong-steps",
                         "the download instructions have no file for it");
@@ -72,11 +73,11 @@ static usf_status decrypt(vehicle *self, const delivery *delivered, const usf_in
     USF_OWNED(usf_encased) encased = {0};
     USF_TRY(storage_open_download(self->storage, &file->sha256, &stored, err));
     USF_TRY(usf_encased_locate(stored, &encased, err));
-    software what = {step, &encased, delivered->signed_at[file - delivered->files.items]};
+    software what = {step, &encased, verified->signed_at[file - verified->files.items]};
     return security_decrypt(self->security, HOLDER, &what, reader, err);
 }
 
-static usf_status check_step(vehicle *self, const delivery *delivered,
+static usf_status check_step(vehicle *self, const verified_package *verified,
                              const usf_install_steps *steps, size_t index, usf_error *err)
 {
     const usf_install_step *step = &steps->items[index];
@@ -86,17 +87,17 @@ static usf_status check_step(vehicle *self, const delivery *delivered,
         if (same_release(&earlier->item, &step->item) &&
             usf_id_equal(&earlier->software_key, &step->software_key))
             return USF_OK;
-    return decrypt(self, delivered, step, &(software_reader){0}, err);
+    return decrypt(self, verified, step, &(software_reader){0}, err);
 }
 
-usf_status install_prepare(vehicle *self, const delivery *delivered, usf_install_steps *out,
+usf_status install_prepare(vehicle *self, const verified_package *verified, usf_install_steps *out,
                            usf_error *err)
 {
     vehicle_go_offline(self);
-    USF_TRY(open_instructions(self, &delivered->vuup, out, err));
+    USF_TRY(open_instructions(self, &verified->vuup, out, err));
     for (size_t i = 0; i < out->count; i++) {
         const usf_item *item = &out->items[i].item;
-        USF_TRY(usf_within(check_step(self, delivered, out, i, err), err,
+        USF_TRY(usf_within(check_step(self, verified, out, i, err), err,
                            "ECU \"%s\", %s version %lld", item->ecu.text, item->part.text,
                            (long long)item->version));
     }
@@ -108,7 +109,7 @@ static usf_status unlock(vehicle *self, tester *link, const usf_install_step *st
     uint8_t seed[UDS_SEED_SIZE], answer[USF_MAC_SIZE];
     bool is_locked = true;
     USF_TRY(tester_request_seed(link, seed, &is_locked, err));
-    USF_TRY(tester_keep_awake(link, err));
+    USF_TRY(tester_keep_alive(link, err));
     if (!is_locked)
         return USF_OK;
     USF_TRY(security_answer(self->security, HOLDER, step, usf_view_array(seed), answer, err));
@@ -131,7 +132,7 @@ static usf_status send_manifest(void *link, usf_view der, const usf_manifest *ma
     return tester_transfer(link, der, err);
 }
 
-static usf_status flash(vehicle *self, tester *link, const delivery *delivered,
+static usf_status flash(vehicle *self, tester *link, const verified_package *verified,
                         const usf_install_step *step, usf_error *err)
 {
     usf_item running = step->item;
@@ -141,20 +142,20 @@ static usf_status flash(vehicle *self, tester *link, const delivery *delivered,
         return tester_check_version(&running, &step->item, err);
     USF_TRY(unlock(self, link, step, err));
     USF_TRY(
-        decrypt(self, delivered, step, &(software_reader){send_manifest, send_image, link}, err));
+        decrypt(self, verified, step, &(software_reader){send_manifest, send_image, link}, err));
     USF_TRY(tester_finish_download(link, err));
     return tester_reset(link, &step->item, err);
 }
 
-usf_status install_on_ecu(vehicle *self, const delivery *delivered, const usf_install_step *step,
-                          usf_error *err)
+usf_status install_on_ecu(vehicle *self, const verified_package *verified,
+                          const usf_install_step *step, usf_error *err)
 {
     if (!round_is_open(self))
         return usf_fail(err, USF_EXPIRED, "round-expired", "the round has expired");
     for (int starts = 1;; starts++) {
         USF_OWNED(tester) *link = NULL;
         USF_TRY(tester_new(&self->config, &step->item.ecu, &link, err));
-        usf_status status = flash(self, link, delivered, step, err);
+        usf_status status = flash(self, link, verified, step, err);
         if (status == USF_OK || !tester_lost_session(link) || starts == MAX_STARTS)
             return status;
         usf_cli_progress(self->cli, "ECU \"%s\": %s; starting over", step->item.ecu.text,
@@ -162,14 +163,13 @@ usf_status install_on_ecu(vehicle *self, const delivery *delivered, const usf_in
     }
 }
 
-usf_status install_to_file(vehicle *self, const delivery *delivered, const usf_install_step *step,
-                           const char *path, usf_error *err)
+usf_status install_to_file(vehicle *self, const verified_package *verified,
+                           const usf_install_step *step, const char *path, usf_error *err)
 {
     USF_OWNED(usf_output) *output = NULL;
-    USF_TRY(vehicle_spare(self, path, err));
+    USF_TRY(vehicle_check_output(self, path, err));
     USF_TRY(usf_output_open(path, 0600, &output, err));
     usf_sink sink = usf_output_sink(output);
-    USF_TRY(
-        decrypt(self, delivered, step, &(software_reader){NULL, sink.write, sink.context}, err));
+    USF_TRY(decrypt(self, verified, step, &(software_reader){NULL, sink.write, sink.context}, err));
     return usf_output_commit(output, USF_REPLACE, err);
 }

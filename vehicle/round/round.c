@@ -23,7 +23,7 @@ static usf_status wait_for_clock(usf_error *err)
     return usf_hint(err, "try again once the clock is set; nothing was lost");
 }
 
-usf_status vehicle_blame_clock(usf_status status, usf_error *err)
+usf_status vehicle_detect_unset_clock(usf_status status, usf_error *err)
 {
     bool is_early = status == USF_REJECTED && usf_error_is(err, "certificate-not-yet-valid");
     return is_early ? wait_for_clock(err) : status;
@@ -46,7 +46,7 @@ usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
     out->cli = cli;
     USF_TRY(vehicle_config_load(cli, &out->config, err));
     USF_TRY(storage_open(out->config.storage, &out->storage, err));
-    USF_TRY(vehicle_spare(out, USF_STANDARD_OUTPUT, err));
+    USF_TRY(vehicle_check_output(out, USF_STANDARD_OUTPUT, err));
     USF_TRY(vehicle_log_load(out->storage->log_path, &out->config.vin, &out->log, err));
     USF_TRY(security_open(&out->config, &out->security, err));
     if (out->log.stage != STAGE_INSTALLING || round_is_open(out))
@@ -60,7 +60,7 @@ usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
     return round_complete(out, usf_buf_view(&report), err);
 }
 
-usf_status vehicle_spare(const vehicle *self, const char *output, usf_error *err)
+usf_status vehicle_check_output(const vehicle *self, const char *output, usf_error *err)
 {
     USF_TRY(usf_cli_spare(self->cli, output, err));
     USF_TRY(usf_config_spare(self->config.file, output, err));

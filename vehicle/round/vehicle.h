@@ -22,7 +22,7 @@ typedef struct {
 void vehicle_cleanup(vehicle *self);
 usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err);
 /* usf_output_spare, for the command's inputs, the configuration's files and the log. */
-usf_status vehicle_spare(const vehicle *self, const char *output, usf_error *err);
+usf_status vehicle_check_output(const vehicle *self, const char *output, usf_error *err);
 
 /* Connects if it is not connected. */
 usf_status vehicle_go_online(vehicle *self, usf_error *err);
@@ -30,7 +30,7 @@ void vehicle_go_offline(vehicle *self);
 
 /* Yields `status`, but as USF_UNAVAILABLE, "clock-not-set", if a certificate that was checked
  * against the present time has not begun. */
-usf_status vehicle_blame_clock(usf_status status, usf_error *err);
+usf_status vehicle_detect_unset_clock(usf_status status, usf_error *err);
 
 /* Signs an order for what the ECUs run now, and puts it in the log in memory. Saving the log then
  * makes it the only order whose package the vehicle takes. */

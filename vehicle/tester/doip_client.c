@@ -8,32 +8,32 @@
 /* Stands for a message that needs nothing more of us. */
 #define NO_TYPE 0xFFFF
 
-void route_cleanup(route *self)
+void doip_client_cleanup(doip_client *self)
 {
-    route_close(self);
+    doip_client_close(self);
     usf_buf_cleanup(&self->received);
 }
 
-void route_close(route *self)
+void doip_client_close(doip_client *self)
 {
     usf_fd_cleanup(&self->link.socket);
     self->link = (doip_link){-1, self->link.version};
 }
 
-bool route_is_open(const route *self)
+bool doip_client_is_open(const doip_client *self)
 {
     return self->link.socket >= 0;
 }
 
-static int64_t deadline(const route *self)
+static int64_t deadline(const doip_client *self)
 {
     return usf_clock_ms() + self->config->ecu_timeout_ms;
 }
 
-static usf_status close_if_failed(route *self, usf_status status)
+static usf_status close_if_failed(doip_client *self, usf_status status)
 {
     if (status != USF_OK)
-        route_close(self);
+        doip_client_close(self);
     return status;
 }
 
@@ -42,13 +42,13 @@ static usf_status no_answer(usf_error *err)
     return usf_fail(err, USF_UNAVAILABLE, "link-failed", "no answer in time");
 }
 
-static uint16_t address_at(const route *self, size_t offset)
+static uint16_t address_at(const doip_client *self, size_t offset)
 {
     return (uint16_t)usf_uint_read(self->received.data + offset, 2);
 }
 
 /* Takes a message that has begun to arrive. */
-static usf_status take_message(route *self, uint16_t *type, usf_error *err)
+static usf_status take_message(doip_client *self, uint16_t *type, usf_error *err)
 {
     usf_status status = doip_receive(&self->link, deadline(self), type, &self->received, err);
     if (status == USF_TOO_LARGE) {
@@ -65,7 +65,7 @@ static usf_status take_message(route *self, uint16_t *type, usf_error *err)
 }
 
 /* Sets the error, and says whether it may pass. */
-static usf_status header_refused(const route *self, usf_error *err)
+static usf_status header_refused(const doip_client *self, usf_error *err)
 {
     uint8_t code = self->received.data[0];
     bool passes = code == DOIP_WRONG_PATTERN || code == DOIP_NO_MEMORY;
@@ -74,7 +74,7 @@ static usf_status header_refused(const route *self, usf_error *err)
                     "%s refused a DoIP header with code 0x%02X", self->ecu->endpoint, code);
 }
 
-static usf_status routing_refused(const route *self, uint8_t code, usf_error *err)
+static usf_status routing_refused(const doip_client *self, uint8_t code, usf_error *err)
 {
     /* After a power cut, the entity may still hold our old connection. */
     if (code == DOIP_ROUTING_NO_SOCKET || code == DOIP_ROUTING_SOURCE_IN_USE)
@@ -88,7 +88,8 @@ static usf_status routing_refused(const route *self, uint8_t code, usf_error *er
 }
 
 /* Leaves `code` as it is if no answer comes. */
-static usf_status ask_for_routing(route *self, int64_t deadline_ms, uint8_t *code, usf_error *err)
+static usf_status ask_for_routing(doip_client *self, int64_t deadline_ms, uint8_t *code,
+                                  usf_error *err)
 {
     uint8_t request[7] = {0}; /* Our address, the default activation type, and reserved bytes. */
     usf_uint_write(request, self->config->tester_address, 2);
@@ -120,7 +121,7 @@ static usf_status ask_for_routing(route *self, int64_t deadline_ms, uint8_t *cod
     return USF_OK;
 }
 
-static usf_status activate(route *self, int64_t wait_ms, usf_error *err)
+static usf_status activate(doip_client *self, int64_t wait_ms, usf_error *err)
 {
     uint8_t code = DOIP_ROUTING_UNKNOWN_SOURCE;
     USF_TRY(ask_for_routing(self, usf_clock_ms() + wait_ms, &code, err));
@@ -133,35 +134,35 @@ static usf_status activate(route *self, int64_t wait_ms, usf_error *err)
     return code == DOIP_ROUTING_ACCEPTED ? USF_OK : no_answer(err);
 }
 
-usf_status route_open(route *self, int64_t wait_ms, usf_error *err)
+usf_status doip_client_open(doip_client *self, int64_t wait_ms, usf_error *err)
 {
     const char *endpoint = self->ecu->endpoint;
-    route_close(self);
+    doip_client_close(self);
     USF_TRY(usf_within(doip_connect(endpoint, usf_clock_ms() + wait_ms, &self->link.socket, err),
                        err, "%s", endpoint));
     return close_if_failed(self, activate(self, wait_ms, err));
 }
 
-usf_status route_send(route *self, usf_view request, usf_error *err)
+usf_status doip_client_send(doip_client *self, usf_view request, usf_error *err)
 {
-    if (!route_is_open(self))
+    if (!doip_client_is_open(self))
         return usf_fail(err, USF_UNAVAILABLE, "link-failed", "the connection was closed");
     return close_if_failed(
         self, doip_send_addressed(&self->link, DOIP_DIAGNOSTIC, self->config->tester_address,
                                   self->ecu->address, request, deadline(self), err));
 }
 
-static usf_status take_header_nack(route *self, route_event *event, usf_error *err)
+static usf_status take_header_nack(doip_client *self, doip_event *event, usf_error *err)
 {
     uint8_t code = self->received.data[0];
     usf_status status = header_refused(self, err);
     if (code != DOIP_PAYLOAD_TOO_LARGE && code != DOIP_NO_MEMORY)
         return close_if_failed(self, status);
-    *event = code == DOIP_NO_MEMORY ? ROUTE_BUSY : ROUTE_TOO_LARGE;
+    *event = code == DOIP_NO_MEMORY ? DOIP_EVENT_BUSY : DOIP_EVENT_TOO_LARGE;
     return USF_OK;
 }
 
-static usf_status take_nack(route *self, route_event *event, usf_error *err)
+static usf_status take_nack(doip_client *self, doip_event *event, usf_error *err)
 {
     uint8_t code = self->received.data[4];
     usf_error_set(err, USF_UNAVAILABLE, "link-failed",
@@ -173,10 +174,10 @@ static usf_status take_nack(route *self, route_event *event, usf_error *err)
     case DOIP_TARGET_NO_MEMORY:
     case DOIP_TARGET_UNREACHABLE:
     case DOIP_TRANSPORT_ERROR:
-        *event = ROUTE_BUSY;
+        *event = DOIP_EVENT_BUSY;
         return USF_OK;
     case DOIP_MESSAGE_TOO_LARGE:
-        *event = ROUTE_TOO_LARGE;
+        *event = DOIP_EVENT_TOO_LARGE;
         return USF_OK;
     default:
         return usf_fail(err, USF_REJECTED, "ecu-refused",
@@ -187,7 +188,7 @@ static usf_status take_nack(route *self, route_event *event, usf_error *err)
 
 /* A gateway may give its own address as the source. It may echo the message, and what became of a
  * TesterPresent does not matter. */
-static bool nack_concerns_us(const route *self)
+static bool nack_concerns_us(const doip_client *self)
 {
     uint16_t source = address_at(self, 0);
     bool echoes_present = self->received.len > ADDRESSED_SIZE &&
@@ -195,8 +196,8 @@ static bool nack_concerns_us(const route *self)
     return (source == self->ecu->address || source == self->entity) && !echoes_present;
 }
 
-usf_status route_receive(route *self, int64_t deadline_ms, route_event *event, usf_view *answer,
-                         usf_error *err)
+usf_status doip_client_receive(doip_client *self, int64_t deadline_ms, doip_event *event,
+                               usf_view *answer, usf_error *err)
 {
     while (doip_await(&self->link, deadline_ms)) {
         uint16_t type = NO_TYPE;
@@ -209,12 +210,12 @@ usf_status route_receive(route *self, int64_t deadline_ms, route_event *event, u
         if (type == DOIP_DIAGNOSTIC_NACK && nack_concerns_us(self))
             return take_nack(self, event, err);
         if (type == DOIP_DIAGNOSTIC && address_at(self, 0) == self->ecu->address) {
-            *event = ROUTE_ANSWER;
+            *event = DOIP_EVENT_ANSWER;
             *answer = usf_view_slice(usf_buf_view(&self->received), 4, SIZE_MAX);
             return USF_OK;
         }
     }
-    *event = ROUTE_SILENT;
+    *event = DOIP_EVENT_TIMEOUT;
     (void)no_answer(err);
     return USF_OK;
 }

@@ -11,24 +11,24 @@ typedef struct {
     doip_link link;  /* Its socket is -1 while it is closed. A link that fails is closed. */
     uint16_t entity; /* The logical address of the DoIP node or gateway. */
     usf_buf received;
-} route;
+} doip_client;
 
-void route_cleanup(route *self);
-void route_close(route *self);
-bool route_is_open(const route *self);
+void doip_client_cleanup(doip_client *self);
+void doip_client_close(doip_client *self);
+bool doip_client_is_open(const doip_client *self);
 
 /* Connects anew and activates routing. The entity may be silent for `wait_ms`. */
-usf_status route_open(route *self, int64_t wait_ms, usf_error *err);
-usf_status route_send(route *self, usf_view request, usf_error *err);
+usf_status doip_client_open(doip_client *self, int64_t wait_ms, usf_error *err);
+usf_status doip_client_send(doip_client *self, usf_view request, usf_error *err);
 
 typedef enum {
-    ROUTE_SILENT,    /* The deadline has passed. */
-    ROUTE_ANSWER,    /* The ECU sent a UDS message. */
-    ROUTE_BUSY,      /* The request did not reach the ECU, and may do so later. */
-    ROUTE_TOO_LARGE, /* The request did not reach the ECU, and a shorter one may. */
-} route_event;
+    DOIP_EVENT_TIMEOUT,   /* The deadline has passed. */
+    DOIP_EVENT_ANSWER,    /* The ECU sent a UDS message. */
+    DOIP_EVENT_BUSY,      /* The request did not reach the ECU, and may do so later. */
+    DOIP_EVENT_TOO_LARGE, /* The request did not reach the ECU, and a shorter one may. */
+} doip_event;
 
 /* Waits for the next event, and meanwhile answers alive checks and passes over what is meant for
  * others. `answer` is never empty, and is lent until the next call. The other events set `err`. */
-usf_status route_receive(route *self, int64_t deadline_ms, route_event *event, usf_view *answer,
-                         usf_error *err);
+usf_status doip_client_receive(doip_client *self, int64_t deadline_ms, doip_event *event,
+                               usf_view *answer, usf_error *err);

@@ -9,7 +9,7 @@
 #define BLOCK_HEADER_SIZE 2
 
 struct tester {
-    dialog dialog;
+    uds_client uds;
     const usf_name *name;
     bool lost_session;
     usf_buf unsent;    /* Of the download; less than a block between calls. */
@@ -21,7 +21,7 @@ void tester_close(tester *self)
 {
     if (!self)
         return;
-    dialog_cleanup(&self->dialog);
+    uds_client_cleanup(&self->uds);
     usf_buf_cleanup(&self->unsent);
     free(self);
 }
@@ -35,7 +35,7 @@ usf_status tester_new(const vehicle_config *config, const usf_name *name, tester
                         ecu ? "the configuration gives it no `doip` address"
                             : "it is not in the configuration");
     USF_TRY(usf_new(out, 1, err));
-    dialog_init(&(*out)->dialog, config, ecu);
+    uds_client_init(&(*out)->uds, config, ecu);
     (*out)->name = &ecu->name;
     return USF_OK;
 }
@@ -48,12 +48,12 @@ static usf_status confused(const char *what, usf_error *err)
 /* A request that relies on those before it. */
 static usf_status ask(tester *self, usf_view request, size_t echoed, usf_view *data, usf_error *err)
 {
-    usf_status status = dialog_ask(&self->dialog, request, echoed, data, err);
-    uds_code code = self->dialog.code;
+    usf_status status = uds_client_request(&self->uds, request, echoed, data, err);
+    uds_code code = self->uds.code;
     bool is_out_of_turn = code == UDS_CONDITIONS_NOT_CORRECT || code == UDS_WRONG_BLOCK_COUNTER;
     self->lost_session = code == UDS_LOCKED || code == UDS_WRONG_SESSION ||
                          code == UDS_FUNCTION_NOT_IN_SESSION || code == UDS_WRONG_SEQUENCE ||
-                         (is_out_of_turn && self->dialog.was_repeated);
+                         (is_out_of_turn && self->uds.was_repeated);
     return status;
 }
 
@@ -87,9 +87,9 @@ static usf_status read_versions(void *context, usf_error *err)
 {
     const reading *self = context;
     usf_view lines;
-    USF_TRY(dialog_ask(&self->tester->dialog,
-                       BYTES(UDS_READ_DATA, UDS_DATA_VERSIONS >> 8, UDS_DATA_VERSIONS & 0xFF), 2,
-                       &lines, err));
+    USF_TRY(uds_client_request(
+        &self->tester->uds, BYTES(UDS_READ_DATA, UDS_DATA_VERSIONS >> 8, UDS_DATA_VERSIONS & 0xFF),
+        2, &lines, err));
     for (size_t i = 0; i < self->parts->count; i++)
         if (usf_name_is(&self->parts->items[i].ecu, self->tester->name->text))
             USF_TRY(find_version(lines, &self->parts->items[i], err));
@@ -98,7 +98,7 @@ static usf_status read_versions(void *context, usf_error *err)
 
 usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err)
 {
-    return dialog_reach(&self->dialog, ready_ms, read_versions, &(reading){self, parts}, err);
+    return uds_client_connect(&self->uds, ready_ms, read_versions, &(reading){self, parts}, err);
 }
 
 usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err)
@@ -112,11 +112,11 @@ usf_status tester_check_version(const usf_item *running, const usf_item *wanted,
 static usf_status enter_session(tester *self, uint8_t session, usf_error *err)
 {
     usf_view timings;
-    USF_TRY(dialog_ask(&self->dialog, BYTES(UDS_SESSION_CONTROL, session), 1, &timings, err));
+    USF_TRY(uds_client_request(&self->uds, BYTES(UDS_SESSION_CONTROL, session), 1, &timings, err));
     /* An ECU that follows the standard of 2006 announces none. */
     if (timings.len >= 4) {
-        self->dialog.p2_ms = (int64_t)usf_uint_read(timings.data, 2);
-        self->dialog.p2_extended_ms = 10 * (int64_t)usf_uint_read(timings.data + 2, 2);
+        self->uds.p2_ms = (int64_t)usf_uint_read(timings.data, 2);
+        self->uds.p2_extended_ms = 10 * (int64_t)usf_uint_read(timings.data + 2, 2);
     }
     return USF_OK;
 }
@@ -125,7 +125,7 @@ static usf_status enter_session(tester *self, uint8_t session, usf_error *err)
 static usf_status enter_programming(tester *self, usf_error *err)
 {
     usf_status status = enter_session(self, UDS_SESSION_PROGRAMMING, err);
-    uds_code code = self->dialog.code;
+    uds_code code = self->uds.code;
     if (code != UDS_FUNCTION_NOT_IN_SESSION && code != UDS_CONDITIONS_NOT_CORRECT &&
         code != UDS_UNKNOWN_SUBFUNCTION)
         return status;
@@ -158,9 +158,9 @@ usf_status tester_send_key(tester *self, usf_view answer, usf_error *err)
     return ask(self, usf_buf_view(&request), 1, NULL, err);
 }
 
-usf_status tester_keep_awake(tester *self, usf_error *err)
+usf_status tester_keep_alive(tester *self, usf_error *err)
 {
-    return dialog_keep_awake(&self->dialog, err);
+    return uds_client_keep_alive(&self->uds, err);
 }
 
 /* Neither compressed nor encrypted, and to address 0. The widths are in bytes. */
@@ -199,7 +199,7 @@ usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err)
     usf_view data = {0};
     for (size_t i = 0;
          request_download(self, widths[i].address, widths[i].size, size, &data, err) != USF_OK;) {
-        uds_code code = self->dialog.code;
+        uds_code code = self->uds.code;
         bool may_blame_format = code == UDS_OUT_OF_RANGE || code == UDS_WRONG_LENGTH ||
                                 code == UDS_CONDITIONS_NOT_CORRECT || code == UDS_DOWNLOAD_REFUSED;
         if (++i == USF_COUNT(widths) || !may_blame_format || self->lost_session)
@@ -223,8 +223,8 @@ static usf_status send_block(tester *self, usf_view *bytes, usf_error *err)
     }
     /* A gateway may carry less than its ECU takes. */
     self->block_size = piece.len / 2;
-    return self->dialog.trouble == TROUBLE_TOO_LARGE && self->block_size > 0 ? USF_OK
-                                                                             : usf_failure(err);
+    return self->uds.failure == UDS_FAILURE_TOO_LARGE && self->block_size > 0 ? USF_OK
+                                                                              : usf_failure(err);
 }
 
 usf_status tester_transfer(tester *self, usf_view bytes, usf_error *err)
@@ -255,7 +255,7 @@ usf_status tester_finish_download(tester *self, usf_error *err)
         USF_TRY(send_block(self, &left, err));
     /* If only the first answer was lost, the transfer has ended. The verification will tell. */
     if (ask(self, BYTES(UDS_TRANSFER_EXIT), 0, NULL, err) != USF_OK &&
-        !(self->dialog.was_repeated && self->dialog.code == UDS_WRONG_SEQUENCE))
+        !(self->uds.was_repeated && self->uds.code == UDS_WRONG_SEQUENCE))
         return usf_failure(err);
     usf_view verdict;
     USF_TRY(ask(self,
@@ -281,12 +281,14 @@ static usf_status has_restarted(void *context, usf_error *err)
 static usf_status reset_once(tester *self, const usf_item *wanted, bool *was_answered,
                              usf_error *err)
 {
-    dialog *link = &self->dialog;
+    uds_client *link = &self->uds;
     *was_answered = ask(self, BYTES(UDS_RESET, UDS_HARD_RESET), 1, NULL, err) == USF_OK;
-    if (!*was_answered && link->trouble != TROUBLE_SILENT && link->trouble != TROUBLE_CUT)
+    if (!*was_answered && link->failure != UDS_FAILURE_TIMEOUT &&
+        link->failure != UDS_FAILURE_DISCONNECTED)
         return usf_failure(err);
     int64_t ready_ms = usf_clock_ms() + link->config->ecu_timeout_ms;
-    usf_status status = dialog_reach(link, ready_ms, has_restarted, &(restart){self, wanted}, err);
+    usf_status status =
+        uds_client_connect(link, ready_ms, has_restarted, &(restart){self, wanted}, err);
     if (status == USF_OK || usf_error_is(err, "wrong-version"))
         return status;
     return usf_fail(err, status, "unconfirmed",

@@ -24,7 +24,7 @@ usf_status tester_request_seed(tester *self, uint8_t seed[UDS_SEED_SIZE], bool *
                                usf_error *err);
 usf_status tester_send_key(tester *self, usf_view answer, usf_error *err);
 /* Keeps the session open from now on, however long the caller takes between requests. */
-usf_status tester_keep_awake(tester *self, usf_error *err);
+usf_status tester_keep_alive(tester *self, usf_error *err);
 
 /* A download is `size` bytes, transferred in pieces of any length. */
 usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err);

@@ -6,7 +6,7 @@
 /* An ECU ends a session after 5 s without a request. */
 #define TESTER_PRESENT_MS 1000
 /* An alive check must be answered within 500 ms. */
-#define KEEPER_TICK_MS 100
+#define KEEP_ALIVE_TICK_MS 100
 /* The usual wait of an ECU that was started or given wrong keys, before it gives a seed. */
 #define SECURITY_DELAY_MS 10000
 /* What is sent to an ECU that is starting is lost, so it is asked again this soon. */
@@ -16,92 +16,92 @@
 #define LONGEST_PAUSE_MS 500
 #define MAX_REPEATS 2
 
-void dialog_init(dialog *self, const vehicle_config *config, const vehicle_ecu *ecu)
+void uds_client_init(uds_client *self, const vehicle_config *config, const vehicle_ecu *ecu)
 {
-    *self = (dialog){config, DEFAULT_P2_MS, DEFAULT_P2_EXTENDED_MS, config->ecu_timeout_ms,
-                     .route = {config, ecu, {-1, DOIP_VERSION_2012}}};
+    *self = (uds_client){config, DEFAULT_P2_MS, DEFAULT_P2_EXTENDED_MS, config->ecu_timeout_ms,
+                         .doip = {config, ecu, {-1, DOIP_VERSION_2012}}};
     pthread_mutex_init(&self->mutex, NULL);
     pthread_cond_init(&self->stop, NULL);
 }
 
-static bool tell_keeper_to_stop(dialog *self)
+static bool stop_keep_alive(uds_client *self)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    bool had_keeper = self->has_keeper;
-    self->has_keeper = false;
+    bool was_running = self->keeps_alive;
+    self->keeps_alive = false;
     pthread_cond_signal(&self->stop);
-    return had_keeper;
+    return was_running;
 }
 
-void dialog_cleanup(dialog *self)
+void uds_client_cleanup(uds_client *self)
 {
-    if (tell_keeper_to_stop(self))
-        pthread_join(self->keeper, NULL);
+    if (stop_keep_alive(self))
+        pthread_join(self->keep_alive_thread, NULL);
     pthread_cond_destroy(&self->stop);
     pthread_mutex_destroy(&self->mutex);
-    route_cleanup(&self->route);
+    doip_client_cleanup(&self->doip);
     usf_buf_cleanup(&self->answer);
 }
 
-static usf_status send_request(dialog *self, usf_view request, usf_error *err)
+static usf_status send_request(uds_client *self, usf_view request, usf_error *err)
 {
     self->idle_from_ms = usf_clock_ms();
-    return route_send(&self->route, request, err);
+    return doip_client_send(&self->doip, request, err);
 }
 
 /* As route_receive, and keeps the session open meanwhile. */
-static usf_status receive_awake(dialog *self, int64_t deadline_ms, route_event *event,
-                                usf_view *answer, usf_error *err)
+static usf_status receive_keeping_session(uds_client *self, int64_t deadline_ms, doip_event *event,
+                                          usf_view *answer, usf_error *err)
 {
     while (self->in_session && self->idle_from_ms + TESTER_PRESENT_MS < deadline_ms) {
-        USF_TRY(route_receive(&self->route, self->idle_from_ms + TESTER_PRESENT_MS, event, answer,
-                              err));
-        if (*event != ROUTE_SILENT)
+        USF_TRY(doip_client_receive(&self->doip, self->idle_from_ms + TESTER_PRESENT_MS, event,
+                                    answer, err));
+        if (*event != DOIP_EVENT_TIMEOUT)
             return USF_OK;
         USF_TRY(send_request(self, BYTES(UDS_TESTER_PRESENT, UDS_SUPPRESS_ANSWER), err));
     }
-    return route_receive(&self->route, deadline_ms, event, answer, err);
+    return doip_client_receive(&self->doip, deadline_ms, event, answer, err);
 }
 
 /* Lets time pass with no request open. If the link fails, the next request finds it closed. */
-static void rest(dialog *self, int64_t duration_ms)
+static void idle(uds_client *self, int64_t duration_ms)
 {
     int64_t until_ms = usf_clock_ms() + duration_ms;
-    route_event event;
+    doip_event event;
     usf_view ignored;
-    while (route_is_open(&self->route) && usf_clock_ms() < until_ms)
-        (void)receive_awake(self, until_ms, &event, &ignored, &(usf_error){0});
+    while (doip_client_is_open(&self->doip) && usf_clock_ms() < until_ms)
+        (void)receive_keeping_session(self, until_ms, &event, &ignored, &(usf_error){0});
 }
 
-static void *keep(void *context)
+static void *keep_alive(void *context)
 {
-    dialog *self = context;
+    uds_client *self = context;
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    while (self->has_keeper) {
-        if (usf_clock_ms() > self->idle_from_ms + KEEPER_TICK_MS)
-            rest(self, KEEPER_TICK_MS / 10);
-        usf_wait_until(&self->stop, &self->mutex, usf_clock_ms() + KEEPER_TICK_MS);
+    while (self->keeps_alive) {
+        if (usf_clock_ms() > self->idle_from_ms + KEEP_ALIVE_TICK_MS)
+            idle(self, KEEP_ALIVE_TICK_MS / 10);
+        usf_wait_until(&self->stop, &self->mutex, usf_clock_ms() + KEEP_ALIVE_TICK_MS);
     }
     return NULL;
 }
 
-usf_status dialog_keep_awake(dialog *self, usf_error *err)
+usf_status uds_client_keep_alive(uds_client *self, usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    if (!self->has_keeper && pthread_create(&self->keeper, NULL, keep, self) != 0)
+    if (!self->keeps_alive && pthread_create(&self->keep_alive_thread, NULL, keep_alive, self) != 0)
         return usf_fail_memory(err);
-    self->has_keeper = true;
+    self->keeps_alive = true;
     return USF_OK;
 }
 
-static usf_status reopen(dialog *self, usf_error *err)
+static usf_status reopen(uds_client *self, usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    return route_open(&self->route, self->grace_ms, err);
+    return doip_client_open(&self->doip, self->grace_ms, err);
 }
 
-usf_status dialog_reach(dialog *self, int64_t ready_ms, dialog_probe *probe, void *context,
-                        usf_error *err)
+usf_status uds_client_connect(uds_client *self, int64_t ready_ms, uds_probe *probe, void *context,
+                              usf_error *err)
 {
     int64_t full_ms = self->config->ecu_timeout_ms;
     for (;; usf_sleep_ms(RECONNECT_PAUSE_MS)) {
@@ -119,11 +119,11 @@ usf_status dialog_reach(dialog *self, int64_t ready_ms, dialog_probe *probe, voi
     }
 }
 
-static usf_status refused(dialog *self, uint8_t service, uds_code code, usf_error *err)
+static usf_status refused(uds_client *self, uint8_t service, uds_code code, usf_error *err)
 {
     self->code = code;
     if (code == UDS_BUSY || code == UDS_SUBNET_SILENT) {
-        self->trouble = TROUBLE_BUSY;
+        self->failure = UDS_FAILURE_BUSY;
         return usf_fail(err, USF_UNAVAILABLE, "link-failed",
                         "the ECU stays busy: it answers UDS service 0x%02X with code 0x%02X",
                         service, code);
@@ -138,11 +138,11 @@ static usf_status refused(dialog *self, uint8_t service, uds_code code, usf_erro
                     meaning);
 }
 
-static usf_status not_answered(dialog *self, route_event event, usf_error *err)
+static usf_status not_answered(uds_client *self, doip_event event, usf_error *err)
 {
-    self->trouble = event == ROUTE_BUSY        ? TROUBLE_BUSY
-                    : event == ROUTE_TOO_LARGE ? TROUBLE_TOO_LARGE
-                                               : TROUBLE_SILENT;
+    self->failure = event == DOIP_EVENT_BUSY        ? UDS_FAILURE_BUSY
+                    : event == DOIP_EVENT_TOO_LARGE ? UDS_FAILURE_TOO_LARGE
+                                                    : UDS_FAILURE_TIMEOUT;
     return usf_failure(err);
 }
 
@@ -153,24 +153,24 @@ static bool answers(usf_view answer, usf_view request, size_t echoed)
 }
 
 /* Passes over answers to other requests, which are late or were sent twice. */
-static usf_status await_answer(dialog *self, usf_view request, size_t echoed, usf_error *err)
+static usf_status await_answer(uds_client *self, usf_view request, size_t echoed, usf_error *err)
 {
     uint8_t service = request.data[0];
     int64_t busy_until_ms = usf_clock_ms() + self->config->ecu_busy_timeout_ms;
     self->idle_from_ms = usf_clock_ms() + self->p2_ms;
     int64_t deadline_ms = self->idle_from_ms + self->grace_ms;
     for (bool is_pending = false;;) {
-        route_event event = ROUTE_SILENT;
+        doip_event event = DOIP_EVENT_TIMEOUT;
         usf_view answer = {0};
         /* An ECU that is at work keeps its session by itself. */
-        USF_TRY(is_pending ? route_receive(&self->route, deadline_ms, &event, &answer, err)
-                           : receive_awake(self, deadline_ms, &event, &answer, err));
-        if (event == ROUTE_SILENT && is_pending && deadline_ms == busy_until_ms) {
-            self->trouble = TROUBLE_STUCK;
+        USF_TRY(is_pending ? doip_client_receive(&self->doip, deadline_ms, &event, &answer, err)
+                           : receive_keeping_session(self, deadline_ms, &event, &answer, err));
+        if (event == DOIP_EVENT_TIMEOUT && is_pending && deadline_ms == busy_until_ms) {
+            self->failure = UDS_FAILURE_STUCK;
             return usf_fail(err, USF_UNAVAILABLE, "link-failed",
                             "the ECU stays busy for longer than `ecu_busy_timeout`");
         }
-        if (event != ROUTE_ANSWER)
+        if (event != DOIP_EVENT_ANSWER)
             return not_answered(self, event, err);
         if (answers(answer, request, echoed))
             return usf_buf_append(&self->answer, answer, err);
@@ -189,13 +189,13 @@ static bool asks_for_seed(usf_view request)
     return usf_view_equal(request, BYTES(UDS_SECURITY_ACCESS, UDS_REQUEST_SEED));
 }
 
-static usf_status ask_once(dialog *self, usf_view request, size_t echoed, int64_t pause_ms,
+static usf_status ask_once(uds_client *self, usf_view request, size_t echoed, int64_t pause_ms,
                            usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    rest(self, pause_ms);
+    idle(self, pause_ms);
     usf_buf_truncate(&self->answer, 0);
-    self->trouble = TROUBLE_REFUSED;
+    self->failure = UDS_FAILURE_REFUSED;
     self->code = UDS_ACCEPTED;
     self->in_session &= request.data[0] != UDS_RESET;
     self->was_reset |= request.data[0] == UDS_RESET;
@@ -203,11 +203,11 @@ static usf_status ask_once(dialog *self, usf_view request, size_t echoed, int64_
     if (status == USF_OK)
         status = await_answer(self, request, echoed, err);
     self->idle_from_ms = usf_clock_ms();
-    if (status == USF_UNAVAILABLE && !route_is_open(&self->route))
-        self->trouble = TROUBLE_CUT;
+    if (status == USF_UNAVAILABLE && !doip_client_is_open(&self->doip))
+        self->failure = UDS_FAILURE_DISCONNECTED;
     if (asks_for_seed(request) &&
         (self->code == UDS_DELAY_NOT_OVER || self->code == UDS_TOO_MANY_ATTEMPTS))
-        self->trouble = TROUBLE_DELAYED;
+        self->failure = UDS_FAILURE_DELAYED;
     self->in_session |= status == USF_OK && request.data[0] == UDS_SESSION_CONTROL;
     return status;
 }
@@ -219,27 +219,28 @@ static bool may_repeat(usf_view request)
     return request.data[0] != UDS_READ_DATA && request.data[0] != UDS_RESET;
 }
 
-usf_status dialog_ask(dialog *self, usf_view request, size_t echoed, usf_view *data, usf_error *err)
+usf_status uds_client_request(uds_client *self, usf_view request, size_t echoed, usf_view *data,
+                              usf_error *err)
 {
     int64_t timeout_ms = self->config->ecu_timeout_ms;
     int64_t busy_since_ms = 0, pause_ms = 0;
     int repeats = 0;
     self->was_repeated = false;
     while (ask_once(self, request, echoed, pause_ms, err) != USF_OK) {
-        trouble why = self->trouble;
-        int64_t patience_ms = timeout_ms + (why == TROUBLE_DELAYED ? SECURITY_DELAY_MS : 0);
+        uds_failure why = self->failure;
+        int64_t patience_ms = timeout_ms + (why == UDS_FAILURE_DELAYED ? SECURITY_DELAY_MS : 0);
         busy_since_ms = busy_since_ms ? busy_since_ms : usf_clock_ms();
-        if ((why == TROUBLE_BUSY || why == TROUBLE_DELAYED) &&
+        if ((why == UDS_FAILURE_BUSY || why == UDS_FAILURE_DELAYED) &&
             usf_clock_ms() - busy_since_ms < patience_ms) {
             pause_ms = pause_ms ? 2 * pause_ms : FIRST_PAUSE_MS;
             pause_ms = pause_ms < LONGEST_PAUSE_MS ? pause_ms : LONGEST_PAUSE_MS;
             continue;
         }
-        if ((why != TROUBLE_SILENT && why != TROUBLE_CUT) || !may_repeat(request) ||
-            repeats++ == MAX_REPEATS)
+        if ((why != UDS_FAILURE_TIMEOUT && why != UDS_FAILURE_DISCONNECTED) ||
+            !may_repeat(request) || repeats++ == MAX_REPEATS)
             return usf_failure(err);
-        if (why == TROUBLE_CUT)
-            USF_TRY(dialog_reach(self, usf_clock_ms() + timeout_ms, NULL, NULL, err));
+        if (why == UDS_FAILURE_DISCONNECTED)
+            USF_TRY(uds_client_connect(self, usf_clock_ms() + timeout_ms, NULL, NULL, err));
         self->was_repeated = true;
         busy_since_ms = 0;
     }

@@ -10,14 +10,14 @@
 
 /* Why a request failed. */
 typedef enum {
-    TROUBLE_REFUSED,
-    TROUBLE_BUSY,
-    TROUBLE_DELAYED, /* The ECU gives no seed yet. */
-    TROUBLE_SILENT,
-    TROUBLE_STUCK, /* The answer stayed pending. */
-    TROUBLE_CUT,
-    TROUBLE_TOO_LARGE,
-} trouble;
+    UDS_FAILURE_REFUSED,
+    UDS_FAILURE_BUSY,
+    UDS_FAILURE_DELAYED, /* The ECU gives no seed yet. */
+    UDS_FAILURE_TIMEOUT,
+    UDS_FAILURE_STUCK, /* The answer stayed pending. */
+    UDS_FAILURE_DISCONNECTED,
+    UDS_FAILURE_TOO_LARGE,
+} uds_failure;
 
 typedef struct {
     const vehicle_config *config;
@@ -27,35 +27,35 @@ typedef struct {
 
     /* Of the latest request. */
     usf_buf answer;
-    trouble trouble;
+    uds_failure failure;
     uds_code code;     /* Of its negative answer; otherwise UDS_ACCEPTED. */
     bool was_repeated; /* The ECU may have had it twice. */
 
     /* The keeper, a thread, uses these between requests. */
     pthread_mutex_t mutex;
     pthread_cond_t stop;
-    pthread_t keeper;
-    bool has_keeper;
-    route route;
+    pthread_t keep_alive_thread;
+    bool keeps_alive;
+    doip_client doip;
     bool in_session;
     bool was_reset; /* An ECU that is starting may refuse anything, or give its old version. */
     int64_t idle_from_ms; /* The ECU has had nothing to do since then. */
-} dialog;
+} uds_client;
 
 /* Borrows the configuration and the ECU. The dialog must not move afterwards. */
-void dialog_init(dialog *self, const vehicle_config *config, const vehicle_ecu *ecu);
-void dialog_cleanup(dialog *self);
+void uds_client_init(uds_client *self, const vehicle_config *config, const vehicle_ecu *ecu);
+void uds_client_cleanup(uds_client *self);
 
 /* Says, by a request that only reads, whether the ECU is ready. USF_UNAVAILABLE if it is not. */
-typedef usf_status dialog_probe(void *context, usf_error *err);
+typedef usf_status uds_probe(void *context, usf_error *err);
 /* Connects anew, and again until the probe passes or `ready_ms` has. The probe may be NULL. */
-usf_status dialog_reach(dialog *self, int64_t ready_ms, dialog_probe *probe, void *context,
-                        usf_error *err);
+usf_status uds_client_connect(uds_client *self, int64_t ready_ms, uds_probe *probe, void *context,
+                              usf_error *err);
 
 /* The answer must repeat the `echoed` bytes that follow the service. What comes after them is lent
  * until the next request, through `data`, which may be NULL. */
-usf_status dialog_ask(dialog *self, usf_view request, size_t echoed, usf_view *data,
-                      usf_error *err);
+usf_status uds_client_request(uds_client *self, usf_view request, size_t echoed, usf_view *data,
+                              usf_error *err);
 
 /* From now on, answers alive checks and sends TesterPresent while the caller is busy elsewhere. */
-usf_status dialog_keep_awake(dialog *self, usf_error *err);
+usf_status uds_client_keep_alive(uds_client *self, usf_error *err);
