@@ -33,8 +33,9 @@ function(fuzzer_needs name)
 endfunction()
 
 fuzzer_needs(doip
-  SOURCES vehicle/state/config.c vehicle/tester/uds_client.c vehicle/tester/doip_client.c vehicle/tester/tester.c vehicle/ecu/config.c
-          vehicle/ecu/flash.c vehicle/ecu/lock.c vehicle/ecu/run.c vehicle/ecu/services.c
+  SOURCES vehicle/state/config.c vehicle/tester/doip_client.c vehicle/tester/tester.c
+          vehicle/tester/uds_client.c vehicle/ecu/config.c vehicle/ecu/doip_server.c
+          vehicle/ecu/flash.c vehicle/ecu/lock.c vehicle/ecu/services.c
   REPLACES doip_connect ecu_lock_answer recv send usf_clock_ms usf_sleep_ms)
 fuzzer_needs(encased REPLACES usf_key_decrypt)
 fuzzer_needs(gap USES usf_ceremony REPLACES usf_signature_verify)

@@ -2,7 +2,7 @@
  * a few bytes at a time, and every answer to a seed is right. */
 #include "common/doip.h"
 #include "base/log.h"
-#include "ecu/services.h"
+#include "ecu/doip_server.h"
 #include "fuzz.h"
 #include "tester/tester.h"
 

@@ -1,7 +1,9 @@
 /* unisuf-vehicle init: what happens to a vehicle's token in the factory. */
-#include "round/vehicle.h"
-
+#include "base/file.h"
+#include "command/commands.h"
 #include "format/csr.h"
+#include "state/config.h"
+#include "token/provision.h"
 #include "token/transfer.h"
 
 static const struct {

@@ -1,4 +1,5 @@
-#include "round/vehicle.h"
+#include "command/commands.h"
+#include "token/token.h"
 
 int main(int argc, char **argv)
 {

@@ -1,5 +1,7 @@
 /* unisuf-vehicle open */
+#include "command/commands.h"
 #include "round/install.h"
+#include "round/round.h"
 
 static usf_status verify(vehicle *self, const usf_buf *package, verified_package *verified,
                          usf_install_steps *steps, usf_error *err)
@@ -37,6 +39,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     USF_TRY(usf_file_read(path, USF_PACKAGE_MAX_SIZE, &package, err));
     USF_OWNED(vehicle) self = {0};
     USF_TRY(vehicle_start(cli, &self, err));
+    USF_TRY(round_end_if_expired(&self, err));
     USF_TRY(round_check_not_installing(&self, err));
 
     USF_OWNED(verified_package) verified = {0};

@@ -1,5 +1,6 @@
 /* unisuf-vehicle order */
-#include "round/vehicle.h"
+#include "command/commands.h"
+#include "round/round.h"
 
 static usf_status run(usf_cli *cli, usf_error *err)
 {
@@ -8,6 +9,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     USF_TRY(usf_output_open(path, 0644, &output, err));
     USF_OWNED(vehicle) self = {0};
     USF_TRY(vehicle_start(cli, &self, err));
+    USF_TRY(round_end_if_expired(&self, err));
     USF_TRY(vehicle_check_output(&self, path, err));
     USF_TRY(round_check_not_installing(&self, err));
 

@@ -1,7 +1,9 @@
 /* unisuf-vehicle update: the whole of decapsulation. Each stage is in the log before the next
  * begins, so that running it again after a power cut goes on from there. */
 #include "base/refusals.h"
+#include "command/commands.h"
 #include "round/install.h"
+#include "round/round.h"
 
 /* `fate` is that of the report that failed. */
 static usf_status send_reports(vehicle *self, report_outcome *outcome, usf_error *err)
@@ -192,6 +194,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     const char *from = usf_cli_value(cli, "from");
     USF_OWNED(vehicle) self = {0};
     USF_TRY(vehicle_start(cli, &self, err));
+    USF_TRY(round_end_if_expired(&self, err));
     if (!from && needs_order(&self))
         USF_TRY(order_anew(&self, err));
     USF_TRY(run_round(&self, from, err));

@@ -21,5 +21,3 @@ typedef struct {
 
 void ecu_config_cleanup(ecu_config *config);
 usf_status ecu_config_load(const usf_cli *cli, ecu_config *out, usf_error *err);
-
-extern const usf_command provision_command, run_command;

@@ -1,5 +1,4 @@
-#include "ecu/config.h"
-
+#include "ecu/commands.h"
 #include "token/token.h"
 
 int main(int argc, char **argv)

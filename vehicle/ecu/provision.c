@@ -1,6 +1,6 @@
 /* unisuf-ecu provision: the programming station's work, done in the ECU's own token. */
+#include "ecu/commands.h"
 #include "ecu/config.h"
-
 #include "format/factory/factory.h"
 #include "token/selftest.h"
 

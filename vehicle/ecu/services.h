@@ -35,7 +35,3 @@ bool ecu_will_be_busy(const ecu *self, usf_view request);
 /* Fills an empty buffer with the answer to a request of at least one byte, unless it is
  * suppressed. */
 usf_status ecu_answer(ecu *self, usf_view request, usf_buf *out, usf_error *err);
-
-/* run.c: answers one tester over DoIP, while others wait at `listener`. Ends only with the reason
- * why the connection did. */
-usf_status ecu_serve(ecu *self, usf_fd link, usf_fd listener, usf_error *err);

@@ -1,5 +1,6 @@
 #include "round/install.h"
 
+#include "round/round.h"
 #include "tester/tester.h"
 
 #define HOLDER "cia"

@@ -1,82 +1,6 @@
-#include "round/vehicle.h"
+#include "round/round.h"
 
 #include "tester/tester.h"
-
-void vehicle_cleanup(vehicle *self)
-{
-    vehicle_go_offline(self);
-    security_cleanup(&self->security);
-    vehicle_log_cleanup(&self->log);
-    storage_cleanup(&self->storage);
-    vehicle_config_cleanup(&self->config);
-}
-
-static usf_cert *own_certificate(const vehicle *self)
-{
-    return security_tls_identity(self->security)->chain.items[0];
-}
-
-static usf_status wait_for_clock(usf_error *err)
-{
-    usf_error_set(err, USF_UNAVAILABLE, "clock-not-set", "the vehicle's clock seems wrong: %s",
-                  err->message);
-    return usf_hint(err, "try again once the clock is set; nothing was lost");
-}
-
-usf_status vehicle_detect_unset_clock(usf_status status, usf_error *err)
-{
-    bool is_early = status == USF_REJECTED && usf_error_is(err, "certificate-not-yet-valid");
-    return is_early ? wait_for_clock(err) : status;
-}
-
-/* Nobody would take an order or a report from a time outside the vehicle's own certificate. */
-static usf_status outside_certificate(const vehicle *self, usf_error *err)
-{
-    const usf_cert *own = own_certificate(self);
-    usf_error_set(err, USF_UNAVAILABLE, "clock-not-set",
-                  "it is now %s, and the vehicle's certificate is valid from %s to %s",
-                  usf_time_format(usf_time_now()).text,
-                  usf_time_format(usf_cert_not_before(own)).text,
-                  usf_time_format(usf_cert_not_after(own)).text);
-    return usf_hint(err, "set the clock or renew the certificate, and try again; nothing was lost");
-}
-
-usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
-{
-    out->cli = cli;
-    USF_TRY(vehicle_config_load(cli, &out->config, err));
-    USF_TRY(storage_open(out->config.storage, &out->storage, err));
-    USF_TRY(vehicle_check_output(out, USF_STANDARD_OUTPUT, err));
-    USF_TRY(vehicle_log_load(out->storage->log_path, &out->config.vin, &out->log, err));
-    USF_TRY(security_open(&out->config, &out->security, err));
-    if (out->log.stage != STAGE_INSTALLING || round_is_open(out))
-        return USF_OK;
-    if (usf_time_now() > usf_cert_not_after(own_certificate(out)))
-        return outside_certificate(out, err);
-
-    usf_cli_progress(cli, "an interrupted installation has expired; what it did will be reported");
-    USF_OWNED(usf_buf) report = {0};
-    USF_TRY(round_report(out, &report, err));
-    return round_complete(out, usf_buf_view(&report), err);
-}
-
-usf_status vehicle_check_output(const vehicle *self, const char *output, usf_error *err)
-{
-    USF_TRY(usf_cli_spare(self->cli, output, err));
-    USF_TRY(usf_config_spare(self->config.file, output, err));
-    return usf_output_spare(output, self->storage->log_path, err);
-}
-
-usf_status vehicle_go_online(vehicle *self, usf_error *err)
-{
-    return self->gateway ? USF_OK
-                         : gateway_open(&self->config, self->security, &self->gateway, err);
-}
-
-void vehicle_go_offline(vehicle *self)
-{
-    gateway_cleanup(&self->gateway);
-}
 
 /* The ECUs start at the same time, so they share one wait for that, which ends at `ready_ms`. */
 static usf_status ask_ecu(const vehicle *self, const usf_name *name, int64_t ready_ms,
@@ -110,8 +34,8 @@ usf_status round_order(vehicle *self, usf_error *err)
 {
     int64_t lifetime_s = self->config.round_lifetime_ms / 1000;
     if (usf_time_now() + lifetime_s <
-        usf_cert_not_before(own_certificate(self)) - USF_CLOCK_TOLERANCE_S)
-        return outside_certificate(self, err);
+        usf_cert_not_before(vehicle_certificate(self)) - USF_CLOCK_TOLERANCE_S)
+        return vehicle_fail_outside_certificate(self, err);
 
     USF_OWNED(usf_order) order = {.round.vin = self->config.vin};
     USF_TRY(take_inventory(self, &order.ecus, err));
@@ -197,4 +121,18 @@ usf_status round_check_not_installing(const vehicle *self, usf_error *err)
                   "the installation of round %s was interrupted",
                   usf_id_hex(&self->log.order.round.nonce).text);
     return usf_hint(err, "unisuf-vehicle update finishes it");
+}
+
+usf_status round_end_if_expired(vehicle *self, usf_error *err)
+{
+    if (self->log.stage != STAGE_INSTALLING || round_is_open(self))
+        return USF_OK;
+    if (usf_time_now() > usf_cert_not_after(vehicle_certificate(self)))
+        return vehicle_fail_outside_certificate(self, err);
+
+    usf_cli_progress(self->cli,
+                     "an interrupted installation has expired; what it did will be reported");
+    USF_OWNED(usf_buf) report = {0};
+    USF_TRY(round_report(self, &report, err));
+    return round_complete(self, usf_buf_view(&report), err);
 }

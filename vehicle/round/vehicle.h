@@ -1,13 +1,11 @@
-/* What a command works with, and the beginning and end of a round. */
+/* The vehicle as a command sees it: its configuration, storage, log, security agent and link to the
+ * gateway. Not thread-safe. */
 #pragma once
 
 #include "gateway/client.h"
 #include "security/security.h"
 #include "state/log.h"
 #include "state/storage.h"
-
-/* The reason of a step that has not ended. */
-#define REASON_INTERRUPTED "interrupted"
 
 typedef struct {
     const usf_cli *cli;
@@ -16,38 +14,27 @@ typedef struct {
     vehicle_log log;
     security *security;
     gateway *gateway;     /* NULL while the vehicle is offline. */
-    bool order_is_packed; /* The gateway has said so to this process. */
+    bool order_is_packed; /* The gateway has told this process that the order has a package. */
 } vehicle;
 
 void vehicle_cleanup(vehicle *self);
+/* Reads the configuration and the log, locks the storage, and logs in to the token. `out` must be
+ * zeros, must not move, and needs its cleanup after a failure too. Call round_end_if_expired
+ * next. */
 usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err);
-/* usf_output_spare, for the command's inputs, the configuration's files and the log. */
+/* Call it before writing to a path that the user chose. USF_MALFORMED, "output-is-input", if the
+ * path is one of the command's inputs, a file of the configuration, or the log. */
 usf_status vehicle_check_output(const vehicle *self, const char *output, usf_error *err);
 
-/* Connects if it is not connected. */
+/* Sets `gateway`, unless it is set. No connection is made until the first call. */
 usf_status vehicle_go_online(vehicle *self, usf_error *err);
 void vehicle_go_offline(vehicle *self);
 
-/* Yields `status`, but as USF_UNAVAILABLE, "clock-not-set", if a certificate that was checked
- * against the present time has not begun. */
+/* Lends the certificate of the signing key. */
+usf_cert *vehicle_certificate(const vehicle *self);
+/* Always fails, with USF_UNAVAILABLE, "clock-not-set". For when the clock is outside the validity
+ * of that certificate, so that the Producer would refuse whatever the vehicle signed. */
+usf_status vehicle_fail_outside_certificate(const vehicle *self, usf_error *err);
+/* Yields `status`, but turns "certificate-not-yet-valid" into USF_UNAVAILABLE, "clock-not-set". The
+ * likely cause is the vehicle's clock, and a refusal could end the round for good. */
 usf_status vehicle_detect_unset_clock(usf_status status, usf_error *err);
-
-/* Signs an order for what the ECUs run now, and puts it in the log in memory. Saving the log then
- * makes it the only order whose package the vehicle takes. */
-usf_status round_order(vehicle *self, usf_error *err);
-/* Whether the latest order is still waiting for its installation, and has not expired. */
-bool round_is_open(const vehicle *self);
-/* Makes the security agent take the latest order's materials. USF_CONFLICT, "no-order" or
- * "round-completed"; USF_EXPIRED, "round-expired". */
-usf_status round_enter(vehicle *self, usf_error *err);
-/* Appends the signed report of the log's results. First it asks the ECU of each step that a power
- * cut interrupted, since the cut may have come after the ECU had taken the image. */
-usf_status round_report(vehicle *self, usf_buf *out, usf_error *err);
-/* Ends the round for good. It keeps the downloads if a step failed, for the next round to use.
- * `report` may be empty. */
-usf_status round_complete(vehicle *self, usf_view report, usf_error *err);
-
-/* USF_CONFLICT, "round-in-progress", while `update` has an installation to finish. */
-usf_status round_check_not_installing(const vehicle *self, usf_error *err);
-
-extern const usf_command init_command, order_command, open_command, update_command;
