@@ -226,7 +226,7 @@ static usf_status back_up_and_wipe(ceremony_run *run, plan_step *unpack, usf_err
     usf_token_cleanup(&run->token);
     USF_OWNED(store_list) stores = {0};
     USF_TRY(store_find("tokens/*/objects/*", &stores, err));
-    /* A token whose keys were born in it comes back as a clone. */
+    /* A token with in-place records would come back as a vendor's clone, so it keeps its keys. */
     for (size_t i = 0; i < stores.gl_pathc; i++)
         if (!in_place_has_records(store_name_in(stores.gl_pathv[i], 1, "").text))
             USF_TRY(store_remove(stores.gl_pathv[i], err));

@@ -133,7 +133,8 @@ static usf_status check_is_unanswered(const ceremony_plan *plan, const gap_file 
                          "for another, have the host ask with --anew");
 }
 
-/* Only a plan that sets a token up may bring another one under a name that is known. */
+/* A request must be signed by the key that is on record for its token, unless the plan has a
+ * `token` step, which sets up a new one under that name. */
 static usf_status check_same_token(const ceremony_plan *plan, const gap_file *request,
                                    const json_t *known, usf_error *err)
 {

@@ -78,7 +78,7 @@ static usf_status file_chain(ceremony_run *run, const char *path, const usf_cert
     bool same = present.count == chain->count;
     for (size_t i = 0; same && i < chain->count; i++)
         same = X509_cmp(present.items[i], chain->items[i]) == 0;
-    /* An interrupted run may have filed it, and no transcript says so yet. */
+    /* A resumed run stores an equal chain again, because no transcript has its fact yet. */
     if ((outdated && present.count) || (same && !run->resumed))
         return USF_OK;
     return certificate_store(run, path, chain, !same, err);

@@ -26,7 +26,8 @@ bool backup_is_key(const char *path)
     return matches(KEY_PATTERN, path);
 }
 
-/* Sets of shares that are no longer in force stay behind, as do other people's files in pki/. */
+/* Leaves out the keys and custody documents of earlier sets, and any pki/NAME.pem that is not the
+ * certificate of one of our CAs. */
 static bool is_backed_up(const char *path, const char *custody, const char *set)
 {
     usf_name name = store_name_in(path, 3, ".json");
