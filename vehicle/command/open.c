@@ -1,4 +1,4 @@
-/* unisuf-vehicle open */
+/* unisuf-vehicle open: verifies a package as `update` does, but writes its images to files. */
 #include "command/commands.h"
 #include "round/install.h"
 #include "round/round.h"

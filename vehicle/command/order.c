@@ -1,4 +1,4 @@
-/* unisuf-vehicle order */
+/* unisuf-vehicle order: writes a signed order to a file, for a round without the gateway. */
 #include "command/commands.h"
 #include "round/round.h"
 
@@ -17,7 +17,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     USF_TRY(usf_output_write(output, usf_buf_view(&self.log.signed_order), err));
     /* The log first: an order that the vehicle has forgotten must never be packed. */
     USF_TRY(vehicle_log_save(&self.log, STAGE_ORDERED, err));
-    /* A new vehicle had no log until now. */
+    /* Check again: a new vehicle's log did not exist at the first check. */
     USF_TRY(vehicle_check_output(&self, path, err));
     USF_TRY(usf_output_commit(output, USF_REPLACE, err));
 

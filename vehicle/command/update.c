@@ -5,7 +5,8 @@
 #include "round/install.h"
 #include "round/round.h"
 
-/* `fate` is that of the report that failed. */
+/* Sends the queued reports, the oldest first, and stops at one that must be kept. `outcome` is then
+ * that report's. */
 static usf_status send_reports(vehicle *self, report_outcome *outcome, usf_error *err)
 {
     json_t *unsent = self->log.unsent_reports;
@@ -107,8 +108,10 @@ static usf_status finish(vehicle *self, const char *from, usf_error *err)
     return round_complete(self, usf_buf_view(&report), err);
 }
 
-/* Only a verdict ends an installation. Before that, a new order costs nothing, and is the way to a
- * new package once an operator has mended the Producer's certificates or its repository. */
+/* Once installing has begun, only a verdict on the package ends the round. Before that, so does a
+ * refusal of the class USF_OUR_FAULT, if the order has a package. A new order costs nothing then,
+ * and is the only way to a new package once an operator has mended the Producer's certificates or
+ * its repository. */
 static bool ends_the_round(const vehicle *self, const usf_error *problem)
 {
     usf_refusal_class class = usf_error_class(problem);
@@ -118,8 +121,9 @@ static bool ends_the_round(const vehicle *self, const usf_error *problem)
            (class == USF_OUR_FAULT && usf_status_is_refusal(problem->status) && may_repack);
 }
 
-/* The next run must not meet the same package again. An order that went to a workshop stays open
- * for a better copy of it. The downloads stay until a package no longer lists them. */
+/* Drops the stored package, so that the next run does not fail on it again. With --from the order
+ * stays open, since the workshop may bring a good copy. The downloads stay until a package no
+ * longer lists them. */
 static usf_status give_up(vehicle *self, const char *from, usf_error *err)
 {
     if (self->log.stage == STAGE_INSTALLING)
@@ -169,7 +173,8 @@ static usf_status print_results(const vehicle *self, size_t *failed, usf_error *
                           results->count - *failed, *failed);
 }
 
-/* The Producer refuses an order that was signed while the clock ran ahead, for its length. */
+/* An order that was signed while the clock ran ahead expires too late for the Producer to take it,
+ * so it is replaced too. */
 static bool needs_order(const vehicle *self)
 {
     usf_time latest =

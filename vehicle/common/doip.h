@@ -1,5 +1,6 @@
-/* DoIP (ISO 13400-2) over TCP: sockets and message framing, for both ends.
- * A link that fails or times out gives USF_UNAVAILABLE, "link-failed". */
+/* Diagnostics over IP (DoIP, ISO 13400-2) on TCP: sockets and message framing, for both ends. A
+ * link that fails or times out gives USF_UNAVAILABLE, "link-failed". Each `deadline_ms` is a time
+ * of usf_clock_ms, not a duration. */
 #pragma once
 
 #include "base/file.h"
@@ -53,10 +54,11 @@ enum {
 typedef struct {
     usf_fd socket;
     uint8_t version; /* Of the protocol, for what we send. It follows the peer's. */
-    size_t unread;   /* Of a message that was too large. */
+    size_t unread;   /* Bytes of an oversized message that are yet to be skipped. */
 } doip_link;
 
-/* `endpoint` is HOST:PORT. Listening on port 0 takes a free one. */
+/* `endpoint` is HOST:PORT, or else USF_MALFORMED, "bad-address". Listening on port 0 takes a free
+ * one. The caller closes `out`. */
 usf_status doip_connect(const char *endpoint, int64_t deadline_ms, usf_fd *out, usf_error *err);
 usf_status doip_listen(const char *endpoint, usf_fd *out, int *port, usf_error *err);
 usf_status doip_accept(usf_fd listener, usf_fd *out, usf_error *err);

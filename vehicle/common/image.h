@@ -12,9 +12,10 @@ typedef struct {
 
 void image_check_cleanup(image_check *check);
 
-/* Verifies the manifest's signature, and its signer's chain as of `at`, as in usf_trust_query. */
+/* `check` must be zeros. Verifies the manifest's signature, and its signer's chain as of `at`, as
+ * in usf_trust_query. */
 usf_status image_check_begin(image_check *check, usf_view signed_manifest,
                              const usf_trust *suppliers, usf_time at, usf_error *err);
-/* USF_REJECTED, "wrong-image". Only the end says that the image is right. */
+/* USF_REJECTED, "wrong-image". The bytes are not to be trusted until image_check_end has passed. */
 usf_status image_check_add(image_check *check, usf_view bytes, usf_error *err);
 usf_status image_check_end(const image_check *check, usf_error *err);

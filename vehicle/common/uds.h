@@ -1,5 +1,5 @@
-/* The numbers of UDS (ISO 14229-1) that both ends use. docs/reference/vehicle.md shows the
- * sequence. */
+/* The numbers of Unified Diagnostic Services (UDS, ISO 14229-1) that both ends use.
+ * docs/reference/vehicle.md shows the sequence. */
 #pragma once
 
 enum {

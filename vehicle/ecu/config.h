@@ -14,7 +14,7 @@ typedef struct {
     const char *listen;
     uint16_t address;
     const char *flash;
-    usf_items parts; /* With the versions that it was built with. */
+    usf_items parts; /* As built; ecu_start and flashing raise the versions. */
     int64_t unlock_delay_ms;
     int64_t session_timeout_ms;
 } ecu_config;

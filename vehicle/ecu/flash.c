@@ -121,7 +121,7 @@ usf_status flash_activate(flash_download *download, usf_error *err)
     USF_TRY(image_path(download->flash, &part->part, part->version, &old_path, err));
     USF_TRY(usf_output_commit(download->image, USF_REPLACE, err));
     if (download->check.manifest.version > part->version)
-        unlink(old_path); /* If it stays, it is only in the way. */
+        unlink(old_path); /* Harmless if it fails, since the highest version runs. */
     part->version = download->check.manifest.version;
     return USF_OK;
 }

@@ -100,7 +100,8 @@ usf_status ecu_lock_answer(ecu_lock *lock, usf_view answer, uds_code *verdict, u
     USF_TRY(usf_key_use(session, lock->key, &key, err));
     USF_TRY(usf_key_cmac(key, usf_view_array(lock->seed), expected, err));
 
-    /* Counted before it is judged, so that cutting the power saves no guess. */
+    /* The answer is stored as a wrong one before it is compared. Otherwise cutting the power after
+     * a wrong guess would keep it from being counted. */
     USF_TRY(count_wrong_answers(lock, lock->wrong_answers + 1, err));
     if (CRYPTO_memcmp(expected, answer.data, sizeof expected) != 0) {
         *verdict = lock->wrong_answers < MAX_WRONG_ANSWERS ? UDS_WRONG_KEY : UDS_TOO_MANY_ATTEMPTS;

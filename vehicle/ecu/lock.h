@@ -23,7 +23,7 @@ usf_status ecu_lock_load(const ecu_config *config, ecu_lock *out, usf_error *err
 /* Locks, and forgets the seed. */
 void ecu_lock_close(ecu_lock *lock);
 
-/* These fail only for a fault of the ECU's own; `verdict` is for the tester. An open lock gives a
- * seed of zeros. Each seed is good for one answer. */
+/* These fail only for a fault of the ECU's own. `verdict` is the response code for the tester. An
+ * open lock gives a seed of zeros. Each seed is good for one answer. */
 usf_status ecu_lock_seed(ecu_lock *lock, usf_buf *out, uds_code *verdict, usf_error *err);
 usf_status ecu_lock_answer(ecu_lock *lock, usf_view answer, uds_code *verdict, usf_error *err);

@@ -54,7 +54,8 @@ static usf_status search(void *context, const usf_factory_batch *batch, usf_erro
     return USF_OK;
 }
 
-/* An imported key has other uses than ours, so a copy that only receives keys does the work. */
+/* An imported station key allows more uses than lib/token accepts, so a copy that can only receive
+ * keys does the work. The cleanup destroys the copy. */
 static usf_status find_station(provisioning *self, const usf_cli *cli, usf_error *err)
 {
     USF_OWNED(usf_certs) certificates = {0};

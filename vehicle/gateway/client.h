@@ -1,5 +1,6 @@
-/* The vehicle's calls to the gateway. Nothing that it answers is trusted. Each call tries again
- * while the gateway is unavailable, until it has made no progress for `gateway_timeout`. */
+/* The vehicle's calls to the gateway. No answer is trusted: the caller must verify what it gets.
+ * Each call tries again while the gateway is unavailable, until it has made no progress for
+ * `gateway_timeout`. Not thread-safe. */
 #pragma once
 
 #include "http/client.h"
@@ -22,10 +23,11 @@ usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *non
 usf_status gateway_fetch(gateway *self, usf_http_file file, usf_error *err);
 
 typedef enum {
-    REPORT_FINAL,       /* The gateway took it, or refused it for what it says. */
-    REPORT_DEFERRED,    /* The gateway refused it for another reason, and may yet take an order. */
-    REPORT_UNDELIVERED, /* The gateway cannot be reached, or does not know this vehicle. */
+    REPORT_FINAL,       /* The gateway took it, or will always refuse it. Drop it. */
+    REPORT_DEFERRED,    /* It was refused for now. Keep it; an order may still succeed. */
+    REPORT_UNDELIVERED, /* The gateway is unreachable, or does not know us. Keep it. */
 } report_outcome;
 
+/* Sets `outcome` after a failure too. */
 usf_status gateway_report(gateway *self, usf_view signed_report, report_outcome *outcome,
                           usf_error *err);

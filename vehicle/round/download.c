@@ -125,7 +125,8 @@ static usf_status fetch_rest(vehicle *self, const char *repository, const usf_do
     return read_from(path, file, err);
 }
 
-/* USF_REJECTED, "wrong-digest", if the bytes are to blame. */
+/* USF_REJECTED, "wrong-digest", if the stored bytes are at fault, and not the storage or the
+ * clock. */
 static usf_status verify_file(vehicle *self, const usf_download *wanted, usf_fd stored,
                               usf_time *signed_at, usf_error *err)
 {
@@ -143,7 +144,7 @@ static usf_status verify_file(vehicle *self, const usf_download *wanted, usf_fd 
     return USF_OK;
 }
 
-/* Nothing but a wrong digest drops what was stored. */
+/* Only a wrong digest empties the stored file. After any other failure it can be continued. */
 static usf_status download_file(vehicle *self, const char *repository, const usf_download *wanted,
                                 usf_time *signed_at, usf_error *err)
 {

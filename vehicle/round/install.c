@@ -84,6 +84,7 @@ static usf_status check_step(vehicle *self, const verified_package *verified,
     const usf_install_step *step = &steps->items[index];
     USF_TRY(check_version(&self->log, &step->item, err));
     USF_TRY(security_check_keys(self->security, HOLDER, step, err));
+    /* Several ECUs may get the same software, which needs checking only once. */
     for (const usf_install_step *earlier = steps->items; earlier < step; earlier++)
         if (same_release(&earlier->item, &step->item) &&
             usf_id_equal(&earlier->software_key, &step->software_key))
@@ -122,7 +123,8 @@ static usf_status send_image(void *link, usf_view bytes, usf_error *err)
     return tester_transfer(link, bytes, err);
 }
 
-/* The ECU gets the plaintext of encased software as it is, to check for itself. */
+/* The ECU gets the manifest's length, the manifest and the image, so that it can verify them
+ * itself. */
 static usf_status send_manifest(void *link, usf_view der, const usf_manifest *manifest,
                                 usf_error *err)
 {

@@ -1,4 +1,5 @@
-/* The Consumer Installation Agent: decapsulation steps 10 to 17. */
+/* The Consumer Installation Agent: steps 10 to 17 of the paper's decapsulation. It needs the
+ * package that download_software has completed, and changes nothing in the log. */
 #pragma once
 
 #include "round/download.h"

@@ -2,7 +2,7 @@
 
 #include "tester/tester.h"
 
-/* The ECUs start at the same time, so they share one wait for that, which ends at `ready_ms`. */
+/* The ECUs all start at the same time, so the caller gives them one deadline, `ready_ms`. */
 static usf_status ask_ecu(const vehicle *self, const usf_name *name, int64_t ready_ms,
                           usf_items *parts, usf_error *err)
 {

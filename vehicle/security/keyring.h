@@ -7,26 +7,28 @@
 
 typedef struct {
     const usf_identity *receiver; /* Borrowed. */
-    usf_suites accepts;
-    usf_mkm manifests; /* The DKM's, the IKM's and the MKM's. */
-    usf_ska stored;
+    usf_suites accepts;           /* As the order said. */
+    usf_mkm manifests;            /* From the download, installation and master key manifests. */
+    usf_ska stored;               /* The secure key array. */
 } keyring;
 
 void keyring_cleanup(keyring *ring);
 
-/* Takes what a verified manifest holds. USF_REJECTED, "wrong-recipient", "wrong-suite" or
- * "duplicate-key". */
+/* Adds a manifest whose envelope the caller has verified, and leaves `manifest` empty.
+ * USF_REJECTED, "wrong-recipient", "wrong-suite" or "duplicate-key". */
 usf_status keyring_associate(keyring *ring, usf_key_manifest *manifest, usf_error *err);
 
 typedef struct {
-    const char *holder; /* Who asks. NULL only to prove that the key is there. */
+    const char
+        *holder; /* The agent that asks. NULL skips that check, to test a key without using it. */
     const char *category;
     const usf_id *key_id;
     usf_key_purpose purpose;
 } key_request;
 
-/* A key that has a manifest of its own, and one from the secure key array.
- * USF_REJECTED, "key-missing" or "unwrap-failed"; USF_FORBIDDEN, "key-policy". */
+/* Each unwraps a key into the session; free the key before the session. A session key has a
+ * manifest of its own. A stored key is in the secure key array, wrapped under a master key that has
+ * one. USF_REJECTED, "key-missing" or "unwrap-failed"; USF_FORBIDDEN, "key-policy". */
 usf_status keyring_session_key(const keyring *ring, usf_session *session,
                                const key_request *request, usf_key **out, usf_error *err);
 usf_status keyring_stored_key(const keyring *ring, usf_session *session, const key_request *request,

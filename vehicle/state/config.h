@@ -18,7 +18,7 @@ typedef struct {
     const char *gateway_url; /* May be NULL. */
     const char *proxy_url;   /* May be NULL. It may hold a password, so it is never shown. */
     int64_t gateway_timeout_ms;
-    int64_t least_rate; /* In bytes a second. */
+    int64_t least_rate; /* The slowest download that is not a stall, in bytes a second. */
     uint16_t tester_address;
     int64_t ecu_timeout_ms;
     int64_t ecu_busy_timeout_ms;
@@ -28,7 +28,8 @@ typedef struct {
 } vehicle_config;
 
 void vehicle_config_cleanup(vehicle_config *config);
-/* Leaves the token, the keys and the anchors to the security agent. */
+/* `out` must be zeros, and needs its cleanup after a failure too. The sections for the token, the
+ * keys and the anchors are left to security_open. */
 usf_status vehicle_config_load(const usf_cli *cli, vehicle_config *out, usf_error *err);
 /* NULL if the vehicle has no such ECU. */
 const vehicle_ecu *vehicle_config_ecu(const vehicle_config *config, const usf_name *name);

@@ -1,5 +1,6 @@
-/* What the vehicle remembers across a power cut: its latest round, the highest version that it has
- * installed of each part, and reports that it still owes. Saving replaces the file atomically. */
+/* The vehicle's log is its stored state, not a stream of messages. It holds what must survive a
+ * power cut: the latest round, the highest version that was installed of each part, and the reports
+ * that are yet to be sent. */
 #pragma once
 
 #include "format/documents/report.h"
@@ -31,10 +32,11 @@ void vehicle_log_cleanup(vehicle_log *log);
 
 /* A missing file is an empty log. One that is damaged, newer or another vehicle's is an error. */
 usf_status vehicle_log_load(const char *path, const usf_vin *vin, vehicle_log *out, usf_error *err);
-/* Saves the log, at this stage. */
+/* Replaces the file atomically, and then sets `stage`. After a failure, `stage` is as it was. */
 usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err);
 
-/* These change the log in memory only. */
+/* These change the log in memory only. A new order clears the results. A full queue of reports
+ * drops its oldest. */
 usf_status vehicle_log_set_order(vehicle_log *log, usf_view signed_order, usf_error *err);
 usf_status vehicle_log_note_installed(vehicle_log *log, const usf_item *item, usf_error *err);
 usf_status vehicle_log_queue_report(vehicle_log *log, usf_view signed_report, usf_error *err);

@@ -5,7 +5,7 @@
 #define CONFIRMATION_POLL_MS 500
 /* Two logical addresses, and a code or a service. */
 #define ADDRESSED_SIZE 5
-/* Stands for a message that needs nothing more of us. */
+/* The type of a message that was skipped, or not read yet. */
 #define NO_TYPE 0xFFFF
 
 void doip_client_cleanup(doip_client *self)
@@ -64,7 +64,7 @@ static usf_status take_message(doip_client *self, uint16_t *type, usf_error *err
     return close_if_failed(self, status);
 }
 
-/* Sets the error, and says whether it may pass. */
+/* Always fails: with USF_UNAVAILABLE if trying again may help, and otherwise USF_REJECTED. */
 static usf_status header_refused(const doip_client *self, usf_error *err)
 {
     uint8_t code = self->received.data[0];
@@ -100,7 +100,8 @@ static usf_status ask_for_routing(doip_client *self, int64_t deadline_ms, uint8_
         uint16_t type = NO_TYPE;
         USF_TRY(take_message(self, &type, err));
         if (type == DOIP_HEADER_NACK && self->received.len > 0) {
-            /* The next connection has the version of this refusal, or else the next one. */
+            /* The entity does not speak our version. The next connection uses the version of its
+             * refusal or, if that is ours, the following one. */
             if (self->received.data[0] == DOIP_WRONG_PATTERN && self->link.version == version)
                 self->link.version = (uint8_t)(version % DOIP_LAST_VERSION + 1);
             return header_refused(self, err);
@@ -186,8 +187,8 @@ static usf_status take_nack(doip_client *self, doip_event *event, usf_error *err
     }
 }
 
-/* A gateway may give its own address as the source. It may echo the message, and what became of a
- * TesterPresent does not matter. */
+/* A gateway may give its own address as the source of a NACK. It may also echo the refused message,
+ * which lets us ignore the NACK of a TesterPresent. */
 static bool nack_concerns_us(const doip_client *self)
 {
     uint16_t source = address_at(self, 0);

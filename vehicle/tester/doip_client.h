@@ -1,5 +1,7 @@
-/* The tester's end of DoIP (ISO 13400-2): a connection that is routed to one ECU. Not thread-safe.
- * USF_UNAVAILABLE, "link-failed", if trying again may help; USF_REJECTED, "ecu-refused". */
+/* The tester's end of DoIP (ISO 13400-2): a connection that is routed to one ECU. An entity is the
+ * DoIP node at the other end, which is the ECU itself or a gateway inside the vehicle. Not
+ * thread-safe. USF_UNAVAILABLE, "link-failed", if trying again may help; USF_REJECTED,
+ * "ecu-refused". */
 #pragma once
 
 #include "common/doip.h"
@@ -28,7 +30,8 @@ typedef enum {
     DOIP_EVENT_TOO_LARGE, /* The request did not reach the ECU, and a shorter one may. */
 } doip_event;
 
-/* Waits for the next event, and meanwhile answers alive checks and passes over what is meant for
- * others. `answer` is never empty, and is lent until the next call. The other events set `err`. */
+/* Waits for the next event, and meanwhile answers alive checks and skips messages for others. With
+ * DOIP_EVENT_ANSWER, `answer` is never empty, and is lent until the next call. The other events
+ * return USF_OK too, but fill `err`, in case the caller gives up. */
 usf_status doip_client_receive(doip_client *self, int64_t deadline_ms, doip_event *event,
                                usf_view *answer, usf_error *err);

@@ -45,7 +45,8 @@ static usf_status confused(const char *what, usf_error *err)
     return usf_fail(err, USF_REJECTED, "ecu-confused", "the ECU sent %s", what);
 }
 
-/* A request that relies on those before it. */
+/* Sends a request that needs the session, and records whether a refusal shows that the session was
+ * lost. */
 static usf_status ask(tester *self, usf_view request, size_t echoed, usf_view *data, usf_error *err)
 {
     usf_status status = uds_client_request(&self->uds, request, echoed, data, err);
@@ -121,7 +122,7 @@ static usf_status enter_session(tester *self, uint8_t session, usf_error *err)
     return USF_OK;
 }
 
-/* Many ECUs enter it only from the extended session. */
+/* Many ECUs enter the programming session only from the extended session. */
 static usf_status enter_programming(tester *self, usf_error *err)
 {
     usf_status status = enter_session(self, UDS_SESSION_PROGRAMMING, err);
@@ -209,7 +210,7 @@ usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err)
     return read_block_size(data, &self->block_size, err);
 }
 
-/* Sends the first block of `bytes`, and takes it from them. */
+/* Sends one block from the start of `bytes`, and moves `bytes` past it. */
 static usf_status send_block(tester *self, usf_view *bytes, usf_error *err)
 {
     usf_view piece = usf_view_slice(*bytes, 0, self->block_size);
@@ -221,7 +222,8 @@ static usf_status send_block(tester *self, usf_view *bytes, usf_error *err)
         *bytes = usf_view_slice(*bytes, piece.len, SIZE_MAX);
         return USF_OK;
     }
-    /* A gateway may carry less than its ECU takes. */
+    /* A gateway in the vehicle may carry less than its ECU takes. Then halve the block, and have
+     * the caller send it again. */
     self->block_size = piece.len / 2;
     return self->uds.failure == UDS_FAILURE_TOO_LARGE && self->block_size > 0 ? USF_OK
                                                                               : usf_failure(err);
@@ -253,7 +255,8 @@ usf_status tester_finish_download(tester *self, usf_error *err)
 {
     for (usf_view left = usf_buf_view(&self->unsent); left.len > 0;)
         USF_TRY(send_block(self, &left, err));
-    /* If only the first answer was lost, the transfer has ended. The verification will tell. */
+    /* "Wrong sequence" for a repeated request may mean that the first one worked and its answer was
+     * lost. The verification that follows will tell. */
     if (ask(self, BYTES(UDS_TRANSFER_EXIT), 0, NULL, err) != USF_OK &&
         !(self->uds.was_repeated && self->uds.code == UDS_WRONG_SEQUENCE))
         return usf_failure(err);
@@ -302,7 +305,8 @@ usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err)
     usf_status status = reset_once(self, wanted, &was_answered, err);
     if (status == USF_OK || was_answered || !usf_error_is(err, "wrong-version"))
         return status;
-    /* The request was lost, and perhaps the session with it. */
+    /* The reset had no answer and the ECU runs another version, so the request may have been lost.
+     * If a second reset does not help either, the ECU has lost its session and the download. */
     status = reset_once(self, wanted, &was_answered, err);
     self->lost_session |= status != USF_OK && usf_error_is(err, "wrong-version");
     return status;

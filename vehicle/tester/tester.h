@@ -1,5 +1,7 @@
-/* The requests of UDS (ISO 14229-1) that flash one ECU. Not thread-safe.
- * USF_UNAVAILABLE, "link-failed"; USF_REJECTED, "ecu-refused" or "ecu-confused". */
+/* The tester, as UDS (ISO 14229-1) calls the side that sends requests: here, those that flash one
+ * ECU. Call the functions in the order of this file. Not thread-safe. USF_UNAVAILABLE,
+ * "link-failed"; USF_REJECTED, "ecu-refused", or "ecu-confused" for an answer that makes no
+ * sense. */
 #pragma once
 
 #include "common/uds.h"
@@ -9,12 +11,12 @@ typedef struct tester tester;
 void tester_close(tester *self);
 USF_DEFINE_OWNED(tester, tester_close)
 
-/* Borrows the configuration. USF_REJECTED, "no-ecu-address". */
+/* Borrows the configuration, and does not connect. USF_REJECTED, "no-ecu-address". */
 usf_status tester_new(const vehicle_config *config, const usf_name *ecu, tester **out,
                       usf_error *err);
 
 /* Connects, and replaces the version of each of `parts` that is this ECU's. It fails if the ECU
- * lacks one, or is still away at the deadline `ready_ms`. */
+ * lacks one ("wrong-part"), or still does not answer at `ready_ms`, a time of usf_clock_ms. */
 usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err);
 /* USF_REJECTED, "wrong-version". */
 usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err);
@@ -31,7 +33,8 @@ usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err);
 usf_status tester_transfer(tester *self, usf_view bytes, usf_error *err);
 /* Has the ECU verify the download. If it refuses the image, the error has the ECU's code. */
 usf_status tester_finish_download(tester *self, usf_error *err);
-/* Resets the ECU, and waits until it runs this version. */
+/* Resets the ECU, and waits until it runs this version. "wrong-version" if it runs another, and
+ * "unconfirmed" if it does not say. */
 usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err);
 
 /* Whether the last failure came from the ECU losing its session or its place in the download, so

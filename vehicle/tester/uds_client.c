@@ -49,7 +49,7 @@ static usf_status send_request(uds_client *self, usf_view request, usf_error *er
     return doip_client_send(&self->doip, request, err);
 }
 
-/* As route_receive, and keeps the session open meanwhile. */
+/* As doip_client_receive, and sends TesterPresent meanwhile. */
 static usf_status receive_keeping_session(uds_client *self, int64_t deadline_ms, doip_event *event,
                                           usf_view *answer, usf_error *err)
 {
@@ -212,8 +212,9 @@ static usf_status ask_once(uds_client *self, usf_view request, size_t echoed, in
     return status;
 }
 
-/* A reading is a probe, which dialog_reach repeats, and the answer to a reset is often lost. An ECU
- * that had the request already may refuse it the second time, which `was_repeated` explains. */
+/* A read is not repeated here, since uds_client_connect repeats it as its probe. Nor is a reset,
+ * whose answer is often lost although it worked. Any other request is repeated, and an ECU that did
+ * get it may refuse the copy: `was_repeated` lets the caller tell. */
 static bool may_repeat(usf_view request)
 {
     return request.data[0] != UDS_READ_DATA && request.data[0] != UDS_RESET;

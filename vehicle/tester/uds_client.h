@@ -1,6 +1,6 @@
 /* The session layer of UDS (ISO 14229-2): how long an answer may take, when a request is repeated,
- * and what keeps a session open. For one thread. USF_UNAVAILABLE, "link-failed", if trying again
- * may help; USF_REJECTED, "ecu-refused". */
+ * and what keeps a session open. One thread calls it. USF_UNAVAILABLE, "link-failed", if trying
+ * again may help; USF_REJECTED, "ecu-refused". */
 #pragma once
 
 #include "common/uds.h"
@@ -23,7 +23,7 @@ typedef struct {
     const vehicle_config *config;
     /* What the ECU announced: the time to an answer, and to the next after UDS_PENDING. */
     int64_t p2_ms, p2_extended_ms;
-    int64_t grace_ms; /* How much longer we wait. */
+    int64_t grace_ms; /* How much longer than `p2_ms` we wait. */
 
     /* Of the latest request. */
     usf_buf answer;
@@ -31,7 +31,7 @@ typedef struct {
     uds_code code;     /* Of its negative answer; otherwise UDS_ACCEPTED. */
     bool was_repeated; /* The ECU may have had it twice. */
 
-    /* The keeper, a thread, uses these between requests. */
+    /* The keep-alive thread uses these between requests, under the mutex. */
     pthread_mutex_t mutex;
     pthread_cond_t stop;
     pthread_t keep_alive_thread;
@@ -42,20 +42,24 @@ typedef struct {
     int64_t idle_from_ms; /* The ECU has had nothing to do since then. */
 } uds_client;
 
-/* Borrows the configuration and the ECU. The dialog must not move afterwards. */
+/* Borrows the configuration and the ECU, and does not connect. `self` must not move afterwards. */
 void uds_client_init(uds_client *self, const vehicle_config *config, const vehicle_ecu *ecu);
 void uds_client_cleanup(uds_client *self);
 
 /* Says, by a request that only reads, whether the ECU is ready. USF_UNAVAILABLE if it is not. */
 typedef usf_status uds_probe(void *context, usf_error *err);
-/* Connects anew, and again until the probe passes or `ready_ms` has. The probe may be NULL. */
+/* Connects anew and runs the probe, which may be NULL. While a failure may be temporary, it repeats
+ * both, up to one last try at the deadline `ready_ms`. */
 usf_status uds_client_connect(uds_client *self, int64_t ready_ms, uds_probe *probe, void *context,
                               usf_error *err);
 
-/* The answer must repeat the `echoed` bytes that follow the service. What comes after them is lent
- * until the next request, through `data`, which may be NULL. */
+/* Sends a request and waits for its answer, and repeats it while the ECU is busy or after a loss.
+ * The answer must repeat the `echoed` bytes that follow the service id. The rest of it is lent
+ * until the next request, through `data`, which may be NULL. After a failure, see `failure` and
+ * `code`. */
 usf_status uds_client_request(uds_client *self, usf_view request, size_t echoed, usf_view *data,
                               usf_error *err);
 
-/* From now on, answers alive checks and sends TesterPresent while the caller is busy elsewhere. */
+/* Starts the keep-alive thread, which lasts until the cleanup. It answers alive checks and sends
+ * TesterPresent while the caller is busy elsewhere. */
 usf_status uds_client_keep_alive(uds_client *self, usf_error *err);
