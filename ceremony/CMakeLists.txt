@@ -2,15 +2,25 @@ set(UNISUF_SOFTHSM_MODULE /usr/lib/softhsm/libsofthsm2.so CACHE STRING "SoftHSM'
 set(UNISUF_NSS_MODULE /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/libsoftokn3.so
     CACHE STRING "NSS softoken's PKCS#11 module")
 
+# The folders are layers, the lowest first. Each uses only those before it.
 unisuf_library(ceremony
-  SOURCES authority.c backup.c certify.c check_token.c crl.c custody.c delivery.c fitness.c handover.c
-          in_place.c initialise.c install.c inventory.c keys.c outlook.c page.c plan.c profile.c
-          recreate.c rehearsal.c request.c run.c sealed.c share.c steps.c store.c terminal.c tokens.c
-          transcript.c vault.c verify.c
-          gap/answer.c gap/ask.c gap/file.c gap/hosts.c gap/offer.c gap/take.c gap/take_files.c
+  SOURCES support/public_key.c support/store.c support/terminal.c
+          records/gap_file.c records/journal.c records/transcript.c records/witness_page.c
+          custody/custody.c custody/mac_file.c custody/share.c
+          plan/load.c plan/plan.c plan/profile.c plan/run.c plan/step.c
+          tokens/capabilities.c tokens/description.c tokens/hosts.c tokens/inventory.c
+          tokens/key_kinds.c tokens/tokens.c
+          vault/backup.c vault/delivery.c vault/in_place.c vault/vault.c
+          pki/authority.c pki/certify.c pki/revocation.c
+          steps/backup.c steps/certify.c steps/csr.c steps/custodians.c steps/forecast.c
+          steps/install.c steps/keys.c steps/new_shares.c steps/recreate.c steps/revoke.c
+          steps/token.c
+          gap/answer.c gap/ask.c gap/offer.c gap/requests.c gap/take.c gap/take_files.c
+          command/actions.c command/check_token.c command/rehearsal.c command/run.c
+          command/runner.c command/verify.c
   USES usf_format usf_token usf_cli PkgConfig::gfshare)
 target_include_directories(usf_ceremony PUBLIC .)
 target_compile_definitions(usf_ceremony PRIVATE SOFTHSM_MODULE="${UNISUF_SOFTHSM_MODULE}"
                                                 NSS_MODULE="${UNISUF_NSS_MODULE}")
 
-unisuf_program(ceremony SOURCES main.c USES usf_ceremony)
+unisuf_program(ceremony SOURCES command/main.c USES usf_ceremony)

@@ -1,16 +1,18 @@
 #include "gap/answer.h"
 
-#include "certify.h"
-#include "delivery.h"
-#include "gap/hosts.h"
 #include "gap/offer.h"
-#include "in_place.h"
-#include "inventory.h"
-#include "tokens.h"
+#include "pki/certify.h"
+#include "tokens/hosts.h"
+#include "tokens/inventory.h"
+#include "tokens/key_kinds.h"
+#include "tokens/tokens.h"
+#include "vault/delivery.h"
+#include "vault/in_place.h"
 
 #include <string.h>
 
-/* Drops the `wrapped` bytes of those that the request shows in the token. The host proves them. */
+/* The vault's keys for the token. Those that the request shows in the token lose their `wrapped`
+ * bytes: the host only has to check them. */
 static usf_status list_keys(ceremony_run *run, const plan_step *step, vault_keys *out,
                             usf_error *err)
 {
@@ -37,9 +39,9 @@ static usf_status choose_suite(ceremony_run *run, const plan_step *step, usf_sui
 {
     for (size_t i = 0; i < USF_SUITE_COUNT; i++) {
         bool possible = false;
-        *out = delivery_suites[i];
+        *out = preferred_suites[i];
         if (offer_has_suite(json_object_get(step->request, "offer"), *out))
-            USF_TRY(delivery_root_can(run, *out, &possible, err));
+            USF_TRY(delivery_root_supports(run, *out, &possible, err));
         if (possible)
             return USF_OK;
     }
@@ -144,10 +146,10 @@ static usf_status compose(ceremony_run *run, const plan_step *step, json_t **out
                                     json_object_get(step->request, "id"), "keys", "in_place",
                                     records, "retire", "certificates", "roots", "crls"),
                           err));
-    if (plan_find_step(plan, step->token.text, "install"))
+    if (plan_find_step(plan, step->token.text, STEP_INSTALL))
         USF_TRY(add_keys(run, step, *out, err));
     for (const plan_step *other = plan->steps.items; other < step; other++)
-        if (other->kind->run == step_retire && usf_name_is(&other->token, step->token.text))
+        if (other->kind == STEP_RETIRE && usf_name_is(&other->token, step->token.text))
             USF_TRY(
                 usf_json_push(json_object_get(*out, "retire"), json_string(other->key.text), err));
     USF_TRY(add_certificates(run, step, json_object_get(*out, "certificates"), err));
@@ -155,42 +157,44 @@ static usf_status compose(ceremony_run *run, const plan_step *step, json_t **out
     return add_file(*out, "signer", store_certificate(ROOT_TOKEN, TRANSCRIPT_KEY).text, err);
 }
 
-/* Another replica may still be using such a key, so only a plan that says so destroys it. */
+/* Another replica's plan retired the key, but this token may still be using it. So it is destroyed
+ * only by a plan that names this token. */
 static void warn_of_retired_keys(const ceremony_run *run, const plan_step *step)
 {
     const char *label = NULL;
     json_t *key = NULL;
     json_object_foreach (json_object_get(step->request, "keys"), label, key)
         if (usf_name_parse(label, &(usf_name){0}, &(usf_error){0}) == USF_OK &&
-            store_has(vault_retired_path(step->from.text, label).text))
+            store_has(store_retired_mark(step->from.text, label).text))
             usf_cli_progress(run->cli,
                              "token %s still has the retired key \"%s\": run retire-key.yaml for "
                              "it, and have it take that answer",
                              step->token.text, label);
 }
 
-static usf_status use_up(ceremony_run *run, const gap_file *request, usf_error *err)
+static usf_status mark_answered(ceremony_run *run, const gap_file *request, usf_error *err)
 {
     USF_TRY(journal_claim(&run->journal, request->token.text,
                           usf_id_hex(&request->fingerprint).text, err));
     USF_TRY(gap_file_archive(request, err));
-    return run_note(run, gap_file_fact(request, GAP_RECEIVED), err);
+    return run_add_fact(run, gap_file_fact(request, GAP_RECEIVED), err);
 }
 
-static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status step_answer(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const gap_file *request = plan_request(run->plan, step->token.text);
     unsigned last = 0;
     USF_OWNED(json_t) *body = NULL;
-    /* An interrupted run may have been given the request that this one lacks. */
-    if (!request && (plan_find_step(run->plan, step->token.text, "install") ||
-                     plan_find_step(run->plan, step->token.text, "token")))
-        return outlook_reaches_token(&(outlook){0}, step, err);
+    /* A resumed run skips the checks of finished steps, and may lack the request that they had. The
+     * call fails with the message that asks for it. */
+    if (!request && (plan_find_step(run->plan, step->token.text, STEP_INSTALL) ||
+                     plan_find_step(run->plan, step->token.text, STEP_TOKEN)))
+        return forecast_require_token_or_request(&(forecast){0}, step, err);
     USF_TRY(compose(run, step, &body, err));
     warn_of_retired_keys(run, step);
-    USF_TRY(hosts_record(step, USF_REPLACE, err));
+    USF_TRY(hosts_write(step, USF_REPLACE, err));
     if (request)
-        USF_TRY(use_up(run, request, err));
+        USF_TRY(mark_answered(run, request, err));
     USF_TRY(store_last_number("transcripts/", &last, err));
     USF_OWNED(usf_identity) signer = {0};
     USF_OWNED(EVP_PKEY) *public_key = NULL;
@@ -199,13 +203,11 @@ static usf_status step_answer(ceremony_run *run, const plan_step *step, usf_erro
     USF_TRY(gap_file_make(ANSWER_TYPE, body, &signer, public_key,
                           store_at("answers/%04u-%s", last + 1, step->token.text).text, &answer,
                           err));
-    return run_note(run, gap_file_fact(&answer, GAP_SENT), err);
+    return run_add_fact(run, gap_file_fact(&answer, GAP_SENT), err);
 }
 
-static usf_status check_answer(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_answer(const plan_step *step, forecast *ahead, usf_error *err)
 {
     (void)step;
-    return outlook_needs_certificate(ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
+    return forecast_require_certificate(ahead, ROOT_TOKEN, TRANSCRIPT_KEY, err);
 }
-
-const step_kind answer_kind = {"answer", .check = check_answer, .run = step_answer};

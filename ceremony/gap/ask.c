@@ -1,9 +1,9 @@
 #include "gap/ask.h"
 
 #include "gap/offer.h"
-#include "in_place.h"
-#include "inventory.h"
-#include "tokens.h"
+#include "tokens/inventory.h"
+#include "tokens/tokens.h"
+#include "vault/in_place.h"
 
 #include <string.h>
 
@@ -11,29 +11,19 @@ static usf_status make_key(ceremony_run *run, const plan_step *step, const char 
                            usf_error *err)
 {
     USF_TRY(in_place_generate(run, step, label, err));
-    return store_write(store_pending(step->token.text, label).text, (usf_view){0}, 0600, err);
+    return store_write(store_pending_mark(step->token.text, label).text, (usf_view){0}, 0600, err);
 }
 
-static bool is_made_offline(const plan_step *step)
+usf_status ask_keys(ceremony_run *run, const plan_step *step, usf_error *err)
 {
-    return step->written_kind && step->written_kind->run == step_generate &&
-           step->origin != ORIGIN_TOKEN;
-}
-
-bool ask_only_asks(const plan_step *step)
-{
-    return step->kind == &ask_nothing_kind || is_made_offline(step);
-}
-
-static usf_status ask_keys(ceremony_run *run, const plan_step *step, usf_error *err)
-{
-    for (size_t i = 0; !is_made_offline(step) && i < step->keys.count; i++)
+    for (size_t i = 0; !plan_step_makes_vault_keys(step) && i < step->keys.count; i++)
         USF_TRY(make_key(run, step, step->keys.items[i].text, err));
     return USF_OK;
 }
 
-/* The certificates that show which keys a token needs are offline, so the host has to name them. */
-static usf_status ask_recreate(ceremony_run *run, const plan_step *step, usf_error *err)
+/* The certificates that show which keys a token needs are at the offline ceremony. So on the host,
+ * the user has to name those keys. */
+usf_status ask_recreate(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     usf_token *token = NULL;
     USF_OWNED(json_t) *held = NULL;
@@ -81,17 +71,18 @@ static usf_status describe_key(ceremony_run *run, const char *name, const json_t
                     : usf_json_keep(&key,
                                     json_pack("{ss sO}", "label", label, "attributes", attributes),
                                     err));
-    if (is_named(run->plan, label) && store_has(store_pending(name, label).text)) {
+    if (is_named(run->plan, label) && store_has(store_pending_mark(name, label).text)) {
         USF_TRY(usf_json_set(key, "new", json_true(), err));
-        if (store_has(store_in_place(name, label).text))
-            USF_TRY(store_read_json(store_in_place(name, label).text, IN_PLACE_TYPE, &record, err));
+        if (store_has(store_in_place_record(name, label).text))
+            USF_TRY(store_read_json(store_in_place_record(name, label).text, IN_PLACE_TYPE, &record,
+                                    err));
     }
     if (json_object_get(record, "witness"))
         USF_TRY(usf_json_set(key, "witness", json_incref(json_object_get(record, "witness")), err));
     return usf_json_set(keys, label, USF_TAKE(key), err);
 }
 
-/* All of a request that is the same when it is asked for again. */
+/* The part of a request's body that stays the same when the command is repeated. */
 static usf_status describe_token(ceremony_run *run, const char *name, json_t **out, usf_error *err)
 {
     USF_OWNED(json_t) *device = NULL;
@@ -109,7 +100,8 @@ static usf_status describe_token(ceremony_run *run, const char *name, json_t **o
     return USF_OK;
 }
 
-/* A request that is on its way must stay good when the same command is given again. */
+/* Finds an open request that says the same as `wanted`. Giving it again keeps a copy that is
+ * already on its way valid. */
 static usf_status find_open_request(usf_token *token, json_t *wanted, gap_file *out, usf_error *err)
 {
     USF_OWNED(store_list) files = {0};
@@ -119,7 +111,7 @@ static usf_status find_open_request(usf_token *token, json_t *wanted, gap_file *
         bool is_open = false;
         if (gap_file_read(files.gl_pathv[i], REQUEST_TYPE, out, err) == USF_OK &&
             usf_json_has_all(out->body, wanted) && usf_json_id(out->body, "id", &id, err) == USF_OK)
-            USF_TRY(usf_token_has_key(token, offer_mark_label(&id).text, &is_open, err));
+            USF_TRY(usf_token_has_key(token, offer_marker_label(&id).text, &is_open, err));
         if (is_open)
             return USF_OK;
         gap_file_cleanup(out);
@@ -135,7 +127,8 @@ static usf_status withdraw(ceremony_run *run, const char *name, bool all, usf_er
     USF_TRY(usf_token_describe_keys(run->token, NULL, &keys, err));
     for (size_t i = 0; i < json_array_size(keys); i++) {
         const char *label = usf_json_peek(json_array_get(keys, i), "label");
-        store_path mark = store_at("%.*s", (int)strlen(offer_mark_label(&(usf_id){0}).text), label);
+        store_path mark =
+            store_at("%.*s", (int)strlen(offer_marker_label(&(usf_id){0}).text), label);
         if (strncmp(label, ONCE_LABEL_PREFIX, strlen(ONCE_LABEL_PREFIX)) == 0 &&
             (all || journal_has_claim(&run->journal, name, mark.text)))
             USF_TRY(usf_token_destroy_key(run->token, label, err));
@@ -143,18 +136,18 @@ static usf_status withdraw(ceremony_run *run, const char *name, bool all, usf_er
     return USF_OK;
 }
 
-/* Where the plan shows which keys will come, the host learns now that its token cannot take them.
- */
+/* Where the plan shows which keys will come, this fails at once if the token cannot take them,
+ * before anybody carries the request across. */
 static usf_status add_offer(ceremony_run *run, const char *name, const usf_id *id, json_t *body,
                             usf_error *err)
 {
     const ceremony_plan *plan = run->plan;
     USF_OWNED(json_t) *offer = NULL;
-    bool expects_keys = plan_find_step(plan, name, "recreate") && !in_place_has_records(name);
+    bool expects_keys = plan_find_step(plan, name, STEP_RECREATE) && !in_place_has_records(name);
     USF_TRY(offer_make(run->token, id, &offer, err));
     for (const plan_step *step = plan->steps.items; step < plan->steps.items + plan->steps.count;
          step++)
-        if (is_made_offline(step))
+        if (plan_step_makes_vault_keys(step))
             USF_TRY(offer_check_kind(offer, name, (usf_key_purpose)step->purpose,
                                      (usf_algorithm)step->algorithm, err));
     if (json_object_get(offer, "refusal") && expects_keys)
@@ -166,12 +159,12 @@ static usf_status add_offer(ceremony_run *run, const char *name, const usf_id *i
 static usf_status write_request(ceremony_run *run, const char *name, const usf_id *id, json_t *body,
                                 gap_file *out, usf_error *err)
 {
-    store_path mark = offer_mark_label(id);
+    store_path mark = offer_marker_label(id);
     unsigned last = 0;
     USF_TRY(journal_claim(&run->journal, name, mark.text, err));
     USF_TRY(usf_json_set(body, "id", json_string(usf_id_hex(id).text), err));
     USF_TRY(usf_json_set(body, "time", json_string(usf_time_format(usf_time_now()).text), err));
-    if (plan_find_step(run->plan, name, "install"))
+    if (plan_find_step(run->plan, name, STEP_INSTALL))
         USF_TRY(add_offer(run, name, id, body, err));
     USF_TRY(usf_token_generate(run->token, mark.text, USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256, NULL,
                                err));
@@ -195,7 +188,7 @@ static usf_status make_request(ceremony_run *run, const char *name, json_t *body
     return usf_failure(err);
 }
 
-static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status step_ask(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const char *name = step->token.text;
     usf_token *token = NULL;
@@ -205,7 +198,7 @@ static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_erro
     if (!has_host_key)
         USF_TRY(usf_token_generate(token, HOST_KEY, USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256, NULL,
                                    err));
-    USF_TRY(inventory_note(run, step, HOST_KEY, err));
+    USF_TRY(inventory_add_fact(run, step, HOST_KEY, err));
     USF_OWNED(json_t) *body = NULL;
     USF_OWNED(gap_file) request = {0};
     USF_TRY(describe_token(run, name, &body, err));
@@ -213,23 +206,16 @@ static usf_status ask_request(ceremony_run *run, const plan_step *step, usf_erro
         USF_TRY(find_open_request(token, body, &request, err));
     if (!request.document)
         USF_TRY(make_request(run, name, body, &request, err));
-    return run_note(run, gap_file_fact(&request, GAP_SENT), err);
+    return run_add_fact(run, gap_file_fact(&request, GAP_SENT), err);
 }
 
-static usf_status check_reach(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_ask(const plan_step *step, forecast *ahead, usf_error *err)
 {
-    return outlook_needs_token(ahead, step->token.text, err);
+    return forecast_require_token(ahead, step->token.text, err);
 }
 
-static usf_status do_nothing(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status ask_nothing(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     (void)run, (void)step, (void)err;
     return USF_OK;
 }
-
-const step_kind ask_token_kind = {
-    .check = check_token, .run = step_token, .preflight = preflight_token};
-const step_kind ask_keys_kind = {.check = check_kind_of_key, .run = ask_keys};
-const step_kind ask_recreate_kind = {.check = check_kind_of_key, .run = ask_recreate};
-const step_kind ask_nothing_kind = {.check = check_reach, .run = do_nothing};
-const step_kind ask_request_kind = {"ask", .check = check_reach, .run = ask_request};

@@ -1,41 +1,30 @@
 #include "gap/offer.h"
 
-#include "delivery.h"
+#include "support/public_key.h"
 #include "token/selftest.h"
+#include "tokens/key_kinds.h"
+#include "vault/delivery.h"
 
 #include <string.h>
-
-/* One size stands for all RSA keys here. The real size is tried before the real key is taken. */
-static const struct kind {
-    const char *name;
-    usf_key_purpose purpose;
-    usf_algorithm algorithm;
-} kinds[] = {
-    {"mac", USF_KEY_FOR_MAC, USF_ALGORITHM_AES256},
-    {"storage", USF_KEY_FOR_STORAGE, USF_ALGORITHM_AES256},
-    {"p256", USF_KEY_FOR_SIGNING, USF_ALGORITHM_P256},
-    {"p384", USF_KEY_FOR_SIGNING, USF_ALGORITHM_P384},
-    {"rsa", USF_KEY_FOR_RECEIVING, USF_ALGORITHM_RSA2048},
-};
 
 static const char *family_of(usf_suite suite)
 {
     return usf_suite_fits(suite, USF_KEY_RSA) ? "rsa" : "ec";
 }
 
-store_path offer_mark_label(const usf_id *request)
+store_path offer_marker_label(const usf_id *request)
 {
     return store_at(ONCE_LABEL_PREFIX "%.16s", usf_id_hex(request).text);
 }
 
 store_path offer_transport_label(const usf_id *request, usf_suite suite)
 {
-    return store_at("%s.%s", offer_mark_label(request).text, family_of(suite));
+    return store_at("%s.%s", offer_marker_label(request).text, family_of(suite));
 }
 
 usf_status offer_withdraw(usf_token *token, const usf_id *request, usf_error *err)
 {
-    USF_TRY(usf_token_destroy_key(token, offer_mark_label(request).text, err));
+    USF_TRY(usf_token_destroy_key(token, offer_marker_label(request).text, err));
     USF_TRY(usf_token_destroy_key(token, offer_transport_label(request, USF_SUITE_ECDH_NULL).text,
                                   err));
     return usf_token_destroy_key(token,
@@ -51,28 +40,31 @@ static bool lists(const json_t *offer, const char *list, const char *name)
     return false;
 }
 
-/* A token that has gone away has not refused anything. */
+/* Records `err` as the offer's refusal. Fails instead if the token has gone away, since it has then
+ * refused nothing. */
 static usf_status note_refusal(usf_token *token, json_t *offer, usf_error *err)
 {
     usf_error cause = *err;
     USF_TRY(usf_token_maintain(token, err));
-    /* That a key would be readable says more than that a suite is missing. */
+    /* Keep the first cause, unless this is a failed self-test: a readable key matters more than a
+     * missing suite. */
     if (json_object_get(offer, "refusal") && !usf_error_is(&cause, "selftest-failed"))
         return USF_OK;
     return usf_json_set(offer, "refusal", json_string(cause.message), err);
 }
 
-/* The first suite that works tries every kind of key, and a later one only a kind that works. */
+/* Until a suite has worked, each is tried with every kind of key. A later suite is tried with just
+ * one of the kinds that worked. */
 static usf_status try_suite(usf_key_ref *transport_key, usf_suite suite, json_t *offer,
                             usf_error *err)
 {
     bool is_first = json_array_size(json_object_get(offer, "suites")) == 0;
     bool works = false;
-    for (const struct kind *kind = kinds; kind < kinds + USF_COUNT(kinds); kind++) {
+    for (const key_kind *kind = key_kinds; kind < key_kinds + KEY_KIND_COUNT; kind++) {
         if (!is_first && !lists(offer, "kinds", kind->name))
             continue;
         usf_status status =
-            usf_trial_delivery(transport_key, suite, kind->purpose, kind->algorithm, err);
+            usf_trial_delivery(transport_key, suite, kind->purpose, kind->smallest, err);
         works |= status == USF_OK;
         if (!is_first)
             break;
@@ -85,7 +77,8 @@ static usf_status try_suite(usf_key_ref *transport_key, usf_suite suite, json_t 
                  : USF_OK;
 }
 
-/* Tries the two suites from `first` on, which share a transport key. It stays if either works. */
+/* Tries the two suites from `first` on, which share a transport key. That key stays in the token if
+ * either works. */
 static usf_status try_family(usf_token *token, const usf_id *request, const usf_suite *first,
                              json_t *offer, usf_error *err)
 {
@@ -108,8 +101,8 @@ usf_status offer_make(usf_token *token, const usf_id *request, json_t **out, usf
 {
     USF_TRY(usf_json_keep(out, json_pack("{s[] s[]}", "suites", "kinds"), err));
     for (size_t i = 0; i < USF_SUITE_COUNT; i += 2)
-        USF_TRY(try_family(token, request, &delivery_suites[i], *out, err));
-    if (json_array_size(json_object_get(*out, "kinds")) == USF_COUNT(kinds))
+        USF_TRY(try_family(token, request, &preferred_suites[i], *out, err));
+    if (json_array_size(json_object_get(*out, "kinds")) == KEY_KIND_COUNT)
         json_object_del(*out, "refusal");
     return USF_OK;
 }

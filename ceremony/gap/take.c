@@ -3,13 +3,13 @@
  * interruption. */
 #include "gap/take.h"
 
-#include "delivery.h"
-#include "gap/ask.h"
 #include "gap/offer.h"
 #include "gap/take_files.h"
-#include "in_place.h"
-#include "inventory.h"
-#include "tokens.h"
+#include "support/public_key.h"
+#include "tokens/inventory.h"
+#include "tokens/tokens.h"
+#include "vault/delivery.h"
+#include "vault/in_place.h"
 
 #include <string.h>
 
@@ -35,7 +35,7 @@ static usf_status check_is_ours(usf_token *token, const gap_file *answer, usf_er
 static usf_status check_is_open(usf_token *token, const usf_id *request, usf_error *err)
 {
     bool is_open = false;
-    USF_TRY(usf_token_has_key(token, offer_mark_label(request).text, &is_open, err));
+    USF_TRY(usf_token_has_key(token, offer_marker_label(request).text, &is_open, err));
     if (is_open)
         return USF_OK;
     usf_error_set(err, USF_CONFLICT, "answer-taken",
@@ -92,7 +92,8 @@ static usf_status take_keys(ceremony_run *run, const plan_step *step, const json
         USF_TRY(check_is_open(token, &request, err));
         USF_TRY(delivery_check(token, &keys, err));
         if (delivery_is_needed(&keys) && install(token, body, &request, &keys, err) != USF_OK) {
-            /* With the one-time key, such a token would give up the answer's other keys too. */
+            /* While it has the transport key, a token that exposes keys could be made to give up
+             * the answer's other keys too. */
             if (usf_error_is(err, "key-exposed"))
                 (void)offer_withdraw(token, &request, &(usf_error){0});
             return usf_failure(err);
@@ -101,12 +102,13 @@ static usf_status take_keys(ceremony_run *run, const plan_step *step, const json
     }
     USF_TRY(offer_withdraw(token, &request, err));
     for (size_t i = 0; i < keys.count; i++)
-        USF_TRY(inventory_note(run, step, keys.items[i].label.text, err));
+        USF_TRY(inventory_add_fact(run, step, keys.items[i].label.text, err));
     return USF_OK;
 }
 
-/* A clone that lacks a key of its model is told so, but one with another key is refused. */
-static usf_status check_born_keys(ceremony_run *run, const json_t *records, usf_error *err)
+/* Checks the token's in-place AES keys against the records in the answer. A missing key is only a
+ * warning, since it can still be cloned. A different key is refused. */
+static usf_status check_in_place_keys(ceremony_run *run, const json_t *records, usf_error *err)
 {
     for (size_t i = 0; i < json_array_size(records); i++) {
         const json_t *record = json_array_get(records, i);
@@ -126,12 +128,13 @@ static usf_status keep_records(const char *name, const json_t *records, usf_erro
     for (size_t i = 0; i < json_array_size(records); i++) {
         const json_t *record = json_array_get(records, i);
         USF_TRY(in_place_write_record(name, record, err));
-        USF_TRY(store_remove(store_pending(name, usf_json_peek(record, "label")).text, err));
+        USF_TRY(store_remove(store_pending_mark(name, usf_json_peek(record, "label")).text, err));
     }
     return USF_OK;
 }
 
-/* The ceremony knows that a successor was made, but not that this token got it. */
+/* Refuses to destroy the token's last storage or MAC key. The ceremony knows that a successor was
+ * made, but not whether this token got it. */
 static usf_status check_retirement(usf_token *token, const char *name, const char *label,
                                    usf_error *err)
 {
@@ -158,20 +161,20 @@ static usf_status retire(ceremony_run *run, const plan_step *step, const json_t 
         USF_TRY(usf_json_name(json_array_get(labels, i), NULL, &label, err));
         USF_TRY(check_retirement(run->token, step->token.text, label.text, err));
         USF_TRY(usf_token_destroy_key(run->token, label.text, err));
-        USF_TRY(inventory_note(run, step, label.text, err));
+        USF_TRY(inventory_add_fact(run, step, label.text, err));
     }
     return USF_OK;
 }
 
-static usf_status step_take(ceremony_run *run, const plan_step *step, usf_error *err)
+usf_status step_take(ceremony_run *run, const plan_step *step, usf_error *err)
 {
     const gap_file *answer = &run->plan->answer;
     const json_t *body = answer->body;
     usf_token *token = NULL;
     USF_TRY(tokens_use(run, step->token.text, &token, err));
     USF_TRY(check_is_ours(token, answer, err));
-    USF_TRY(check_born_keys(run, json_object_get(body, "in_place"), err));
-    USF_TRY(run_note(run, gap_file_fact(answer, GAP_RECEIVED), err));
+    USF_TRY(check_in_place_keys(run, json_object_get(body, "in_place"), err));
+    USF_TRY(run_add_fact(run, gap_file_fact(answer, GAP_RECEIVED), err));
     if (json_object_get(body, "request"))
         USF_TRY(take_keys(run, step, body, err));
     USF_TRY(take_files(run, step, err));
@@ -180,10 +183,10 @@ static usf_status step_take(ceremony_run *run, const plan_step *step, usf_error 
     return gap_file_archive(answer, err);
 }
 
-static usf_status check_take(const plan_step *step, outlook *ahead, usf_error *err)
+usf_status check_take(const plan_step *step, forecast *ahead, usf_error *err)
 {
     const gap_file *answer = &ahead->plan->answer;
-    if (!store_has(store_description(step->token.text).text)) {
+    if (!store_has(store_token_description(step->token.text).text)) {
         usf_error_set(err, USF_REJECTED, "wrong-token",
                       "it is the answer for token %s, and this directory has no such token",
                       step->token.text);
@@ -197,21 +200,20 @@ static usf_status check_take(const plan_step *step, outlook *ahead, usf_error *e
 
 usf_status take_plan(const usf_cli *cli, const char *path, ceremony_plan *out, usf_error *err)
 {
-    static const step_kind kind = {"take", .check = check_take, .run = step_take};
     gap_file *answer = &out->answer;
     USF_TRY(gap_file_read(path, ANSWER_TYPE, answer, err));
-    USF_TRY(gap_file_compare(answer, usf_cli_value(cli, "fingerprint"),
-                             "the people at the ceremony", err));
+    USF_TRY(gap_file_check_fingerprint(answer, usf_cli_value(cli, "fingerprint"),
+                                       "the people at the ceremony", err));
     if (usf_name_is(&answer->token, ROOT_TOKEN))
         return usf_fail(err, USF_REJECTED, "wrong-token", "the root token takes no answer");
     out->name = (usf_name){"take"};
     out->signer_token = answer->token;
     out->signer_key = (usf_name){HOST_KEY};
-    USF_TRY(usf_sha256(usf_view_text(kind.name), &out->digest, err));
+    USF_TRY(usf_sha256(usf_view_text(out->name.text), &out->digest, err));
     USF_TRY(usf_json_keep(&out->parameters,
                           json_pack("{ss ss}", "plan", usf_json_peek(answer->body, "plan"),
                                     "answer", usf_id_hex(&answer->fingerprint).text),
                           err));
-    plan_step step = {&kind, .token = answer->token, .from = answer->token};
+    plan_step step = {STEP_TAKE, .token = answer->token, .from = answer->token};
     return usf_list_push(&out->steps, step, err);
 }

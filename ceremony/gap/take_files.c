@@ -1,7 +1,8 @@
 #include "gap/take_files.h"
 
-#include "authority.h"
-#include "inventory.h"
+#include "pki/authority.h"
+#include "records/transcript.h"
+#include "tokens/inventory.h"
 
 #include <string.h>
 
@@ -77,10 +78,10 @@ static usf_status file_chain(ceremony_run *run, const char *path, const usf_cert
     bool same = present.count == chain->count;
     for (size_t i = 0; same && i < chain->count; i++)
         same = X509_cmp(present.items[i], chain->items[i]) == 0;
-    /* An interrupted run may have filed it, and no transcript says so yet. */
+    /* A resumed run stores an equal chain again, because no transcript has its fact yet. */
     if ((outdated && present.count) || (same && !run->resumed))
         return USF_OK;
-    return certificate_file(run, path, chain, !same, err);
+    return certificate_store(run, path, chain, !same, err);
 }
 
 static usf_status take_certificate(ceremony_run *run, const plan_step *step, const char *label,
@@ -106,9 +107,9 @@ static usf_status take_certificate(ceremony_run *run, const plan_step *step, con
         return USF_OK;
     }
     USF_TRY(status);
-    USF_TRY(inventory_note(run, step, label, err));
+    USF_TRY(inventory_add_fact(run, step, label, err));
     USF_TRY(file_chain(run, store_certificate(token, label).text, &chain, outdated, err));
-    return store_remove(store_pending(token, label).text, err);
+    return store_remove(store_pending_mark(token, label).text, err);
 }
 
 static usf_status take_crl(const char *issuer, const json_t *crl, usf_error *err)

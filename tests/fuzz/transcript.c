@@ -1,6 +1,7 @@
 /* Transcripts, and their pages. The chain of hashes is made right and every signature passes, or
  * nothing behind the first changed line would be reached. */
-#include "ceremony/transcript.h"
+#include "ceremony/records/transcript.h"
+#include "ceremony/records/witness_page.h"
 #include "fuzz.h"
 
 #include <string.h>
@@ -41,7 +42,7 @@ void fuzz_one(usf_view input)
                            usf_view_slice(usf_buf_view(&text), 0, record.text.len)));
 
     USF_OWNED(usf_buf) page = {0};
-    require(accepted(page_write(&record, "0001-plan.jsonl", &record.head, &page, &err)));
+    require(accepted(witness_page_compose(&record, "0001-plan.jsonl", &record.head, &page, &err)));
     for (char *rest = (char *)page.data; rest;)
         require_safe_text(strsep(&rest, "\n"));
 }

@@ -14,12 +14,10 @@ typedef struct {
     const char *listen;
     uint16_t address;
     const char *flash;
-    usf_items parts; /* With the versions that it was built with. */
+    usf_items parts; /* As built; ecu_start and flashing raise the versions. */
     int64_t unlock_delay_ms;
     int64_t session_timeout_ms;
 } ecu_config;
 
 void ecu_config_cleanup(ecu_config *config);
 usf_status ecu_config_load(const usf_cli *cli, ecu_config *out, usf_error *err);
-
-extern const usf_command provision_command, run_command;
