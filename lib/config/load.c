@@ -1,4 +1,4 @@
-#include "config/document.h"
+#include "config/internal.h"
 
 #include "base/file.h"
 #include "base/text.h"

@@ -1,9 +1,9 @@
 unisuf_library(format
   SOURCES csr.c inspect.c record.c trail.c
-          envelope/algorithm.c envelope/claims.c envelope/envelope_read.c envelope/envelope_write.c
+          envelope/algorithm.c envelope/attributes.c envelope/envelope_read.c envelope/envelope_write.c
           envelope/signed.c
           documents/documents.c documents/instructions.c documents/report.c
           package/encased.c package/key_manifest.c package/package.c package/ska.c package/stream.c
-          fleet/fleet.c fleet/sheet.c fleet/sorter.c
+          fleet/fleet.c fleet/csv_reader.c fleet/sorter.c
           factory/factory.c factory/factory_batch.c
   USES usf_pki usf_token ${CSV_LIBRARY})

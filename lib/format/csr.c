@@ -1,7 +1,7 @@
 #include "format/csr.h"
 
 #include "base/text.h"
-#include "format/envelope/claims.h"
+#include "format/envelope/attributes.h"
 #include "pki/der.h"
 #include "pki/pem.h"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/file.h"
-#include "http/shares.h"
+#include "http/quota.h"
 
 #include <gnutls/gnutls.h>
 

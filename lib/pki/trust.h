@@ -1,7 +1,7 @@
 /* Path validation (RFC 5280, through OpenSSL) against one set of anchors, with its CRLs. */
 #pragma once
 
-#include "pki/kept.h"
+#include "pki/kept_revocations.h"
 
 /* A certificate or CRL may begin this far in the future. Expiry has no tolerance. */
 #define USF_CLOCK_TOLERANCE_S 300

@@ -9,5 +9,5 @@ unisuf_library(token
           key/suite.c
           provisioning/adopt.c provisioning/describe.c provisioning/initialise.c
           provisioning/keys.c provisioning/transfer.c
-          trial/outsider.c trial/probe.c trial/selftest.c trial/trials.c
+          trial/openssl_peer.c trial/probe.c trial/selftest.c trial/trials.c
   USES usf_pki usf_config PkgConfig::p11 PkgConfig::p11kit ${CMAKE_DL_LIBS})

@@ -8,7 +8,7 @@ CREATE TABLE cms.revocations (
     digest  bytea PRIMARY KEY,  -- of the next three
     anchors text NOT NULL,
     ca      bytea NOT NULL,     -- a certificate of the key that signed the CRL
-    entries bytea NOT NULL,     -- as lib/pki/kept.h describes
+    entries bytea NOT NULL,     -- as lib/pki/kept_revocations.h describes
     mac     text NOT NULL
 );
 

@@ -1,5 +1,5 @@
 /* Manifests, orders and software lists. */
-#include "format/documents/internal.h"
+#include "format/documents/codec.h"
 
 #include "base/text.h"
 

@@ -1,5 +1,5 @@
 /* The download and install documents. */
-#include "format/documents/internal.h"
+#include "format/documents/codec.h"
 
 #include "base/text.h"
 

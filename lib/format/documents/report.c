@@ -1,7 +1,7 @@
 #include "format/documents/report.h"
 
 #include "base/text.h"
-#include "format/documents/internal.h"
+#include "format/documents/codec.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "format/envelope/claims.h"
+#include "format/envelope/attributes.h"
 
 #include <openssl/ec.h>
 #include <openssl/err.h>

@@ -1,4 +1,4 @@
-#include "format/envelope/claims.h"
+#include "format/envelope/attributes.h"
 
 #define PRODUCER_RSA_MIN_BITS 3072
 

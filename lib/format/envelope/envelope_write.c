@@ -1,4 +1,4 @@
-#include "format/envelope/claims.h"
+#include "format/envelope/attributes.h"
 
 void usf_signature_cleanup(usf_signature *signature)
 {

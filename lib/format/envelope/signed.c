@@ -1,7 +1,7 @@
 #include "format/envelope/signed.h"
 
 #include "base/text.h"
-#include "format/envelope/claims.h"
+#include "format/envelope/attributes.h"
 #include "pki/pem.h"
 #include "pki/signed_data.h"
 

@@ -3,7 +3,7 @@
 #include "base/decoder.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "format/fleet/sheet.h"
+#include "format/fleet/csv_reader.h"
 #include "format/fleet/sorter.h"
 
 #include <stdio.h>

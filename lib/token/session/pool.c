@@ -1,7 +1,7 @@
 /* Lending sessions, and recovering between loans. No call into the module holds the mutex. */
 #include "token/session/session.h"
 
-#include "base/fair.h"
+#include "base/fair_share.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 
 #include "token/provisioning/labels.h"
 #include "token/selftest.h"
-#include "token/trial/outsider.h"
+#include "token/trial/openssl_peer.h"
 
 /* Ends a self-test or a trial: a failure gets its name, and is not called an exposure, since the
  * key was a throwaway. */

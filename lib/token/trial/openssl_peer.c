@@ -1,4 +1,4 @@
-#include "token/trial/outsider.h"
+#include "token/trial/openssl_peer.h"
 
 #include "token/key/ref.h"
 

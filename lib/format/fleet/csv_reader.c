@@ -1,4 +1,4 @@
-#include "format/fleet/sheet.h"
+#include "format/fleet/csv_reader.h"
 
 #include <string.h>
 

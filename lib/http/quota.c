@@ -1,6 +1,6 @@
-#include "http/shares.h"
+#include "http/quota.h"
 
-#include "base/fair.h"
+#include "base/fair_share.h"
 #include "base/time.h"
 
 #include <stdatomic.h>
