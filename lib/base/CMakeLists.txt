@@ -1,4 +1,13 @@
 unisuf_library(base
-  SOURCES bytes.c decoder.c digest.c encoding.c error.c file.c json.c lines.c log.c log_output.c
-          memory.c names.c output.c refusals.c secret.c text.c time.c
+  SOURCES
+    # Errors, and what each means for the work at hand
+    error.c refusals.c
+    # Memory and bytes
+    bytes.c memory.c secret.c view.c
+    # Text, and the values that are read from it
+    decoder.c digest.c encoding.c json.c names.c text.c time.c
+    # Files
+    file.c lines.c output.c
+    # The log
+    log.c log_output.c
   USES PkgConfig::crypto PkgConfig::jansson Threads::Threads)

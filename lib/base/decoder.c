@@ -1,5 +1,7 @@
 #include "base/decoder.h"
 
+#include "base/text.h"
+
 #include <errno.h>
 #include <iconv.h>
 #include <inttypes.h>
@@ -81,4 +83,16 @@ usf_sink usf_decoder_sink(usf_decoder *decoder)
 usf_status usf_decoder_finish(const usf_decoder *decoder, usf_error *err)
 {
     return decoder->pending_len ? not_valid(decoder, err) : USF_OK;
+}
+
+usf_status usf_text_decode(usf_view bytes, usf_buf *out, usf_error *err)
+{
+    size_t mark_len = 0;
+    const char *encoding = usf_text_encoding(bytes, &mark_len);
+    usf_view rest = usf_view_slice(bytes, mark_len, SIZE_MAX);
+    USF_OWNED(usf_decoder) *decoder = NULL;
+    USF_TRY(usf_decoder_new(encoding, usf_buf_sink(out), &decoder, err));
+    usf_sink sink = usf_decoder_sink(decoder);
+    USF_TRY(sink.write(sink.context, rest, err));
+    return usf_decoder_finish(decoder, err);
 }

@@ -63,6 +63,16 @@ void usf_log_error(usf_log_level level, const char *event, const usf_error *err)
                       *err->hint ? err->hint : NULL));
 }
 
+static void report_dropped(int64_t count)
+{
+    usf_log(USF_LOG_ERROR, "lines-dropped", json_pack("{sI}", "count", (json_int_t)count));
+}
+
+usf_status usf_log_start_queue(usf_error *err)
+{
+    return usf_log_output_start(report_dropped, err);
+}
+
 usf_name usf_request_id(const char *given)
 {
     usf_name name = {"unknown"};

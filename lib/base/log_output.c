@@ -35,6 +35,7 @@ static struct {
     size_t kept_count;
     int64_t dropped;
     int64_t dropped_and_told;
+    void (*report_dropped)(int64_t count);
 } queue = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER,
            .lines = STAILQ_HEAD_INITIALIZER(queue.lines)};
 
@@ -114,17 +115,17 @@ static void *write_lines(void *unused)
             usf_sleep_ms(RETRY_MS);
         int64_t dropped = finish_line(line);
         if (dropped)
-            usf_log(USF_LOG_ERROR, "lines-dropped",
-                    json_pack("{sI}", "count", (json_int_t)dropped));
+            queue.report_dropped(dropped);
     }
     return unused;
 }
 
-usf_status usf_log_start_queue(usf_error *err)
+usf_status usf_log_output_start(void (*report_dropped)(int64_t count), usf_error *err)
 {
     struct stat about;
     pthread_t thread;
     USF_OWNED(usf_lock) *held = usf_lock_take(&queue.mutex);
+    queue.report_dropped = report_dropped;
     queue.is_file = fstat(STDERR_FILENO, &about) == 0 && S_ISREG(about.st_mode);
     if (pthread_create(&thread, NULL, write_lines, NULL) != 0)
         return usf_fail(err, USF_UNAVAILABLE, "out-of-memory", "cannot start a thread");

@@ -1,7 +1,5 @@
 #include "base/text.h"
 
-#include "base/decoder.h"
-
 #include <string.h>
 
 void usf_text_copy(char *out, size_t size, const char *text)
@@ -84,18 +82,6 @@ const char *usf_text_encoding(usf_view bytes, size_t *mark_len)
     if (bytes.len >= 4 && !b[0] && b[1] && !b[2] && b[3])
         return "UTF-16BE";
     return NULL;
-}
-
-usf_status usf_text_decode(usf_view bytes, usf_buf *out, usf_error *err)
-{
-    size_t mark_len = 0;
-    const char *encoding = usf_text_encoding(bytes, &mark_len);
-    usf_view rest = usf_view_slice(bytes, mark_len, SIZE_MAX);
-    USF_OWNED(usf_decoder) *decoder = NULL;
-    USF_TRY(usf_decoder_new(encoding, usf_buf_sink(out), &decoder, err));
-    usf_sink sink = usf_decoder_sink(decoder);
-    USF_TRY(sink.write(sink.context, rest, err));
-    return usf_decoder_finish(decoder, err);
 }
 
 bool usf_text_has_word(const char *words, const char *word)

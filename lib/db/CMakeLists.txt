@@ -11,6 +11,6 @@ file(CONFIGURE OUTPUT migrations.c
      CONTENT "const unsigned char *const usf_migrations[] = {\n${entries}0};\n")
 
 unisuf_library(db
-  SOURCES connection.c conninfo.c faults.c migrate.c pool.c session.c values.c
+  SOURCES connection.c conninfo.c faults.c migrate.c pool.c rights.c session.c values.c
           ${CMAKE_CURRENT_BINARY_DIR}/migrations.c
   USES usf_base PkgConfig::pq)

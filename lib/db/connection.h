@@ -43,8 +43,18 @@ usf_status usf_conn_ask(usf_conn *conn, const char *sql, int64_t *out, usf_error
 
 /* faults.c */
 
+/* A statement that was refused for lack of a right, with the types of its parameters. */
+typedef struct {
+    const char *sql; /* NULL if there is none. */
+    Oid types[USF_MAX_PARAMS];
+    int count;
+} usf_denial;
+
 void usf_db_note_disk_fault(void);
 void usf_db_note_denial(const char *sql, usf_params params);
+usf_denial usf_db_last_denial(void);
+/* Does nothing if another statement has been refused since. */
+void usf_db_forget_denial(const char *sql);
 
 /* session.c */
 

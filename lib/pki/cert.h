@@ -79,3 +79,6 @@ usf_status usf_cert_urn(const usf_cert *cert, const char *kind, usf_name *out, u
 #define USF_VIN_SOURCES "serialNumber CN SAN"
 usf_status usf_cert_vin(const usf_cert *cert, const usf_names *sources, usf_vin *out,
                         usf_error *err);
+
+/* Goes by names and key identifiers, and verifies nothing. */
+bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer);

@@ -1,7 +1,7 @@
 /* Parsing a certificate, and checking a path's links, behind caches in which each digest has one
  * place. */
+#include "pki/cert.h"
 #include "pki/der.h"
-#include "pki/path.h"
 
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
@@ -12,7 +12,6 @@ typedef struct {
 } slot;
 
 static slot slots[UINT8_MAX + 1];
-static usf_digest sound_paths[UINT8_MAX + 1];
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 
 static usf_cert *recall(const usf_digest *digest)
@@ -65,26 +64,5 @@ usf_status usf_cert_from_der(usf_view der, usf_cert **out, usf_error *err)
         return USF_OK;
     USF_TRY(parse(der, out, err));
     remember(&digest, *out);
-    return USF_OK;
-}
-
-static bool is_known_sound(const usf_digest *path)
-{
-    USF_OWNED(usf_lock) *held = usf_lock_take(&mutex);
-    return usf_digest_equal(&sound_paths[path->bytes[0]], path);
-}
-
-usf_status usf_path_check_links_cached(const usf_candidate *path, usf_error *err)
-{
-    usf_digest each[USF_PATH_MAX_LENGTH];
-    usf_digest all;
-    for (size_t i = 0; i < path->count; i++)
-        USF_TRY(usf_cert_digest(path->certs[i], &each[i], err));
-    USF_TRY(usf_sha256((usf_view){(uint8_t *)each, path->count * sizeof *each}, &all, err));
-    if (is_known_sound(&all))
-        return USF_OK;
-    USF_TRY(usf_path_check_links(path, err));
-    USF_OWNED(usf_lock) *held = usf_lock_take(&mutex);
-    sound_paths[all.bytes[0]] = all;
     return USF_OK;
 }

@@ -159,3 +159,12 @@ usf_status usf_cert_vin(const usf_cert *cert, const usf_names *sources, usf_vin 
     *out = search.vin;
     return USF_OK;
 }
+
+bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer)
+{
+    if (X509_NAME_cmp(X509_get_issuer_name(cert), X509_get_subject_name(issuer)) != 0)
+        return false;
+    const ASN1_OCTET_STRING *wanted = X509_get0_authority_key_id(cert);
+    const ASN1_OCTET_STRING *key_id = X509_get0_subject_key_id(issuer);
+    return !wanted || !key_id || ASN1_OCTET_STRING_cmp(wanted, key_id) == 0;
+}

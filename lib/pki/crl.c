@@ -1,8 +1,8 @@
 #include "pki/crl.h"
 
 #include "pki/bundle.h"
+#include "pki/crl_internal.h"
 #include "pki/der.h"
-#include "pki/path.h"
 
 #include <openssl/x509v3.h>
 

@@ -1,7 +1,7 @@
 /* Which of its CA's certificates a CRL is for: its issuing distribution point, as RFC 5280 applies
  * it in section 6.3.3 (b) (2). */
+#include "pki/crl_internal.h"
 #include "pki/der.h"
-#include "pki/path.h"
 
 #include <openssl/err.h>
 #include <openssl/x509v3.h>

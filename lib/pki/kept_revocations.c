@@ -1,5 +1,7 @@
+#include "pki/kept_revocations.h"
+
+#include "pki/crl_internal.h"
 #include "pki/der.h"
-#include "pki/path.h"
 
 #include <string.h>
 

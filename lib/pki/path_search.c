@@ -1,6 +1,7 @@
 /* OpenSSL follows the first issuer that it finds, so with a cross-signed or renewed CA its verdict
  * depends on the order of the certificates. We list the candidate paths, and it validates each. */
 #include "pki/path.h"
+#include "pki/trust_internal.h"
 
 #include <openssl/x509v3.h>
 

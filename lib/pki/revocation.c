@@ -1,7 +1,10 @@
 /* OpenSSL's own CRL checks are all or nothing for a path, and ignore a stale CRL. Ours enforce
  * whatever is loaded, and leave freshness to the policy. */
+#include "pki/revocation.h"
+
+#include "pki/crl_internal.h"
 #include "pki/der.h"
-#include "pki/path.h"
+#include "pki/trust.h"
 
 #include <openssl/err.h>
 #include <openssl/x509v3.h>

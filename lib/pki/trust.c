@@ -1,4 +1,4 @@
-#include "pki/path.h"
+#include "pki/trust_internal.h"
 
 #include <openssl/x509v3.h>
 #include <stdio.h>
@@ -41,15 +41,6 @@ usf_status usf_trust_recall(usf_trust *trust, const usf_certs *authorities, usf_
 void usf_path_cleanup(usf_path *path)
 {
     usf_certs_cleanup(&path->chain);
-}
-
-bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer)
-{
-    if (X509_NAME_cmp(X509_get_issuer_name(cert), X509_get_subject_name(issuer)) != 0)
-        return false;
-    const ASN1_OCTET_STRING *wanted = X509_get0_authority_key_id(cert);
-    const ASN1_OCTET_STRING *key_id = X509_get0_subject_key_id(issuer);
-    return !wanted || !key_id || ASN1_OCTET_STRING_cmp(wanted, key_id) == 0;
 }
 
 usf_status usf_trust_gather(const usf_trust *trust, const usf_certs *untrusted, usf_certs *chain,

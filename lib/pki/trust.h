@@ -67,9 +67,6 @@ void usf_path_cleanup(usf_path *path);
 usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_trust_query *query,
                             usf_path *out, usf_error *err);
 
-/* Goes by names and key identifiers, and verifies nothing. */
-bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer);
-
 /* Adds to a valid chain those of `untrusted` that give it another path, now or later. A
  * cross-signed or renewed CA has several certificates, and the first may not last. */
 usf_status usf_trust_gather(const usf_trust *trust, const usf_certs *untrusted, usf_certs *chain,

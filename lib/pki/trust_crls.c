@@ -1,6 +1,7 @@
 /* What a set of anchors says of CRLs themselves: who signed one, and whether a CA has one. */
 #include "pki/der.h"
 #include "pki/path.h"
+#include "pki/trust_internal.h"
 
 const usf_kept *usf_trust_kept(const usf_trust *trust)
 {
