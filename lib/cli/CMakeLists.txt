@@ -1,1 +1,1 @@
-unisuf_library(cli SOURCES cli.c help.c table.c USES usf_base ${CSV_LIBRARY})
+unisuf_library(cli SOURCES arguments.c cli.c help.c result.c table.c USES usf_base ${CSV_LIBRARY})
