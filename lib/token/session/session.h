@@ -145,10 +145,31 @@ bool usf_token_is_softhsm(const usf_token *token);
 bool usf_token_is_nss(const usf_token *token);
 bool usf_token_is_tpm(const usf_token *token);
 
+/* lifecycle.c */
+
+/* When a wait that begins now has lasted the token's `timeout`. */
+int64_t usf_token_deadline_ms(const usf_token *token);
+/* Restarts the module and logs in again. The calling thread must hold no session. */
+usf_status usf_token_reload(usf_token *token, usf_error *err);
+
+/* The next three need the module's mutex to be held. */
+
+/* False once the token was lost, or the module was restarted for another of its tokens. */
+bool usf_token_is_connected(const usf_token *token);
+/* USF_UNAVAILABLE, "token-hangs", if a call is overdue, or if one thread has had the module to
+ * itself for longer than the `timeout`. */
+usf_status usf_token_check_hangs(const usf_token *token, usf_error *err);
+/* Waits until no session is out, and connects again. It restarts the module first if `reload` is
+ * set, if the module was lost, or if the last recovery failed. The mutex is released during the
+ * calls into the module. Every failure is USF_UNAVAILABLE. */
+usf_status usf_token_recover(usf_token *token, bool reload, int64_t deadline_ms, usf_error *err);
+
 /* pool.c */
 
 /* Borrows a session, and keeps all others in until it is returned. */
 usf_status usf_token_borrow_alone(usf_token *token, usf_session **out, usf_error *err);
-usf_status usf_token_reload(usf_token *token, usf_error *err);
+/* Borrows the session that has been idle longest, without the ping that usf_token_borrow may add.
+ */
+usf_status usf_token_borrow_coldest(usf_token *token, usf_session **out, usf_error *err);
 /* Goes on with fewer sessions. None may be out. */
 void usf_token_shrink_pool(usf_token *token, int64_t count);
