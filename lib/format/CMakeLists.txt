@@ -1,7 +1,8 @@
 unisuf_library(format
   SOURCES csr.c inspect.c record.c trail.c
-          envelope/algorithm.c envelope/attributes.c envelope/envelope_read.c envelope/envelope_write.c
-          envelope/signed.c
+          envelope/algorithm.c envelope/attributes.c envelope/envelope_read.c
+          envelope/envelope_write.c envelope/signed.c envelope/signed_parse.c
+          envelope/signed_verify.c
           documents/documents.c documents/instructions.c documents/report.c
           package/encased.c package/key_manifest.c package/package.c package/ska.c package/stream.c
           fleet/fleet.c fleet/csv_reader.c fleet/sorter.c

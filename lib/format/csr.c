@@ -1,7 +1,7 @@
 #include "format/csr.h"
 
 #include "base/text.h"
-#include "format/envelope/attributes.h"
+#include "format/envelope/algorithm.h"
 #include "pki/der.h"
 #include "pki/pem.h"
 

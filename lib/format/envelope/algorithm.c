@@ -1,4 +1,4 @@
-#include "format/envelope/attributes.h"
+#include "format/envelope/algorithm.h"
 
 #include <openssl/ec.h>
 #include <openssl/err.h>

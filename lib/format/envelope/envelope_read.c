@@ -1,3 +1,4 @@
+#include "format/envelope/algorithm.h"
 #include "format/envelope/attributes.h"
 
 #define PRODUCER_RSA_MIN_BITS 3072

@@ -1,4 +1,5 @@
-#include "format/envelope/attributes.h"
+#include "format/envelope/algorithm.h"
+#include "format/envelope/envelope.h"
 
 void usf_signature_cleanup(usf_signature *signature)
 {
