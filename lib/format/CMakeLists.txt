@@ -3,7 +3,8 @@ unisuf_library(format
           envelope/algorithm.c envelope/attributes.c envelope/envelope_read.c
           envelope/envelope_write.c envelope/signed.c envelope/signed_parse.c
           envelope/signed_verify.c
-          documents/documents.c documents/instructions.c documents/report.c
+          documents/codec.c documents/instructions.c documents/item.c documents/manifest.c
+          documents/order.c documents/report.c documents/software_list.c
           package/encased.c package/key_manifest.c package/package.c package/ska.c package/stream.c
           fleet/fleet.c fleet/csv_reader.c fleet/sorter.c
           factory/factory.c factory/factory_batch.c

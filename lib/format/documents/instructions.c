@@ -1,7 +1,7 @@
-/* The download and install documents. */
-#include "format/documents/codec.h"
+#include "format/documents/instructions.h"
 
 #include "base/text.h"
+#include "format/documents/codec.h"
 
 #include <inttypes.h>
 #include <string.h>

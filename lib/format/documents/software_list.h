@@ -1,0 +1,7 @@
+/* List. */
+#pragma once
+
+#include "format/documents/item.h"
+
+usf_status usf_software_list_read(usf_view json, usf_items *out, usf_error *err);
+usf_status usf_software_list_write(const usf_items *items, usf_buf *out, usf_error *err);
