@@ -8,7 +8,7 @@
 #include <string.h>
 
 /* A server that goes silent closes no link. One link's wait is enough to give them all up. */
-static atomic_uint silences;
+static atomic_uint timeouts;
 
 void usf_conn_disconnect(usf_conn *conn)
 {
@@ -104,7 +104,7 @@ static usf_status wait_for_result(usf_conn *conn, int64_t deadline_ms, usf_error
         struct pollfd socket = {PQsocket(conn->link), unsent ? POLLIN | POLLOUT : POLLIN};
         int64_t left_ms = deadline_ms - usf_clock_ms();
         if (left_ms <= 0 || poll(&socket, 1, (int)left_ms) == 0) {
-            silences += !conn->is_spare;
+            timeouts += !conn->is_probe;
             return usf_conn_lose_link(conn, "it did not answer in time", err);
         }
         if (!PQconsumeInput(conn->link))
@@ -145,7 +145,7 @@ usf_status usf_conn_script(usf_conn *conn, const char *sql, usf_error *err)
     return usf_conn_finish(conn, PQsendQuery(conn->link, sql), NULL, err);
 }
 
-usf_status usf_conn_ask(usf_conn *conn, const char *sql, int64_t *out, usf_error *err)
+usf_status usf_conn_query_number(usf_conn *conn, const char *sql, int64_t *out, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_conn_finish(conn, PQsendQuery(conn->link, sql), &rows, err));
@@ -156,14 +156,14 @@ usf_status usf_conn_ask(usf_conn *conn, const char *sql, int64_t *out, usf_error
 bool usf_conn_is_alive(const usf_conn *conn)
 {
     /* An idle link has nothing to read, unless the server said goodbye. */
-    return conn->link && conn->silences == silences &&
+    return conn->link && conn->timeouts == timeouts &&
            poll(&(struct pollfd){PQsocket(conn->link), POLLIN}, 1, 0) == 0;
 }
 
-usf_status usf_conn_dial(usf_conn *conn, const char *conninfo, usf_error *err)
+usf_status usf_conn_open_link(usf_conn *conn, const char *conninfo, usf_error *err)
 {
     usf_conn_disconnect(conn);
-    conn->silences = silences;
+    conn->timeouts = timeouts;
     usf_id id;
     USF_TRY(usf_id_random(&id, err));
     conn->link_name = usf_id_hex(&id);

@@ -10,7 +10,7 @@ struct usf_conn {
     usf_conn *next_idle;
     PGconn *link; /* NULL while it is not connected. */
     int64_t timeout_ms;
-    bool is_spare; /* If it gets no answer, that says nothing of the other links. */
+    bool is_probe; /* If it gets no answer, that says nothing of the other links. */
     /* Of the last statement. */
     bool aborted;
     bool denied;       /* The role lacked a right. */
@@ -18,16 +18,16 @@ struct usf_conn {
     bool futile_grant; /* A GRANT or REVOKE did nothing, which is only a warning. */
     /* Of the link. */
     usf_hex link_name;
-    unsigned silences;    /* How many the process had met when it was made. */
-    bool standby_away;    /* We have made the session read-only for that reason. */
-    int64_t next_look_ms; /* When to ask again whether that is so. */
+    unsigned timeouts;     /* How many the process had met when it was made. */
+    bool standby_away;     /* We have made the session read-only for that reason. */
+    int64_t next_check_ms; /* When to ask again whether that is so. */
     USF_LIST(const char *) prepared;
 };
 
 /* connection.c */
 
 /* Makes a link, with none of our settings. */
-usf_status usf_conn_dial(usf_conn *conn, const char *conninfo, usf_error *err);
+usf_status usf_conn_open_link(usf_conn *conn, const char *conninfo, usf_error *err);
 void usf_conn_disconnect(usf_conn *conn);
 /* Whether it has a link, and no reason to think that the server has gone. */
 bool usf_conn_is_alive(const usf_conn *conn);
@@ -39,7 +39,7 @@ usf_status usf_conn_refuse_pooler(usf_conn *conn, usf_error *err);
 /* Collects the outcome of what a PQsend function has sent: its last result, or its first error. */
 usf_status usf_conn_finish(usf_conn *conn, int sent, usf_rows **out, usf_error *err);
 /* Runs statements without preparing them, and gives the last one's first value as a number. */
-usf_status usf_conn_ask(usf_conn *conn, const char *sql, int64_t *out, usf_error *err);
+usf_status usf_conn_query_number(usf_conn *conn, const char *sql, int64_t *out, usf_error *err);
 
 /* faults.c */
 

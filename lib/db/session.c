@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#define LOOK_AGAIN_MS 250
+#define STANDBY_CHECK_MS 250
 
 /* A session's own value beats that of the cluster, the database, the role and PGOPTIONS. The first
  * three statements are safe under any values of the others. */
@@ -65,14 +65,14 @@ static bool is_read_only(const usf_conn *conn)
 static usf_status is_shared(usf_conn *conn, const char *conninfo, int64_t backend, bool *out,
                             usf_error *err)
 {
-    usf_conn second = {.timeout_ms = USF_DB_TIMEOUT_MS / 4, .is_spare = true};
+    usf_conn second = {.timeout_ms = USF_DB_TIMEOUT_MS / 4, .is_probe = true};
     int64_t others = 0;
     int64_t ours[] = {0, 0};
-    USF_TRY(usf_conn_ask(conn, backend_sql, &ours[0], err));
-    if (usf_conn_dial(&second, conninfo, err) == USF_OK)
-        (void)usf_conn_ask(&second, backend_sql, &others, err);
+    USF_TRY(usf_conn_query_number(conn, backend_sql, &ours[0], err));
+    if (usf_conn_open_link(&second, conninfo, err) == USF_OK)
+        (void)usf_conn_query_number(&second, backend_sql, &others, err);
     usf_conn_disconnect(&second);
-    USF_TRY(usf_conn_ask(conn, backend_sql, &ours[1], err));
+    USF_TRY(usf_conn_query_number(conn, backend_sql, &ours[1], err));
     *out = others == backend || ours[0] != backend || ours[1] != backend;
     return USF_OK;
 }
@@ -83,7 +83,7 @@ static usf_status require_own_session(usf_conn *conn, const char *conninfo, usf_
 {
     int64_t backend = 0;
     bool shared = false;
-    USF_TRY(usf_conn_ask(conn, backend_sql, &backend, err));
+    USF_TRY(usf_conn_query_number(conn, backend_sql, &backend, err));
     if (backend != PQbackendPID(conn->link))
         USF_TRY(is_shared(conn, conninfo, backend, &shared, err));
     return shared ? usf_conn_refuse_pooler(conn, err) : USF_OK;
@@ -92,7 +92,7 @@ static usf_status require_own_session(usf_conn *conn, const char *conninfo, usf_
 static usf_status apply_settings(usf_conn *conn, usf_error *err)
 {
     int64_t fires_no_triggers = 0;
-    USF_TRY(usf_conn_ask(conn, settings_sql, &fires_no_triggers, err));
+    USF_TRY(usf_conn_query_number(conn, settings_sql, &fires_no_triggers, err));
     if (!fires_no_triggers)
         return USF_OK;
     (void)usf_conn_lose_link(
@@ -104,11 +104,11 @@ static usf_status apply_settings(usf_conn *conn, usf_error *err)
  * has none left. Cancelling it would show its rows to everyone. So while one is stuck we send no
  * more: the session is made read-only, and writes fail at once. Every link comes here after a
  * timeout, since that ends them all. */
-static usf_status look_for_standby(usf_conn *conn, usf_error *err)
+static usf_status check_standby(usf_conn *conn, usf_error *err)
 {
     int64_t stuck = 0;
     /* Any other failure means that the site hides the view from us. */
-    if (usf_conn_ask(conn, stuck_sql, &stuck, err) == USF_UNAVAILABLE)
+    if (usf_conn_query_number(conn, stuck_sql, &stuck, err) == USF_UNAVAILABLE)
         return usf_failure(err);
     if (conn->standby_away != (stuck > 0))
         USF_TRY(usf_conn_script(conn,
@@ -116,25 +116,25 @@ static usf_status look_for_standby(usf_conn *conn, usf_error *err)
                                       : "RESET default_transaction_read_only",
                                 err));
     conn->standby_away = stuck > 0;
-    conn->next_look_ms = usf_clock_ms() + LOOK_AGAIN_MS;
+    conn->next_check_ms = usf_clock_ms() + STANDBY_CHECK_MS;
     return USF_OK;
 }
 
 static usf_status start_session(usf_conn *conn, const char *conninfo, usf_error *err)
 {
-    USF_TRY(usf_conn_dial(conn, conninfo, err));
+    USF_TRY(usf_conn_open_link(conn, conninfo, err));
     USF_TRY(require_own_session(conn, conninfo, err));
     /* libpq has seen to this, unless the connection string has its own target_session_attrs. */
     if (is_read_only(conn))
         return usf_conn_lose_link(conn, "it is a standby, or read-only", err);
     USF_TRY(apply_settings(conn, err));
-    return look_for_standby(conn, err);
+    return check_standby(conn, err);
 }
 
 usf_status usf_conn_connect(usf_conn *conn, const char *conninfo, usf_error *err)
 {
-    if (conn->standby_away && usf_clock_ms() >= conn->next_look_ms && usf_conn_is_alive(conn))
-        USF_TRY(look_for_standby(conn, err));
+    if (conn->standby_away && usf_clock_ms() >= conn->next_check_ms && usf_conn_is_alive(conn))
+        USF_TRY(check_standby(conn, err));
     if (usf_conn_is_alive(conn) && !is_read_only(conn))
         return USF_OK;
     usf_status status = start_session(conn, conninfo, err);

@@ -23,7 +23,7 @@ static usf_status set_algorithm(X509_REQ *request, const EVP_PKEY *public_key, u
     if (!digest || !signature)
         return usf_fail_memory(err);
     usf_signer_info signer = {.digest_algorithm = digest, .signature_algorithm = signature};
-    USF_TRY(usf_algorithm_set(&signer, type, err));
+    USF_TRY(usf_signer_set_algorithms(&signer, type, err));
     return X509_REQ_set1_signature_algo(request, signature) ? USF_OK : usf_fail_memory(err);
 }
 

@@ -63,9 +63,9 @@ typedef struct {
     size_t replicas;                  /* 0 if the call names a whole URL. */
     int64_t due_ms[USF_MAX_REPLICAS]; /* Each replica asked to be left alone until then. */
     bool again;                       /* A later try may do better. */
-} errand;
+} call_state;
 
-static void errand_cleanup(errand *self)
+static void call_state_cleanup(call_state *self)
 {
     usf_http_client *client = self->client;
     USF_OWNED(usf_lock) *held = usf_lock_take(&client->mutex);
@@ -94,8 +94,8 @@ static bool is_worth_repeating(const usf_http_exchange *exchange, const usf_erro
 }
 
 /* Goes on to the next replica while one is away or not trusted. */
-static usf_status try_each(errand *self, const usf_http_call *call, usf_buf *out,
-                           int64_t deadline_ms, usf_error *err)
+static usf_status try_each_replica(call_state *self, const usf_http_call *call, usf_buf *out,
+                                   int64_t deadline_ms, usf_error *err)
 {
     usf_http_client *client = self->client;
     size_t start = out->len;
@@ -126,7 +126,7 @@ static usf_status try_each(errand *self, const usf_http_call *call, usf_buf *out
     return usf_failure(err);
 }
 
-static int64_t wait_for_any_ms(const errand *self)
+static int64_t wait_for_any_ms(const call_state *self)
 {
     int64_t first_ms = self->due_ms[0];
     for (size_t i = 1; i < self->replicas; i++)
@@ -138,11 +138,11 @@ static int64_t wait_for_any_ms(const errand *self)
 usf_status usf_http_send(usf_http_client *client, const usf_http_call *call, usf_buf *out,
                          usf_error *err)
 {
-    USF_OWNED(errand) self = {client, .replicas = *call->target == '/' ? client->url_count : 0};
+    USF_OWNED(call_state) self = {client, .replicas = *call->target == '/' ? client->url_count : 0};
     USF_TRY(borrow(client, &self.exchange, err));
     self.exchange->sink = usf_buf_sink(out);
     int64_t deadline_ms = usf_clock_ms() + client->peer.retry_ms;
-    usf_status status = try_each(&self, call, out, INT64_MAX, err);
+    usf_status status = try_each_replica(&self, call, out, INT64_MAX, err);
     if (client->peer.retries_stalls)
         deadline_ms = usf_clock_ms() + client->peer.retry_ms;
     for (unsigned failures = 0; status != USF_OK && self.again; failures++) {
@@ -150,14 +150,14 @@ usf_status usf_http_send(usf_http_client *client, const usf_http_call *call, usf
         if (usf_clock_ms() + pause_ms > deadline_ms)
             break;
         usf_sleep_ms(pause_ms);
-        status = try_each(&self, call, out, deadline_ms, err);
+        status = try_each_replica(&self, call, out, deadline_ms, err);
     }
     return status;
 }
 
 usf_status usf_http_download(usf_http_client *client, usf_http_file *file, usf_error *err)
 {
-    USF_OWNED(errand) self = {client};
+    USF_OWNED(call_state) self = {client};
     USF_TRY(borrow(client, &self.exchange, err));
     return usf_http_exchange_download(self.exchange, file, err);
 }

@@ -9,13 +9,14 @@
 #include <sys/socket.h>
 
 #define FIRST_REQUEST_MS 10000
-#define PATROL_MS 250
+#define REAPER_PERIOD_MS 250
 /* These matter only at the limit. A new connection has this long for a request that succeeds, and
- * less once such strangers are a quarter of the limit, which is the room that lies above it. */
-#define CHANCE_MS 1000
-#define CROWDED_CHANCE_MS 100
-#define SLOW_MS 2000
-#define NEWCOMER_PAUSE_MS 50
+ * less once such unproven_count are a quarter of the limit, which is the room that lies above it.
+ */
+#define UNPROVEN_GRACE_MS 1000
+#define CROWDED_GRACE_MS 100
+#define IDLE_GRACE_MS 2000
+#define ACCEPT_PAUSE_MS 50
 
 struct usf_connection {
     LIST_ENTRY(usf_connection) link;
@@ -23,20 +24,20 @@ struct usf_connection {
     usf_fd socket;
     gnutls_session_t tls;
     usf_handshake handshake;
-    usf_peer_state state;
+    usf_connection_state state;
     int64_t since_ms; /* When it entered its state; until it is proven, when it came. */
     int64_t deadline_ms;
-    usf_share *_Atomic share;
+    usf_quota *_Atomic quota;
     atomic_bool proven;
-    atomic_bool leaving;
+    atomic_bool must_close;
 };
 
 struct usf_connections {
     pthread_mutex_t mutex;
     pthread_cond_t stop_asked;
     bool stopping;
-    pthread_t patrol;
-    usf_shares *shares;
+    pthread_t reaper;
+    usf_quotas *quotas;
     size_t limit;
     size_t count;
     size_t uncut;
@@ -64,16 +65,16 @@ static void answer_for_a_stuck_handler(const usf_connection *connection)
 
 static void cut(usf_connection *connection)
 {
-    if (connection->state == USF_PEER_CUT)
+    if (connection->state == USF_CONNECTION_CUT)
         return;
-    if (connection->state == USF_PEER_HANDLING)
+    if (connection->state == USF_CONNECTION_HANDLING)
         answer_for_a_stuck_handler(connection);
     shutdown(connection->socket, SHUT_RDWR);
-    connection->state = USF_PEER_CUT;
+    connection->state = USF_CONNECTION_CUT;
     connection->all->uncut--;
 }
 
-static void *patrol(void *context)
+static void *cut_overdue(void *context)
 {
     usf_connections *all = context;
     USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
@@ -82,19 +83,19 @@ static void *patrol(void *context)
         for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link))
             if (c->deadline_ms < now_ms)
                 cut(c);
-        usf_wait_until(&all->stop_asked, &all->mutex, now_ms + PATROL_MS);
+        usf_wait_until(&all->stop_asked, &all->mutex, now_ms + REAPER_PERIOD_MS);
     }
     return NULL;
 }
 
-usf_status usf_connections_start(size_t limit, usf_shares *shares, usf_connections **out,
+usf_status usf_connections_start(size_t limit, usf_quotas *quotas, usf_connections **out,
                                  usf_error *err)
 {
     usf_connections *all = NULL;
     USF_TRY(usf_new(&all, 1, err));
-    *all = (usf_connections){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .shares = shares,
+    *all = (usf_connections){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .quotas = quotas,
                              .limit = limit};
-    if (pthread_create(&all->patrol, NULL, patrol, all) != 0) {
+    if (pthread_create(&all->reaper, NULL, cut_overdue, all) != 0) {
         free(all);
         return usf_fail(err, USF_UNAVAILABLE, "out-of-memory", "cannot start a thread");
     }
@@ -110,7 +111,7 @@ void usf_connections_stop(usf_connections *all)
     all->stopping = true;
     pthread_cond_broadcast(&all->stop_asked);
     pthread_mutex_unlock(&all->mutex);
-    pthread_join(all->patrol, NULL);
+    pthread_join(all->reaper, NULL);
     free(all);
 }
 
@@ -126,47 +127,51 @@ bool usf_connections_close(usf_connections *all, int64_t deadline_ms)
 }
 
 /* A download may be slow, so it counts only if its caller has other connections. */
-static bool depends_on_its_peer(const usf_connection *c)
+static bool is_waiting_for_client(const usf_connection *c)
 {
-    if (c->state == USF_PEER_REPLYING)
-        return !c->proven || usf_share_connections(c->share) > 1;
-    return c->state == USF_PEER_WAITING || c->state == USF_PEER_SENDING;
+    if (c->state == USF_CONNECTION_REPLYING)
+        return !c->proven || usf_quota_connections(c->quota) > 1;
+    return c->state == USF_CONNECTION_WAITING || c->state == USF_CONNECTION_READING_BODY;
 }
 
-/* The oldest stranger that has had its chance, or else whoever has long kept us waiting. Where
- * strangers are many, one of them is soon due. */
-static usf_connection *find_idler(const usf_connections *all)
+/* The oldest oldest_unproven that has had its chance, or else whoever has long kept us waiting.
+ * Where unproven_count are many, one of them is soon due. */
+static usf_connection *find_evictable(const usf_connections *all)
 {
-    usf_connection *stranger = NULL;
-    usf_connection *idler = NULL;
-    size_t strangers = 0;
+    usf_connection *oldest_unproven = NULL;
+    usf_connection *oldest_proven = NULL;
+    size_t unproven_count = 0;
     for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link)) {
-        if (!depends_on_its_peer(c))
+        if (!is_waiting_for_client(c))
             continue;
-        strangers += !c->proven;
-        usf_connection **oldest = c->proven ? &idler : &stranger;
+        unproven_count += !c->proven;
+        usf_connection **oldest = c->proven ? &oldest_proven : &oldest_unproven;
         if (!*oldest || c->since_ms <= (*oldest)->since_ms)
             *oldest = c;
     }
     int64_t now_ms = usf_clock_ms();
-    bool crowded = strangers > all->limit / 4;
-    if (stranger && now_ms - stranger->since_ms >= (crowded ? CROWDED_CHANCE_MS : CHANCE_MS))
-        return stranger;
-    return !crowded && idler && now_ms - idler->since_ms >= SLOW_MS ? idler : NULL;
+    bool crowded = unproven_count > all->limit / 4;
+    if (oldest_unproven &&
+        now_ms - oldest_unproven->since_ms >= (crowded ? CROWDED_GRACE_MS : UNPROVEN_GRACE_MS))
+        return oldest_unproven;
+    return !crowded && oldest_proven && now_ms - oldest_proven->since_ms >= IDLE_GRACE_MS
+               ? oldest_proven
+               : NULL;
 }
 
-/* Takes a connection from the caller that has most, after its next reply. False if strangers are
- * what fills the server, since they are soon cut or proven. */
-static bool turn_out_the_greediest(const usf_connections *all)
+/* Takes a connection from the caller that has most, after its next reply. False if unproven_count
+ * are what fills the server, since they are soon cut or proven. */
+static bool close_one_of_largest_caller(const usf_connections *all)
 {
     usf_connection *chosen = NULL;
     size_t most = 0;
     size_t staying = 0;
     for (usf_connection *c = LIST_FIRST(&all->list); c; c = LIST_NEXT(c, link)) {
-        if (c->leaving || c->state == USF_PEER_CUT || (!c->proven && depends_on_its_peer(c)))
+        if (c->must_close || c->state == USF_CONNECTION_CUT ||
+            (!c->proven && is_waiting_for_client(c)))
             continue;
         staying++;
-        size_t count = usf_share_connections(c->share);
+        size_t count = usf_quota_connections(c->quota);
         if (!chosen || count > most || (count == most && c->since_ms <= chosen->since_ms)) {
             chosen = c;
             most = count;
@@ -174,14 +179,15 @@ static bool turn_out_the_greediest(const usf_connections *all)
     }
     if (!chosen || staying < all->limit)
         return false;
-    chosen->leaving = true;
+    chosen->must_close = true;
     return true;
 }
 
-static bool cut_idlers(usf_connections *all)
+static bool evict_until_below_limit(usf_connections *all)
 {
-    for (usf_connection *idler = NULL; all->uncut >= all->limit && (idler = find_idler(all));)
-        cut(idler);
+    for (usf_connection *evicted = NULL;
+         all->uncut >= all->limit && (evicted = find_evictable(all));)
+        cut(evicted);
     return all->uncut < all->limit;
 }
 
@@ -190,10 +196,10 @@ static bool cut_idlers(usf_connections *all)
  * also lets the threads of cut connections end, before they fill the room above the limit. */
 static void make_room(usf_connections *all)
 {
-    if (cut_idlers(all) && all->count < all->limit + all->limit / 4)
+    if (evict_until_below_limit(all) && all->count < all->limit + all->limit / 4)
         return;
-    usf_wait_until(&all->stop_asked, &all->mutex, usf_clock_ms() + NEWCOMER_PAUSE_MS);
-    while (!cut_idlers(all) && turn_out_the_greediest(all)) {
+    usf_wait_until(&all->stop_asked, &all->mutex, usf_clock_ms() + ACCEPT_PAUSE_MS);
+    while (!evict_until_below_limit(all) && close_one_of_largest_caller(all)) {
     }
 }
 
@@ -222,27 +228,28 @@ void usf_connection_remove(usf_connection *connection)
     usf_handshake_end(&connection->handshake);
     USF_OWNED(usf_lock) *held = usf_lock_take(&connection->all->mutex);
     connection->all->count--;
-    connection->all->uncut -= connection->state != USF_PEER_CUT;
+    connection->all->uncut -= connection->state != USF_CONNECTION_CUT;
     LIST_REMOVE(connection, link);
-    if (connection->share)
-        usf_share_leave(connection->share);
+    if (connection->quota)
+        usf_quota_leave(connection->quota);
     free(connection);
 }
 
-usf_share *usf_connection_share(usf_connection *connection, usf_view certificate)
+usf_quota *usf_connection_quota(usf_connection *connection, usf_view certificate)
 {
     usf_digest name;
     usf_error err;
-    if (!connection->share && usf_sha256(certificate, &name, &err) == USF_OK)
-        connection->share = usf_share_join(connection->all->shares, &name);
-    return connection->share;
+    if (!connection->quota && usf_sha256(certificate, &name, &err) == USF_OK)
+        connection->quota = usf_quota_join(connection->all->quotas, &name);
+    return connection->quota;
 }
 
-bool usf_connection_enter(usf_connection *connection, usf_peer_state state, int64_t allowed_ms)
+bool usf_connection_enter(usf_connection *connection, usf_connection_state state,
+                          int64_t allowed_ms)
 {
     int64_t now_ms = usf_clock_ms();
     USF_OWNED(usf_lock) *held = usf_lock_take(&connection->all->mutex);
-    if (connection->state == USF_PEER_CUT)
+    if (connection->state == USF_CONNECTION_CUT)
         return false;
     connection->state = state;
     connection->deadline_ms = now_ms + allowed_ms;
@@ -251,12 +258,12 @@ bool usf_connection_enter(usf_connection *connection, usf_peer_state state, int6
     return true;
 }
 
-void usf_connection_prove(usf_connection *connection)
+void usf_connection_mark_proven(usf_connection *connection)
 {
     connection->proven = true;
 }
 
-bool usf_connection_must_leave(const usf_connection *connection)
+bool usf_connection_must_close(const usf_connection *connection)
 {
-    return connection->leaving;
+    return connection->must_close;
 }

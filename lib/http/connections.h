@@ -8,18 +8,18 @@
 #include <gnutls/gnutls.h>
 
 typedef enum {
-    USF_PEER_WAITING,  /* For a handshake, or for a request's head. */
-    USF_PEER_SENDING,  /* A body. */
-    USF_PEER_HANDLING, /* Its thread is in a handler, and leaves the socket alone. */
-    USF_PEER_REPLYING,
-    USF_PEER_CUT,
-} usf_peer_state;
+    USF_CONNECTION_WAITING,      /* For a handshake, or for a request's head. */
+    USF_CONNECTION_READING_BODY, /* A body. */
+    USF_CONNECTION_HANDLING,     /* Its thread is in a handler, and leaves the socket alone. */
+    USF_CONNECTION_REPLYING,
+    USF_CONNECTION_CUT,
+} usf_connection_state;
 
 typedef struct usf_connections usf_connections;
 typedef struct usf_connection usf_connection;
 
-/* `shares` must outlive them. */
-usf_status usf_connections_start(size_t limit, usf_shares *shares, usf_connections **out,
+/* `quotas` must outlive them. */
+usf_status usf_connections_start(size_t limit, usf_quotas *quotas, usf_connections **out,
                                  usf_error *err);
 void usf_connections_stop(usf_connections *all);
 /* Cuts them all. False if one's thread has not ended by the deadline. */
@@ -32,12 +32,13 @@ void usf_connection_remove(usf_connection *connection);
 
 /* The rest are for the connection's own thread. */
 
-/* The share of the caller with this certificate, which may be empty. Only the first call reads it.
+/* The quota of the caller with this certificate, which may be empty. Only the first call reads it.
  * Returns NULL if memory runs out. */
-usf_share *usf_connection_share(usf_connection *connection, usf_view certificate);
+usf_quota *usf_connection_quota(usf_connection *connection, usf_view certificate);
 /* False if the connection was cut, and so must not be used. */
-bool usf_connection_enter(usf_connection *connection, usf_peer_state state, int64_t allowed_ms);
+bool usf_connection_enter(usf_connection *connection, usf_connection_state state,
+                          int64_t allowed_ms);
 /* Notes that one of its requests has succeeded, so that it is no stranger's. */
-void usf_connection_prove(usf_connection *connection);
+void usf_connection_mark_proven(usf_connection *connection);
 /* Whether it should close after this reply, to make room. */
-bool usf_connection_must_leave(const usf_connection *connection);
+bool usf_connection_must_close(const usf_connection *connection);

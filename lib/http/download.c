@@ -10,34 +10,34 @@
 #define HTTP_BAD_RANGE 416
 #define HTTP_MISDIRECTED 421
 /* After this many answers in a row whose range was of no use, the whole file is asked for. */
-#define MAX_MISFITS 3
+#define MAX_BAD_RANGES 3
 
 /* What is known of one answer, from its first byte on. */
 typedef struct {
     bool has_begun;
     bool is_coded;
-    bool is_useless; /* We ended it, and another may do better. */
-    uint64_t at;     /* The place in the file of its next byte. */
+    bool is_unusable; /* We ended it, and another may do better. */
+    uint64_t at;      /* The place in the file of its next byte. */
     int64_t total;
 } answer;
 
 typedef struct {
     usf_http_exchange *exchange;
     usf_http_file *file;
-    unsigned misfits;
+    unsigned bad_ranges;
     answer latest;
 } download;
 
-static usf_status useless(download *self, const char *what, usf_error *err)
+static usf_status unusable(download *self, const char *what, usf_error *err)
 {
-    self->latest.is_useless = true;
+    self->latest.is_unusable = true;
     return usf_fail(err, USF_UNAVAILABLE, "service-unavailable", "its answer %s", what);
 }
 
-static usf_status misfit(download *self, const char *what, usf_error *err)
+static usf_status unusable_range(download *self, const char *what, usf_error *err)
 {
-    self->misfits++;
-    return useless(self, what, err);
+    self->bad_ranges++;
+    return unusable(self, what, err);
 }
 
 static usf_status check_total(const usf_http_file *file, int64_t total, usf_error *err)
@@ -49,30 +49,30 @@ static usf_status check_total(const usf_http_file *file, int64_t total, usf_erro
                     (uint64_t)total > file->size ? "and is longer than" : "not", file->size);
 }
 
-static usf_status place_part(download *self, usf_error *err)
+static usf_status locate_partial_answer(download *self, usf_error *err)
 {
     const usf_http_exchange *exchange = self->exchange;
     if (self->latest.is_coded ||
         strcasestr(usf_http_exchange_header(exchange, "Content-Type"), "multipart/"))
-        return misfit(self, "is a range in a coding", err);
+        return unusable_range(self, "is a range in a coding", err);
     const char *value = usf_http_exchange_header(exchange, "Content-Range");
     usf_http_range range = {(int64_t)exchange->first, USF_HTTP_UNKNOWN};
     if (*value && (!usf_http_content_range(value, &range) || range.first == USF_HTTP_UNKNOWN))
-        return misfit(self, "has a malformed Content-Range", err);
+        return unusable_range(self, "has a malformed Content-Range", err);
     if ((uint64_t)range.first > self->file->received)
-        return misfit(self, "begins after the range that was asked for", err);
+        return unusable_range(self, "begins after the range that was asked for", err);
     self->latest.at = (uint64_t)range.first;
     self->latest.total = range.total;
     return USF_OK;
 }
 
-static usf_status place(download *self, usf_error *err)
+static usf_status locate_answer(download *self, usf_error *err)
 {
     const char *coding = usf_http_exchange_header(self->exchange, "Content-Encoding");
     self->latest.has_begun = true;
     self->latest.is_coded = *coding && strcasecmp(coding, "identity") != 0;
     if (usf_http_exchange_status(self->exchange) == HTTP_PARTIAL)
-        return place_part(self, err);
+        return locate_partial_answer(self, err);
     curl_off_t length = USF_HTTP_UNKNOWN;
     if (!self->latest.is_coded || !self->exchange->decodes)
         curl_easy_getinfo(self->exchange->curl, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &length);
@@ -92,7 +92,7 @@ static usf_status check_beginning(download *self, usf_view bytes, usf_error *err
     if (usf_view_equal(expected, usf_view_slice(bytes, 0, expected.len)))
         return USF_OK;
     self->exchange->decodes |= latest->is_coded;
-    return useless(self, "is not the file; it may be the page of a captive portal", err);
+    return unusable(self, "is not the file; it may be the page of a captive portal", err);
 }
 
 static usf_status take_bytes(void *context, usf_view bytes, usf_error *err)
@@ -100,7 +100,7 @@ static usf_status take_bytes(void *context, usf_view bytes, usf_error *err)
     download *self = context;
     usf_http_file *file = self->file;
     if (!self->latest.has_begun)
-        USF_TRY(place(self, err));
+        USF_TRY(locate_answer(self, err));
     USF_TRY(check_beginning(self, bytes, err));
     USF_TRY(check_total(file, self->latest.total, err));
 
@@ -113,8 +113,9 @@ static usf_status take_bytes(void *context, usf_view bytes, usf_error *err)
         usf_view_slice(bytes, (size_t)known, room < bytes.len ? (size_t)room : bytes.len);
     USF_TRY(file->sink.write(file->sink.context, fresh, err));
     file->received += fresh.len;
-    self->misfits = 0;
-    return self->latest.at > file->received ? useless(self, "goes on after the file", err) : USF_OK;
+    self->bad_ranges = 0;
+    return self->latest.at > file->received ? unusable(self, "goes on after the file", err)
+                                            : USF_OK;
 }
 
 static usf_status take_bad_range(download *self, usf_error *err)
@@ -125,7 +126,7 @@ static usf_status take_bad_range(download *self, usf_error *err)
     USF_TRY(check_total(self->file, range.total, err));
     if (!self->file->size && range.total <= (int64_t)self->file->received)
         return USF_OK;
-    return misfit(self, "refuses a range that the file has", err);
+    return unusable_range(self, "refuses a range that the file has", err);
 }
 
 /* An answer of unstated length may have been cut. So a file of unknown size is whole only once the
@@ -148,7 +149,7 @@ static usf_status note_redirect(download *self, usf_error *err)
     const char *url = NULL;
     curl_easy_getinfo(self->exchange->curl, CURLINFO_REDIRECT_URL, &url);
     if (!url)
-        return usf_within(useless(self, "leads nowhere", err), err, "%s (HTTP status %ld)",
+        return usf_within(unusable(self, "leads nowhere", err), err, "%s (HTTP status %ld)",
                           self->exchange->peer->name, self->exchange->status);
     USF_TRY(usf_strdup(url, &self->file->moved_to, err));
     return usf_failure(err);
@@ -160,7 +161,7 @@ static usf_status ask_for_rest(download *self, usf_error *err)
     usf_http_file *file = self->file;
     uint64_t before = file->received;
     self->latest = (answer){.total = USF_HTTP_UNKNOWN};
-    exchange->first = self->misfits < MAX_MISFITS ? before : 0;
+    exchange->first = self->bad_ranges < MAX_BAD_RANGES ? before : 0;
     usf_http_call call = {"GET", file->url, .timeout_ms = file->timeout_ms};
     usf_status status = usf_http_exchange_run(exchange, "", &call, err);
     if ((status == USF_OK || file->size) && is_whole(self, before))
@@ -168,9 +169,9 @@ static usf_status ask_for_rest(download *self, usf_error *err)
     /* The whole file was cut, perhaps before it brought anything new, so ranges get another chance.
      */
     if (!exchange->first && self->latest.has_begun && !self->latest.is_coded)
-        self->misfits = 0;
+        self->bad_ranges = 0;
     if (status == USF_OK)
-        return usf_within(useless(self, "ends before the file does", err), err, "%s",
+        return usf_within(unusable(self, "ends before the file does", err), err, "%s",
                           exchange->peer->name);
     if (exchange->status == HTTP_BAD_RANGE && exchange->first)
         return usf_within(take_bad_range(self, err), err, "%s", exchange->peer->name);
@@ -194,7 +195,7 @@ usf_status usf_http_exchange_download(usf_http_exchange *exchange, usf_http_file
     for (unsigned failures = 0;; failures++) {
         int64_t asked_ms = usf_clock_ms();
         usf_status status = ask_for_rest(&self, err);
-        bool sink_failed = exchange->failure.status != USF_OK && !self.latest.is_useless;
+        bool sink_failed = exchange->failure.status != USF_OK && !self.latest.is_unusable;
         if (status != USF_UNAVAILABLE || sink_failed)
             return status;
 

@@ -12,10 +12,10 @@ typedef struct waiter {
     bool placed;
 } waiter;
 
-struct usf_share {
-    LIST_ENTRY(usf_share) link;
-    TAILQ_ENTRY(usf_share) turn;
-    usf_shares *all;
+struct usf_quota {
+    LIST_ENTRY(usf_quota) link;
+    TAILQ_ENTRY(usf_quota) turn;
+    usf_quotas *all;
     usf_digest name;
     atomic_size_t connections;
     size_t requests;
@@ -23,102 +23,102 @@ struct usf_share {
     TAILQ_HEAD(, waiter) waiters;
 };
 
-struct usf_shares {
+struct usf_quotas {
     pthread_mutex_t mutex;
     size_t requests_left;
     size_t bytes_left;
-    LIST_HEAD(, usf_share) callers;
-    TAILQ_HEAD(, usf_share) turns; /* The callers that have waiters. */
+    LIST_HEAD(, usf_quota) callers;
+    TAILQ_HEAD(, usf_quota) turns; /* The callers that have waiters. */
 };
 
-usf_status usf_shares_new(size_t max_requests, size_t max_body_bytes, usf_shares **out,
+usf_status usf_quotas_new(size_t max_requests, size_t max_body_bytes, usf_quotas **out,
                           usf_error *err)
 {
     USF_TRY(usf_new(out, 1, err));
-    **out = (usf_shares){PTHREAD_MUTEX_INITIALIZER, max_requests, max_body_bytes};
+    **out = (usf_quotas){PTHREAD_MUTEX_INITIALIZER, max_requests, max_body_bytes};
     TAILQ_INIT(&(*out)->turns);
     return USF_OK;
 }
 
-void usf_shares_free(usf_shares *all)
+void usf_quotas_free(usf_quotas *all)
 {
     free(all);
 }
 
-usf_share *usf_share_join(usf_shares *all, const usf_digest *name)
+usf_quota *usf_quota_join(usf_quotas *all, const usf_digest *name)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
-    usf_share *share = LIST_FIRST(&all->callers);
-    while (share && !usf_digest_equal(&share->name, name))
-        share = LIST_NEXT(share, link);
-    if (!share) {
-        share = malloc(sizeof *share);
-        if (!share)
+    usf_quota *quota = LIST_FIRST(&all->callers);
+    while (quota && !usf_digest_equal(&quota->name, name))
+        quota = LIST_NEXT(quota, link);
+    if (!quota) {
+        quota = malloc(sizeof *quota);
+        if (!quota)
             return NULL;
-        *share = (usf_share){.all = all, .name = *name};
-        TAILQ_INIT(&share->waiters);
-        LIST_INSERT_HEAD(&all->callers, share, link);
+        *quota = (usf_quota){.all = all, .name = *name};
+        TAILQ_INIT(&quota->waiters);
+        LIST_INSERT_HEAD(&all->callers, quota, link);
     }
-    share->connections++;
-    return share;
+    quota->connections++;
+    return quota;
 }
 
-void usf_share_leave(usf_share *share)
+void usf_quota_leave(usf_quota *quota)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&share->all->mutex);
-    if (--share->connections > 0)
+    USF_OWNED(usf_lock) *held = usf_lock_take(&quota->all->mutex);
+    if (--quota->connections > 0)
         return;
-    LIST_REMOVE(share, link);
-    free(share);
+    LIST_REMOVE(quota, link);
+    free(quota);
 }
 
-size_t usf_share_connections(const usf_share *share)
+size_t usf_quota_connections(const usf_quota *quota)
 {
-    return share->connections;
+    return quota->connections;
 }
 
-static bool take_place(usf_share *share)
+static bool take_place(usf_quota *quota)
 {
-    if (!usf_is_fair(share->requests, 1, share->all->requests_left))
+    if (!usf_within_fair_share(quota->requests, 1, quota->all->requests_left))
         return false;
-    share->requests++;
-    share->all->requests_left--;
+    quota->requests++;
+    quota->all->requests_left--;
     return true;
 }
 
-static void stop_waiting(usf_share *share, waiter *self)
+static void stop_waiting(usf_quota *quota, waiter *self)
 {
-    TAILQ_REMOVE(&share->waiters, self, link);
-    if (TAILQ_EMPTY(&share->waiters))
-        TAILQ_REMOVE(&share->all->turns, share, turn);
+    TAILQ_REMOVE(&quota->waiters, self, link);
+    if (TAILQ_EMPTY(&quota->waiters))
+        TAILQ_REMOVE(&quota->all->turns, quota, turn);
 }
 
-bool usf_share_begin_request(usf_share *share, int64_t timeout_ms)
+bool usf_quota_begin_request(usf_quota *quota, int64_t timeout_ms)
 {
-    usf_shares *all = share->all;
+    usf_quotas *all = quota->all;
     USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
     /* This jumps no queue: whoever waits could not have had the place. */
-    if (take_place(share))
+    if (take_place(quota))
         return true;
     waiter self = {.woken = PTHREAD_COND_INITIALIZER};
-    if (TAILQ_EMPTY(&share->waiters))
-        TAILQ_INSERT_TAIL(&all->turns, share, turn);
-    TAILQ_INSERT_TAIL(&share->waiters, &self, link);
+    if (TAILQ_EMPTY(&quota->waiters))
+        TAILQ_INSERT_TAIL(&all->turns, quota, turn);
+    TAILQ_INSERT_TAIL(&quota->waiters, &self, link);
     int64_t deadline_ms = usf_clock_ms() + timeout_ms;
     while (!self.placed && usf_wait_until(&self.woken, &all->mutex, deadline_ms)) {
     }
     if (!self.placed)
-        stop_waiting(share, &self);
+        stop_waiting(quota, &self);
     return self.placed;
 }
 
-void usf_share_end_request(usf_share *share)
+void usf_quota_end_request(usf_quota *quota)
 {
-    usf_shares *all = share->all;
+    usf_quotas *all = quota->all;
     USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
-    share->requests--;
+    quota->requests--;
     all->requests_left++;
-    usf_share *next = TAILQ_FIRST(&all->turns);
+    usf_quota *next = TAILQ_FIRST(&all->turns);
     while (next && !take_place(next))
         next = TAILQ_NEXT(next, turn);
     if (!next)
@@ -131,19 +131,19 @@ void usf_share_end_request(usf_share *share)
     pthread_cond_signal(&first->woken);
 }
 
-bool usf_share_take_bytes(usf_share *share, size_t count)
+bool usf_quota_take_bytes(usf_quota *quota, size_t count)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&share->all->mutex);
-    if (!usf_is_fair(share->bytes, count, share->all->bytes_left))
+    USF_OWNED(usf_lock) *held = usf_lock_take(&quota->all->mutex);
+    if (!usf_within_fair_share(quota->bytes, count, quota->all->bytes_left))
         return false;
-    share->bytes += count;
-    share->all->bytes_left -= count;
+    quota->bytes += count;
+    quota->all->bytes_left -= count;
     return true;
 }
 
-void usf_share_return_bytes(usf_share *share, size_t count)
+void usf_quota_return_bytes(usf_quota *quota, size_t count)
 {
-    USF_OWNED(usf_lock) *held = usf_lock_take(&share->all->mutex);
-    share->bytes -= count;
-    share->all->bytes_left += count;
+    USF_OWNED(usf_lock) *held = usf_lock_take(&quota->all->mutex);
+    quota->bytes -= count;
+    quota->all->bytes_left += count;
 }

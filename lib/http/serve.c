@@ -13,10 +13,10 @@
 typedef struct {
     usf_http_request request;
     usf_http_allowance allowance;
-    usf_share *share;
+    usf_quota *quota;
     usf_buf body;
     size_t received;
-    size_t charged; /* To the share. */
+    size_t charged; /* To the quota. */
     bool awaited;
     bool overloaded;
 } request_state;
@@ -58,7 +58,7 @@ void usf_http_on_connection(void *context, struct MHD_Connection *link, void **c
 static void drop_body(request_state *self)
 {
     if (self->charged)
-        usf_share_return_bytes(self->share, self->charged);
+        usf_quota_return_bytes(self->quota, self->charged);
     self->charged = 0;
     usf_buf_cleanup(&self->body);
 }
@@ -74,7 +74,7 @@ void usf_http_on_completed(void *context, struct MHD_Connection *link, void **st
     drop_body(self);
     server->awaited -= self->awaited;
     free(self);
-    usf_connection_enter(connection_of(link), USF_PEER_WAITING, IDLE_MS);
+    usf_connection_enter(connection_of(link), USF_CONNECTION_WAITING, IDLE_MS);
 }
 
 typedef struct MHD_Response reply;
@@ -96,7 +96,7 @@ static bool send_response(const usf_http_server *server, struct MHD_Connection *
     response->file = -1;
     if (response->content_type)
         MHD_add_response_header(made, "Content-Type", response->content_type);
-    if (server->draining || usf_connection_must_leave(connection_of(link)))
+    if (server->draining || usf_connection_must_close(connection_of(link)))
         MHD_add_response_header(made, "Connection", "close");
     for (size_t i = 0; i < USF_COUNT(response->headers) && response->headers[i].name; i++)
         MHD_add_response_header(made, response->headers[i].name, response->headers[i].value);
@@ -105,29 +105,29 @@ static bool send_response(const usf_http_server *server, struct MHD_Connection *
 
 static void run_handler(usf_http_server *server, request_state *self, usf_http_response *response)
 {
-    if (self->overloaded || !usf_share_begin_request(self->share, QUEUE_MS)) {
+    if (self->overloaded || !usf_quota_begin_request(self->quota, QUEUE_MS)) {
         usf_http_set_problem(response, &(usf_error){USF_UNAVAILABLE, "overloaded",
                                                     "the service is busy or stopping"});
         return;
     }
     self->request.body = usf_buf_view(&self->body);
-    usf_token_act_for(self->share);
+    usf_token_act_for(self->quota);
     server->settings.handle(server->settings.context, &self->request, response);
     usf_token_act_for(NULL);
-    usf_share_end_request(self->share);
+    usf_quota_end_request(self->quota);
 }
 
 static bool respond(usf_http_server *server, request_state *self)
 {
     usf_connection *connection = connection_of(self->request.connection);
-    if (!usf_connection_enter(connection, USF_PEER_HANDLING, self->allowance.time_ms))
+    if (!usf_connection_enter(connection, USF_CONNECTION_HANDLING, self->allowance.time_ms))
         return false;
     int64_t start_us = usf_clock_us();
     USF_OWNED(usf_http_response) response = {.status = 200, .file = -1};
     run_handler(server, self, &response);
     if (response.status < MHD_HTTP_BAD_REQUEST)
-        usf_connection_prove(connection);
-    bool alive = usf_connection_enter(connection, USF_PEER_REPLYING, REPLY_MS);
+        usf_connection_mark_proven(connection);
+    bool alive = usf_connection_enter(connection, USF_CONNECTION_REPLYING, REPLY_MS);
     /* A handler that was too slow has been answered for. */
     if (server->settings.observe)
         server->settings.observe(&self->request, alive ? response.status : 503,
@@ -144,8 +144,8 @@ static bool begin_request(usf_http_server *server, request_state *self)
     const gnutls_datum_t *sent = tls ? gnutls_certificate_get_peers(tls, &count) : NULL;
     for (; sent && request->peer_count < count && request->peer_count < USF_MAX_PEER_CERTS; sent++)
         request->peer[request->peer_count++] = (usf_view){sent->data, sent->size};
-    self->share = usf_connection_share(connection_of(request->connection), request->peer[0]);
-    if (!self->share)
+    self->quota = usf_connection_quota(connection_of(request->connection), request->peer[0]);
+    if (!self->quota)
         return false;
     self->allowance = server->settings.admit
                           ? server->settings.admit(server->settings.context, request)
@@ -158,7 +158,8 @@ static bool begin_request(usf_http_server *server, request_state *self)
     self->overloaded = server->draining;
     if (request->too_large && (declared > DRAIN_LIMIT || usf_http_header(request, "Expect")))
         return respond(server, self);
-    return usf_connection_enter(connection_of(request->connection), USF_PEER_SENDING, BODY_MS);
+    return usf_connection_enter(connection_of(request->connection), USF_CONNECTION_READING_BODY,
+                                BODY_MS);
 }
 
 /* Room for the whole body spares copying it as it grows. Pages count only once they are written. */
@@ -176,7 +177,7 @@ static bool receive_body(request_state *self, usf_view bytes)
     self->received += bytes.len;
     self->request.too_large |= self->received > self->allowance.body_size;
     if (!self->request.too_large && !self->overloaded) {
-        bool taken = usf_share_take_bytes(self->share, bytes.len);
+        bool taken = usf_quota_take_bytes(self->quota, bytes.len);
         self->charged += taken ? bytes.len : 0;
         self->overloaded = !taken || append_to_body(self, bytes, &err) != USF_OK;
     }

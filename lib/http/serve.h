@@ -14,7 +14,7 @@ struct usf_http_server {
     struct MHD_Daemon *daemon;
     usf_fd listener; /* Ours until the daemon starts, and again once it is drained. */
     usf_connections *connections;
-    usf_shares *shares;
+    usf_quotas *quotas;
     atomic_size_t awaited; /* The exchanges that a drain waits for. */
     atomic_bool draining;
 };

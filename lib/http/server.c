@@ -19,9 +19,9 @@ usf_status usf_http_server_start(const usf_http_settings *settings, usf_http_ser
     server->settings = *settings;
     server->listener = -1;
     USF_TRY(usf_listen(settings->listen, &server->listener, err));
-    USF_TRY(usf_shares_new(settings->max_requests ? settings->max_requests : USF_DEFAULT_REQUESTS,
-                           BODY_BUDGET, &server->shares, err));
-    USF_TRY(usf_connections_start(settings->max_connections, server->shares, &server->connections,
+    USF_TRY(usf_quotas_new(settings->max_requests ? settings->max_requests : USF_DEFAULT_REQUESTS,
+                           BODY_BUDGET, &server->quotas, err));
+    USF_TRY(usf_connections_start(settings->max_connections, server->quotas, &server->connections,
                                   err));
     if (settings->identity)
         USF_TRY(usf_tls_set_identity(settings->identity, err));
@@ -74,7 +74,7 @@ void usf_http_server_free(usf_http_server *server)
         MHD_stop_daemon(server->daemon);
     usf_fd_cleanup(&server->listener);
     usf_connections_stop(server->connections);
-    usf_shares_free(server->shares);
+    usf_quotas_free(server->quotas);
     if (server->settings.identity)
         usf_tls_forget_identities();
     free(server);

@@ -40,7 +40,7 @@ static usf_status check_strength(usf_cert *cert, bool is_anchor, usf_error *err)
     return is_anchor ? USF_OK : usf_path_check_algorithm(X509_get0_tbs_sigalg(cert), err);
 }
 
-static bool prepare(X509_STORE_CTX *context, const usf_candidate *path, borrowed_certs *anchor,
+static bool prepare(X509_STORE_CTX *context, const usf_candidate_path *path, borrowed_certs *anchor,
                     borrowed_certs *between)
 {
     for (size_t i = 1; i + 1 < path->count; i++)
@@ -57,7 +57,7 @@ static bool prepare(X509_STORE_CTX *context, const usf_candidate *path, borrowed
 }
 
 /* The other checks run on our path, so OpenSSL must have validated that one and no short cut. */
-static bool followed(const X509_STORE_CTX *context, const usf_candidate *path)
+static bool followed(const X509_STORE_CTX *context, const usf_candidate_path *path)
 {
     const borrowed_certs *chain = X509_STORE_CTX_get0_chain(context);
     bool same = sk_X509_num(chain) == (int)path->count;
@@ -66,7 +66,7 @@ static bool followed(const X509_STORE_CTX *context, const usf_candidate *path)
     return same;
 }
 
-usf_status usf_path_check_links(const usf_candidate *path, usf_error *err)
+usf_status usf_path_check_links(const usf_candidate_path *path, usf_error *err)
 {
     for (size_t i = 0; i < path->count; i++)
         USF_TRY(usf_within(check_strength(path->certs[i], i + 1 == path->count, err), err,
@@ -88,13 +88,13 @@ usf_status usf_path_check_links(const usf_candidate *path, usf_error *err)
                              : X509_verify_cert_error_string(X509_STORE_CTX_get_error(context)));
 }
 
-static bool is_anchor_of_others(const usf_candidate *path, size_t position)
+static bool is_anchor_of_others(const usf_candidate_path *path, size_t position)
 {
     return position > 0 && position + 1 == path->count;
 }
 
 /* A path that was ever valid was so when its youngest certificate began. */
-static usf_time latest_beginning(const usf_candidate *path)
+static usf_time latest_beginning(const usf_candidate_path *path)
 {
     usf_time latest = INT64_MIN;
     for (size_t i = 0; i < path->count && !is_anchor_of_others(path, i); i++)
@@ -103,7 +103,7 @@ static usf_time latest_beginning(const usf_candidate *path)
     return latest;
 }
 
-usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time *valid_until,
+usf_status usf_path_check_times(const usf_candidate_path *path, usf_time at, usf_time *valid_until,
                                 usf_error *err)
 {
     usf_time now = usf_time_now();

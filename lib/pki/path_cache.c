@@ -12,7 +12,7 @@ static bool was_verified(const usf_digest *path)
     return usf_digest_equal(&verified_paths[path->bytes[0]], path);
 }
 
-usf_status usf_path_check_links_cached(const usf_candidate *path, usf_error *err)
+usf_status usf_path_check_links_cached(const usf_candidate_path *path, usf_error *err)
 {
     usf_digest each[USF_PATH_MAX_LENGTH];
     usf_digest all;

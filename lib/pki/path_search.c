@@ -13,11 +13,11 @@ typedef struct {
     const usf_trust_query *query;
     const usf_certs *issuers; /* The intermediates that a path may use. May be NULL. */
     const usf_certs *others;  /* Those and the known ones, among which CRLs' signers are sought. */
-    usf_candidate path;
+    usf_candidate_path path;
     usf_time valid_until;
     size_t steps;
-    usf_cert *dead_end; /* The last certificate whose issuer was looked for. */
-    bool too_long;      /* A path was full and had reached no anchor. */
+    usf_cert *last_reached; /* The last certificate whose issuer was looked for. */
+    bool too_long;          /* A path was full and had reached no anchor. */
     bool met_revocation;
     usf_cert *unanchored;  /* The top of an enrolled path that lacks nothing but its anchor. */
     usf_error lacking_crl; /* Of this path; reported only if nothing else is wrong with it. */
@@ -25,12 +25,12 @@ typedef struct {
 } search;
 
 /* Borrows the CA of the path, from position `from` up, that has certified this key at some time. */
-static usf_cert *find_certifier(const usf_candidate *path, size_t from, usf_cert *cert)
+static usf_cert *find_certifier(const usf_candidate_path *path, size_t from, usf_cert *cert)
 {
     for (size_t i = from; i < path->count; i++) {
         if (!usf_cert_names_as_issuer(cert, path->certs[i]))
             continue;
-        usf_candidate branch = {{cert}, 1};
+        usf_candidate_path branch = {{cert}, 1};
         for (size_t j = i; j < path->count; j++)
             branch.certs[branch.count++] = path->certs[j];
         usf_error ignored;
@@ -55,7 +55,7 @@ static bool adds_no_signer(const usf_certs *signers, const usf_cert *cert)
  * a key for the purpose, it signs CRLs with a key that did not sign the certificates in them. */
 static usf_status find_crl_signers(search *self, size_t position, usf_certs *out, usf_error *err)
 {
-    const usf_candidate *path = &self->path;
+    const usf_candidate_path *path = &self->path;
     const X509_NAME *name = X509_get_subject_name(path->certs[position]);
     for (size_t i = position; i < path->count; i++)
         if (X509_NAME_cmp(X509_get_subject_name(path->certs[i]), name) == 0)
@@ -114,7 +114,7 @@ static usf_status check_anchor(const usf_trust *trust, usf_cert *anchor, usf_err
 /* All but a lacking CRL, which it only notes. */
 static usf_status check_path(search *self, usf_error *err)
 {
-    const usf_candidate *path = &self->path;
+    const usf_candidate_path *path = &self->path;
     self->valid_until = INT64_MAX;
     self->lacking_crl.status = USF_OK;
     USF_TRY(usf_path_check_links_cached(path, err));
@@ -193,7 +193,7 @@ static void note_dead_end(search *self)
 /* Depth first. On success the path is the valid one. */
 static bool find_path(search *self)
 {
-    usf_candidate *path = &self->path;
+    usf_candidate_path *path = &self->path;
     if (usf_certs_contain(&self->trust->anchors, path->certs[0]))
         return path_is_valid(self);
     size_t next[USF_PATH_MAX_LENGTH] = {0};
@@ -211,7 +211,7 @@ static bool find_path(search *self)
         next[path->count] = 0;
         path->certs[path->count++] = issuer;
         if (!is_anchor)
-            self->dead_end = issuer;
+            self->last_reached = issuer;
         else if (path_is_valid(self))
             return true;
         else
@@ -236,7 +236,7 @@ static usf_status explain(const search *self, const usf_cert *leaf, usf_error *e
                   "certificate \"%s\" is not trusted: its chain ends at \"%s\", which is not a %s "
                   "trust anchor%s",
                   usf_cert_subject(leaf).text,
-                  usf_cert_issuer(self->unanchored ? self->unanchored : self->dead_end).text,
+                  usf_cert_issuer(self->unanchored ? self->unanchored : self->last_reached).text,
                   self->trust->name, self->trust->origin);
     return usf_hint(err, "supply the intermediate certificates, or check the trust anchors");
 }
@@ -245,8 +245,8 @@ static usf_status explain(const search *self, const usf_cert *leaf, usf_error *e
 static usf_status list_valid(const usf_certs *all, usf_time at, usf_certs *out, usf_error *err)
 {
     for (size_t i = 0; i < all->count; i++)
-        if (usf_path_check_times(&(usf_candidate){{all->items[i]}, 1}, at, &(usf_time){0}, err) ==
-            USF_OK)
+        if (usf_path_check_times(&(usf_candidate_path){{all->items[i]}, 1}, at, &(usf_time){0},
+                                 err) == USF_OK)
             USF_TRY(usf_certs_add(out, all->items[i], err));
     return USF_OK;
 }
@@ -261,14 +261,15 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
         USF_TRY(usf_certs_add_all(&all, &trust->authorities, err));
     }
     const usf_certs *others = all.count ? &all : query->untrusted;
-    search self = {trust, query, query->untrusted, others, .path = {{leaf}, 1}, .dead_end = leaf};
+    search self = {
+        trust, query, query->untrusted, others, .path = {{leaf}, 1}, .last_reached = leaf};
     if (!find_path(&self)) {
         /* A known CA stands in for one that is missing or has expired, never for a revoked one. */
         if (all.count == 0 || self.met_revocation)
             return explain(&self, leaf, err);
         USF_TRY(list_valid(&all, query->at, &valid, err));
         self.issuers = &valid;
-        self.path = (usf_candidate){{leaf}, 1};
+        self.path = (usf_candidate_path){{leaf}, 1};
         self.steps = 0;
         if (!find_path(&self))
             return explain(&self, leaf, err);

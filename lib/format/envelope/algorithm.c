@@ -30,7 +30,7 @@ static bool set_pss(X509_ALGOR *algorithm)
            set_packed(algorithm, NID_rsassaPss, pss, ASN1_ITEM_rptr(RSA_PSS_PARAMS));
 }
 
-usf_status usf_algorithm_set(usf_signer_info *signer, usf_key_type type, usf_error *err)
+usf_status usf_signer_set_algorithms(usf_signer_info *signer, usf_key_type type, usf_error *err)
 {
     bool done =
         X509_ALGOR_set0(signer->digest_algorithm, OBJ_nid2obj(NID_sha256), V_ASN1_UNDEF, NULL) &&
@@ -41,7 +41,7 @@ usf_status usf_algorithm_set(usf_signer_info *signer, usf_key_type type, usf_err
     return done ? USF_OK : usf_fail_memory(err);
 }
 
-bool usf_algorithm_is_sha256(const X509_ALGOR *algorithm)
+bool usf_x509_algor_is_sha256(const X509_ALGOR *algorithm)
 {
     return algorithm && OBJ_obj2nid(algorithm->algorithm) == NID_sha256 &&
            (!algorithm->parameter || algorithm->parameter->type == V_ASN1_NULL);
@@ -63,14 +63,14 @@ static bool is_our_pss(const X509_ALGOR *algorithm)
         return false;
     USF_OWNED(X509_ALGOR) *mask_digest =
         unpack(pss->maskGenAlgorithm, NID_mgf1, ASN1_ITEM_rptr(X509_ALGOR));
-    return usf_algorithm_is_sha256(pss->hashAlgorithm) && usf_algorithm_is_sha256(mask_digest) &&
+    return usf_x509_algor_is_sha256(pss->hashAlgorithm) && usf_x509_algor_is_sha256(mask_digest) &&
            ASN1_INTEGER_get(pss->saltLength) == sizeof(usf_digest) && !pss->trailerField;
 }
 
-bool usf_algorithm_fits(const usf_signer_info *signer, usf_key_type type)
+bool usf_signer_algorithms_fit(const usf_signer_info *signer, usf_key_type type)
 {
     const X509_ALGOR *signature = signer->signature_algorithm;
-    if (!usf_algorithm_is_sha256(signer->digest_algorithm))
+    if (!usf_x509_algor_is_sha256(signer->digest_algorithm))
         return false;
     if (type == USF_KEY_RSA)
         return is_our_pss(signature);
@@ -104,8 +104,7 @@ static bool is_plain_ecdsa(usf_view signature, const EVP_PKEY *key)
     return !der && signature.len == 2 * (((size_t)EVP_PKEY_get_bits(key) + 7) / 8);
 }
 
-usf_status usf_algorithm_check_form(const usf_signer_info *signer, const EVP_PKEY *key,
-                                    usf_error *err)
+usf_status usf_signer_check_form(const usf_signer_info *signer, const EVP_PKEY *key, usf_error *err)
 {
     int digest = OBJ_obj2nid(signer->digest_algorithm->algorithm);
     int kind = EVP_PKEY_get_base_id(key);

@@ -30,7 +30,8 @@ static usf_status parse(usf_view der, usf_content_info **out, usf_certs *certifi
 
 static bool is_known(const usf_signer_info *signer)
 {
-    return usf_algorithm_fits(signer, USF_KEY_P256) || usf_algorithm_fits(signer, USF_KEY_RSA);
+    return usf_signer_algorithms_fit(signer, USF_KEY_P256) ||
+           usf_signer_algorithms_fit(signer, USF_KEY_RSA);
 }
 
 /* Borrows the certificate that the signer names, byte for byte as we write it; or leaves NULL. */
@@ -76,7 +77,7 @@ static usf_status check_frame(const usf_signed_data *data, const usf_signer_info
 {
     bool lists_digest = false;
     for (int i = 0; i < sk_X509_ALGOR_num(data->digest_algorithms); i++)
-        lists_digest |= usf_algorithm_is_sha256(sk_X509_ALGOR_value(data->digest_algorithms, i));
+        lists_digest |= usf_x509_algor_is_sha256(sk_X509_ALGOR_value(data->digest_algorithms, i));
     if (data->version != 3 || signer->version != 1 || !lists_digest)
         return malformed("has a wrong version number or list of digest algorithms", err);
     return USF_OK;
@@ -92,7 +93,7 @@ static usf_status check_signature(const usf_signer_info *signer, const usf_cert 
         return usf_fail(err, USF_REJECTED, "weak-key",
                         "the RSA key has %d bits; a Producer key needs %d or more",
                         EVP_PKEY_get_bits(key), PRODUCER_RSA_MIN_BITS);
-    if (!usf_algorithm_fits(signer, type))
+    if (!usf_signer_algorithms_fit(signer, type))
         return usf_fail(err, USF_REJECTED, "bad-signature", "its algorithm does not fit the key");
     USF_OWNED(usf_buf) attributes = {0};
     USF_TRY(usf_der_encode(signer->attributes, ASN1_ITEM_rptr(usf_attributes), &attributes, err));

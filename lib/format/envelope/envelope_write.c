@@ -22,7 +22,7 @@ static usf_status make_signer(const usf_signature *signature, usf_signer_info **
     const usf_cert *cert = signature->chain.items[0];
     usf_key_type type;
     USF_TRY(usf_public_key_type(X509_get0_pubkey(cert), &type, err));
-    USF_TRY(usf_algorithm_set(signer, type, err));
+    USF_TRY(usf_signer_set_algorithms(signer, type, err));
     USF_TRY(usf_signer_set_id(signer, cert, err));
     *out = USF_TAKE(signer);
     return USF_OK;

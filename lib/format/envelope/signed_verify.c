@@ -57,7 +57,7 @@ static usf_status verify_signer(usf_signed *document, usf_signer_info *signer, u
         return USF_OK;
     }
     ERR_clear_error();
-    USF_TRY(usf_algorithm_check_form(signer, X509_get0_pubkey(cert), err));
+    USF_TRY(usf_signer_check_form(signer, X509_get0_pubkey(cert), err));
     return usf_fail(err, USF_REJECTED, "bad-signature",
                     "the signature of \"%s\" does not verify: the document was altered, or signed "
                     "with another key",

@@ -2,12 +2,12 @@
 
 #include <string.h>
 
-void usf_sheet_cleanup(usf_sheet *sheet)
+void usf_csv_reader_cleanup(usf_csv_reader *reader)
 {
-    if (sheet->started)
-        csv_free(&sheet->parser);
-    free(sheet->row.cells.items);
-    usf_buf_cleanup(&sheet->text);
+    if (reader->started)
+        csv_free(&reader->parser);
+    free(reader->row.cells.items);
+    usf_buf_cleanup(&reader->text);
 }
 
 static usf_view trim(usf_view cell)
@@ -39,10 +39,10 @@ static usf_view trim(usf_view cell)
 
 static void end_cell(void *bytes, size_t len, void *context)
 {
-    usf_sheet *sheet = context;
+    usf_csv_reader *reader = context;
     usf_view cell = trim((usf_view){bytes, len});
     uint8_t *space = NULL;
-    if (usf_buf_extend(&sheet->text, cell.len + 1, &space, &sheet->failure) != USF_OK)
+    if (usf_buf_extend(&reader->text, cell.len + 1, &space, &reader->failure) != USF_OK)
         return;
     for (size_t i = 0; i < cell.len; i++)
         space[i] = cell.data[i] ? cell.data[i] : '?';
@@ -51,80 +51,80 @@ static void end_cell(void *bytes, size_t len, void *context)
 
 static void end_row(__attribute__((unused)) int terminator, void *context)
 {
-    ((usf_sheet *)context)->row_ended = true;
+    ((usf_csv_reader *)context)->row_ended = true;
 }
 
-static usf_status yield_row(usf_sheet *sheet, usf_error *err)
+static usf_status yield_row(usf_csv_reader *reader, usf_error *err)
 {
-    if (sheet->failure.status != USF_OK) {
-        *err = sheet->failure;
+    if (reader->failure.status != USF_OK) {
+        *err = reader->failure;
         return usf_failure(err);
     }
-    if (!sheet->row_ended)
+    if (!reader->row_ended)
         return USF_OK;
-    usf_sheet_row *row = &sheet->row;
+    usf_csv_row *row = &reader->row;
     row->cells.count = 0;
-    const char *text = usf_buf_text(&sheet->text);
-    for (size_t at = 0; at < sheet->text.len; at += strlen(text + at) + 1)
+    const char *text = usf_buf_text(&reader->text);
+    for (size_t at = 0; at < reader->text.len; at += strlen(text + at) + 1)
         USF_TRY(usf_list_push(&row->cells, text + at, err));
     row->width = row->cells.count;
     while (row->cells.count > 0 && !*row->cells.items[row->cells.count - 1])
         row->cells.count--;
     if (row->cells.count > 0)
-        USF_TRY(sheet->visit(sheet->context, row, err));
-    usf_buf_truncate(&sheet->text, 0);
-    sheet->row_ended = false;
-    sheet->row_size = 0;
+        USF_TRY(reader->visit(reader->context, row, err));
+    usf_buf_truncate(&reader->text, 0);
+    reader->row_ended = false;
+    reader->row_size = 0;
     return USF_OK;
 }
 
 /* The piece has no line end but, perhaps, its last byte; so it ends at most one row. */
-static usf_status read_piece(usf_sheet *sheet, usf_view piece, usf_error *err)
+static usf_status read_piece(usf_csv_reader *reader, usf_view piece, usf_error *err)
 {
-    if (sheet->row_size == 0)
-        sheet->row.line = sheet->lines_ended + 1;
-    sheet->row_size += piece.len;
-    if (sheet->row_size > USF_SHEET_MAX_ROW_SIZE)
+    if (reader->row_size == 0)
+        reader->row.line = reader->lines_ended + 1;
+    reader->row_size += piece.len;
+    if (reader->row_size > USF_SHEET_MAX_ROW_SIZE)
         return usf_fail(err, USF_MALFORMED, "malformed-csv",
                         "a quote is not closed, or the row is longer than the limit of %zu bytes",
                         USF_SHEET_MAX_ROW_SIZE);
-    if (csv_parse(&sheet->parser, piece.data, piece.len, end_cell, end_row, sheet) != piece.len)
+    if (csv_parse(&reader->parser, piece.data, piece.len, end_cell, end_row, reader) != piece.len)
         return usf_fail_memory(err);
     uint8_t last = piece.data[piece.len - 1];
-    bool follows_return = piece.len == 1 && sheet->previous == '\r';
-    sheet->lines_ended += last == '\r' || (last == '\n' && !follows_return);
-    sheet->previous = last;
-    return yield_row(sheet, err);
+    bool follows_return = piece.len == 1 && reader->previous == '\r';
+    reader->lines_ended += last == '\r' || (last == '\n' && !follows_return);
+    reader->previous = last;
+    return yield_row(reader, err);
 }
 
-static usf_status write_to_sheet(void *sheet, usf_view text, usf_error *err)
+static usf_status write_to_reader(void *reader, usf_view text, usf_error *err)
 {
     while (text.len > 0) {
         size_t len = 1;
         while (len < text.len && text.data[len - 1] != '\r' && text.data[len - 1] != '\n')
             len++;
-        USF_TRY(read_piece(sheet, usf_view_slice(text, 0, len), err));
+        USF_TRY(read_piece(reader, usf_view_slice(text, 0, len), err));
         text = usf_view_slice(text, len, SIZE_MAX);
     }
     return USF_OK;
 }
 
-usf_sink usf_sheet_sink(usf_sheet *sheet)
+usf_sink usf_csv_reader_sink(usf_csv_reader *reader)
 {
-    if (!sheet->started) {
+    if (!reader->started) {
         /* Not strict, so that an inch mark in a note is no fault. */
-        csv_init(&sheet->parser, CSV_REPALL_NL);
-        csv_set_delim(&sheet->parser, (unsigned char)sheet->separator);
-        csv_set_blk_size(&sheet->parser, 16 * USF_KIB);
-        sheet->started = true;
+        csv_init(&reader->parser, CSV_REPALL_NL);
+        csv_set_delim(&reader->parser, (unsigned char)reader->separator);
+        csv_set_blk_size(&reader->parser, 16 * USF_KIB);
+        reader->started = true;
     }
-    return (usf_sink){write_to_sheet, sheet};
+    return (usf_sink){write_to_reader, reader};
 }
 
-usf_status usf_sheet_finish(usf_sheet *sheet, usf_error *err)
+usf_status usf_csv_reader_finish(usf_csv_reader *reader, usf_error *err)
 {
-    csv_set_opts(&sheet->parser, CSV_STRICT | CSV_STRICT_FINI);
-    if (csv_fini(&sheet->parser, end_cell, end_row, sheet) != 0)
+    csv_set_opts(&reader->parser, CSV_STRICT | CSV_STRICT_FINI);
+    if (csv_fini(&reader->parser, end_cell, end_row, reader) != 0)
         return usf_fail(err, USF_MALFORMED, "malformed-csv", "a quote is not closed");
-    return yield_row(sheet, err);
+    return yield_row(reader, err);
 }

@@ -12,28 +12,28 @@ typedef struct {
     /* Without the spaces around them, and with '?' for a NUL. Empty ones at the end are dropped. */
     USF_LIST(const char *) cells;
     size_t width; /* With those. */
-} usf_sheet_row;
+} usf_csv_row;
 
 /* Set the first three members, and zero the rest. */
 typedef struct {
     char separator;
     /* Gets each row that is not empty. The cells are lent for the call. */
-    usf_status (*visit)(void *context, const usf_sheet_row *row, usf_error *err);
+    usf_status (*visit)(void *context, const usf_csv_row *row, usf_error *err);
     void *context;
 
     struct csv_parser parser;
     size_t lines_ended;
-    usf_sheet_row row;
+    usf_csv_row row;
     size_t row_size;
     usf_buf text; /* The row's cells, each with its NUL. */
     usf_error failure;
     uint8_t previous;
     bool started;
     bool row_ended;
-} usf_sheet;
+} usf_csv_reader;
 
-void usf_sheet_cleanup(usf_sheet *sheet);
+void usf_csv_reader_cleanup(usf_csv_reader *reader);
 /* Takes text in pieces that may end anywhere. After a failure, `row.line` is its place. */
-usf_sink usf_sheet_sink(usf_sheet *sheet);
+usf_sink usf_csv_reader_sink(usf_csv_reader *reader);
 /* Yields a last row that has no line end. Fails if a quote is still open. */
-usf_status usf_sheet_finish(usf_sheet *sheet, usf_error *err);
+usf_status usf_csv_reader_finish(usf_csv_reader *reader, usf_error *err);

@@ -50,7 +50,7 @@ static void fleet_cleanup(fleet *self)
     usf_items_cleanup(&self->parts);
 }
 
-static bool read_header(const usf_sheet_row *row, header *out)
+static bool read_header(const usf_csv_row *row, header *out)
 {
     *out = (header){row->line, row->width, {ABSENT, ABSENT, ABSENT}};
     for (size_t column = 0; column < COLUMN_COUNT; column++) {
@@ -67,7 +67,7 @@ static bool read_header(const usf_sheet_row *row, header *out)
     return true;
 }
 
-static usf_status note_header(void *context, const usf_sheet_row *row,
+static usf_status note_header(void *context, const usf_csv_row *row,
                               __attribute__((unused)) usf_error *err)
 {
     header *first = context;
@@ -82,8 +82,8 @@ static usf_status find_header(fleet *self, usf_view text, usf_error *err)
 {
     for (const char *separator = ",;\t|"; *separator; separator++) {
         header found = {0};
-        USF_OWNED(usf_sheet) sheet = {*separator, note_header, &found};
-        usf_sink sink = usf_sheet_sink(&sheet);
+        USF_OWNED(usf_csv_reader) reader = {*separator, note_header, &found};
+        usf_sink sink = usf_csv_reader_sink(&reader);
         USF_TRY(sink.write(sink.context, text, err));
         USF_TRY(sink.write(sink.context, usf_view_text("\n"), err));
         if (found.line && (!self->header.line || found.line < self->header.line)) {
@@ -135,7 +135,7 @@ static bool hides_a_row(const char *cell, char separator)
     return false;
 }
 
-static usf_status check_shape(const fleet *self, const usf_sheet_row *row, usf_error *err)
+static usf_status check_shape(const fleet *self, const usf_csv_row *row, usf_error *err)
 {
     bool above_header = row->line < self->header.line;
     for (size_t i = 0; i < row->cells.count; i++) {
@@ -155,7 +155,7 @@ static usf_status check_shape(const fleet *self, const usf_sheet_row *row, usf_e
     return USF_OK;
 }
 
-static usf_status read_cells(const fleet *self, const usf_sheet_row *row, usf_vin *vin,
+static usf_status read_cells(const fleet *self, const usf_csv_row *row, usf_vin *vin,
                              usf_item *item, usf_error *err)
 {
     const char *cells[COLUMN_COUNT];
@@ -172,7 +172,7 @@ static usf_status read_cells(const fleet *self, const usf_sheet_row *row, usf_vi
 }
 
 /* The title, the header, or the same header again where files were joined. */
-static bool is_heading(const fleet *self, const usf_sheet_row *row)
+static bool is_heading(const fleet *self, const usf_csv_row *row)
 {
     header again;
     return row->line <= self->header.line ||
@@ -180,7 +180,7 @@ static bool is_heading(const fleet *self, const usf_sheet_row *row)
             memcmp(again.columns, self->header.columns, sizeof again.columns) == 0);
 }
 
-static usf_status read_row(void *context, const usf_sheet_row *row, usf_error *err)
+static usf_status read_row(void *context, const usf_csv_row *row, usf_error *err)
 {
     fleet *self = context;
     usf_error problem;
@@ -202,17 +202,17 @@ static usf_status read_row(void *context, const usf_sheet_row *row, usf_error *e
     return usf_sorter_add(self->rows, text, err);
 }
 
-static usf_status stream_rows(usf_view head, usf_fd fd, usf_sheet *sheet, usf_error *err)
+static usf_status stream_rows(usf_view head, usf_fd fd, usf_csv_reader *reader, usf_error *err)
 {
     size_t mark_len = 0;
     const char *encoding = usf_text_encoding(head, &mark_len);
     USF_OWNED(usf_decoder) *decoder = NULL;
-    USF_TRY(usf_decoder_new(encoding, usf_sheet_sink(sheet), &decoder, err));
+    USF_TRY(usf_decoder_new(encoding, usf_csv_reader_sink(reader), &decoder, err));
     usf_sink sink = usf_decoder_sink(decoder);
     USF_TRY(sink.write(sink.context, usf_view_slice(head, mark_len, SIZE_MAX), err));
     USF_TRY(usf_fd_stream(fd, UINT64_MAX, sink, NULL, err));
     USF_TRY(usf_decoder_finish(decoder, err));
-    return usf_sheet_finish(sheet, err);
+    return usf_csv_reader_finish(reader, err);
 }
 
 /* Every cell that we read is ASCII, so an unmarked file's code page does not matter. */
@@ -229,11 +229,11 @@ static usf_status read_rows(fleet *self, usf_error *err)
         return usf_failure(err);
     USF_TRY(find_header(self, usf_buf_view(&text), err));
 
-    USF_OWNED(usf_sheet) sheet = {self->separator, read_row, self};
-    if (stream_rows(usf_buf_view(&head), fd, &sheet, err) != USF_OK) {
+    USF_OWNED(usf_csv_reader) reader = {self->separator, read_row, self};
+    if (stream_rows(usf_buf_view(&head), fd, &reader, err) != USF_OK) {
         if (err->status == USF_MALFORMED)
             usf_text_copy(err->code, sizeof err->code, MALFORMED);
-        return usf_within(usf_failure(err), err, "%s:%zu", self->path, sheet.row.line);
+        return usf_within(usf_failure(err), err, "%s:%zu", self->path, reader.row.line);
     }
     if (self->row_count == 0)
         return usf_fail(err, USF_MALFORMED, MALFORMED, "%s: there is no row below the header",

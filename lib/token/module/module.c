@@ -138,7 +138,7 @@ usf_status usf_module_restart(usf_module *module, usf_error *err)
 
 /* The module's file is the one thing that all its users on a host can open. Any of them could hold
  * the lock for ever, so after the wait we go on without it. */
-usf_fd usf_module_take_turn(const usf_module *module, int64_t timeout_ms)
+usf_fd usf_module_lock_host(const usf_module *module, int64_t timeout_ms)
 {
     usf_fd fd = open(module->path, O_RDONLY | O_CLOEXEC);
     int64_t deadline_ms = usf_clock_ms() + timeout_ms;

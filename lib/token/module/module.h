@@ -45,4 +45,4 @@ void usf_module_end_exclusive(usf_module *module);
 usf_status usf_module_restart(usf_module *module, usf_error *err);
 
 /* Keeps other processes from starting the module or logging in until the result is closed. */
-usf_fd usf_module_take_turn(const usf_module *module, int64_t timeout_ms);
+usf_fd usf_module_lock_host(const usf_module *module, int64_t timeout_ms);

@@ -66,7 +66,7 @@ usf_status usf_object_generate_pair(usf_session *session, usf_shape shape, usf_a
     USF_TRY(usf_key_new(session, shape.type, true, &public_key, err));
     CK_MECHANISM mechanism = {shape.type == CKK_EC ? CKM_EC_KEY_PAIR_GEN
                                                    : CKM_RSA_PKCS_KEY_PAIR_GEN};
-    session->pace = shape.type == CKK_RSA ? USF_PACE_SLOW : USF_PACE_USUAL;
+    session->timeout_class = shape.type == CKK_RSA ? USF_TIMEOUT_SLOW : USF_TIMEOUT_USUAL;
     CK_RV result = usf_p11_raw(session, C_GenerateKeyPair, &mechanism, public_template.items,
                                public_template.count, private_template.items,
                                private_template.count, &public_key->handle, &key->handle);

@@ -32,7 +32,7 @@ usf_status usf_object_search(usf_session *session, usf_template *template, usf_h
         USF_TRY(usf_p11(session, err, C_FindObjects, batch, USF_COUNT(batch), &count));
         for (size_t i = 0; i < count; i++)
             if (usf_list_push(out, batch[i], err) != USF_OK) {
-                session->spoilt = true;
+                session->must_close = true;
                 return usf_failure(err);
             }
     }

@@ -159,7 +159,7 @@ usf_status usf_protection_confirm(usf_key *key, usf_shape shape, const char *fun
     if (result == CKR_OK)
         return usf_failure(err);
     /* Closing the session at least takes a session object with it. */
-    key->session->spoilt = true;
+    key->session->must_close = true;
     usf_error_prefix(err, "a key that failed its check could not be destroyed (%s)",
                      usf_result_name(result).text);
     return usf_failure(err);

@@ -9,26 +9,27 @@
 /* A token with a module to itself, and no login. */
 typedef struct {
     usf_token *token;
-    usf_fd turn;
-} visit;
+    usf_fd host_lock;
+} bare_token;
 
-static void visit_cleanup(visit *self)
+static void bare_token_cleanup(bare_token *self)
 {
     if (self->token) {
-        usf_session_close(&self->token->anchor);
+        usf_session_close(&self->token->login_session);
         usf_token_free(self->token);
     }
-    usf_fd_cleanup(&self->turn);
+    usf_fd_cleanup(&self->host_lock);
 }
 
 /* Finds the token that has the URI's label, or else a blank one. */
-static usf_status visit_begin(const usf_token_settings *settings, visit *out, usf_error *err)
+static usf_status open_bare_token(const usf_token_settings *settings, bare_token *out,
+                                  usf_error *err)
 {
     USF_TRY(usf_token_new(settings, &out->token, err));
     usf_token *token = out->token;
     if (token->module->initialised)
         return usf_fail(err, USF_INTERNAL, "module-in-use", "%s is in use", token->module->path);
-    out->turn = usf_module_take_turn(token->module, token->settings.timeout_ms);
+    out->host_lock = usf_module_lock_host(token->module, token->settings.timeout_ms);
     USF_TRY(usf_token_start_module(token, err));
     if (usf_token_locate(token, false, err) == USF_OK)
         return USF_OK;
@@ -66,8 +67,8 @@ usf_status usf_token_inspect(const usf_token_settings *settings, usf_token_state
                              usf_error *err)
 {
     usf_token_settings anonymous = without_pin(settings);
-    USF_OWNED(visit) self = {.turn = -1};
-    USF_TRY(visit_begin(&anonymous, &self, err));
+    USF_OWNED(bare_token) self = {.host_lock = -1};
+    USF_TRY(open_bare_token(&anonymous, &self, err));
     *out = state_of(self.token);
     return USF_OK;
 }
@@ -76,11 +77,11 @@ usf_status usf_token_shows_key(const usf_token_settings *settings, const char *l
                                usf_error *err)
 {
     usf_token_settings anonymous = without_pin(settings);
-    USF_OWNED(visit) self = {.turn = -1};
+    USF_OWNED(bare_token) self = {.host_lock = -1};
     USF_OWNED(usf_handles) keys = {0};
-    USF_TRY(visit_begin(&anonymous, &self, err));
-    USF_TRY(usf_session_open(&self.token->anchor, err));
-    USF_TRY(usf_object_search_label(&self.token->anchor, CKO_PUBLIC_KEY, label, &keys, err));
+    USF_TRY(open_bare_token(&anonymous, &self, err));
+    USF_TRY(usf_session_open(&self.token->login_session, err));
+    USF_TRY(usf_object_search_label(&self.token->login_session, CKO_PUBLIC_KEY, label, &keys, err));
     *out = keys.count > 0;
     return USF_OK;
 }
@@ -121,25 +122,25 @@ static usf_status give_label(usf_token *token, const usf_secret *officer_pin, us
     bool has_factory_pin = state_of(token).has_factory_pin;
     if (has_factory_pin)
         USF_TRY(usf_login_guard(token, CKU_SO, err));
-    token->anchor.pace = USF_PACE_SLOW;
-    CK_RV result = usf_p11_module_raw(&token->anchor, C_InitToken, token->slot,
+    token->login_session.timeout_class = USF_TIMEOUT_SLOW;
+    CK_RV result = usf_p11_module_raw(&token->login_session, C_InitToken, token->slot,
                                       (CK_UTF8CHAR *)officer_pin->bytes, officer_pin->len, label);
     if (result == CKR_FUNCTION_NOT_SUPPORTED) {
-        (void)usf_p11_check(&token->anchor, "C_InitToken", result, err);
+        (void)usf_p11_check(&token->login_session, "C_InitToken", result, err);
         return usf_hint(err, "initialise it, and give it a user, with the vendor's tool");
     }
     USF_TRY(has_factory_pin || result == CKR_PIN_INCORRECT
                 ? usf_login_check(token, "C_InitToken", CKU_SO, result, err)
-                : usf_p11_check(&token->anchor, "C_InitToken", result, err));
+                : usf_p11_check(&token->login_session, "C_InitToken", result, err));
     /* A blank SoftHSM token calls its officer's PIN locked. */
-    return usf_p11_module(&token->anchor, err, C_GetTokenInfo, token->slot, &token->info);
+    return usf_p11_module(&token->login_session, err, C_GetTokenInfo, token->slot, &token->info);
 }
 
 usf_status usf_token_initialise(const usf_token_settings *settings, const usf_secret *officer_pin,
                                 bool cut_off, usf_error *err)
 {
-    USF_OWNED(visit) self = {.turn = -1};
-    USF_TRY(visit_begin(settings, &self, err));
+    USF_OWNED(bare_token) self = {.host_lock = -1};
+    USF_TRY(open_bare_token(settings, &self, err));
     usf_token *token = self.token;
     usf_token_state state = state_of(token);
     /* tpm2-pkcs11 claims a user PIN from the moment that it has its label. */
@@ -158,9 +159,9 @@ usf_status usf_token_initialise(const usf_token_settings *settings, const usf_se
     }
     /* NSS has no officer: a new database takes the empty PIN. */
     static const usf_secret empty;
-    USF_TRY(usf_session_open(&token->anchor, err));
+    USF_TRY(usf_session_open(&token->login_session, err));
     USF_TRY(usf_login_as(token, CKU_SO, state.has_officer ? officer_pin : &empty, err));
-    return usf_p11(&token->anchor, err, C_InitPIN, token->pin->bytes, token->pin->len);
+    return usf_p11(&token->login_session, err, C_InitPIN, token->pin->bytes, token->pin->len);
 }
 
 usf_status usf_token_initialise_alone(const usf_token_settings *settings, const char *memo,
@@ -194,16 +195,16 @@ usf_status usf_token_initialise_alone(const usf_token_settings *settings, const 
 usf_status usf_token_change_pin(const usf_token_settings *settings, bool officer,
                                 const usf_secret *new_pin, usf_error *err)
 {
-    USF_OWNED(visit) self = {.turn = -1};
-    USF_TRY(visit_begin(settings, &self, err));
+    USF_OWNED(bare_token) self = {.host_lock = -1};
+    USF_TRY(open_bare_token(settings, &self, err));
     usf_token *token = self.token;
     usf_token_state state = state_of(token);
     if (state.blank)
         return usf_token_locate(token, false, err);
     if (officer ? !state.has_officer : !state.has_user_pin && !state.demands_login)
         return USF_OK;
-    USF_TRY(usf_session_open(&token->anchor, err));
+    USF_TRY(usf_session_open(&token->login_session, err));
     USF_TRY(usf_login_as(token, officer ? CKU_SO : CKU_USER, token->pin, err));
-    return usf_p11(&token->anchor, err, C_SetPIN, token->pin->bytes, token->pin->len,
+    return usf_p11(&token->login_session, err, C_SetPIN, token->pin->bytes, token->pin->len,
                    (CK_UTF8CHAR *)new_pin->bytes, new_pin->len);
 }

@@ -9,10 +9,11 @@
 void usf_p11_begin(usf_session *session, const char *function)
 {
     const usf_token *token = session->token;
-    int64_t given_ms = session->pace == USF_PACE_STARTING ? token->starting_ms
-                       : session->pace == USF_PACE_SLOW   ? token->settings.timeout_ms * SLOW_FACTOR
-                                                          : token->settings.timeout_ms;
-    session->pace = USF_PACE_USUAL;
+    int64_t given_ms = session->timeout_class == USF_TIMEOUT_STARTING ? token->starting_ms
+                       : session->timeout_class == USF_TIMEOUT_SLOW
+                           ? token->settings.timeout_ms * SLOW_FACTOR
+                           : token->settings.timeout_ms;
+    session->timeout_class = USF_TIMEOUT_USUAL;
     atomic_store_explicit(&session->given_ms, given_ms, memory_order_relaxed);
     atomic_store_explicit(&session->function, function, memory_order_relaxed);
     atomic_store_explicit(&session->due_ms, usf_clock_ms() + given_ms, memory_order_release);
@@ -32,7 +33,7 @@ usf_status usf_p11_check(usf_session *session, const char *function, CK_RV resul
     if (result == CKR_OK)
         return USF_OK;
     usf_blame blamed = usf_result_blame(result);
-    session->spoilt = true;
+    session->must_close = true;
     session->lost |= blamed == USF_BLAME_LOSS || blamed == USF_BLAME_UNCLEAR;
     bool passing = blamed != USF_BLAME_REQUEST && blamed != USF_BLAME_INPUT;
     return usf_fail(err, passing ? USF_UNAVAILABLE : USF_INTERNAL,
@@ -51,7 +52,7 @@ usf_status usf_p11_check_input(usf_session *session, const char *function, CK_RV
         USF_TRY(usf_session_ping(session, err));
     else if (blamed != USF_BLAME_INPUT)
         return usf_p11_check(session, function, result, err);
-    session->spoilt = true;
+    session->must_close = true;
     return usf_fail(err, USF_REJECTED, code, "it is damaged, or was made for another key (%s: %s)",
                     function, usf_result_name(result).text);
 }
@@ -60,7 +61,7 @@ usf_status usf_p11_check_input(usf_session *session, const char *function, CK_RV
 usf_status usf_session_open(usf_session *session, usf_error *err)
 {
     CK_SESSION_HANDLE handle = CK_INVALID_HANDLE;
-    session->spoilt = session->lost = false;
+    session->must_close = session->lost = false;
     CK_RV result = usf_p11_module_raw(session, C_OpenSession, session->token->slot,
                                       CKF_SERIAL_SESSION | CKF_RW_SESSION, NULL, NULL, &handle);
     if (usf_p11_check(session, "C_OpenSession", result, err) != USF_OK)

@@ -29,7 +29,7 @@ static usf_status make_pool(usf_token *token, usf_error *err)
     USF_TRY(usf_new(&token->sessions, size, err));
     USF_TRY(usf_new(&token->idle, size, err));
     TAILQ_INIT(&token->borrowers);
-    token->anchor.call = token->module->call;
+    token->login_session.call = token->module->call;
     for (size_t i = 0; i < size; i++) {
         token->sessions[i].token = token;
         token->sessions[i].call = token->module->call;
@@ -41,7 +41,7 @@ static usf_status make_pool(usf_token *token, usf_error *err)
 void usf_token_free(usf_token *token)
 {
     if (token->module) {
-        usf_p11_begin(&token->anchor, "C_Finalize");
+        usf_p11_begin(&token->login_session, "C_Finalize");
         usf_module_cleanup(&token->module);
     }
     usf_watch_remove(token);
@@ -58,7 +58,7 @@ void usf_token_free(usf_token *token)
 static usf_status fill(usf_token *token, const usf_token_settings *settings, usf_error *err)
 {
     pthread_mutex_init(&token->refs_mutex, NULL);
-    token->anchor.token = token;
+    token->login_session.token = token;
     usf_token_settings *own = &token->settings;
     *own = *settings;
     own->module = own->module_parameters = own->uri = own->pin_file = NULL;
@@ -91,10 +91,10 @@ usf_status usf_token_new(const usf_token_settings *settings, usf_token **out, us
 
 usf_status usf_token_start_module(usf_token *token, usf_error *err)
 {
-    token->anchor.pace = USF_PACE_STARTING;
-    usf_p11_begin(&token->anchor, "C_Initialize");
+    token->login_session.timeout_class = USF_TIMEOUT_STARTING;
+    usf_p11_begin(&token->login_session, "C_Initialize");
     usf_status status = usf_module_restart(token->module, err);
-    usf_p11_end(&token->anchor, CKR_OK);
+    usf_p11_end(&token->login_session, CKR_OK);
     return status;
 }
 
@@ -103,9 +103,9 @@ static bool slot_fits(usf_token *token, CK_SLOT_ID slot, bool blank, CK_TOKEN_IN
     CK_SLOT_ID wanted = p11_kit_uri_get_slot_id(token->uri);
     CK_SLOT_INFO slot_info;
     if ((wanted != (CK_SLOT_ID)-1 && wanted != slot) ||
-        usf_p11_module_raw(&token->anchor, C_GetSlotInfo, slot, &slot_info) != CKR_OK ||
+        usf_p11_module_raw(&token->login_session, C_GetSlotInfo, slot, &slot_info) != CKR_OK ||
         !p11_kit_uri_match_slot_info(token->uri, &slot_info) ||
-        usf_p11_module_raw(&token->anchor, C_GetTokenInfo, slot, info) != CKR_OK)
+        usf_p11_module_raw(&token->login_session, C_GetTokenInfo, slot, info) != CKR_OK)
         return false;
     if (!(info->flags & CKF_TOKEN_INITIALIZED) != blank)
         return false;
@@ -117,13 +117,13 @@ static bool slot_fits(usf_token *token, CK_SLOT_ID slot, bool blank, CK_TOKEN_IN
 
 usf_status usf_token_locate(usf_token *token, bool blank, usf_error *err)
 {
-    usf_session *anchor = &token->anchor;
+    usf_session *login_session = &token->login_session;
     CK_ULONG count = 0;
     USF_OWNED(CK_SLOT_ID) *slots = NULL;
-    USF_TRY(usf_p11_module(anchor, err, C_GetInfo, &token->module_info));
-    USF_TRY(usf_p11_module(anchor, err, C_GetSlotList, CK_TRUE, NULL, &count));
+    USF_TRY(usf_p11_module(login_session, err, C_GetInfo, &token->module_info));
+    USF_TRY(usf_p11_module(login_session, err, C_GetSlotList, CK_TRUE, NULL, &count));
     USF_TRY(usf_new(&slots, count, err));
-    USF_TRY(usf_p11_module(anchor, err, C_GetSlotList, CK_TRUE, slots, &count));
+    USF_TRY(usf_p11_module(login_session, err, C_GetSlotList, CK_TRUE, slots, &count));
     bool module_fits = p11_kit_uri_match_module_info(token->uri, &token->module_info);
     size_t found = 0;
     for (size_t i = 0; module_fits && i < count; i++) {
@@ -176,17 +176,17 @@ static void forget_pin(usf_token *token)
 static usf_status open_and_log_in(usf_token *token, bool reload, usf_error *err)
 {
     usf_module *module = token->module;
-    USF_OWNED(usf_fd) turn = usf_module_take_turn(module, token->settings.timeout_ms);
+    USF_OWNED(usf_fd) host_lock = usf_module_lock_host(module, token->settings.timeout_ms);
     if (reload || !module->initialised)
         USF_TRY(usf_token_start_module(token, err));
     USF_TRY(usf_token_locate(token, false, err));
     if (usf_login_lacks_pin(token)) {
         /* Other processes need not wait while somebody types. */
-        usf_fd_cleanup(&turn);
+        usf_fd_cleanup(&host_lock);
         USF_TRY(usf_login_ask(token, err));
-        turn = usf_module_take_turn(module, token->settings.timeout_ms);
+        host_lock = usf_module_lock_host(module, token->settings.timeout_ms);
     }
-    USF_TRY(usf_session_open(&token->anchor, err));
+    USF_TRY(usf_session_open(&token->login_session, err));
     return usf_login_user(token, err);
 }
 
@@ -197,7 +197,7 @@ usf_status usf_token_connect(usf_token *token, bool reload, usf_error *err)
                         "token %s refused the PIN, which is not tried again before a restart",
                         token->name);
     token->generation = 0;
-    token->anchor.handle = CK_INVALID_HANDLE;
+    token->login_session.handle = CK_INVALID_HANDLE;
     for (int64_t i = 0; i < token->settings.sessions; i++)
         token->sessions[i].handle = CK_INVALID_HANDLE;
     if (token->pin_file && !token->pin)
@@ -205,15 +205,15 @@ usf_status usf_token_connect(usf_token *token, bool reload, usf_error *err)
     usf_status status = open_and_log_in(token, reload, err);
     forget_pin(token);
     if (status != USF_OK) {
-        usf_session_close(&token->anchor);
+        usf_session_close(&token->login_session);
         return usf_failure(err);
     }
     if (!token->settings.reload_after)
         token->settings.reload_after =
             usf_token_is_softhsm(token) ? SOFTHSM_RELOAD_AFTER : INT64_MAX;
     if (token->key_hooks)
-        token->key_hooks->find_again(&token->anchor);
-    if (token->anchor.lost)
+        token->key_hooks->find_again(&token->login_session);
+    if (token->login_session.lost)
         return usf_fail(err, USF_UNAVAILABLE, "token-unavailable",
                         "token %s failed while its keys were looked for", token->name);
     token->generation = token->module->generation;

@@ -109,7 +109,7 @@ static void close_sessions(usf_token *token)
     pthread_mutex_unlock(&module->mutex);
     for (int64_t i = 0; i < token->settings.sessions; i++)
         usf_session_close(&token->sessions[i]);
-    usf_session_close(&token->anchor);
+    usf_session_close(&token->login_session);
     pthread_mutex_lock(&module->mutex);
     module->lent--;
     pthread_cond_broadcast(&module->changed);

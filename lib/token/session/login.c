@@ -43,7 +43,7 @@ usf_status usf_login_check(usf_token *token, const char *function, CK_USER_TYPE 
     }
     if (token->pin_has_worked && !token->pin_in_doubt && !blames_pin(result)) {
         token->pin_in_doubt = true;
-        return usf_p11_check(&token->anchor, function, result, err);
+        return usf_p11_check(&token->login_session, function, result, err);
     }
     token->pin_refused = true;
     usf_error_set(err, USF_UNAUTHENTICATED, result == CKR_PIN_LOCKED ? "pin-locked" : "wrong-pin",
@@ -57,8 +57,8 @@ usf_status usf_login_check(usf_token *token, const char *function, CK_USER_TYPE 
 
 static CK_RV call_login(usf_token *token, CK_USER_TYPE user, const usf_secret *pin)
 {
-    token->anchor.pace = pin ? USF_PACE_STARTING : USF_PACE_SLOW;
-    return usf_p11_raw(&token->anchor, C_Login, user, pin ? (CK_UTF8CHAR *)pin->bytes : NULL,
+    token->login_session.timeout_class = pin ? USF_TIMEOUT_STARTING : USF_TIMEOUT_SLOW;
+    return usf_p11_raw(&token->login_session, C_Login, user, pin ? (CK_UTF8CHAR *)pin->bytes : NULL,
                        pin ? pin->len : 0);
 }
 
@@ -103,7 +103,7 @@ usf_status usf_login_user(usf_token *token, usf_error *err)
         return USF_OK;
     USF_TRY(usf_login_check(token, "C_Login", CKU_USER, result, err));
     CK_SESSION_INFO info;
-    USF_TRY(usf_p11(&token->anchor, err, C_GetSessionInfo, &info));
+    USF_TRY(usf_p11(&token->login_session, err, C_GetSessionInfo, &info));
     token->logged_in = info.state == CKS_RW_USER_FUNCTIONS;
     return USF_OK;
 }

@@ -27,7 +27,7 @@ static bool may_have_session(const usf_token *token, const void *caller)
     size_t held = 0;
     for (int64_t i = 0; caller && i < token->settings.sessions; i++)
         held += token->sessions[i].caller == caller;
-    return usf_is_fair(held, 1, token->idle_count);
+    return usf_within_fair_share(held, 1, token->idle_count);
 }
 
 /* Only one is woken, and it wakes the next. A running thread may still come first, which spares a
@@ -139,7 +139,7 @@ void usf_session_return(usf_session *session)
 {
     if (!session)
         return;
-    if (session->spoilt && !session->lost)
+    if (session->must_close && !session->lost)
         usf_session_close(session);
     usf_token *token = session->token;
     usf_module *module = token->module;

@@ -10,20 +10,20 @@
 #include <sys/queue.h>
 
 typedef enum {
-    USF_PACE_USUAL,
-    USF_PACE_STARTING, /* Starting the module or logging in, which may reach over a network. */
-    USF_PACE_SLOW,     /* Making an RSA key, initialising a token, or waiting at a PIN pad. */
-} usf_pace;
+    USF_TIMEOUT_USUAL,
+    USF_TIMEOUT_STARTING, /* Starting the module or logging in, which may reach over a network. */
+    USF_TIMEOUT_SLOW,     /* Making an RSA key, initialising a token, or waiting at a PIN pad. */
+} usf_timeout_class;
 
 struct usf_session {
     usf_token *token;
     CK_FUNCTION_LIST *call;
-    CK_SESSION_HANDLE handle;     /* CK_INVALID_HANDLE until it is first lent. */
-    const char *_Atomic function; /* The call that is under way, */
-    atomic_int_fast64_t due_ms;   /* when it counts as hung, or 0 between calls, */
-    atomic_int_fast64_t given_ms; /* and the time that it was given. */
-    usf_pace pace;                /* Of the next call. */
-    bool spoilt;                  /* A call failed, so an operation may be unfinished. */
+    CK_SESSION_HANDLE handle;        /* CK_INVALID_HANDLE until it is first lent. */
+    const char *_Atomic function;    /* The call that is under way, */
+    atomic_int_fast64_t due_ms;      /* when it counts as hung, or 0 between calls, */
+    atomic_int_fast64_t given_ms;    /* and the time that it was given. */
+    usf_timeout_class timeout_class; /* Of the next call. */
+    bool must_close;                 /* A call failed, so an operation may be unfinished. */
     bool lost;
     bool alone;
     const void *caller; /* Whom it is lent for. Guarded by the module's mutex. */
@@ -39,7 +39,7 @@ typedef struct {
 struct usf_token {
     usf_module *module;
     usf_token_settings settings; /* Without its pointers. */
-    int64_t starting_ms;         /* What a call at USF_PACE_STARTING is given. */
+    int64_t starting_ms;         /* What a call at USF_TIMEOUT_STARTING is given. */
     P11KitUri *uri;
     char *name; /* The URI, for messages. */
     usf_token *next_watched;
@@ -55,8 +55,9 @@ struct usf_token {
     CK_SLOT_ID slot;
     CK_INFO module_info;
     CK_TOKEN_INFO info;
-    usf_session anchor; /* Never lent and never closed: a login ends with the last session. */
-    atomic_bool anchor_in_use;
+    usf_session
+        login_session; /* Never lent and never closed: a login ends with the last session. */
+    atomic_bool login_session_in_use;
 
     /* Guarded by the module's mutex. */
     usf_session *sessions;
@@ -121,7 +122,7 @@ usf_status usf_login_guard(const usf_token *token, CK_USER_TYPE user, usf_error 
 /* Judges the result of any call that a PIN went into, so that no wrong PIN is tried over again. */
 usf_status usf_login_check(usf_token *token, const char *function, CK_USER_TYPE user, CK_RV result,
                            usf_error *err);
-/* Logs the anchor session in, under both of those. A NULL `pin` leaves it to the PIN pad. */
+/* Logs the login_session session in, under both of those. A NULL `pin` leaves it to the PIN pad. */
 usf_status usf_login_as(usf_token *token, CK_USER_TYPE user, const usf_secret *pin, usf_error *err);
 /* Whether a login is due and nothing has given its PIN, and asking the terminal for it. */
 bool usf_login_lacks_pin(const usf_token *token);

@@ -13,10 +13,10 @@ static usf_status ping(usf_token *token, bool *wants_reload, usf_error *err)
     USF_OWNED(usf_session) *session = NULL;
     USF_TRY(usf_token_borrow_coldest(token, &session, err));
     USF_TRY(usf_session_ping(session, err));
-    if (!atomic_exchange(&token->anchor_in_use, true)) {
-        usf_status status = usf_session_ping(&token->anchor, err);
-        session->lost |= token->anchor.lost;
-        token->anchor_in_use = false;
+    if (!atomic_exchange(&token->login_session_in_use, true)) {
+        usf_status status = usf_session_ping(&token->login_session, err);
+        session->lost |= token->login_session.lost;
+        token->login_session_in_use = false;
         USF_TRY(status);
     }
     /* A reload is also the only way to see a missing key come back. */

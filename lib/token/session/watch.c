@@ -17,7 +17,7 @@ static struct {
 usf_status usf_token_check_calls(const usf_token *token, int64_t now_ms, usf_error *err)
 {
     for (int64_t i = -1; i < token->settings.sessions; i++) {
-        const usf_session *session = i < 0 ? &token->anchor : &token->sessions[i];
+        const usf_session *session = i < 0 ? &token->login_session : &token->sessions[i];
         int64_t due_ms = session->due_ms;
         if (due_ms != 0 && due_ms < now_ms)
             return usf_fail(err, USF_UNAVAILABLE, "token-hangs",

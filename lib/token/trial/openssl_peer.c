@@ -14,18 +14,18 @@ USF_DEFINE_OWNED(PKCS8_PRIV_KEY_INFO, PKCS8_PRIV_KEY_INFO_free)
 typedef EVP_CIPHER_CTX cipher;
 USF_DEFINE_OWNED(cipher, EVP_CIPHER_CTX_free)
 
-usf_status usf_outsider_expect(bool holds, const char *otherwise, usf_error *err)
+usf_status usf_trial_expect(bool holds, const char *otherwise, usf_error *err)
 {
     return holds ? USF_OK : usf_fail_openssl(err, USF_REJECTED, "selftest-failed", "%s", otherwise);
 }
 
 static usf_status expect_openssl(bool worked, usf_error *err)
 {
-    return usf_outsider_expect(worked, "OpenSSL cannot play its part", err);
+    return usf_trial_expect(worked, "OpenSSL cannot play its part", err);
 }
 
-usf_status usf_outsider_make_pair(usf_algorithm algorithm, bool quick, EVP_PKEY **out,
-                                  usf_error *err)
+usf_status usf_openssl_peer_make_pair(usf_algorithm algorithm, bool quick, EVP_PKEY **out,
+                                      usf_error *err)
 {
     if (usf_algorithm_type(algorithm) == CKK_EC) {
         *out = EVP_PKEY_Q_keygen(NULL, NULL, "EC",
@@ -56,8 +56,8 @@ static bool key_wrap(const EVP_CIPHER *mode, bool wraps, const usf_aes_value *ke
     return done;
 }
 
-usf_status usf_outsider_wrap(const usf_aes_value *kek, const usf_aes_value *key, usf_buf *out,
-                             usf_error *err)
+usf_status usf_openssl_peer_wrap(const usf_aes_value *kek, const usf_aes_value *key, usf_buf *out,
+                                 usf_error *err)
 {
     return expect_openssl(key_wrap(EVP_aes_256_wrap(), true, kek, usf_view_array(key->bytes), out),
                           err);
@@ -70,19 +70,19 @@ static bool take_value(const usf_buf *plain, usf_aes_value *out)
     return plain->len == sizeof out->bytes;
 }
 
-usf_status usf_outsider_unwrap(const usf_aes_value *kek, usf_view wrapped, usf_aes_value *out,
-                               usf_error *err)
+usf_status usf_openssl_peer_unwrap(const usf_aes_value *kek, usf_view wrapped, usf_aes_value *out,
+                                   usf_error *err)
 {
     USF_OWNED(usf_buf) plain = {0};
-    if (usf_outsider_expect(
-            key_wrap(EVP_aes_256_wrap(), false, kek, wrapped, &plain) && take_value(&plain, out),
-            "OpenSSL cannot unwrap the token's key wrap as RFC 3394", err) != USF_OK)
+    if (usf_trial_expect(key_wrap(EVP_aes_256_wrap(), false, kek, wrapped, &plain) &&
+                             take_value(&plain, out),
+                         "OpenSSL cannot unwrap the token's key wrap as RFC 3394", err) != USF_OK)
         return usf_hint(err, "if RFC 3394 has a vendor's number here, set `key_wrap_mechanism`");
     return USF_OK;
 }
 
-usf_status usf_outsider_wrap_pair(const usf_aes_value *kek, const EVP_PKEY *key, usf_buf *out,
-                                  usf_error *err)
+usf_status usf_openssl_peer_wrap_pair(const usf_aes_value *kek, const EVP_PKEY *key, usf_buf *out,
+                                      usf_error *err)
 {
     USF_OWNED(PKCS8_PRIV_KEY_INFO) *info = EVP_PKEY2PKCS8(key);
     uint8_t *der = NULL;
@@ -93,16 +93,16 @@ usf_status usf_outsider_wrap_pair(const usf_aes_value *kek, const EVP_PKEY *key,
     return expect_openssl(done, err);
 }
 
-usf_status usf_outsider_check_pair(const usf_aes_value *kek, usf_view wrapped,
-                                   const EVP_PKEY *public_key, usf_error *err)
+usf_status usf_openssl_peer_check_pair(const usf_aes_value *kek, usf_view wrapped,
+                                       const EVP_PKEY *public_key, usf_error *err)
 {
     USF_OWNED(usf_buf) der = {0};
     USF_OWNED(EVP_PKEY) *key = NULL;
     if (key_wrap(EVP_aes_256_wrap_pad(), false, kek, wrapped, &der))
         key = d2i_AutoPrivateKey(NULL, &(const uint8_t *){der.data}, (long)der.len);
-    if (usf_outsider_expect(key && EVP_PKEY_eq(key, public_key) == 1,
-                            "OpenSSL cannot unwrap the token's private key as PKCS #8 in RFC 5649",
-                            err) != USF_OK)
+    if (usf_trial_expect(key && EVP_PKEY_eq(key, public_key) == 1,
+                         "OpenSSL cannot unwrap the token's private key as PKCS #8 in RFC 5649",
+                         err) != USF_OK)
         return usf_hint(err, "if RFC 5649 has a vendor's number here, set `padded_wrap_mechanism`");
     return USF_OK;
 }
@@ -143,8 +143,8 @@ static usf_status agree(const usf_carrier *carrier, EVP_PKEY *own, EVP_PKEY *pee
                           err);
 }
 
-usf_status usf_outsider_send(EVP_PKEY *recipient, usf_carrier *carrier, usf_aes_value *key,
-                             usf_error *err)
+usf_status usf_openssl_peer_send(EVP_PKEY *recipient, usf_carrier *carrier, usf_aes_value *key,
+                                 usf_error *err)
 {
     usf_wrapped *wrapped = &carrier->wrapped;
     USF_TRY(usf_id_random(&carrier->id, err));
@@ -156,30 +156,30 @@ usf_status usf_outsider_send(EVP_PKEY *recipient, usf_carrier *carrier, usf_aes_
     USF_OWNED(EVP_PKEY) *ephemeral = NULL;
     usf_point point;
     usf_aes_value kek;
-    USF_TRY(usf_outsider_make_pair(usf_algorithm_of(recipient), true, &ephemeral, err));
+    USF_TRY(usf_openssl_peer_make_pair(usf_algorithm_of(recipient), true, &ephemeral, err));
     USF_TRY(usf_point_of_key(ephemeral, &point, err));
     USF_TRY(usf_buf_append(&wrapped->ephemeral_key, (usf_view){point.bytes, point.len}, err));
     USF_TRY(agree(carrier, ephemeral, recipient, &kek, err));
-    return usf_outsider_wrap(&kek, key, &wrapped->encrypted_key, err);
+    return usf_openssl_peer_wrap(&kek, key, &wrapped->encrypted_key, err);
 }
 
-usf_status usf_outsider_receive(EVP_PKEY *own, const usf_carrier *carrier, usf_aes_value *out,
-                                usf_error *err)
+usf_status usf_openssl_peer_receive(EVP_PKEY *own, const usf_carrier *carrier, usf_aes_value *out,
+                                    usf_error *err)
 {
     usf_view encrypted = usf_buf_view(&carrier->wrapped.encrypted_key);
     usf_key_type type;
     USF_TRY(usf_public_key_type(own, &type, err));
     if (type == USF_KEY_RSA) {
         USF_OWNED(usf_buf) plain = {0};
-        return usf_outsider_expect(oaep(carrier->suite, false, own, encrypted, &plain) &&
-                                       take_value(&plain, out),
-                                   "OpenSSL cannot unwrap what the token wrapped", err);
+        return usf_trial_expect(oaep(carrier->suite, false, own, encrypted, &plain) &&
+                                    take_value(&plain, out),
+                                "OpenSSL cannot unwrap what the token wrapped", err);
     }
     USF_OWNED(EVP_PKEY) *peer = NULL;
     usf_aes_value kek;
     USF_TRY(usf_point_to_key(type, usf_buf_view(&carrier->wrapped.ephemeral_key), &peer, err));
     USF_TRY(agree(carrier, own, peer, &kek, err));
-    return usf_outsider_unwrap(&kek, encrypted, out, err);
+    return usf_openssl_peer_unwrap(&kek, encrypted, out, err);
 }
 
 static usf_status seal_with(const usf_aes_value *key, usf_view iv, usf_view aad, usf_view plaintext,
@@ -202,30 +202,30 @@ static usf_status seal_with(const usf_aes_value *key, usf_view iv, usf_view aad,
         err);
 }
 
-usf_status usf_outsider_seal(const usf_aes_value *key, usf_view aad, usf_view plaintext,
-                             usf_buf *out, usf_error *err)
+usf_status usf_openssl_peer_seal(const usf_aes_value *key, usf_view aad, usf_view plaintext,
+                                 usf_buf *out, usf_error *err)
 {
     uint8_t iv[IV_SIZE];
     USF_TRY(usf_random(iv, sizeof iv, err));
     return seal_with(key, usf_view_array(iv), aad, plaintext, out, err);
 }
 
-usf_status usf_outsider_check_sealed(const usf_aes_value *key, usf_view aad, usf_view plaintext,
-                                     size_t iv_size, usf_view sealed, usf_error *err)
+usf_status usf_openssl_peer_check_sealed(const usf_aes_value *key, usf_view aad, usf_view plaintext,
+                                         size_t iv_size, usf_view sealed, usf_error *err)
 {
     USF_OWNED(usf_buf) expected = {0};
     USF_TRY(seal_with(key, usf_view_slice(sealed, 0, iv_size), aad, plaintext, &expected, err));
-    return usf_outsider_expect(usf_view_equal(usf_buf_view(&expected), sealed),
-                               "the token's AES-GCM differs from OpenSSL's", err);
+    return usf_trial_expect(usf_view_equal(usf_buf_view(&expected), sealed),
+                            "the token's AES-GCM differs from OpenSSL's", err);
 }
 
-usf_status usf_outsider_make_witness(const usf_aes_value *key, usf_key_purpose purpose,
-                                     usf_buf *out, usf_error *err)
+usf_status usf_openssl_peer_make_witness(const usf_aes_value *key, usf_key_purpose purpose,
+                                         usf_buf *out, usf_error *err)
 {
     if (purpose == USF_KEY_FOR_STORAGE) {
         usf_aes_value throwaway;
         USF_TRY(usf_random(throwaway.bytes, sizeof throwaway.bytes, err));
-        return usf_outsider_wrap(key, &throwaway, out, err);
+        return usf_openssl_peer_wrap(key, &throwaway, out, err);
     }
     usf_view text = usf_view_text(USF_WITNESS_TEXT);
     uint8_t *mac = NULL;

@@ -29,9 +29,9 @@ static usf_status test_mac(usf_key_ref *mac_key, usf_error *err)
     for (size_t i = 0; i < USF_COUNT(macs); i++)
         USF_TRY(usf_key_cmac(held.key, usf_view_slice(sample, i % 2, sizeof(usf_digest)), macs[i],
                              err));
-    return usf_outsider_expect(memcmp(macs[0], macs[2], USF_MAC_SIZE) == 0 &&
-                                   memcmp(macs[0], macs[1], USF_MAC_SIZE) != 0,
-                               "AES-CMAC does not follow its message", err);
+    return usf_trial_expect(memcmp(macs[0], macs[2], USF_MAC_SIZE) == 0 &&
+                                memcmp(macs[0], macs[1], USF_MAC_SIZE) != 0,
+                            "AES-CMAC does not follow its message", err);
 }
 
 usf_status usf_selftest_mac(usf_key_ref *mac_key, usf_error *err)
@@ -45,8 +45,8 @@ static usf_status encrypt_twice(usf_key *key, usf_error *err)
     USF_OWNED(usf_buf) second = {0};
     USF_TRY(usf_key_encrypt(key, header, sample, &first, err));
     USF_TRY(usf_key_encrypt(key, header, sample, &second, err));
-    return usf_outsider_expect(memcmp(first.data, second.data, usf_key_iv_size(key)) != 0,
-                               "AES-GCM repeats its IV", err);
+    return usf_trial_expect(memcmp(first.data, second.data, usf_key_iv_size(key)) != 0,
+                            "AES-GCM repeats its IV", err);
 }
 
 static usf_status test_encryption(usf_token *token, usf_error *err)
@@ -79,8 +79,8 @@ static usf_status test_storage(usf_key_ref *storage_key, size_t bits, usf_error 
     USF_TRY(usf_key_generate(storage.session, USF_KEY_FOR_MASTER, 256, &master, err));
     USF_TRY(usf_key_wrap(master, key, &direct, err));
     USF_TRY(usf_key_wrap(master, copy, &moved, err));
-    USF_TRY(usf_outsider_expect(usf_view_equal(usf_buf_view(&direct), usf_buf_view(&moved)),
-                                "a key that was stored does not come back the same", err));
+    USF_TRY(usf_trial_expect(usf_view_equal(usf_buf_view(&direct), usf_buf_view(&moved)),
+                             "a key that was stored does not come back the same", err));
     /* Only software keys encrypt, and they are of this size. */
     if (bits != 256)
         return USF_OK;
@@ -105,7 +105,7 @@ static usf_status send_key(usf_session *session, usf_suite suite, EVP_PKEY *reci
     USF_TRY(usf_id_random(&carrier.id, err));
     USF_TRY(usf_key_generate(session, purpose, 256, key, err));
     USF_TRY(usf_suite_wrap(suite, *key, &carrier.id, recipient, &carrier.wrapped, err));
-    return usf_outsider_receive(recipient, &carrier, value, err);
+    return usf_openssl_peer_receive(recipient, &carrier, value, err);
 }
 
 /* A content key goes straight to the vehicle, and a stored key under a master key. */
@@ -114,7 +114,7 @@ static usf_status test_suite(usf_token *token, usf_suite suite, usf_algorithm al
 {
     USF_OWNED(EVP_PKEY) *vehicle = NULL;
     USF_OWNED(usf_session) *session = NULL;
-    USF_TRY(usf_outsider_make_pair(algorithm, true, &vehicle, err));
+    USF_TRY(usf_openssl_peer_make_pair(algorithm, true, &vehicle, err));
     USF_TRY(usf_token_borrow(token, &session, err));
     USF_OWNED(usf_key) *content = NULL;
     USF_OWNED(usf_key) *master = NULL;
@@ -126,10 +126,10 @@ static usf_status test_suite(usf_token *token, usf_suite suite, usf_algorithm al
     USF_OWNED(usf_buf) wrapped = {0};
     USF_OWNED(usf_buf) sealed = {0};
     USF_TRY(usf_key_wrap(master, content, &wrapped, err));
-    USF_TRY(usf_outsider_unwrap(&master_value, usf_buf_view(&wrapped), &content_value, err));
+    USF_TRY(usf_openssl_peer_unwrap(&master_value, usf_buf_view(&wrapped), &content_value, err));
     USF_TRY(usf_key_encrypt(content, header, sample, &sealed, err));
-    return usf_outsider_check_sealed(&content_value, header, sample, usf_key_iv_size(content),
-                                     usf_buf_view(&sealed), err);
+    return usf_openssl_peer_check_sealed(&content_value, header, sample, usf_key_iv_size(content),
+                                         usf_buf_view(&sealed), err);
 }
 
 usf_status usf_selftest_suite(usf_token *token, usf_suite suite, usf_error *err)
@@ -150,7 +150,7 @@ static usf_status receive_key(usf_key_ref *ref, usf_key *receiving_key, usf_suit
                               usf_error *err)
 {
     USF_OWNED(usf_carrier) carrier = {suite};
-    USF_TRY(usf_outsider_send(ref->public_key, &carrier, value, err));
+    USF_TRY(usf_openssl_peer_send(ref->public_key, &carrier, value, err));
     return usf_suite_unwrap(suite, receiving_key, &carrier.id, &carrier.wrapped, purpose, key, err);
 }
 
@@ -165,7 +165,7 @@ static usf_status receive_stored_key(usf_key_ref *ref, usf_key *receiving_key, u
     USF_TRY(receive_key(ref, receiving_key, suite, USF_KEY_FOR_UNWRAPPING, &master, &master_value,
                         err));
     USF_TRY(usf_random(value->bytes, sizeof value->bytes, err));
-    USF_TRY(usf_outsider_wrap(&master_value, value, &wrapped, err));
+    USF_TRY(usf_openssl_peer_wrap(&master_value, value, &wrapped, err));
     return usf_key_unwrap(master, usf_buf_view(&wrapped), purpose, key, err);
 }
 
@@ -188,14 +188,14 @@ static usf_status decrypt_sample(usf_key *key, const usf_aes_value *value, usf_e
     const size_t iv_size = 12;
     USF_OWNED(usf_buf) sealed = {0};
     USF_OWNED(usf_buf) opened = {0};
-    USF_TRY(usf_outsider_seal(value, header, sample, &sealed, err));
+    USF_TRY(usf_openssl_peer_seal(value, header, sample, &sealed, err));
     USF_TRY(usf_key_decrypt(key, header, iv_size, usf_buf_view(&sealed), &opened, err));
-    USF_TRY(usf_outsider_expect(usf_view_equal(usf_buf_view(&opened), sample),
-                                "AES-GCM does not give the plaintext back", err));
+    USF_TRY(usf_trial_expect(usf_view_equal(usf_buf_view(&opened), sample),
+                             "AES-GCM does not give the plaintext back", err));
     usf_status altered = usf_key_decrypt(key, usf_view_slice(header, 1, SIZE_MAX), iv_size,
                                          usf_buf_view(&sealed), &opened, err);
     if (altered == USF_OK)
-        return usf_outsider_expect(false, "AES-GCM ignores the associated data", err);
+        return usf_trial_expect(false, "AES-GCM ignores the associated data", err);
     return altered == USF_UNAVAILABLE ? altered : USF_OK;
 }
 
@@ -207,7 +207,7 @@ static usf_status test_opening(usf_key_ref *ref, usf_suite suite, usf_error *err
     usf_aes_value value;
     USF_TRY(usf_key_hold(ref, &held, err));
     USF_TRY(receive_stored_key(ref, held.key, suite, USF_KEY_FOR_MAC, &key, &value, err));
-    USF_TRY(usf_outsider_make_witness(&value, USF_KEY_FOR_MAC, &witness, err));
+    USF_TRY(usf_openssl_peer_make_witness(&value, USF_KEY_FOR_MAC, &witness, err));
     USF_TRY(usf_key_prove_witness(key, USF_KEY_FOR_MAC, usf_buf_view(&witness), err));
     usf_key_cleanup(&key);
     USF_TRY(receive_key(ref, held.key, suite, USF_KEY_FOR_DECRYPTING, &key, &value, err));

@@ -89,9 +89,9 @@ typedef struct {
     EVP_PKEY *public_key;
     usf_buf witness;
     usf_buf wrapped;
-} cargo;
+} trial_parcel;
 
-static void cargo_cleanup(cargo *self)
+static void trial_parcel_cleanup(trial_parcel *self)
 {
     usf_trial_key_cleanup(&self->place);
     EVP_PKEY_free(self->public_key);
@@ -99,7 +99,7 @@ static void cargo_cleanup(cargo *self)
     usf_buf_cleanup(&self->wrapped);
 }
 
-static usf_status check_arrival(const cargo *self, usf_key_purpose purpose, usf_error *err)
+static usf_status check_arrival(const trial_parcel *self, usf_key_purpose purpose, usf_error *err)
 {
     return usf_token_prove_key(self->place.token, self->place.label, purpose, self->public_key,
                                usf_buf_view(&self->witness), err);
@@ -108,20 +108,20 @@ static usf_status check_arrival(const cargo *self, usf_key_purpose purpose, usf_
 static usf_status deliver(usf_key_ref *transport_key, usf_suite suite, usf_key_purpose purpose,
                           usf_algorithm algorithm, usf_error *err)
 {
-    USF_OWNED(cargo) self = {0};
+    USF_OWNED(trial_parcel) self = {0};
     USF_OWNED(usf_carrier) carrier = {suite};
     usf_aes_value kek;
     usf_aes_value value;
     USF_TRY(reserve(transport_key->token, &self.place, err));
     USF_TRY(usf_id_random(&self.id, err));
-    USF_TRY(usf_outsider_send(transport_key->public_key, &carrier, &kek, err));
+    USF_TRY(usf_openssl_peer_send(transport_key->public_key, &carrier, &kek, err));
     if (algorithm == USF_ALGORITHM_AES256) {
         USF_TRY(usf_random(value.bytes, sizeof value.bytes, err));
-        USF_TRY(usf_outsider_wrap(&kek, &value, &self.wrapped, err));
-        USF_TRY(usf_outsider_make_witness(&value, purpose, &self.witness, err));
+        USF_TRY(usf_openssl_peer_wrap(&kek, &value, &self.wrapped, err));
+        USF_TRY(usf_openssl_peer_make_witness(&value, purpose, &self.witness, err));
     } else {
-        USF_TRY(usf_outsider_make_pair(algorithm, false, &self.public_key, err));
-        USF_TRY(usf_outsider_wrap_pair(&kek, self.public_key, &self.wrapped, err));
+        USF_TRY(usf_openssl_peer_make_pair(algorithm, false, &self.public_key, err));
+        USF_TRY(usf_openssl_peer_wrap_pair(&kek, self.public_key, &self.wrapped, err));
     }
     usf_parcel parcel = {algorithm, self.public_key, usf_buf_view(&self.wrapped)};
     USF_TRY(usf_parcel_receive(transport_key, &carrier, &parcel, self.place.label, &self.id,
@@ -140,7 +140,7 @@ usf_status usf_trial_delivery(usf_key_ref *transport_key, usf_suite suite, usf_k
 
 /* What the vault does with a key, under the key `backup`. Leaves the parcel in `self`. */
 static usf_status handle_parcel(usf_key *backup, usf_key_purpose purpose, usf_algorithm algorithm,
-                                cargo *self, usf_error *err)
+                                trial_parcel *self, usf_error *err)
 {
     USF_OWNED(usf_key) *copy = NULL;
     USF_OWNED(usf_key) *carrier = NULL;
@@ -158,7 +158,7 @@ static usf_status handle_parcel(usf_key *backup, usf_key_purpose purpose, usf_al
 
 /* With no `value`, the backup key is one that the token makes. */
 static usf_status try_parcel(usf_token *token, const usf_secret *value, usf_key_purpose purpose,
-                             usf_algorithm algorithm, cargo *self, usf_error *err)
+                             usf_algorithm algorithm, trial_parcel *self, usf_error *err)
 {
     USF_TRY(reserve(token, &self->place, err));
     USF_OWNED(usf_held_key) backup = {0};
@@ -174,7 +174,7 @@ static usf_status try_parcel(usf_token *token, const usf_secret *value, usf_key_
 usf_status usf_trial_parcel(usf_token *token, usf_key_purpose purpose, usf_algorithm algorithm,
                             usf_error *err)
 {
-    USF_OWNED(cargo) self = {0};
+    USF_OWNED(trial_parcel) self = {0};
     return usf_trial_conclude(try_parcel(token, NULL, purpose, algorithm, &self, err),
                               "wrapping and unwrapping a long-lived key", err);
 }
@@ -183,7 +183,7 @@ static usf_status try_vault(usf_token *token, usf_key_purpose purpose, usf_algor
                             usf_error *err)
 {
     USF_OWNED(usf_secret) *secret = NULL;
-    USF_OWNED(cargo) self = {0};
+    USF_OWNED(trial_parcel) self = {0};
     usf_aes_value backup;
     USF_TRY(usf_secret_new(&secret, err));
     USF_TRY(usf_random(backup.bytes, sizeof backup.bytes, err));
@@ -191,8 +191,8 @@ static usf_status try_vault(usf_token *token, usf_key_purpose purpose, usf_algor
     memcpy(secret->bytes, backup.bytes, secret->len);
     USF_TRY(try_parcel(token, secret, purpose, algorithm, &self, err));
     usf_view wrapped = usf_buf_view(&self.wrapped);
-    return self.public_key ? usf_outsider_check_pair(&backup, wrapped, self.public_key, err)
-                           : usf_outsider_unwrap(&backup, wrapped, &(usf_aes_value){0}, err);
+    return self.public_key ? usf_openssl_peer_check_pair(&backup, wrapped, self.public_key, err)
+                           : usf_openssl_peer_unwrap(&backup, wrapped, &(usf_aes_value){0}, err);
 }
 
 usf_status usf_trial_vault(usf_token *token, usf_key_purpose purpose, usf_algorithm algorithm,
@@ -206,9 +206,9 @@ static usf_status withholds_value(const usf_key *key, usf_error *err)
 {
     CK_ATTRIBUTE length = {CKA_VALUE};
     CK_RV result = usf_p11_raw(key->session, C_GetAttributeValue, key->handle, &length, 1);
-    return usf_outsider_expect(result != CKR_OK || length.ulValueLen == 0 ||
-                                   length.ulValueLen == CK_UNAVAILABLE_INFORMATION,
-                               "it offers the value of a sensitive key", err);
+    return usf_trial_expect(result != CKR_OK || length.ulValueLen == 0 ||
+                                length.ulValueLen == CK_UNAVAILABLE_INFORMATION,
+                            "it offers the value of a sensitive key", err);
 }
 
 static usf_status confines_secret_key(usf_key_ref *ref, usf_error *err)
@@ -219,8 +219,8 @@ static usf_status confines_secret_key(usf_key_ref *ref, usf_error *err)
     USF_TRY(usf_key_hold(ref, &storage, err));
     USF_TRY(withholds_value(storage.key, err));
     if (usf_key_encrypt(storage.key, (usf_view){0}, usf_view_text("text"), &out, err) == USF_OK)
-        return usf_outsider_expect(false, "it encrypts with a key that may only wrap", err);
-    return usf_outsider_expect(
+        return usf_trial_expect(false, "it encrypts with a key that may only wrap", err);
+    return usf_trial_expect(
         usf_key_generate(storage.session, USF_KEY_FOR_MASTER, 256, &master, err) != USF_OK ||
             usf_key_wrap(master, storage.key, &out, err) != USF_OK,
         "it wraps a key that is not extractable", err);
@@ -250,7 +250,7 @@ static usf_status hold_sessions(usf_token *token, int64_t *held, usf_error *err)
     USF_OWNED(usf_session) *session = NULL;
     USF_TRY(usf_token_borrow(token, &session, err));
     /* So that it is closed, and not kept from others. */
-    session->spoilt = true;
+    session->must_close = true;
     ++*held;
     return hold_sessions(token, held, err);
 }

@@ -180,7 +180,7 @@ TEST(stays_within_a_session_limit_and_keeps_each_session_from_expiring)
 
     assert_ok(configure("sessions: 3"));
     assert_ok(borrow_together(3, handles));
-    handles[3] = fixture.token->anchor.handle;
+    handles[3] = fixture.token->login_session.handle;
     shim_rules("sessions * 4");
     for (size_t i = 0; i < 3; i++)
         assert_ok(usf_token_maintain(fixture.token, &err));

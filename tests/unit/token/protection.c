@@ -6,7 +6,7 @@
 
 static size_t count_objects(bool stored)
 {
-    usf_session *session = &fixture.token->anchor;
+    usf_session *session = &fixture.token->login_session;
     CK_OBJECT_HANDLE objects[8];
     CK_ULONG count = 0;
     CK_ATTRIBUTE where = {CKA_TOKEN, &(CK_BBOOL){stored}, 1};

@@ -170,7 +170,7 @@ static usf_status wrap_to(EVP_PKEY *recipient, usf_error *error)
 
 static CK_ULONG count_session_objects(void)
 {
-    usf_session *session = &fixture.token->anchor;
+    usf_session *session = &fixture.token->login_session;
     CK_OBJECT_HANDLE objects[8];
     CK_ULONG count = 0;
     CK_ATTRIBUTE temporary = {CKA_TOKEN, &(CK_BBOOL){CK_FALSE}, 1};
