@@ -5,7 +5,6 @@
 #include <openssl/rsa.h>
 #include <string.h>
 
-#define RSA_MIN_BITS 2048
 #define EC_MIN_BITS 256
 
 USF_DEFINE_OWNED(EVP_PKEY_CTX, EVP_PKEY_CTX_free)
@@ -35,8 +34,8 @@ static usf_status check_curve(const EVP_PKEY *key, usf_error *err)
 static usf_status unsupported(const char *kind, usf_error *err)
 {
     return usf_fail(err, USF_REJECTED, "unsupported-key",
-                    "the key is %s; use P-256, P-384, or RSA of 2048 bits or more",
-                    kind && *kind ? kind : "of an unknown type, or damaged");
+                    "the key is %s; use P-256, P-384, or RSA of %d bits or more",
+                    kind && *kind ? kind : "of an unknown type, or damaged", USF_RSA_MIN_BITS);
 }
 
 usf_status usf_public_key_check(const EVP_PKEY *key, usf_error *err)
@@ -44,7 +43,7 @@ usf_status usf_public_key_check(const EVP_PKEY *key, usf_error *err)
     switch (key ? EVP_PKEY_get_base_id(key) : EVP_PKEY_NONE) {
     case EVP_PKEY_RSA:
     case EVP_PKEY_RSA_PSS:
-        return check_size(key, "RSA", RSA_MIN_BITS, err);
+        return check_size(key, "RSA", USF_RSA_MIN_BITS, err);
     case EVP_PKEY_EC:
         return check_curve(key, err);
     case EVP_PKEY_ED25519:
@@ -65,7 +64,7 @@ usf_status usf_signing_key_check(const EVP_PKEY *key, usf_error *err)
                   "the key is %s, and neither the services nor vehicles in the field can verify "
                   "a document that such a key has signed",
                   kind == EVP_PKEY_ED25519 ? "Ed25519" : "Ed448");
-    return usf_hint(err, "use P-256, P-384, or RSA of 2048 bits or more");
+    return usf_hint(err, "use P-256, P-384, or RSA of %d bits or more", USF_RSA_MIN_BITS);
 }
 
 usf_status usf_public_key_type(const EVP_PKEY *key, usf_key_type *out, usf_error *err)

@@ -7,6 +7,17 @@
 
 USF_DEFINE_OWNED(EVP_PKEY, EVP_PKEY_free)
 
+/* There are two least sizes for RSA, and the difference is deliberate.
+ *
+ * Other people's keys: those of suppliers, vehicles, stations and their CAs. We do not choose
+ * these, and 2,048 bits is what much hardware in the field has, so asking for more would shut it
+ * out. */
+#define USF_RSA_MIN_BITS 2048
+/* The keys that the Producer signs with. We do choose these, and a vehicle trusts them for years,
+ * so they must match the 128-bit strength of P-256. A ceremony makes no smaller signing key, the
+ * PSS loads none, and usf_envelope_open refuses an envelope that one has signed. */
+#define USF_PRODUCER_RSA_MIN_BITS 3072
+
 typedef enum {
     USF_KEY_P256,
     USF_KEY_P384,

@@ -18,6 +18,8 @@ typedef enum {
 #define USF_ALGORITHM_NAMES "p256 p384 rsa2048 rsa3072 rsa4096 aes256"
 const char *usf_algorithm_name(usf_algorithm algorithm);
 bool usf_algorithm_parse(const char *name, usf_algorithm *out);
+bool usf_algorithm_is_rsa(usf_algorithm algorithm);
+unsigned usf_algorithm_bits(usf_algorithm algorithm);
 /* The least of them that is as large as the EC or RSA key. */
 usf_algorithm usf_algorithm_of(const EVP_PKEY *key);
 

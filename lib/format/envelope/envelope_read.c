@@ -1,8 +1,6 @@
 #include "format/envelope/algorithm.h"
 #include "format/envelope/attributes.h"
 
-#define PRODUCER_RSA_MIN_BITS 3072
-
 void usf_envelope_cleanup(usf_envelope *envelope)
 {
     usf_buf_cleanup(&envelope->content);
@@ -89,10 +87,10 @@ static usf_status check_signature(const usf_signer_info *signer, const usf_cert 
     EVP_PKEY *key = X509_get0_pubkey(cert);
     usf_key_type type;
     USF_TRY(usf_public_key_type(key, &type, err));
-    if (type == USF_KEY_RSA && EVP_PKEY_get_bits(key) < PRODUCER_RSA_MIN_BITS)
+    if (type == USF_KEY_RSA && EVP_PKEY_get_bits(key) < USF_PRODUCER_RSA_MIN_BITS)
         return usf_fail(err, USF_REJECTED, "weak-key",
                         "the RSA key has %d bits; a Producer key needs %d or more",
-                        EVP_PKEY_get_bits(key), PRODUCER_RSA_MIN_BITS);
+                        EVP_PKEY_get_bits(key), USF_PRODUCER_RSA_MIN_BITS);
     if (!usf_signer_algorithms_fit(signer, type))
         return usf_fail(err, USF_REJECTED, "bad-signature", "its algorithm does not fit the key");
     USF_OWNED(usf_buf) attributes = {0};

@@ -26,6 +26,11 @@ CK_KEY_TYPE usf_algorithm_type(usf_algorithm algorithm)
     return algorithm == USF_ALGORITHM_P256 || algorithm == USF_ALGORITHM_P384 ? CKK_EC : CKK_RSA;
 }
 
+bool usf_algorithm_is_rsa(usf_algorithm algorithm)
+{
+    return usf_algorithm_type(algorithm) == CKK_RSA;
+}
+
 unsigned usf_algorithm_bits(usf_algorithm algorithm)
 {
     static const unsigned bits[] = {256, 384, 2048, 3072, 4096, 256};

@@ -14,7 +14,6 @@ struct usf_key {
 /* names.c */
 
 CK_KEY_TYPE usf_algorithm_type(usf_algorithm algorithm);
-unsigned usf_algorithm_bits(usf_algorithm algorithm);
 
 /* template.c */
 
