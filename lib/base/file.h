@@ -54,6 +54,6 @@ usf_status usf_file_write(const char *path, usf_view bytes, mode_t mode, usf_if_
 
 /* USF_MALFORMED, "output-is-input", if the two paths lead to one regular file, by whatever spelling
  * or link. Either may be NULL. Ask it of each input, before writing to a path that a user chose. */
-usf_status usf_output_spare(const char *output, const char *input, usf_error *err);
+usf_status usf_output_check_not_input(const char *output, const char *input, usf_error *err);
 /* As the output, for a shell's `>` and `>>`. The code is then "stdout-is-input". */
 #define USF_STANDARD_OUTPUT "/dev/stdout"

@@ -154,7 +154,7 @@ usf_status usf_file_write(const char *path, usf_view bytes, mode_t mode, usf_if_
     return usf_output_commit(output, if_exists, err);
 }
 
-usf_status usf_output_spare(const char *output, const char *input, usf_error *err)
+usf_status usf_output_check_not_input(const char *output, const char *input, usf_error *err)
 {
     struct stat written;
     struct stat read;

@@ -59,17 +59,17 @@ usf_status usf_cli_config(const usf_cli *cli, const char **path, usf_error *err)
     return usf_hint(err, "use --config FILE, or set UNISUF_CONFIG");
 }
 
-usf_status usf_cli_spare(const usf_cli *cli, const char *output, usf_error *err)
+usf_status usf_cli_check_output(const usf_cli *cli, const char *output, usf_error *err)
 {
     const char *word = cli->command->operands;
     for (size_t i = 0; i < cli->operands.count; i++) {
         if (usf_placeholder_is_file(word))
-            USF_TRY(usf_output_spare(output, cli->operands.items[i], err));
+            USF_TRY(usf_output_check_not_input(output, cli->operands.items[i], err));
         word = strchr(word, ' ') ? strchr(word, ' ') + 1 : word;
     }
     for (size_t i = 0; i < cli->options.count; i++)
         if (cli->options.items[i].is_input)
-            USF_TRY(usf_output_spare(output, cli->options.items[i].value, err));
+            USF_TRY(usf_output_check_not_input(output, cli->options.items[i].value, err));
     return USF_OK;
 }
 

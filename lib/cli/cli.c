@@ -82,7 +82,7 @@ static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
     if (parsed != USF_OK || !cli->command || usf_cli_check_arguments(cli, err) != USF_OK)
         return usf_hint(err, "%s%s%s --help", program, words ? " " : "",
                         cli->command ? cli->command->name : "");
-    USF_TRY(usf_cli_spare(cli, USF_STANDARD_OUTPUT, err));
+    USF_TRY(usf_cli_check_output(cli, USF_STANDARD_OUTPUT, err));
     USF_TRY(usf_secret_guard_process(err));
     running = cli;
     if (cli->program->watch)

@@ -47,9 +47,9 @@ const char *usf_cli_value(const usf_cli *cli, const char *option);
 const char *usf_cli_value_at(const usf_cli *cli, const char *option, size_t index);
 /* The path from --config or UNISUF_CONFIG. */
 usf_status usf_cli_config(const usf_cli *cli, const char **path, usf_error *err);
-/* usf_output_spare, for each file that the arguments name as an input. Standard output has passed
- * this before the command runs. */
-usf_status usf_cli_spare(const usf_cli *cli, const char *output, usf_error *err);
+/* usf_output_check_not_input, for each file that the arguments name as an input. Standard output
+ * has passed this before the command runs. */
+usf_status usf_cli_check_output(const usf_cli *cli, const char *output, usf_error *err);
 
 /* Prints the result on standard output: the JSON with --json, otherwise the sentence. Takes the
  * reference to `result`. */

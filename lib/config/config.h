@@ -27,8 +27,9 @@ usf_status usf_config_parse(const char *path, usf_view text, usf_config **out, u
 usf_node usf_config_root(usf_config *config);
 /* Of the file's bytes. */
 const usf_digest *usf_config_digest(const usf_config *config);
-/* usf_output_spare, for the file itself and each file that it names. Any thread may call it. */
-usf_status usf_config_spare(usf_config *config, const char *output, usf_error *err);
+/* usf_output_check_not_input, for the file itself and each file that it names. Any thread may call
+ * it. */
+usf_status usf_config_check_output(usf_config *config, const char *output, usf_error *err);
 
 bool usf_node_present(usf_node node);
 bool usf_node_is_map(usf_node node);

@@ -151,16 +151,16 @@ usf_status usf_node_path(usf_node node, const char **out, usf_error *err)
 }
 
 /* Every value is tried as a path, so that this also covers settings that the run does not read. */
-usf_status usf_config_spare(usf_config *config, const char *output, usf_error *err)
+usf_status usf_config_check_output(usf_config *config, const char *output, usf_error *err)
 {
-    USF_TRY(usf_output_spare(output, config->path, err));
+    USF_TRY(usf_output_check_not_input(output, config->path, err));
     int count = (int)(config->document.nodes.top - config->document.nodes.start);
     for (usf_node parent = {config, 1}; parent.index <= count; parent.index++) {
         for (size_t i = 0; !is(parent, YAML_SCALAR_NODE) && i < usf_node_count(parent); i++) {
             usf_node value = usf_node_at(parent, i);
             USF_OWNED(char) *path = NULL;
             if (make_path(value, &path, &(usf_error){0}) == USF_OK)
-                USF_TRY(usf_node_within(value, usf_output_spare(output, path, err), err));
+                USF_TRY(usf_node_within(value, usf_output_check_not_input(output, path, err), err));
         }
     }
     return USF_OK;

@@ -31,8 +31,8 @@ void usf_trust_set_origin(usf_trust *trust, const char *setting, const char *own
     snprintf(trust->origin, sizeof trust->origin, " in %s of %s", setting, owner);
 }
 
-usf_status usf_trust_recall(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
-                            usf_error *err)
+usf_status usf_trust_add_stored(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
+                                usf_error *err)
 {
     usf_revocations_keep(trust->revocations, kept);
     return usf_certs_add_all(&trust->authorities, authorities, err);
@@ -43,8 +43,8 @@ void usf_path_cleanup(usf_path *path)
     usf_certs_cleanup(&path->chain);
 }
 
-usf_status usf_trust_gather(const usf_trust *trust, const usf_certs *untrusted, usf_certs *chain,
-                            usf_error *err)
+usf_status usf_trust_add_other_paths(const usf_trust *trust, const usf_certs *untrusted,
+                                     usf_certs *chain, usf_error *err)
 {
     usf_trust_query query = {.untrusted = untrusted, .at = USF_AT_ANY_TIME, .needs_no_crl = true};
     for (size_t below = 0; below < chain->count; below++) {

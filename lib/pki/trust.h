@@ -29,8 +29,8 @@ void usf_trust_set_origin(usf_trust *trust, const char *setting, const char *own
 /* Adds what a database has learnt, before the first use. `authorities` are intermediate CAs, which
  * a search turns to if its untrusted ones give no valid path and no revoked one. Takes `kept`, and
  * leaves it empty. */
-usf_status usf_trust_recall(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
-                            usf_error *err);
+usf_status usf_trust_add_stored(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
+                                usf_error *err);
 const usf_kept *usf_trust_kept(const usf_trust *trust);
 
 /* What the leaf's key usage and extended key usage must permit. */
@@ -69,8 +69,8 @@ usf_status usf_trust_verify(const usf_trust *trust, usf_cert *leaf, const usf_tr
 
 /* Adds to a valid chain those of `untrusted` that give it another path, now or later. A
  * cross-signed or renewed CA has several certificates, and the first may not last. */
-usf_status usf_trust_gather(const usf_trust *trust, const usf_certs *untrusted, usf_certs *chain,
-                            usf_error *err);
+usf_status usf_trust_add_other_paths(const usf_trust *trust, const usf_certs *untrusted,
+                                     usf_certs *chain, usf_error *err);
 
 /* Whether the CA has the CRL that `require_crl` would ask for this certificate of its own, or a
  * fresh one of any scope if `cert` is NULL. USF_REJECTED, "crl-missing" or "crl-expired". */

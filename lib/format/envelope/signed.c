@@ -21,7 +21,7 @@ const usf_certs *usf_signed_certificates(const usf_signed *document)
     return &document->certificates;
 }
 
-bool usf_signed_names(const usf_signed *document, usf_cert *cert)
+bool usf_signed_has_signer(const usf_signed *document, usf_cert *cert)
 {
     for (int i = 0; i < signer_count(document); i++)
         if (usf_signer_is(signer_at(document, i), cert))

@@ -16,7 +16,7 @@ usf_status usf_signed_parse(usf_view bytes, usf_signed **out, usf_error *err);
 /* The certificates that it carries. */
 const usf_certs *usf_signed_certificates(const usf_signed *document);
 /* Whether one of its signers is named, by issuer and serial number or by key id, as this one. */
-bool usf_signed_names(const usf_signed *document, usf_cert *cert);
+bool usf_signed_has_signer(const usf_signed *document, usf_cert *cert);
 bool usf_signed_has_several_signers(const usf_signed *document);
 /* How it names its first signer, for messages. */
 usf_cert_text usf_signed_signer_text(const usf_signed *document);

@@ -84,7 +84,7 @@ static usf_status swap_contents(usf_signed *document, usf_buf *other, usf_error 
 usf_status usf_signed_verify(usf_signed *document, usf_cert *signer, usf_view *content,
                              usf_error *err)
 {
-    if (!usf_signed_names(document, signer))
+    if (!usf_signed_has_signer(document, signer))
         return usf_fail(err, USF_REJECTED, "wrong-signer", "it is signed by %s, not by \"%s\"",
                         usf_signed_signer_text(document).text, usf_cert_subject(signer).text);
     USF_TRY(usf_within(usf_signing_key_check(X509_get0_pubkey(signer), err), err, "signer \"%s\"",

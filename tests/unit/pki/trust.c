@@ -35,7 +35,8 @@ static usf_status verify(scene with)
     USF_OWNED(usf_trust) *trust = NULL;
     assert_ok(usf_trust_new("test", with.anchors ? with.anchors : CERTS(root.cert), with.crls,
                             with.require_crl, &trust, &err));
-    assert_ok(usf_trust_recall(trust, with.known, with.kept ? with.kept : &(usf_kept){0}, &err));
+    assert_ok(
+        usf_trust_add_stored(trust, with.known, with.kept ? with.kept : &(usf_kept){0}, &err));
     usf_trust_query query = {with.purpose, with.untrusted ? with.untrusted : CERTS(middle.cert),
                              with.at};
     usf_path_cleanup(&path);
