@@ -13,7 +13,7 @@ struct usf_decoder {
     const char *encoding;
     iconv_t converter;
     usf_sink next;
-    uint64_t offset; /* Of the first pending byte. */
+    uint64_t offset; /* Where the first pending byte lies in the input, for messages. */
     size_t pending_len;
     char pending[BLOCK_SIZE];
 };
@@ -45,7 +45,7 @@ static usf_status not_valid(const usf_decoder *decoder, usf_error *err)
                     decoder->encoding, decoder->offset);
 }
 
-/* Leaves pending at most the beginning of one character. */
+/* Converts all whole characters. Only the beginning of a split one stays pending. */
 static usf_status convert_pending(usf_decoder *decoder, usf_error *err)
 {
     char utf8[4 * BLOCK_SIZE];

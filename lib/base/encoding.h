@@ -12,6 +12,6 @@ usf_status usf_hex_decode(const char *text, uint8_t *out, size_t len, usf_error 
 usf_status usf_base64_encode(usf_view bytes, usf_buf *out, usf_error *err);
 usf_status usf_base64_decode(usf_view text, usf_buf *out, usf_error *err);
 
-/* Digits with an optional minus sign, and nothing else. */
+/* Takes digits with an optional minus sign, and nothing else. `min` and `max` are both allowed. */
 usf_status usf_decimal_decode(const char *text, int64_t min, int64_t max, int64_t *out,
                               usf_error *err);

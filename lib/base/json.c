@@ -22,7 +22,7 @@ static bool nests_too_deep(usf_view text)
     return depth > USF_JSON_MAX_DEPTH;
 }
 
-/* JSON has no control character but the three of white space. */
+/* JSON has no control character but tab, CR and LF, so many others mean a binary file. */
 static bool is_binary(usf_view text)
 {
     size_t controls = 0;

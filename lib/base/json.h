@@ -1,4 +1,4 @@
-/* Strict JSON on jansson: parsing, typed members, and building. */
+/* Strict JSON on jansson: parsing a document, reading its members by type, and building one. */
 #pragma once
 
 #include "base/digest.h"
@@ -11,19 +11,22 @@ USF_DEFINE_OWNED(json_t, json_decref)
 
 #define USF_JSON_MAX_DEPTH 32
 
-/* Parses an object. Skips one byte-order mark; refuses duplicate members and deep nesting. */
+/* Parses a JSON object in UTF-8, and skips one byte-order mark. USF_MALFORMED, "malformed-json",
+ * also for a duplicate member or for nesting beyond the limit above. */
 usf_status usf_json_parse(usf_view text, json_t **out, usf_error *err);
 /* Appends the value, compact, with members in the order that they were set. */
 usf_status usf_json_dump(const json_t *value, usf_buf *out, usf_error *err);
 
-/* Each reads a required member of an object, or the value itself if `member` is NULL. The error
- * names the member. Text and arrays are borrowed from the object. */
+/* Each of these reads a required member of an object, or the value itself if `member` is NULL. One
+ * that is missing or has another type is USF_MALFORMED, "malformed-member". The error names the
+ * member. Text and arrays are borrowed from the object. */
 usf_status usf_json_text(const json_t *object, const char *member, const char **out,
                          usf_error *err);
-/* From 0 to USF_VERSION_MAX. */
+/* An integer from 0 to USF_VERSION_MAX. */
 usf_status usf_json_uint(const json_t *object, const char *member, int64_t *out, usf_error *err);
 /* An absent member is false. */
 usf_status usf_json_flag(const json_t *object, const char *member, bool *out, usf_error *err);
+/* USF_TOO_LARGE, "too-many", if it has more than `max_count` entries. */
 usf_status usf_json_array(const json_t *object, const char *member, size_t max_count, json_t **out,
                           usf_error *err);
 usf_status usf_json_name(const json_t *object, const char *member, usf_name *out, usf_error *err);
@@ -41,12 +44,14 @@ const char *usf_json_peek(const json_t *object, const char *member);
 /* Whether `object` has every member of `members`, with the same value. */
 bool usf_json_has_all(const json_t *object, const json_t *members);
 
-/* Builders return NULL when memory runs out, and the functions below turn that into an error. */
+/* jansson's builders, and the next two, return NULL when memory runs out. Pass their result
+ * straight to usf_json_keep, usf_json_set or usf_json_push, which turn NULL into an error. */
 json_t *usf_json_base64(usf_view bytes);
 /* A string of the text made safe to show, as usf_text_sanitize does. */
 json_t *usf_json_safe_text(const char *text);
 
-/* Each takes the reference to `value`, also when it fails. */
+/* These store `value` in `*out`, in an object, or at the end of an array. Each takes the reference
+ * to `value`, also when it fails. */
 usf_status usf_json_keep(json_t **out, json_t *value, usf_error *err);
 usf_status usf_json_set(json_t *object, const char *member, json_t *value, usf_error *err);
 usf_status usf_json_push(json_t *array, json_t *value, usf_error *err);

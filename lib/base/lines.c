@@ -14,10 +14,10 @@ struct usf_lines {
     size_t longest;
     usf_decoder *decoder; /* Made once the first block has shown the encoding. */
     usf_buf text;
-    size_t given; /* Of `text`. */
+    size_t given; /* How many bytes of `text` were lent already. */
     bool ended;
     int64_t number;
-    bool within_line;
+    bool within_line; /* The last piece had no line end. */
 };
 
 void usf_lines_free(usf_lines *lines)

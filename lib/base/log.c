@@ -25,6 +25,8 @@ bool usf_log_wants(usf_log_level level)
     return (int)level >= least_level;
 }
 
+/* `head` is an unclosed JSON object. The fields are joined to it by turning their opening brace
+ * into a comma. */
 static usf_status write_line(const char *head, json_t *fields, usf_buf *out, usf_error *err)
 {
     static const char *const ours[] = {"time", "level", "program", "event"};
@@ -45,7 +47,7 @@ void usf_log(usf_log_level level, const char *event, json_t *fields)
     USF_OWNED(json_t) *extra = fields;
     if (!usf_log_wants(level))
         return;
-    /* Every request is a line, so what needs no escaping does not go through jansson. */
+    /* Every request logs a line, so the fixed members, which need no escaping, bypass jansson. */
     char head[256];
     snprintf(head, sizeof head,
              "{\"time\":\"%s\",\"level\":\"%s\",\"program\":\"%.64s\",\"event\":\"%.64s\"",

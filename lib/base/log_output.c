@@ -1,5 +1,6 @@
-/* A daemon's threads only queue their lines, and one more thread waits for the log's reader. A
- * regular file has no reader to wait for, so it is written at once until a write fails. */
+/* Gets lines to standard error without letting a slow reader stall a request. Once the queue is
+ * started, threads only append to it, and one further thread does the blocking writes. A regular
+ * file has no reader to wait for, so lines go to it directly for as long as the queue is empty. */
 #include "base/log_output.h"
 
 #include "base/file.h"
@@ -29,17 +30,17 @@ static struct {
     pthread_cond_t changed;
     bool queuing; /* Whether the writing thread runs. */
     bool is_file;
-    bool closing;
+    bool closing; /* A flush has timed out, so only checkpoints are still written. */
     STAILQ_HEAD(, waiting_line) lines; /* The first stays here while it is written. */
-    size_t droppable_size;
-    size_t kept_count;
+    size_t droppable_size;             /* The bytes of the queued lines that are not checkpoints. */
+    size_t kept_count;                 /* How many checkpoints are queued. */
     int64_t dropped;
     int64_t dropped_and_told;
     void (*report_dropped)(int64_t count);
 } queue = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER,
            .lines = STAILQ_HEAD_INITIALIZER(queue.lines)};
 
-/* Returns what is left. */
+/* Makes one write, and returns the bytes that it did not take. */
 static usf_view write_some(usf_view bytes)
 {
     ssize_t count = write(STDERR_FILENO, bytes.data, bytes.len);
@@ -91,7 +92,8 @@ static void forget(waiting_line *line)
     free(line);
 }
 
-/* Returns how many lines were dropped, once there is room to say so. */
+/* Removes a line that was written. Once the queue is empty, it returns how many dropped lines have
+ * yet to be reported; before that, the report could be dropped too. */
 static int64_t finish_line(waiting_line *line)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&queue.mutex);
@@ -155,8 +157,8 @@ bool usf_log_flush(void)
     USF_OWNED(usf_lock) *held = usf_lock_take(&queue.mutex);
     if (queue.closing || await_empty_queue())
         return queue.kept_count == 0;
-    /* The reader is stuck. We leave the checkpoints with the kernel, in a larger pipe or socket
-     * buffer, where it finds them after we have gone. */
+    /* The reader is stuck. Enlarge the pipe's or the socket's buffer, and put the checkpoints
+     * there, where the reader will find them after this process has gone. */
     queue.closing = true;
     int size = USF_MIB;
     if (fcntl(STDERR_FILENO, F_SETPIPE_SZ, size) < 0)

@@ -1,4 +1,5 @@
-/* Names and VINs. A value of these types was checked, so it is safe in a path, URL or log. */
+/* Names, and vehicle identification numbers (VINs). The parsers below check each value of these
+ * types, so it is safe to put in a path, a URL or a log. */
 #pragma once
 
 #include "base/memory.h"
@@ -18,11 +19,12 @@ typedef struct {
     char text[18];
 } usf_vin;
 
+/* The highest version of a part. It is the largest integer that every JSON reader holds exactly. */
 #define USF_VERSION_MAX ((INT64_C(1) << 53) - 1)
 
-/* These fail with USF_REJECTED. */
+/* The parsers fail with USF_REJECTED: "invalid-name", "reserved-part" or "invalid-vin". */
 usf_status usf_name_parse(const char *text, usf_name *out, usf_error *err);
-/* A name that does not begin with the reserved "unisuf.". */
+/* A part is a piece of software that an ECU runs. Its name must not begin with "unisuf.". */
 usf_status usf_part_parse(const char *text, usf_name *out, usf_error *err);
 /* Takes either case. The check digit is not checked, since European VINs have none. */
 usf_status usf_vin_parse(const char *text, usf_vin *out, usf_error *err);

@@ -1,3 +1,4 @@
+/* The functions of file.h that write a file atomically. */
 #include "base/file.h"
 
 #include <errno.h>
@@ -16,7 +17,7 @@ struct usf_output {
     char *name;
     char hidden_name[48];
     bool has_hidden_name;
-    size_t unsent; /* Bytes written since the disk was last set to work. */
+    size_t unsent; /* Bytes written since writeback was last started. */
 };
 
 void usf_output_free(usf_output *output)
@@ -79,8 +80,9 @@ usf_status usf_output_write(usf_output *output, usf_view bytes, usf_error *err)
 {
     USF_TRY(usf_within(usf_fd_write(output->file, bytes, err), err, "%s", output->path));
     output->unsent += bytes.len;
-    /* Starts the writing that the commit's fsync waits for, and frees the pages already written,
-     * so that a large file reuses a few. The fsync reports any error. */
+    /* This advice starts writeback, so that the commit's fsync has little left to wait for. It also
+     * drops the pages that are on disk, so that a large file does not fill the page cache. Any
+     * error shows at the fsync. */
     if (output->unsent >= WRITEBACK_SIZE) {
         posix_fadvise(output->file, 0, 0, POSIX_FADV_DONTNEED);
         output->unsent = 0;
@@ -111,7 +113,8 @@ static int link_as(const usf_output *output, const char *name)
     return linkat(AT_FDCWD, source, output->directory, name, AT_SYMLINK_FOLLOW);
 }
 
-/* Returns 0, or -1 with errno set. */
+/* Returns 0, or -1 with errno set. A link cannot replace a file, so an unnamed file that must
+ * replace one gets its hidden name first, and is then renamed. */
 static int give_name(usf_output *output, usf_if_exists if_exists)
 {
     bool replace = if_exists == USF_REPLACE;

@@ -11,7 +11,9 @@ typedef struct {
     bool is_revocation;
 } refusal;
 
-/* A certificate's code has several rows, since the status says whose certificate it is. */
+/* Every code that a server answers with. A code about a certificate has several rows, since the
+ * status tells whose certificate it is: the caller's (USF_UNAUTHENTICATED), that of the document's
+ * signer (USF_FORBIDDEN), or one of ours (USF_REJECTED). In the headings, "it" is the document. */
 static const refusal answered[] = {
     /* It does not parse. */
     {"malformed-json", USF_MALFORMED, USF_VERDICT},
@@ -223,7 +225,8 @@ static const refusal answered[] = {
     {"bad-answer", USF_INTERNAL, USF_OUR_FAULT},
 };
 
-/* A client's own codes, whatever their status. None says anything of the document. */
+/* Failures on the client's own side. Whatever their status, none says anything about the
+ * document. */
 static const char *const local_faults[] = {"invalid-config", "invalid-url", "http-error",
                                            "cannot-read", "cannot-write"};
 

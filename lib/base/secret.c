@@ -12,7 +12,7 @@
 #include <sys/stat.h>
 
 #ifdef __SANITIZE_ADDRESS__
-/* LeakSanitizer traces its own process at exit. */
+/* LeakSanitizer traces its own process at exit, which the guard would forbid. */
 static void allow_the_leak_check(void)
 {
     prctl(PR_SET_DUMPABLE, 1);
