@@ -121,7 +121,6 @@ usf_status usf_cert_digest(const usf_cert *cert, usf_digest *out, usf_error *err
     return usf_sha256(usf_buf_view(&der), out, err);
 }
 
-/* OpenSSL's getters are not const because they fill a cache, under a lock. */
 usf_status usf_cert_body_digest(const usf_cert *cert, usf_digest *out, usf_error *err)
 {
     /* Encoding the body writes to the certificate, which other threads may be reading. */
@@ -134,6 +133,8 @@ usf_status usf_cert_body_digest(const usf_cert *cert, usf_digest *out, usf_error
     return status;
 }
 
+/* The casts here and below are safe: these getters lack const only because they fill a cache, under
+ * a lock. */
 bool usf_cert_is_ca(const usf_cert *cert)
 {
     return X509_check_ca((X509 *)cert) != 0;

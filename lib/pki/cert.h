@@ -1,5 +1,6 @@
-/* Certificates: the one reader, and what we read from them. A parsed certificate is shared by
- * reference count, is never changed, and may be used by several threads. */
+/* X.509 certificates: reading and writing them, and what we read from them. Nothing here validates
+ * one; trust.h does. A parsed certificate is shared by reference count, is never changed, and may
+ * be used by several threads. */
 #pragma once
 
 #include "base/names.h"
@@ -10,7 +11,7 @@
 
 #define USF_CERT_MAX_SIZE (64 * USF_KIB)
 #define USF_CERT_FILE_MAX_SIZE (16 * USF_MIB)
-/* In a file that is read into a list; a file that is visited may hold any number. */
+/* The most certificates in a list that is read. usf_certs_visit_file takes any number. */
 #define USF_CERT_FILE_MAX_COUNT 2000
 
 typedef X509 usf_cert;
@@ -19,7 +20,8 @@ USF_DEFINE_OWNED(usf_cert, X509_free)
 /* Owns a reference to each of its certificates. A chain has its leaf first. */
 typedef USF_LIST(usf_cert *) usf_certs;
 void usf_certs_cleanup(usf_certs *certs);
-/* These take references of their own, and skip a certificate that is there already. */
+/* These take references of their own, and skip a certificate that is there already. `more` may be
+ * NULL. */
 usf_status usf_certs_add(usf_certs *certs, usf_cert *cert, usf_error *err);
 usf_status usf_certs_add_all(usf_certs *certs, const usf_certs *more, usf_error *err);
 bool usf_certs_contain(const usf_certs *certs, const usf_cert *cert);
@@ -38,7 +40,7 @@ typedef usf_status usf_cert_visitor(void *context, usf_cert *cert, usf_error *er
 usf_status usf_certs_visit_file(const char *path, usf_cert_visitor *visit, void *context,
                                 usf_error *err);
 
-/* These append. */
+/* A list is written as DER values, or as PEM blocks, one after another. */
 usf_status usf_cert_to_der(const usf_cert *cert, usf_buf *out, usf_error *err);
 usf_status usf_certs_to_der(const usf_certs *certs, usf_buf *out, usf_error *err);
 usf_status usf_certs_to_pem(const usf_certs *certs, usf_buf *out, usf_error *err);
@@ -46,7 +48,8 @@ usf_status usf_certs_to_pem(const usf_certs *certs, usf_buf *out, usf_error *err
 /* Borrows the one certificate that is not a CA's. USF_REJECTED if there are none or several. */
 usf_status usf_certs_find_leaf(const usf_certs *certs, usf_cert **out, usf_error *err);
 
-/* Returned by value, safe to show, and cut if it is too long. */
+/* Text about a certificate, for messages. It is returned by value, is safe to show, and is cut if
+ * it is too long, so never compare certificates by it. */
 typedef struct {
     char text[256];
 } usf_cert_text;
@@ -58,27 +61,31 @@ usf_cert_text usf_cert_issuer(const usf_cert *cert);
 usf_cert_text usf_cert_serial(const usf_cert *cert); /* Lower-case hex. */
 usf_time usf_cert_not_before(const usf_cert *cert);
 usf_time usf_cert_not_after(const usf_cert *cert);
-/* The one that ends first, of a chain that is not empty. */
+/* Borrows the certificate that expires first. The chain must not be empty. */
 const usf_cert *usf_certs_first_to_end(const usf_certs *chain);
 /* SHA-256 of the DER. */
 usf_status usf_cert_digest(const usf_cert *cert, usf_digest *out, usf_error *err);
-/* SHA-256 of the part that the CA signed. Anyone can respell an ECDSA signature, which changes the
- * digest above but not this one. */
+/* SHA-256 of the part that the CA signed (tbsCertificate). Anyone can turn a valid ECDSA signature
+ * into another valid one, which changes usf_cert_digest but not this digest. So use this one to
+ * recognise a certificate that must not come back. */
 usf_status usf_cert_body_digest(const usf_cert *cert, usf_digest *out, usf_error *err);
 bool usf_cert_is_ca(const usf_cert *cert);
 /* What the key usage permits; a certificate with none permits both. */
 bool usf_cert_can_sign(const usf_cert *cert);
 bool usf_cert_can_receive_keys(const usf_cert *cert);
 
-/* The NAME of the one URI SAN urn:unisuf:KIND:NAME, where KIND is "role", "signer" or "service".
- * USF_REJECTED if there is none, or more than one. */
+/* Our certificates say whose they are in a subject alternative name, the URI urn:unisuf:KIND:NAME.
+ * KIND is "role" (a TLS client or server), "signer" (a signing key) or "service" (the owner of an
+ * audit key). This gives NAME. USF_REJECTED, "no-urn", unless there is exactly one of that kind. */
 usf_status usf_cert_urn(const usf_cert *cert, const char *kind, usf_name *out, usf_error *err);
 
-/* Where a VIN is looked for: each of `sources` ("serialNumber", "CN" or "SAN") in turn, or the
- * first two if it is NULL or empty. USF_REJECTED, "no-vin". */
+/* The places where a vehicle's certificate may have its VIN. */
 #define USF_VIN_SOURCES "serialNumber CN SAN"
+/* Looks in each of `sources` in turn, until one has a VIN. NULL or an empty list means serialNumber
+ * and then CN. USF_REJECTED, "no-vin", if none has one, or if that place has two that differ. */
 usf_status usf_cert_vin(const usf_cert *cert, const usf_names *sources, usf_vin *out,
                         usf_error *err);
 
-/* Goes by names and key identifiers, and verifies nothing. */
+/* Whether `issuer` has the name and the key identifier that `cert` gives for its issuer. No
+ * signature is verified. */
 bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer);

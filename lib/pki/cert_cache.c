@@ -1,5 +1,5 @@
-/* Parsing a certificate, and checking a path's links, behind caches in which each digest has one
- * place. */
+/* Parses a certificate, and keeps recent ones. The first byte of the DER's digest picks one of 256
+ * slots, and a new certificate replaces the one in its slot. */
 #include "pki/cert.h"
 #include "pki/der.h"
 
@@ -39,7 +39,8 @@ static usf_status parse(usf_view der, usf_cert **out, usf_error *err)
     if (!cert)
         return usf_fail(err, USF_MALFORMED, "malformed-certificate",
                         "not an X.509 certificate, or a damaged one");
-    /* This also fills in what OpenSSL would otherwise compute later, while threads share it. */
+    /* Reading the flags also makes OpenSSL fill its cache of extensions now, before threads share
+     * the certificate. */
     bool sound = !(X509_get_extension_flags(cert) & EXFLAG_INVALID);
     ERR_clear_error();
     usf_time time = 0;

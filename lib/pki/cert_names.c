@@ -1,4 +1,4 @@
-/* The names in a certificate: for people, our URNs, and VINs. */
+/* The names in a certificate: as text for people, our URNs, VINs, and the name of its issuer. */
 #include "base/encoding.h"
 #include "base/text.h"
 #include "pki/cert.h"
@@ -50,7 +50,8 @@ usf_cert_text usf_cert_serial(const usf_cert *cert)
     return usf_x509_serial_text(X509_get0_serialNumber(cert));
 }
 
-/* A NUL becomes '?', and a cut value stays too long for a name, so neither passes for another. */
+/* A NUL becomes '?', and so does the last byte of a value that was cut. Otherwise such a value
+ * could be taken for a shorter name or VIN. */
 static usf_cert_text string_text(const ASN1_STRING *string)
 {
     usf_cert_text out = {{0}};
@@ -92,8 +93,10 @@ usf_status usf_cert_urn(const usf_cert *cert, const char *kind, usf_name *out, u
 
 typedef struct {
     usf_vin vin;
-    usf_vin other;       /* A second, different one. */
-    usf_error near_miss; /* Why the first value, or the last of a VIN's length, is none. */
+    usf_vin other; /* A second, different one. */
+    /* Why a value is not a VIN, for the message. It is about the last value of 17 characters, or
+     * else the first value. */
+    usf_error near_miss;
 } vin_search;
 
 static void consider(vin_search *search, const char *text)

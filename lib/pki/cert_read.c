@@ -1,3 +1,4 @@
+/* Reads the certificates of a file or of bytes, in any container that bundle.h knows. */
 #include "pki/bundle.h"
 #include "pki/cert.h"
 

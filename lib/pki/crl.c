@@ -89,7 +89,7 @@ static usf_status parse_one(void *context, usf_view der, usf_error *err)
         (X509_CRL_get0_nextUpdate(crl) && !usf_der_time(X509_CRL_get0_nextUpdate(crl), &time)))
         return usf_fail(err, USF_MALFORMED, "malformed-crl", "not a CRL, or a damaged one");
     USF_TRY(check_scope(crl, err));
-    /* The first look-up would sort the entries, while threads share them. */
+    /* OpenSSL sorts the entries at the first look-up. Do it now, before threads share the CRL. */
     sk_X509_REVOKED_sort(X509_CRL_get_REVOKED(crl));
     return add(self->crls, crl, err);
 }

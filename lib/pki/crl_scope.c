@@ -44,7 +44,8 @@ static bool has_name(const GENERAL_NAMES *names, GENERAL_NAME *wanted)
     return false;
 }
 
-/* A point that is for some reasons only, or for another issuer's CRL, does not count. */
+/* Whether the certificate's distribution point has one of these names. A point that is for some
+ * reasons only, or for another issuer's CRL, does not count. */
 static bool leads_to(const DIST_POINT *point, const GENERAL_NAMES *names)
 {
     if (point->reasons || point->CRLissuer || !point->distpoint ||
@@ -64,7 +65,7 @@ static bool points_at(const usf_cert *cert, const GENERAL_NAMES *names)
     for (int i = 0; i < sk_DIST_POINT_num(points); i++)
         if (leads_to(sk_DIST_POINT_value(points, i), names))
             return true;
-    /* Every certificate has its issuer's name as a further point. */
+    /* RFC 5280 treats the issuer's name as a further distribution point of every certificate. */
     return has_name(names, &(GENERAL_NAME){GEN_DIRNAME, {.dirn = X509_get_issuer_name(cert)}});
 }
 

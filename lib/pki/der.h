@@ -1,4 +1,5 @@
-/* Between our bytes and OpenSSL's ASN.1 values. `type` is an ASN1_ITEM_rptr(). */
+/* Converts between our views and buffers and OpenSSL's ASN.1 values. Each `type` is an ASN.1
+ * template, such as ASN1_ITEM_rptr(X509). */
 #pragma once
 
 #include "base/bytes.h"
@@ -10,7 +11,8 @@
 usf_status usf_der_encode(const void *value, const ASN1_ITEM *type, usf_buf *out, usf_error *err);
 /* The one value that fills `bytes`, for the caller to free; NULL if they are anything else. */
 void *usf_der_decode(usf_view bytes, const ASN1_ITEM *type);
-/* The same, but NULL also for BER that is not DER. */
+/* The same, but NULL also for BER that is not DER. Use it for our own formats, so that one value
+ * has one encoding. */
 void *usf_der_decode_strict(usf_view bytes, const ASN1_ITEM *type);
 
 /* Defines the cleanup for `USF_OWNED(type) *name`, where the template is named as the type. */
@@ -33,5 +35,7 @@ usf_view usf_der_view(const ASN1_STRING *string);
 /* False if the time is absent or not a time. */
 bool usf_der_time(const ASN1_TIME *time, usf_time *out);
 
-/* Whether a file begins as a SEQUENCE of 128 bytes or more does, and as no text can. */
+/* Tells a DER or BER file from a text file by its first two bytes. They must be the tag of a
+ * SEQUENCE and a long or indefinite length, which is not valid UTF-8. So DER with less than 128
+ * bytes of content is not recognised. */
 bool usf_der_begins(usf_view bytes);

@@ -56,7 +56,8 @@ void usf_kept_sort(usf_kept *kept)
     }
 }
 
-/* Writes the serial number into `entry`, and looks for that. `entries` may be NULL. */
+/* Encodes the serial number into `entry`, and returns the stored entry that has it, or NULL.
+ * `entries` may be NULL. */
 static const uint8_t *look_up(const usf_buf *entries, const ASN1_INTEGER *serial,
                               uint8_t entry[USF_KEPT_ENTRY_SIZE])
 {

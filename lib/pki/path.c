@@ -56,7 +56,8 @@ static bool prepare(X509_STORE_CTX *context, const usf_candidate_path *path, bor
                                          OBJ_nid2obj(NID_any_policy));
 }
 
-/* The other checks run on our path, so OpenSSL must have validated that one and no short cut. */
+/* Whether OpenSSL validated exactly our path. It builds its own chain, and may find a shorter one,
+ * but time and revocation are checked on ours. */
 static bool followed(const X509_STORE_CTX *context, const usf_candidate_path *path)
 {
     const borrowed_certs *chain = X509_STORE_CTX_get0_chain(context);
@@ -93,7 +94,8 @@ static bool is_anchor_of_others(const usf_candidate_path *path, size_t position)
     return position > 0 && position + 1 == path->count;
 }
 
-/* A path that was ever valid was so when its youngest certificate began. */
+/* If a path was ever valid, it was valid at the moment when its youngest certificate began. The
+ * anchor's beginning is left out; see usf_path_check_times. */
 static usf_time latest_beginning(const usf_candidate_path *path)
 {
     usf_time latest = INT64_MIN;
@@ -120,7 +122,9 @@ usf_status usf_path_check_times(const usf_candidate_path *path, usf_time at, usf
                             "certificate \"%s\" expired at %s, and %s %s",
                             usf_cert_subject(cert).text, usf_time_format(ends).text, when,
                             usf_time_format(time).text);
-        /* An anchor that was issued again, with a later start, still stands for its key's past. */
+        /* A root may be issued again for the same key, with a later start. It must still vouch for
+         * what that key signed earlier, so an anchor's start is compared with the present and not
+         * with `at`. */
         bool reaches_back = is_anchor_of_others(path, i) &&
                             (at == USF_AT_ANY_TIME || now >= begins - USF_CLOCK_TOLERANCE_S);
         if (time < begins - USF_CLOCK_TOLERANCE_S && !reaches_back)

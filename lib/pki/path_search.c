@@ -1,5 +1,12 @@
-/* OpenSSL follows the first issuer that it finds, so with a cross-signed or renewed CA its verdict
- * depends on the order of the certificates. We list the candidate paths, and it validates each. */
+/* Finds a valid path from a certificate to an anchor.
+ *
+ * OpenSSL follows the first issuer that it finds, so with a cross-signed or renewed CA its answer
+ * depends on the order of the certificates. So this file lists the candidate paths itself, depth
+ * first, and checks each until one passes. If none does, it reports the most telling of their
+ * failures (see `rank`).
+ *
+ * The first search uses only the intermediates that came with the query. If that fails, and met no
+ * revocation, a second search also uses the CAs that the database knows. */
 #include "pki/path.h"
 #include "pki/trust_internal.h"
 
@@ -12,19 +19,23 @@ typedef struct {
     const usf_trust *trust;
     const usf_trust_query *query;
     const usf_certs *issuers; /* The intermediates that a path may use. May be NULL. */
-    const usf_certs *others;  /* Those and the known ones, among which CRLs' signers are sought. */
+    /* The query's intermediates and the stored ones. CRLs' signers are sought here. */
+    const usf_certs *others;
     usf_candidate_path path;
     usf_time valid_until;
     size_t steps;
     usf_cert *last_reached; /* The last certificate whose issuer was looked for. */
     bool too_long;          /* A path was full and had reached no anchor. */
     bool met_revocation;
-    usf_cert *unanchored;  /* The top of an enrolled path that lacks nothing but its anchor. */
-    usf_error lacking_crl; /* Of this path; reported only if nothing else is wrong with it. */
-    usf_error refusal;     /* The most telling so far. */
+    /* The top of an enrolled path that passes every check but reaches no anchor. */
+    usf_cert *unanchored;
+    /* The current path's lack of a CRL. It is reported only if nothing else is wrong. */
+    usf_error lacking_crl;
+    usf_error refusal; /* The failure of highest rank so far. */
 } search;
 
-/* Borrows the CA of the path, from position `from` up, that has certified this key at some time. */
+/* Borrows the CA in the path, at position `from` or above, that issued `cert`; or gives NULL.
+ * `cert` may have expired, but must have been valid at some time. */
 static usf_cert *find_certifier(const usf_candidate_path *path, size_t from, usf_cert *cert)
 {
     for (size_t i = from; i < path->count; i++) {
@@ -41,7 +52,8 @@ static usf_cert *find_certifier(const usf_candidate_path *path, size_t from, usf
     return NULL;
 }
 
-/* A CA that is renewed each year has many certificates for one key. */
+/* Whether `signers` can already verify this certificate's CRLs. A CA that is renewed each year has
+ * many certificates for one key, and each would cost a step of the search. */
 static bool adds_no_signer(const usf_certs *signers, const usf_cert *cert)
 {
     for (size_t i = 0; i < signers->count; i++)
@@ -51,8 +63,9 @@ static bool adds_no_signer(const usf_certs *signers, const usf_cert *cert)
     return usf_certs_contain(signers, cert);
 }
 
-/* The CA at this position, and then its other certificates. After a change of key, or if it keeps
- * a key for the purpose, it signs CRLs with a key that did not sign the certificates in them. */
+/* Collects the certificates whose CRLs speak for the CA at this position: its own, and then others
+ * with the same name that the path vouches for. A CA that has changed its key, or that has a
+ * separate key for CRLs, signs CRLs with another key than the one that issued the certificate. */
 static usf_status find_crl_signers(search *self, size_t position, usf_certs *out, usf_error *err)
 {
     const usf_candidate_path *path = &self->path;
@@ -71,7 +84,8 @@ static usf_status find_crl_signers(search *self, size_t position, usf_certs *out
         usf_cert *certifier = find_certifier(path, position, other);
         if (!certifier)
             continue;
-        /* A revoked key signs no CRL, but what was kept of its earlier ones stands. */
+        /* CRLs by a revoked key do not count, but the revocations that were kept from them still
+         * do. */
         USF_TRY(
             usf_revocations_check(revocations, other, certifier, &(usf_error){0}) == USF_OK
                 ? usf_certs_add(out, other, err)
@@ -111,7 +125,8 @@ static usf_status check_anchor(const usf_trust *trust, usf_cert *anchor, usf_err
     return USF_OK;
 }
 
-/* All but a lacking CRL, which it only notes. */
+/* Makes every check on the current path. A missing or stale CRL is not a failure here: it is noted
+ * in `lacking_crl`. */
 static usf_status check_path(search *self, usf_error *err)
 {
     const usf_candidate_path *path = &self->path;
@@ -125,7 +140,8 @@ static usf_status check_path(search *self, usf_error *err)
     return usf_path_check_purpose(path->certs[0], self->query->purpose, err);
 }
 
-/* Of several refused paths, the same one is reported whatever order they were tried in. */
+/* Orders failures from the least telling to the most, so that the same one is reported whatever
+ * order the paths were tried in. */
 static size_t rank(const usf_error *refusal)
 {
     static const char *const rising[] = {"",
@@ -161,8 +177,8 @@ static bool path_is_valid(search *self)
     return false;
 }
 
-/* The next certificate, from position `*next` of the anchors and then the untrusted ones, that
- * could follow the path's last. */
+/* The next certificate that could have issued the path's last one, or NULL. `*next` counts through
+ * the anchors, and then through the intermediates. */
 static usf_cert *next_issuer(search *self, size_t *next)
 {
     const usf_certs *anchors = &self->trust->anchors;
@@ -183,6 +199,8 @@ static usf_cert *next_issuer(search *self, size_t *next)
     return NULL;
 }
 
+/* The path's last certificate has no issuer. If the chain was enrolled and is otherwise sound, its
+ * anchor must have left the configuration, and the message should say so. */
 static void note_dead_end(search *self)
 {
     if (self->query->is_enrolled && self->issuers == self->query->untrusted &&
@@ -190,7 +208,8 @@ static void note_dead_end(search *self)
         self->unanchored = self->path.certs[self->path.count - 1];
 }
 
-/* Depth first. On success the path is the valid one. */
+/* Searches depth first. `next[i]` is the next candidate for the issuer of certificate i. After a
+ * success, `self->path` is the valid path. */
 static bool find_path(search *self)
 {
     usf_candidate_path *path = &self->path;
@@ -241,7 +260,8 @@ static usf_status explain(const search *self, const usf_cert *leaf, usf_error *e
     return usf_hint(err, "supply the intermediate certificates, or check the trust anchors");
 }
 
-/* Those that are valid at the query's time, so that the steps of a search go to no others. */
+/* Appends the certificates that are valid at `at`, so that a search wastes none of its steps on the
+ * others. */
 static usf_status list_valid(const usf_certs *all, usf_time at, usf_certs *out, usf_error *err)
 {
     for (size_t i = 0; i < all->count; i++)

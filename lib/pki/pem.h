@@ -1,5 +1,6 @@
-/* Finds the PEM blocks in text, whatever its line ends and whatever lies between them.
- * OpenSSL's reader passes over a block whose first line is damaged; this one names it. */
+/* Finds the PEM blocks in a stream of text, whatever its line ends and whatever lies between the
+ * blocks. OpenSSL's reader silently skips a block whose first line is damaged, which could lose a
+ * CRL. This reader fails instead, and names the line. */
 #pragma once
 
 #include "base/bytes.h"
@@ -9,12 +10,14 @@
 typedef struct {
     /* The labels to yield, ending with NULL. Other blocks, such as private keys, are not kept. */
     const char *const *labels;
-    const char *code; /* Of the USF_MALFORMED errors. */
+    const char *code; /* The code for its USF_MALFORMED errors. */
+    /* Gets each wanted block's label and decoded bytes, for the length of the call. */
     usf_status (*block)(void *context, const char *label, usf_view der, usf_error *err);
     void *context;
 } usf_pem_visitor;
 
-/* Set `visitor` and zero the rest. Errors, the visitor's too, begin with the block's line. */
+/* Set `visitor` and zero the rest, write the text to usf_pem_sink, and then call usf_pem_finish.
+ * Every error, also one from the visitor, begins with the block's line number. */
 typedef struct {
     usf_pem_visitor visitor;
     size_t lines_ended;

@@ -64,14 +64,15 @@ static bool may_be_from(const usf_crl *crl, usf_cert *ca)
 usf_status usf_crl_is_from(usf_crl *crl, usf_cert *ca, bool *out, usf_error *err)
 {
     *out = may_be_from(crl, ca) && X509_CRL_verify(crl, X509_get0_pubkey(ca)) == 1;
-    /* Taking that for a bad signature would leave the CRL unenforced. */
+    /* If a lack of memory passed for a bad signature, the CRL would go unenforced. */
     bool out_of_memory = false;
     for (unsigned long cause; (cause = ERR_get_error()) != 0;)
         out_of_memory |= ERR_GET_REASON(cause) == ERR_R_MALLOC_FAILURE;
     return out_of_memory ? usf_fail_memory(err) : USF_OK;
 }
 
-/* A large CRL takes milliseconds to verify, so that is done once. */
+/* usf_crl_is_from, with a memory of the key that verified. A large CRL takes milliseconds to
+ * verify. */
 static usf_status is_from(usf_revocations *self, size_t index, usf_cert *ca, bool *out,
                           usf_error *err)
 {
@@ -107,8 +108,9 @@ static usf_status is_in_force(usf_revocations *self, size_t index, usf_cert *ca,
     return USF_OK;
 }
 
-/* A CA never uses a serial number twice, so an entry counts whatever its CRL's scope. A newer CRL
- * lifts only a hold. */
+/* Borrows the entry that revokes the certificate, or leaves `*out` NULL. A CA never uses a serial
+ * number twice, so an entry counts whatever its CRL's scope is. A final entry counts even in a CRL
+ * that was replaced; a hold counts only in the CRL in force. */
 static usf_status find_entry(usf_revocations *self, usf_cert *cert, usf_cert *ca,
                              X509_REVOKED **out, usf_error *err)
 {
@@ -157,8 +159,9 @@ usf_status usf_revocations_check(usf_revocations *revocations, usf_cert *cert, u
     return revoked(cert, issuer, when, err);
 }
 
-/* Borrows, of the CRLs in force that cover the certificate and have begun, the one that lasts
- * longest. If there is none, `lack` says what there is. */
+/* Borrows the CRL that lasts longest among those that are in force, cover the certificate and have
+ * begun. If there is none, `lack` gets words for the message that say why the CA's other CRLs do
+ * not do. */
 static usf_status find_covering(usf_revocations *self, usf_cert *cert, usf_cert *ca, usf_crl **out,
                                 const char **lack, usf_error *err)
 {
@@ -186,8 +189,8 @@ usf_status usf_revocations_require(usf_revocations *revocations, usf_cert *cert,
     const char *lack = "";
     USF_TRY(find_covering(revocations, cert, ca, &crl, &lack, err));
     usf_time now = usf_time_now();
-    /* A CA that has expired issues no more CRLs, so the one that was fresh then is its last word.
-     */
+    /* An expired CA issues no more CRLs, so its CRL need only have been fresh when the CA
+     * expired. */
     usf_time due = now < usf_cert_not_after(ca) ? now : usf_cert_not_after(ca);
     if (!crl) {
         usf_error_set(err, USF_REJECTED, "crl-missing", "CA \"%s\" must have a CRL, and has none%s",

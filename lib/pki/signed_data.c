@@ -67,7 +67,7 @@ usf_status usf_signed_data_certificates(const usf_signed_data *data, usf_certs *
     return USF_OK;
 }
 
-/* For two SEQUENCEs, shorter first and then by bytes is DER's order. */
+/* ASN1_TYPE_cmp goes by length and then by bytes, which for two SEQUENCEs is DER's order. */
 static int compare_encodings(const ASN1_TYPE *const *a, const ASN1_TYPE *const *b)
 {
     if ((*a)->type != (*b)->type)
@@ -116,7 +116,8 @@ static PKCS7_ISSUER_AND_SERIAL *issuer_and_serial(const usf_signer_info *signer)
     return usf_der_decode(usf_der_sequence(signer->id), ASN1_ITEM_rptr(PKCS7_ISSUER_AND_SERIAL));
 }
 
-/* The content of the choice [0] IMPLICIT OCTET STRING; empty for the other. */
+/* The signer's subject key identifier, which is tagged [0] IMPLICIT. It is empty if the signer is
+ * named by issuer and serial number. */
 static usf_view key_id(const usf_signer_info *signer)
 {
     usf_view whole =

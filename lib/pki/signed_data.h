@@ -1,6 +1,10 @@
-/* RFC 5652 SignedData as templates for OpenSSL's ASN.1 codec. Its own CMS type parses every
- * certificate anew, which costs more than the signature; here they stay bytes until
- * usf_cert_from_der has them. Each SET OF keeps the order that it was read or built in. */
+/* SignedData (RFC 5652), as templates for OpenSSL's ASN.1 codec. Envelopes, signed documents and
+ * PKCS #7 bundles are all SignedData.
+ *
+ * OpenSSL's own CMS type parses every certificate anew, which costs more than verifying the
+ * signature. Here certificates stay as bytes until usf_cert_from_der, which has a cache, parses
+ * them. Each SET OF keeps the order that it was read or built in, since signed attributes must be
+ * hashed as they came. */
 #pragma once
 
 #include "pki/cert.h"
@@ -15,7 +19,7 @@ typedef STACK_OF(X509_ATTRIBUTE) usf_attributes;
 
 typedef struct {
     int32_t version;
-    ASN1_TYPE *id;
+    ASN1_TYPE *id; /* The signer's certificate, by issuer and serial number or by key id. */
     X509_ALGOR *digest_algorithm;
     usf_attributes *attributes; /* Optional. */
     X509_ALGOR *signature_algorithm;
@@ -51,10 +55,12 @@ USF_DEFINE_OWNED_ASN1(usf_attributes)
 USF_DEFINE_OWNED_ASN1(usf_signer_info)
 USF_DEFINE_OWNED_ASN1(usf_content_info)
 
-/* Appends the X.509 certificates that it carries, after checking the limits above. */
+/* Appends the X.509 certificates that it carries. USF_TOO_LARGE, "too-many", past the limits
+ * above. */
 usf_status usf_signed_data_certificates(const usf_signed_data *data, usf_certs *out,
                                         usf_error *err);
-/* Adds to those that it carries, in DER's order. `certificates` may be NULL. */
+/* Adds certificates to those that it carries, and sorts them as DER requires. `certificates` may be
+ * NULL. */
 usf_status usf_signed_data_carry(usf_signed_data *data, const usf_certs *certificates,
                                  usf_error *err);
 /* Copies `bytes` in as its content. */
@@ -62,14 +68,14 @@ usf_status usf_signed_data_attach(usf_signed_data *data, usf_view bytes, usf_err
 
 /* Names the certificate, by issuer and serial number, as the signer's. */
 usf_status usf_signer_set_id(usf_signer_info *signer, const usf_cert *cert, usf_error *err);
-/* Whether the signer is named, either way, as this certificate. */
+/* Whether the signer's id names this certificate. No signature is verified. */
 bool usf_signer_is(const usf_signer_info *signer, usf_cert *cert);
-/* How it is named, for messages. */
+/* The signer's id, for messages. */
 usf_cert_text usf_signer_text(const usf_signer_info *signer);
 
 /* The value of the attribute if there is exactly one, with one value; otherwise NULL. */
 const ASN1_TYPE *usf_attribute_value(const usf_attributes *attributes, const ASN1_OBJECT *type);
 /* The signed content type, or NULL. */
 const ASN1_OBJECT *usf_attribute_content_type(const usf_attributes *attributes);
-/* False unless that one value is a time. */
+/* False unless usf_attribute_value finds a value, and it is a time. */
 bool usf_attribute_time(const usf_attributes *attributes, const ASN1_OBJECT *type, usf_time *out);

@@ -1,4 +1,5 @@
-/* What a set of anchors says of CRLs themselves: who signed one, and whether a CA has one. */
+/* The functions of trust.h that are about CRLs themselves: who signed one, and whether a CA has
+ * one. */
 #include "pki/der.h"
 #include "pki/path.h"
 #include "pki/trust_internal.h"
@@ -32,7 +33,7 @@ usf_status usf_trust_find_crl_issuer(const usf_trust *trust, usf_crl *crl,
         if (signed_it)
             return USF_OK;
     }
-    /* CRLs are loaded one by one, so one that is missing must not hold up the others. */
+    /* CRLs are loaded one by one and in any order, so this CA's own issuer may have none yet. */
     usf_trust_query query = {.untrusted = untrusted, .at = USF_AT_ANY_TIME, .needs_no_crl = true};
     usf_error_set(err, USF_REJECTED, "untrusted-crl",
                   "no known %s CA that may sign CRLs has signed it", trust->name);
