@@ -1,4 +1,6 @@
-/* A private key in a token, with its certificate chain. Never changed once made. */
+/* An identity: a private key in a token, with its certificate chain. Services and clients have one
+ * for TLS, and the PSS has one for each signing key. It is never changed once loaded, so threads
+ * may share it. Clean it up before closing the token. */
 #pragma once
 
 #include "pki/cert.h"
@@ -12,13 +14,16 @@ typedef struct {
 
 void usf_identity_cleanup(usf_identity *identity);
 
-/* Reads the keys `key` (a URI) and `certificate` (a file, in any order) of a configuration's
- * section, whose other keys are the caller's to check. Borrows a session. With no token it only
- * checks the section and the file, and the result has no key. */
+/* Loads the identity that a section of the configuration names, by its settings `key` (a PKCS#11
+ * URI) and `certificate` (a file with the chain, in any order). The caller checks the section's
+ * other settings, and validates the chain. The calling thread must hold no session.
+ *
+ * If `token` is NULL, only the section and the file are checked, and `out->key` stays NULL. */
 usf_status usf_identity_load(usf_token *token, usf_node section, usf_key_purpose purpose,
                              usf_identity *out, usf_error *err);
 
-/* Fails, at the section that it came from, unless its leaf carries urn:unisuf:KIND:WANTED. */
+/* Fails unless the leaf certificate carries urn:unisuf:KIND:WANTED. The message points to
+ * `section`. */
 usf_status usf_identity_require_urn(usf_node section, const usf_identity *identity,
                                     const char *kind, const char *wanted, usf_error *err);
 

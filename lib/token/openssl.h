@@ -1,5 +1,6 @@
-/* A token's private key as an OpenSSL key, for TLS clients and for issuing certificates.
- * Free the result, and all that holds it, before the reference. */
+/* Presents a token's private key as an OpenSSL key, for TLS clients and for issuing certificates.
+ * The key's value stays in the token. The result borrows the usf_key_ref, so free the result, and
+ * whatever holds it, first. */
 #pragma once
 
 #include "token/key.h"
@@ -8,9 +9,10 @@
  * token. The reference must have been found with its public key. */
 usf_status usf_key_ref_pooled(usf_key_ref *ref, EVP_PKEY **out, usf_error *err);
 
-/* The same, for commands: libp11 makes the signatures for as long as it can. */
+/* The same, for short-lived commands. libp11 makes the signatures while it can, and the pool takes
+ * over when it cannot, as after a reload of the module. */
 usf_status usf_key_ref_libp11(usf_key_ref *ref, EVP_PKEY **out, usf_error *err);
 
-/* When an operation with such a key has failed: whether this thread's last signature was the cause.
- * If so, sets the token's error, and forgets it. */
+/* Call this when an OpenSSL operation with such a key has failed. If the cause was this thread's
+ * last signature, it moves the token's error into `err`, and returns true. */
 bool usf_key_take_failure(usf_error *err);

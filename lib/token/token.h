@@ -1,7 +1,11 @@
-/* A PKCS#11 token: its module, its login, and a bounded pool of sessions. Thread-safe.
+/* A PKCS#11 token, such as an HSM or SoftHSM: its module, its login, and a bounded pool of
+ * sessions. Thread-safe.
  *
- * When a call shows that the token is gone, it fails with USF_UNAVAILABLE, and a later borrow
- * reloads the module and logs in again. A PIN that was refused is never tried again.
+ * Open the token once, find its long-lived keys (key.h), and then borrow a session for each
+ * operation. Any function in this folder may fail with USF_UNAVAILABLE: "token-unavailable" if the
+ * token is gone, "token-busy" if no session came free, or "token-hangs" if a call is overdue. Once
+ * the token is gone, the next borrow reloads the module and logs in again. A PIN that was refused
+ * is never tried again. A call that the token does not support is USF_INTERNAL, "token-refused".
  *
  * The headers in this folder are the interface. Its subfolders are layers, each of which uses only
  * those before it: module, session, object, key, provisioning, trial. */
@@ -25,7 +29,8 @@ typedef enum {
 
 #define USF_DEFAULT_SESSIONS 8
 
-/* docs/reference/tokens.md explains each. A zero stands for the default. */
+/* A configuration's `token` section. docs/reference/tokens.md explains each member. A zero or NULL
+ * stands for the default, but `module` and `uri` are required. */
 typedef struct {
     const char *module;
     const char *module_parameters;
@@ -48,8 +53,8 @@ typedef struct {
 /* Reads and checks a `token` section. The result borrows from the configuration. */
 usf_status usf_token_settings_read(usf_node section, usf_token_settings *out, usf_error *err);
 
-/* The settings from `sessions` on that say how a token differs, where they are not the defaults,
- * as the members of a `token` section. */
+/* The settings that adapt us to a particular token, as the members of a `token` section:
+ * `sessions`, and all from `gcm_iv` on. Those that have their default value are left out. */
 json_t *usf_token_settings_describe(const usf_token_settings *settings);
 
 /* A URI from a command line may carry RFC 7512's module-path and pin-source. */
@@ -60,6 +65,8 @@ typedef struct {
 } usf_uri_parts;
 
 void usf_uri_parts_cleanup(usf_uri_parts *parts);
+/* Leaves `module` and `pin_file` NULL if the URI does not give them. USF_MALFORMED, "invalid-uri",
+ * also for a URI with a pin-value, which every user could read in the process list. */
 usf_status usf_token_uri_split(const char *uri, usf_uri_parts *out, usf_error *err);
 
 /* Copies the settings, and fails as usf_token_open_configured does. */
@@ -70,31 +77,34 @@ usf_status usf_token_open(const usf_token_settings *settings, usf_token **out, u
  * USF_UNAVAILABLE, "token-not-found"; USF_UNAUTHENTICATED, "wrong-pin" or "pin-locked". */
 usf_status usf_token_open_configured(usf_node section, usf_token **out, usf_error *err);
 
-/* Whether the token answers now, recovering it if need be. A daemon calls it every second, which
- * also keeps sessions from expiring, and reloads the module between requests once enough session
- * objects were destroyed for SoftHSM's leak to matter. */
+/* Checks that the token answers, and recovers it if it was lost. A daemon calls this every second,
+ * which keeps the sessions from expiring. It also reloads the module, between requests, once
+ * `reload_after` session objects have been destroyed, since SoftHSM leaks memory for each. */
 usf_status usf_token_maintain(usf_token *token, usf_error *err);
 
-/* What is known without calling the module, so it never blocks: USF_UNAVAILABLE while a call hangs,
- * or the token is lost and not yet recovered. */
+/* Reports what is already known, and never calls the module, so it does not block. USF_UNAVAILABLE
+ * while a call hangs, or while the token is lost and not yet recovered. */
 usf_status usf_token_health(usf_token *token, usf_error *err);
 
-/* A call that hangs keeps its thread for ever, so a command can only end itself. Once a handler is
- * set, a thread of ours calls it with "token-hangs" when a call to a token that is opened later
- * outlasts that token's `timeout`. The handler must not return. NULL ends the watch. */
+/* A PKCS#11 call cannot be interrupted, so all that a command can do about one that hangs is to
+ * exit. Set a handler before opening the token. A thread then calls it, with "token-hangs", when a
+ * call outlasts the token's `timeout`. The handler must not return. NULL ends the watch. */
 typedef void usf_hang_handler(const usf_error *err);
 void usf_token_watch(usf_hang_handler *on_hang);
 
-/* One thread's use of the token. Borrow one at a time, and never hold it across a network call:
- * a reload, usf_token_open and usf_token_find wait until all are back. */
+/* One thread's use of the token. A thread must borrow only one at a time, and never hold it across
+ * a network call, since a reload, usf_token_open and usf_token_find wait until all sessions are
+ * back. */
 typedef struct usf_session usf_session;
-/* A session on which a call failed half-way is closed instead. */
+/* Gives the session back to the pool. If a call on it failed, it is closed first, since an
+ * operation may be unfinished. */
 void usf_session_return(usf_session *session);
 USF_DEFINE_OWNED(usf_session, usf_session_return)
 
-/* Counts the sessions that this thread borrows from now on to `caller`, which is any address, so
- * that one caller cannot have them all. NULL, as at first, is the process itself, which can. */
+/* Charges the sessions that this thread borrows from now on to `caller`, so that one caller cannot
+ * take them all (base/fair_share.h). `caller` is any address that stands for it, and is only
+ * compared. NULL, which is the default, stands for the process itself, which has no such limit. */
 void usf_token_act_for(const void *caller);
 
-/* Waits a bounded time for a free session; USF_UNAVAILABLE otherwise. */
+/* Waits up to the token's `timeout` for a free session. USF_UNAVAILABLE, "token-busy". */
 usf_status usf_token_borrow(usf_token *token, usf_session **out, usf_error *err);

@@ -37,7 +37,8 @@ static usf_status encrypt(usf_key *key, usf_view aad, usf_view plaintext, uint8_
     USF_TRY(usf_p11(key->session, err, C_Encrypt, plaintext.len ? (CK_BYTE *)plaintext.data : iv,
                     plaintext.len, iv + iv_size, &len));
     memcpy(iv, iv + iv_size + expected - appended, appended);
-    /* A token that was expected to choose and did not would use one IV for every segment. */
+    /* If the token was expected to choose the IV and did not, every segment would have the IV zero,
+     * which breaks GCM. */
     if (len != expected || memcmp(iv, zeros, iv_size) == 0)
         return usf_fail(err, USF_INTERNAL, "token-refused",
                         "token %s does not treat the IV as its `gcm_iv` setting says", token->name);

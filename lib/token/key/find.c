@@ -40,7 +40,7 @@ static usf_status search(usf_session *session, const usf_key_ref *ref, usf_handl
     return usf_object_search(session, &template, out, err);
 }
 
-/* `weakness` may be NULL. */
+/* Picks the one key that fits the reference, and checks its attributes. `weakness` may be NULL. */
 static usf_status choose(usf_session *session, const usf_key_ref *ref, usf_key *out,
                          usf_buf *weakness, usf_error *err)
 {
@@ -73,7 +73,8 @@ static usf_status choose(usf_session *session, const usf_key_ref *ref, usf_key *
     return check_attributes(out, ref->purpose, weakness, err);
 }
 
-/* A key that is gone does not keep the others from working, or a new one from being found. */
+/* Renews each reference's handle after a recovery. A key that is gone only gets an invalid handle,
+ * so that the other keys go on working. */
 static void find_again(usf_session *session)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&session->token->refs_mutex);
@@ -102,8 +103,9 @@ static usf_status check_found(usf_token *token, usf_error *err)
     return USF_OK;
 }
 
-/* With `refs_mutex` held. A status report must not wait for that mutex, which a recovery holds
- * while it calls the module, so it reads this copy. */
+/* Rebuilds the token's list of weak keys; call it with `refs_mutex` held. A status report reads
+ * that list and not the references, since a recovery holds `refs_mutex` during calls that may
+ * hang. */
 static void list_weak_keys(usf_token *token)
 {
     USF_OWNED(json_t) *list = json_object();
@@ -213,7 +215,9 @@ void usf_key_ref_supersede(usf_key_ref *ref)
     list_weak_keys(ref->token);
 }
 
-/* For programs that never call usf_token_maintain. A session is out, so no recovery runs. */
+/* Whether a missing key should be looked for again, by treating the token as lost. This happens
+ * once a second at most, and serves programs that never call usf_token_maintain. `retry_at_ms` is
+ * safe to read, since no recovery runs while a session is out. */
 static bool is_due_for_a_search(const usf_key_ref *ref)
 {
     const int64_t pause_ms = 1000;

@@ -1,12 +1,14 @@
-/* Signing through libp11, which shares our module and our login.
+/* Signs through libp11, which shares our module and our login.
  *
  * libp11 has no timeouts, waits for ever when it cannot open a session, and keeps handles that a
- * reload makes useless. So it is only called under a session of our pool, which times the call; it
- * is used by one thread at a time, which keeps it to one session; and it is left alone when that
- * session cannot be had, or after a reload. Its caller then signs through the pool.
+ * reload makes invalid. So three rules apply:
+ * - It is called only while we hold a session of our pool, which times the call.
+ * - One thread uses it at a time, so that it needs only one session of its own.
+ * - It is not used if the token has no session to spare, or after a reload. The caller then signs
+ *   through the pool.
  *
- * Freeing one of its slots closes every session on that slot, and unloading finalises the module,
- * so one context lasts as long as the module does. */
+ * Freeing one of libp11's slots closes every session on that slot, and unloading its context
+ * finalises the module. So one context lasts as long as the module does. */
 #include "token/key/ref.h"
 
 #include <libp11.h>

@@ -10,6 +10,8 @@ usf_status usf_key_prove_signing(usf_key *key, EVP_PKEY *public_key, usf_error *
     return usf_signature_verify(public_key, &challenge, usf_buf_view(&signature), err);
 }
 
+/* For an EC key that may only derive: wraps a throwaway key to the public key, and has the private
+ * key unwrap it. */
 static usf_status prove_by_agreeing(usf_key *private_key, EVP_PKEY *public_key, usf_error *err)
 {
     const usf_id key_id = {0};

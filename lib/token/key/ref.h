@@ -1,4 +1,5 @@
-/* Internal. References to long-lived keys, and what the files of this layer share. */
+/* The inside of a reference to a long-lived key, and what the files of this layer share. Private to
+ * lib/token. */
 #pragma once
 
 #include "token/object/object.h"
@@ -7,7 +8,7 @@
 struct usf_key_ref {
     usf_token *token;
     P11KitUri *uri;
-    char *name;
+    char *name; /* The URI, for messages. */
     usf_key_purpose purpose;
     EVP_PKEY *public_key;
     usf_buf label;
@@ -17,7 +18,8 @@ struct usf_key_ref {
     CK_OBJECT_HANDLE handle; /* CK_INVALID_HANDLE if the last recovery did not find it. */
     bool superseded;
     usf_key_ref *next;
-    /* The same key as libp11 has it, good while the module is in that generation. */
+    /* libp11's handle for the same key, or NULL. It is valid only while the module is in
+     * `libp11_generation`. */
     EVP_PKEY *libp11_key;
     uint64_t libp11_generation;
 };
@@ -41,7 +43,8 @@ usf_status usf_suite_wrap_ecdh(usf_suite suite, usf_key *key, const usf_id *key_
 /* Signs a random digest, and verifies that with the public key. */
 usf_status usf_key_prove_signing(usf_key *key, EVP_PKEY *public_key, usf_error *err);
 
-/* What a MAC key's witness is the CMAC of. It is not DER, so it is never the MAC of a record. */
+/* A MAC key's witness is its CMAC of this text. A record's MAC is over a 32-byte digest, so a
+ * witness can never pass for one. */
 #define USF_WITNESS_TEXT "unisuf key witness"
 
 /* libp11.c */

@@ -99,7 +99,8 @@ usf_status usf_suite_wrap(usf_suite suite, usf_key *key, const usf_id *key_id, E
                              &out->encrypted_key, err);
 }
 
-/* A point off the key's own curve could draw the key out of a token that does not check it. */
+/* Refuses a point that is not on the key's curve. With a token that does not check this itself,
+ * such points would reveal the private key (an invalid-curve attack). */
 static usf_status check_ephemeral(const usf_key *private_key, usf_view point, usf_error *err)
 {
     usf_key_type curve;

@@ -136,8 +136,8 @@ usf_status usf_module_restart(usf_module *module, usf_error *err)
     return usf_hint(err, "check the module's own configuration (for SoftHSM, SOFTHSM2_CONF)");
 }
 
-/* The module's file is the one thing that all its users on a host can open. Any of them could hold
- * the lock for ever, so after the wait we go on without it. */
+/* The lock is on the module's own file, which is the one file that all its users can open. Any of
+ * them could hold it for ever, so the wait is bounded. */
 usf_fd usf_module_lock_host(const usf_module *module, int64_t timeout_ms)
 {
     usf_fd fd = open(module->path, O_RDONLY | O_CLOEXEC);

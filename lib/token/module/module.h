@@ -1,4 +1,6 @@
-/* Internal. The one place in a process that loads, reloads and finalises PKCS#11 modules. */
+/* The one place in a process that loads, reloads and finalises PKCS#11 modules. C_Initialize and
+ * C_Finalize act on a whole module, so all its tokens share one usf_module. Private to
+ * lib/token. */
 #pragma once
 
 #include "base/file.h"
@@ -13,14 +15,16 @@ typedef struct usf_module {
 
     /* The mutex also guards the pools of all the module's tokens, since a reload ends them all. */
     pthread_mutex_t mutex;
-    pthread_cond_t changed;
-    size_t lent;                /* Sessions that are out. */
-    int64_t exclusive_since_ms; /* While it is not 0, no session is lent. */
-    bool lost;                  /* A call failed in a way that only a reload cures. */
-    atomic_int_fast64_t destroyed_objects;
+    pthread_cond_t changed; /* A session came back, or an exclusive use ended. */
+    size_t lent;            /* Sessions that are out. */
+    /* Since when one thread has had, or awaited, the module to itself; otherwise 0. No session is
+     * lent meanwhile. */
+    int64_t exclusive_since_ms;
+    bool lost;                             /* A call failed in a way that only a reload cures. */
+    atomic_int_fast64_t destroyed_objects; /* Since the last restart; see `reload_after`. */
 
     /* Changed only by the thread that has the module to itself. */
-    uint64_t generation; /* Handles of an earlier one mean nothing. */
+    uint64_t generation; /* Counts restarts. A handle from an earlier generation is invalid. */
     bool initialised;
     bool borrowed; /* Other code in this process initialised it, and will finalise it. */
     /* Set once a command has signed through libp11. Freeing it finalises the module. */
@@ -37,12 +41,15 @@ usf_status usf_module_acquire(const char *path, const char *parameters, usf_modu
 void usf_module_release(usf_module *module);
 USF_DEFINE_OWNED(usf_module, usf_module_release)
 
-/* With the mutex held: waits until no session is out, and keeps it so until the next function. */
+/* Gives this thread the module to itself: it stops new loans, and waits until no session is out.
+ * USF_UNAVAILABLE, "token-busy", at the deadline. Hold the mutex for this call and the next. */
 usf_status usf_module_begin_exclusive(usf_module *module, int64_t deadline_ms, usf_error *err);
 void usf_module_end_exclusive(usf_module *module);
 
 /* For the thread that has the module to itself: finalises it if need be, and initialises it. */
 usf_status usf_module_restart(usf_module *module, usf_error *err);
 
-/* Keeps other processes from starting the module or logging in until the result is closed. */
+/* Takes a lock that all our processes on this host share, so that only one starts the module or
+ * logs in at a time. Closing the result releases it. After `timeout_ms`, it returns without the
+ * lock. */
 usf_fd usf_module_lock_host(const usf_module *module, int64_t timeout_ms);

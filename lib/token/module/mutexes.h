@@ -1,5 +1,6 @@
-/* Mutexes for a module to use. A software token takes dozens for each signature and holds each for
- * microseconds, so a waiter spins for that long before it sleeps. */
+/* The mutexes that we offer a module. A software token takes dozens for each signature, and holds
+ * each for microseconds. So a thread that finds one taken spins briefly before it sleeps. Private
+ * to lib/token. */
 #pragma once
 
 #include <p11-kit/pkcs11.h>

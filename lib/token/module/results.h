@@ -1,4 +1,5 @@
-/* Internal. The name of each PKCS#11 result, and whose fault it is. */
+/* The name of each PKCS#11 result, and where its cause lies. The cause decides whether a failure is
+ * worth a retry, and whether the module must be reloaded. Private to lib/token. */
 #pragma once
 
 #include <p11-kit/pkcs11.h>

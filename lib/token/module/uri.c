@@ -1,4 +1,5 @@
-/* RFC 7512 URIs. Whatever p11-kit would pass over is refused, since it would widen the match. */
+/* p11-kit ignores the parts of a URI that it does not understand, and the URI would then match more
+ * tokens or keys than its author meant. So all such parts are refused here. */
 #include "token/module/uri.h"
 
 #include "token/token.h"

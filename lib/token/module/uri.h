@@ -1,4 +1,4 @@
-/* Internal. RFC 7512 URIs, parsed strictly. */
+/* Parses PKCS#11 URIs (RFC 7512) strictly. Private to lib/token. */
 #pragma once
 
 #include "base/memory.h"

@@ -7,7 +7,8 @@ static bool is_about_template(CK_RV result)
            result == CKR_TEMPLATE_INCONSISTENT;
 }
 
-/* `input_code` is for a call on outside bytes, and is otherwise NULL. */
+/* Finishes the call that made `key`: it confirms the key's protection, or turns the failure into an
+ * error. `input_code` is the code for a call on bytes from outside, and is otherwise NULL. */
 static usf_status conclude(usf_key *key, usf_shape shape, const char *function, CK_RV result,
                            const char *input_code, usf_error *err)
 {

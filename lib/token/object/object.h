@@ -1,4 +1,5 @@
-/* Internal. Objects in a token: their templates, their attributes, and making and finding them. */
+/* Objects in a token: their templates, their attributes, and making and finding them. Private to
+ * lib/token. */
 #pragma once
 
 #include "token/provision.h"
@@ -18,6 +19,7 @@ CK_KEY_TYPE usf_algorithm_type(usf_algorithm algorithm);
 /* template.c */
 
 enum {
+    /* What a key may be used for. */
     USF_MAY_SIGN = 1 << 0,
     USF_MAY_VERIFY = 1 << 1,
     USF_MAY_ENCRYPT = 1 << 2,
@@ -26,7 +28,7 @@ enum {
     USF_MAY_UNWRAP = 1 << 5,
     USF_MAY_DERIVE = 1 << 6,
     USF_MAY_SIGN_RECOVER = 1 << 7,
-    USF_MAY_LEAVE = 1 << 8,
+    USF_MAY_LEAVE = 1 << 8, /* CKA_EXTRACTABLE: it may be wrapped. */
 };
 
 /* The attribute behind each of those bits, in order, and the classes that have it. */
@@ -39,21 +41,23 @@ typedef struct {
 #define USF_USE_COUNT 9
 extern const usf_use usf_uses[USF_USE_COUNT];
 
-/* It points into itself, so it is never copied. */
+/* A PKCS#11 template under construction. Zeroed, it is empty. `items` points into `numbers`, so
+ * never copy one. Bytes that are added to it are borrowed. */
 typedef struct {
     CK_ATTRIBUTE items[24];
     CK_ULONG numbers[24];
     CK_ULONG count;
 } usf_template;
 
-/* What a key is to be. With a label it is stored in the token; without, it is a session object. */
+/* The shape of a key: all the attributes that we ask for when it is made, and check afterwards.
+ * With a label, the key is stored in the token. Without one, it is a session object. */
 typedef struct {
     CK_OBJECT_CLASS class;
     CK_KEY_TYPE type;
-    unsigned uses;
+    unsigned uses; /* USF_MAY_* bits. */
     const char *label;
     usf_view id;
-    bool derived;
+    bool derived; /* It is made by C_DeriveKey. */
 } usf_shape;
 
 CK_OBJECT_CLASS usf_purpose_class(usf_key_purpose purpose);
@@ -106,14 +110,15 @@ typedef struct {
     bool says_extractable; /* False if the token does not have that attribute. */
 } usf_protection;
 
-/* Usually one call. */
+/* Takes one PKCS#11 call, unless the key lacks one of the attributes. */
 usf_status usf_protection_read(const usf_key *key, usf_protection *out, usf_error *err);
-/* Appends ", is modifiable", ", may decrypt" and so on for each way in which it is not the shape.
- */
+/* Appends ", is modifiable", ", may decrypt" and so on, for each way in which the key differs from
+ * the shape. It appends nothing if the key fits. */
 usf_status usf_protection_faults(const usf_key *key, usf_protection found, usf_shape shape,
                                  usf_buf *out, usf_error *err);
-/* The same for faults that a released version did not look for. They rule out a new key, and are a
- * reason to replace one that is in use. */
+/* The same for two faults that an earlier release did not look for: a key that can be used without
+ * the PIN, and one that does not say whether it is extractable. A new key with either is refused. A
+ * key that is already in use is only reported, by usf_token_weak_keys. */
 usf_status usf_protection_weaknesses(const usf_token *token, usf_protection found, usf_buf *out,
                                      usf_error *err);
 /* Whether a holder of the PIN could get the key's value, although the shape says otherwise. */
@@ -134,11 +139,13 @@ usf_status usf_object_create(usf_session *session, usf_shape shape, usf_template
                              usf_key **out, usf_error *err);
 usf_status usf_object_create_public(usf_session *session, usf_shape shape, const EVP_PKEY *key,
                                     usf_key **out, usf_error *err);
-/* These two fail with USF_REJECTED, "unwrap-failed", if their outside bytes are to blame. */
+/* This and the next fail with USF_REJECTED, "unwrap-failed", if bytes from outside are the
+ * cause. */
 usf_status usf_object_unwrap(usf_key *unwrapping_key, CK_MECHANISM mechanism, usf_view wrapped,
                              usf_shape shape, usf_template *template, usf_key **out,
                              usf_error *err);
-/* An AES-256 session object. If it may unwrap, the mechanism's parameters came from outside. */
+/* Derives an AES-256 session object. If `uses` has USF_MAY_UNWRAP, the peer's key in the mechanism
+ * counts as bytes from outside. */
 usf_status usf_object_derive(usf_key *base, CK_MECHANISM mechanism, unsigned uses, usf_key **out,
                              usf_error *err);
 /* `changes` is a whole template, and `shape` what it should lead to. */

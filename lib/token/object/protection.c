@@ -1,4 +1,5 @@
-/* A template is only a request, and some tokens ignore parts of it. This reads what they did. */
+/* A template is only a request, and some tokens ignore parts of it. So this file reads a key's
+ * attributes back, and compares them with the shape that was asked for. */
 #include "token/object/object.h"
 
 /* No CK_BBOOL that a token gives has this value. */
@@ -61,8 +62,9 @@ usf_status usf_protection_read(const usf_key *key, usf_protection *out, usf_erro
     return USF_OK;
 }
 
-/* Some tokens report CKA_DERIVE on every EC key, and derive with none. Only a refusal that is about
- * the key or the mechanism, and not about our arguments, shows that. */
+/* Some tokens report CKA_DERIVE on every EC key, although they derive with none. This tries a
+ * derivation to find out. Only a refusal of the key or of the mechanism counts, since a refusal of
+ * our arguments proves nothing. */
 static usf_status refuses_to_derive(const usf_key *key, bool *out, usf_error *err)
 {
     usf_key_type curve;
@@ -109,7 +111,8 @@ usf_status usf_protection_faults(const usf_key *key, usf_protection found, usf_s
 usf_status usf_protection_weaknesses(const usf_token *token, usf_protection found, usf_buf *out,
                                      usf_error *err)
 {
-    /* Where a key was found with no login, the flag shows whether there could have been one. */
+    /* A key that is not private is weak only if the token has a login. It has one if we are logged
+     * in, or if it has a user PIN that we were not given. */
     bool has_login = token->logged_in || (found.stored && !token->pin && !token->pin_file &&
                                           (token->info.flags & CKF_USER_PIN_INITIALIZED));
     return usf_buf_printf(
@@ -129,8 +132,8 @@ static usf_status compare(const usf_key *key, usf_shape shape, const char *funct
     usf_protection found;
     USF_OWNED(usf_buf) faults = {0};
     USF_TRY(usf_protection_read(key, &found, err));
-    /* NSS gives an unwrapped private key every use of its type. Such a session object is only ever
-     * proved, wrapped again, or copied into its shape. */
+    /* NSS gives an unwrapped private key every use of its type. That is tolerated for a session
+     * object, which we only prove, wrap again, or copy into a key with the right uses. */
     if (usf_token_is_nss(token) && shape.class == CKO_PRIVATE_KEY && !shape.label)
         shape.uses |= found.uses & ~(unsigned)USF_MAY_LEAVE;
     USF_TRY(usf_protection_faults(key, found, shape, &faults, err));

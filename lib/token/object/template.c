@@ -76,7 +76,8 @@ void usf_template_flag(usf_template *template, CK_ATTRIBUTE_TYPE type, bool flag
     usf_template_bytes(template, type, (usf_view){&values[flag], 1});
 }
 
-/* The uses that a template says nothing about. A key is read back, so this gives none away. */
+/* The uses that are left out of a template, because this token refuses to be told of them. That is
+ * safe, since each private or secret key is read back after it is made. */
 static unsigned unstated_uses(const usf_token *token, usf_shape shape)
 {
     const unsigned ciphers = USF_MAY_ENCRYPT | USF_MAY_DECRYPT | USF_MAY_WRAP | USF_MAY_UNWRAP;

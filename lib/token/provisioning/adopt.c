@@ -1,3 +1,4 @@
+/* Takes over a private key that another tool made, by copying it with narrower uses. */
 #include "token/provisioning/labels.h"
 
 static usf_status find_original(usf_session *session, const char *label, usf_key *out,

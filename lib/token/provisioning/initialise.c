@@ -1,4 +1,4 @@
-/* A token's life before anybody is logged in: its label, and its PINs. */
+/* What is done to a token before anybody is logged in: giving it its label and its PINs. */
 #include "token/object/object.h"
 
 #include <string.h>
@@ -6,7 +6,7 @@
 
 #define INVENTED_PIN_LENGTH 32
 
-/* A token with a module to itself, and no login. */
+/* A token that was located, with no login. No other token of its module is open. */
 typedef struct {
     usf_token *token;
     usf_fd host_lock;
@@ -97,7 +97,7 @@ usf_status usf_pin_check_length(const usf_token_state *state, size_t len, usf_er
 
 usf_status usf_pin_invent(const usf_token_state *state, usf_secret **out, usf_error *err)
 {
-    /* 64 of them, so that a random byte picks each as often. */
+    /* There are 64 letters, so that a random byte picks each equally often. */
     static const char letters[] =
         "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._";
     size_t len = INVENTED_PIN_LENGTH;
@@ -112,7 +112,8 @@ usf_status usf_pin_invent(const usf_token_state *state, usf_secret **out, usf_er
     return USF_OK;
 }
 
-/* A token with a factory PIN takes `officer_pin` as a try of that. */
+/* If the token has a factory PIN, C_InitToken checks `officer_pin` against it, and a wrong one
+ * counts towards locking the token. */
 static usf_status give_label(usf_token *token, const usf_secret *officer_pin, usf_error *err)
 {
     CK_UTF8CHAR *label = p11_kit_uri_get_token_info(token->uri)->label;
@@ -132,7 +133,7 @@ static usf_status give_label(usf_token *token, const usf_secret *officer_pin, us
     USF_TRY(has_factory_pin || result == CKR_PIN_INCORRECT
                 ? usf_login_check(token, "C_InitToken", CKU_SO, result, err)
                 : usf_p11_check(&token->login_session, "C_InitToken", result, err));
-    /* A blank SoftHSM token calls its officer's PIN locked. */
+    /* Read the flags again, since a blank SoftHSM token reports its officer's PIN as locked. */
     return usf_p11_module(&token->login_session, err, C_GetTokenInfo, token->slot, &token->info);
 }
 

@@ -15,7 +15,8 @@ usf_algorithm usf_transport_algorithm(usf_suite suite)
     return usf_suite_fits(suite, USF_KEY_RSA) ? USF_ALGORITHM_RSA3072 : USF_ALGORITHM_P256;
 }
 
-/* Where a token has KWP, its KEY_WRAP_PAD is something else than RFC 5649. */
+/* Private keys need RFC 5649. Tokens that list CKM_AES_KEY_WRAP_KWP mean another padding by
+ * CKM_AES_KEY_WRAP_PAD, so KWP is preferred. */
 static CK_MECHANISM mechanism_for(usf_session *session, CK_KEY_TYPE type)
 {
     const usf_token *token = session->token;
@@ -83,8 +84,9 @@ usf_status usf_parcel_rewrap(usf_key *unwrapping_key, const usf_parcel *parcel,
     return wrap(wrapping_key, key, out, err);
 }
 
-/* NSS gives an unwrapped private key every use of its type, whatever the template says. A copy
- * takes the attributes that it is given, but for the first two: the class and the type. */
+/* NSS gives an unwrapped private key every use of its type, whatever the template says, but it does
+ * obey the template of a copy. That template must not have the class and the type, which are its
+ * first two attributes. */
 static usf_status install_by_copy(usf_key *unwrapping_key, const usf_parcel *parcel,
                                   usf_shape shape, usf_error *err)
 {

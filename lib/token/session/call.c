@@ -47,7 +47,8 @@ usf_status usf_p11_check_input(usf_session *session, const char *function, CK_RV
     if (result == CKR_OK)
         return USF_OK;
     usf_blame blamed = usf_result_blame(result);
-    /* Were bad input to pass for a lost token, any caller could make us reload the module. */
+    /* A ping tells bad input from a lost token. Without it, any caller could make us reload the
+     * module by sending bad input. */
     if (blamed == USF_BLAME_UNCLEAR)
         USF_TRY(usf_session_ping(session, err));
     else if (blamed != USF_BLAME_INPUT)

@@ -165,7 +165,8 @@ bool usf_token_is_tpm(const usf_token *token)
     return memcmp(token->module_info.manufacturerID, maker, strlen(maker)) == 0;
 }
 
-/* A file can be read again for the next login. What was typed or piped cannot. */
+/* Wipes a PIN that can be read from its file again for the next login. One that was typed or piped
+ * has to be kept. */
 static void forget_pin(usf_token *token)
 {
     struct stat about;

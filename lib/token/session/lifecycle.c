@@ -1,4 +1,4 @@
-/* Life. */
+/* Opens a token, recovers it after a loss, and closes it. */
 #include "token/session/session.h"
 
 /* After a recovery fails, callers get its error for this long instead of trying their own. */
@@ -9,6 +9,7 @@ int64_t usf_token_deadline_ms(const usf_token *token)
     return usf_clock_ms() + token->settings.timeout_ms;
 }
 
+/* The caller holds the mutex, and has the module to itself. This ends that exclusive use. */
 static usf_status connect_exclusively(usf_token *token, bool reload, usf_error *err)
 {
     usf_module *module = token->module;
@@ -23,7 +24,8 @@ static usf_status connect_exclusively(usf_token *token, bool reload, usf_error *
     return status;
 }
 
-/* Whatever went wrong, to the caller of a running service it is the token that is away. */
+/* The last recovery's error, always as USF_UNAVAILABLE. If a wrong PIN kept its own status, a
+ * service's client would take it for a refusal of its own identity. */
 static usf_status last_failure(const usf_token *token, usf_error *err)
 {
     *err = token->failure;
@@ -44,7 +46,7 @@ bool usf_token_is_connected(const usf_token *token)
     return !token->module->lost && token->generation == token->module->generation;
 }
 
-/* A call cannot be interrupted, but no more threads need follow it in. */
+/* A hung call cannot be interrupted, but other threads can fail at once instead of hanging too. */
 usf_status usf_token_check_hangs(const usf_token *token, usf_error *err)
 {
     int64_t now_ms = usf_clock_ms();

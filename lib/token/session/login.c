@@ -30,9 +30,10 @@ static bool blames_pin(CK_RV result)
            (result >= CKR_PIN_INCORRECT && result <= CKR_PIN_LOCKED);
 }
 
-/* A module may report a wrong PIN with any result, and count it all the same. So only a PIN that
- * has worked before gets a second try, and only if the result does not blame it. The last failure
- * is never USF_UNAVAILABLE, or systemd would start the service again and again. */
+/* A module may report a wrong PIN with any result, and still count it towards locking the token. So
+ * a failed login gets a second try only if this PIN has worked before, and the result does not
+ * point to the PIN. The final failure is never USF_UNAVAILABLE, or systemd would restart the
+ * service and use up the remaining tries. */
 usf_status usf_login_check(usf_token *token, const char *function, CK_USER_TYPE user, CK_RV result,
                            usf_error *err)
 {
@@ -87,8 +88,8 @@ usf_status usf_login_ask(usf_token *token, usf_error *err)
     return usf_secret_read_terminal(prompt, &token->pin, err);
 }
 
-/* Some tokens have PINs, and keep private keys behind them, without saying that a login is
- * required. So a PIN that was given is always used, and the session then says what came of it. */
+/* Some tokens keep private keys behind a PIN without setting CKF_LOGIN_REQUIRED. So a PIN that was
+ * given is always tried, and the session's state then shows whether there is a login. */
 usf_status usf_login_user(usf_token *token, usf_error *err)
 {
     token->logged_in = token->info.flags & CKF_LOGIN_REQUIRED;

@@ -1,4 +1,9 @@
-/* Lending sessions, and recovering between loans. No call into the module holds the mutex. */
+/* Lends the token's sessions to threads.
+ *
+ * A thread gets a session once the token is connected, no thread has the module to itself, and its
+ * caller is within its fair share (base/fair_share.h). Until then it waits in a queue, for the
+ * token's `timeout` at most. A borrower that finds the token lost recovers it, for all the others
+ * too. The module's mutex guards the pool, and is never held during a call into the module. */
 #include "token/session/session.h"
 
 #include "base/fair_share.h"
@@ -14,7 +19,8 @@ typedef struct usf_borrower {
     const void *caller;
 } usf_borrower;
 
-/* Set for a request, so that no function between the server and the token need pass it on. */
+/* The caller whose request this thread serves. It is thread-local so that no function between the
+ * server and the token need pass it on. */
 static _Thread_local const void *acting_for;
 
 void usf_token_act_for(const void *caller)
@@ -30,8 +36,9 @@ static bool may_have_session(const usf_token *token, const void *caller)
     return usf_within_fair_share(held, 1, token->idle_count);
 }
 
-/* Only one is woken, and it wakes the next. A running thread may still come first, which spares a
- * switch of threads for each loan. */
+/* Wakes the first waiting thread whose caller may have a session. That thread wakes the next one as
+ * it leaves the queue. A running thread may still take the session first, which saves a context
+ * switch for each loan. */
 static void wake_a_borrower(const usf_token *token)
 {
     usf_borrower *next = TAILQ_FIRST(&token->borrowers);
@@ -61,9 +68,9 @@ static usf_status await_idle_session(usf_token *token, usf_borrower *self, int64
 }
 
 typedef enum {
-    WARMEST,
-    COLDEST,
-    ALONE,
+    WARMEST, /* The session that was returned last. */
+    COLDEST, /* The one that has been idle longest. */
+    ALONE,   /* The warmest, with no other session out. */
 } loan;
 
 static usf_status lend_to(usf_token *token, usf_borrower *self, loan kind, usf_session **out,
@@ -105,13 +112,14 @@ static usf_status borrow(usf_token *token, loan kind, usf_session **out, usf_err
     return USF_OK;
 }
 
-/* A daemon's upkeep keeps its sessions alive. A command's expire while it waits for people or for
- * the network, so after a pause a session has to answer before it is lent. */
+/* A daemon keeps its sessions alive with usf_token_maintain. A command does not, so its sessions
+ * may expire while it waits for a person or for the network. After such a pause, a session is
+ * pinged first. */
 static usf_status borrow_alive(usf_token *token, loan kind, usf_session **out, usf_error *err)
 {
     if (usf_clock_ms() - token->last_used_ms > IDLE_PING_MS) {
         USF_OWNED(usf_session) *session = NULL;
-        /* Either may find the token lost, and the next loan then recovers it. */
+        /* If the loan or the ping finds the token lost, the loan below recovers it. */
         if (borrow(token, WARMEST, &session, err) == USF_OK)
             (void)usf_session_ping(session, err);
         else if (!usf_error_is(err, "token-unavailable"))
@@ -157,7 +165,7 @@ void usf_session_return(usf_session *session)
 
 void usf_token_shrink_pool(usf_token *token, int64_t count)
 {
-    /* The watch reads the count too. */
+    /* The watching thread reads the number of sessions, so keep it away meanwhile. */
     usf_watch_remove(token);
     for (int64_t i = 0; i < token->settings.sessions; i++) {
         usf_session_close(&token->sessions[i]);

@@ -1,3 +1,4 @@
+/* Reads a configuration's `token` section, and describes settings in the same form. */
 #include "token/session/session.h"
 
 #include <errno.h>

@@ -1,4 +1,4 @@
-/* Upkeep. */
+/* A daemon's regular check of its token, which also keeps the sessions from expiring. */
 #include "token/session/session.h"
 
 static usf_status check_keys(usf_token *token, usf_error *err)
@@ -19,7 +19,7 @@ static usf_status ping(usf_token *token, bool *wants_reload, usf_error *err)
         token->login_session_in_use = false;
         USF_TRY(status);
     }
-    /* A reload is also the only way to see a missing key come back. */
+    /* Some modules show a key that was restored only after a reload. */
     usf_error missing;
     *wants_reload = check_keys(token, &missing) != USF_OK ||
                     token->module->destroyed_objects >= token->settings.reload_after;

@@ -1,4 +1,5 @@
-/* Noticing calls that hang. No PKCS#11 call can be interrupted, so only another thread can. */
+/* Notices calls that hang. No PKCS#11 call can be interrupted, so this takes a thread of its
+ * own. */
 #include "token/session/session.h"
 
 #include <signal.h>
@@ -27,6 +28,8 @@ usf_status usf_token_check_calls(const usf_token *token, int64_t now_ms, usf_err
     return USF_OK;
 }
 
+/* After the process was stopped, as by Ctrl-Z, each call gets a whole timeout from `awake_ms`, when
+ * it was resumed. */
 static bool has_hang(int64_t awake_ms, usf_error *err)
 {
     int64_t now_ms = usf_clock_ms();

@@ -1,6 +1,7 @@
-/* Internal. The other party of a trial, played by OpenSSL with throwaway keys: a vehicle, a
+/* The other party of a self-test or a trial, played by OpenSSL with throwaway keys: a vehicle, a
  * factory's station or another token. Only a second implementation can show that a token follows a
- * standard, and not merely agrees with itself. No real key comes near these functions.
+ * standard, and does not merely agree with itself. No real secret is passed to these functions.
+ * Private to lib/token.
  *
  * Each fails with USF_REJECTED, "selftest-failed". */
 #pragma once
@@ -12,10 +13,11 @@ typedef struct {
     uint8_t bytes[32];
 } usf_aes_value;
 
-/* For a trial's own checks. */
+/* Fails with the message `otherwise` unless `holds` is true. */
 usf_status usf_trial_expect(bool holds, const char *otherwise, usf_error *err);
 
-/* With `quick`, an RSA key has three primes, which are found sooner but which no token takes in. */
+/* With `quick`, an RSA key is made from three primes. That is faster, but no token can import such
+ * a key. */
 usf_status usf_openssl_peer_make_pair(usf_algorithm algorithm, bool quick, EVP_PKEY **out,
                                       usf_error *err);
 
@@ -30,7 +32,8 @@ usf_status usf_openssl_peer_wrap_pair(const usf_aes_value *kek, const EVP_PKEY *
 usf_status usf_openssl_peer_check_pair(const usf_aes_value *kek, usf_view wrapped,
                                        const EVP_PKEY *public_key, usf_error *err);
 
-/* Makes a key, and wraps it to the recipient with the carrier's suite. */
+/* Makes a random AES key, and wraps it to the recipient with the suite that the caller has set in
+ * `carrier`. usf_openssl_peer_receive is the reverse. */
 usf_status usf_openssl_peer_send(EVP_PKEY *recipient, usf_carrier *carrier, usf_aes_value *key,
                                  usf_error *err);
 usf_status usf_openssl_peer_receive(EVP_PKEY *own, const usf_carrier *carrier, usf_aes_value *out,

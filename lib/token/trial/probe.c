@@ -1,6 +1,6 @@
-/* Finding a token's settings. Each stage varies the settings that one trial depends on, and keeps
- * the first values with which it passes, or else those that it began with. A trial has OpenSSL
- * check what the token made, so a mechanism that only looks right is not taken. */
+/* Searches for the settings that a token needs. Each stage varies the settings that one trial
+ * depends on. It keeps the first values with which the trial passes, or else those that it began
+ * with. OpenSSL checks what the token made, so a mechanism that only looks right is not chosen. */
 #include "token/trial/trial.h"
 
 /* No call lists a vendor's key derivation functions, so the first few numbers are tried. */
@@ -66,7 +66,8 @@ static bool takes_private_keys(usf_token *token)
     return false;
 }
 
-/* Whether the trial passes, as the flag is or turned over. */
+/* Tries the flag's present value, and then the opposite. It keeps the first that passes, and
+ * otherwise restores the flag and returns false. */
 static bool vary_flag(usf_token *token, bool *flag, trial *passes)
 {
     for (int turn = 0; turn < 2; turn++, *flag = !*flag)

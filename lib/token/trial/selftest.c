@@ -96,7 +96,7 @@ usf_status usf_selftest_storage(usf_key_ref *storage_key, usf_error *err)
     return USF_OK;
 }
 
-/* Wraps a fresh key with the suite, and has the outsider learn its value. */
+/* Has the token wrap a fresh key with the suite. OpenSSL unwraps it, and so learns its value. */
 static usf_status send_key(usf_session *session, usf_suite suite, EVP_PKEY *recipient,
                            usf_key_purpose purpose, usf_key **key, usf_aes_value *value,
                            usf_error *err)
@@ -144,7 +144,7 @@ usf_status usf_selftest_suite(usf_token *token, usf_suite suite, usf_error *err)
     return USF_OK;
 }
 
-/* The outsider sends a key, and the token takes it for this purpose. */
+/* OpenSSL wraps a key to the receiving key, and the token unwraps it for this purpose. */
 static usf_status receive_key(usf_key_ref *ref, usf_key *receiving_key, usf_suite suite,
                               usf_key_purpose purpose, usf_key **key, usf_aes_value *value,
                               usf_error *err)

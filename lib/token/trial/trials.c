@@ -7,7 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* A label goes on with its process's id, so that two trials can share a token. */
+/* The process's id follows this prefix, so that two processes can run trials on one token, and a
+ * dead one's keys can be recognised. */
 #define LABEL_PREFIX "unisuf.trial."
 
 static bool is_left_over(const char *label)
@@ -38,7 +39,7 @@ static usf_status sweep(usf_token *token, usf_error *err)
     return USF_OK;
 }
 
-/* Gives the key a label, so that whatever is then stored under it is destroyed with it. */
+/* Picks an unused label. Cleaning `out` up destroys whatever is then stored under it. */
 static usf_status reserve(usf_token *token, usf_trial_key *out, usf_error *err)
 {
     static unsigned count;
@@ -138,7 +139,8 @@ usf_status usf_trial_delivery(usf_key_ref *transport_key, usf_suite suite, usf_k
     return usf_trial_conclude(deliver(transport_key, suite, purpose, algorithm, err), name, err);
 }
 
-/* What the vault does with a key, under the key `backup`. Leaves the parcel in `self`. */
+/* Does with a key all that a ceremony's vault does, under the wrapping key `backup`. The parcel is
+ * left in `self`. */
 static usf_status handle_parcel(usf_key *backup, usf_key_purpose purpose, usf_algorithm algorithm,
                                 trial_parcel *self, usf_error *err)
 {
@@ -249,7 +251,7 @@ static usf_status hold_sessions(usf_token *token, int64_t *held, usf_error *err)
         return USF_OK;
     USF_OWNED(usf_session) *session = NULL;
     USF_TRY(usf_token_borrow(token, &session, err));
-    /* So that it is closed, and not kept from others. */
+    /* Have it closed on return, so that other processes can have the token's sessions. */
     session->must_close = true;
     ++*held;
     return hold_sessions(token, held, err);
