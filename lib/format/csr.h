@@ -1,4 +1,5 @@
-/* Certificate requests (PKCS #10). */
+/* Certificate signing requests (PKCS #10), by which a vehicle asks for a certificate for a key in
+ * its token. */
 #pragma once
 
 #include "token/key.h"

@@ -1,4 +1,5 @@
-/* SEQUENCE OF OCTET STRING. Private to lib/format. */
+/* The ASN.1 type SEQUENCE OF OCTET STRING, which records and packages both use. It is defined in
+ * record.c. Private to lib/format. */
 #pragma once
 
 #include "pki/der.h"

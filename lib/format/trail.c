@@ -32,7 +32,8 @@ usf_status usf_trail_follow(usf_digest *hash, const json_t *row, int64_t seq, us
     char number[24];
     snprintf(number, sizeof number, "%" PRId64, seq);
     const char *values[USF_ROW_MEMBERS];
-    size_t covered = 3; /* With "type", "seq" and "hash". */
+    /* Counts the members that are accounted for, beginning with "type", "seq" and "hash". */
+    size_t covered = 3;
     for (size_t i = 0; i < USF_ROW_MEMBERS; i++) {
         const json_t *value = json_object_get(row, row_members[i]);
         values[i] = i == USF_ROW_SEQ ? number : json_string_value(value);

@@ -1,4 +1,9 @@
-/* The audit trail's hashes and checkpoints, as docs/reference/audit.md defines them. */
+/* The audit trail's hashes and checkpoints, for both the services that write the trail and the
+ * auditor who verifies it. docs/reference/audit.md defines them.
+ *
+ * Each service process links its rows into a chain of its own, in which each row's hash covers the
+ * hash before it. A checkpoint is the head of a chain, signed with the service's audit key. An
+ * export is a file with one JSON record a line. */
 #pragma once
 
 #include "base/json.h"
@@ -33,25 +38,27 @@ enum {
 /* The hash that a chain's first row follows. */
 usf_status usf_trail_genesis(const usf_id *chain, const char *service, usf_digest *out,
                              usf_error *err);
-/* Moves `hash` on by one row. Each value is text as an export has it; NULL counts as empty. */
+/* Replaces `hash`, the previous row's, with this row's. Each value is text as an export has it, and
+ * NULL counts as empty. */
 usf_status usf_trail_extend(usf_digest *hash, const char *const values[USF_ROW_MEMBERS],
                             usf_error *err);
-/* The same for an export's row, as if it had this number. USF_REJECTED, "wrong-hash", unless that
- * gives the row's own hash, and the row has nothing that the hash does not cover. */
+/* The same for a row of an export, which is hashed as if its number were `seq`. USF_REJECTED,
+ * "wrong-hash", if the result is not the hash that the row states, or if the row has a member that
+ * the hash does not cover. `hash` moves on in that case too. */
 usf_status usf_trail_follow(usf_digest *hash, const json_t *row, int64_t seq, usf_error *err);
 
 typedef struct {
     usf_id chain;
     usf_name service;
-    int64_t seq;
+    int64_t seq; /* The number of the last row that it covers. */
     usf_digest hash;
     usf_time time;
     bool final; /* The chain ends here. */
 } usf_checkpoint;
 
-/* What the audit key signs. */
+/* The digest that the audit key signs. */
 usf_status usf_checkpoint_digest(const usf_checkpoint *checkpoint, usf_digest *out, usf_error *err);
-/* As it stands in a log and in an export. NULL if memory runs out. */
+/* The checkpoint as it appears in a log and in an export. */
 json_t *usf_checkpoint_to_json(const usf_checkpoint *checkpoint, usf_view signature);
 /* Reads all but the signature. */
 usf_status usf_checkpoint_from_json(const json_t *record, usf_checkpoint *out, usf_error *err);
@@ -63,8 +70,9 @@ typedef enum {
     USF_TRAIL_OTHER,
 } usf_trail_kind;
 
-/* These take any JSON value, or NULL. */
+/* The kind and the row number of an export's record. Both take any JSON value, or NULL. */
 usf_trail_kind usf_trail_kind_of(const json_t *record);
 int64_t usf_trail_seq(const json_t *record);
-/* An export's order: by chain; its entry first; then by number, a row before its checkpoints. */
+/* Compares as strcmp does, in an export's order. Records are grouped by chain. A chain's own record
+ * comes first, and then its rows by number, each before its checkpoints. */
 int usf_trail_compare(const json_t *a, const json_t *b);

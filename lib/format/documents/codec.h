@@ -1,11 +1,12 @@
-/* What the readers and writers of all JSON documents share. Private to lib/format. */
+/* The helpers that the readers and writers of all JSON documents share. Private to
+ * lib/format/documents. */
 #pragma once
 
 #include "format/documents/item.h"
 
-/* USF_REJECTED, "wrong-document-type". */
+/* Parses a document whose "type" must be `type`. USF_REJECTED, "wrong-document-type". */
 usf_status usf_document_parse(usf_view json, const char *type, json_t **out, usf_error *err);
-/* Appends {"type": TYPE, MEMBER: ARRAY}. */
+/* Appends {"type": TYPE, MEMBER: ARRAY}. It borrows the array. */
 usf_status usf_document_write(const char *type, const char *member, json_t *array, usf_buf *out,
                               usf_error *err);
 
@@ -19,12 +20,13 @@ typedef usf_status usf_entry_reader(const json_t *entry, void *list, usf_error *
 usf_status usf_entries_read(const json_t *object, const char *member, usf_entry_reader *read,
                             void *list, usf_error *err);
 
-/* `ecu_member` is "name" in an order, and "ecu" elsewhere. */
+/* The rest are in item.c. `ecu_member` is the member that names the ECU: "name" in an order, and
+ * "ecu" elsewhere. */
 usf_status usf_item_from_json(const json_t *entry, const char *ecu_member, usf_item *out,
                               usf_error *err);
 json_t *usf_item_to_json(const usf_item *item, const char *ecu_member);
 bool usf_item_same_part(const usf_item *a, const usf_item *b);
-/* USF_REJECTED, "duplicate-part". */
+/* Always fails: USF_REJECTED, "duplicate-part". */
 usf_status usf_item_fail_twice(const usf_item *item, usf_error *err);
 
 /* Appends the array `member`, or the value itself if that is NULL, as items. */

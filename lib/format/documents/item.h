@@ -1,4 +1,5 @@
-/* Item. */
+/* An item: one version of one part on one ECU. Orders, software lists, install steps and reports
+ * are all lists of items. */
 #pragma once
 
 #include "base/json.h"
@@ -15,7 +16,7 @@ typedef struct {
 typedef USF_LIST(usf_item) usf_items;
 USF_DEFINE_OWNED_LIST(usf_items)
 
-/* The entry for this ECU's part, or NULL. */
+/* Borrows the entry with the same ECU and part, whatever its version; or gives NULL. */
 const usf_item *usf_items_find(const usf_items *items, const usf_item *wanted);
 /* An array of {"ecu", "part", "version"}. */
 usf_status usf_items_from_json(const json_t *array, usf_items *out, usf_error *err);

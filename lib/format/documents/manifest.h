@@ -1,9 +1,11 @@
-/* Manifest. */
+/* A manifest (unisuf.software.v1): a supplier's statement that an image is a certain version of a
+ * part. The supplier signs it. It is not a key manifest, which package/key_manifest.h has.
+ * documents.h has the rules that all documents share. */
 #pragma once
 
 #include "base/json.h"
 
-/* unisuf.software.v1. An empty image and a reserved part are refused. */
+/* `size` and `sha256` are those of the image, before it is encased. */
 typedef struct {
     usf_name part;
     int64_t version;
@@ -12,4 +14,5 @@ typedef struct {
     usf_digest sha256;
 } usf_manifest;
 
+/* USF_REJECTED, "empty-image" or "reserved-part". */
 usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err);

@@ -16,7 +16,8 @@ static usf_status read_accepts(const json_t *accepts, usf_suites *out, usf_error
     *out = USF_SUITES_ASSUMED;
     if (accepts && !json_is_object(accepts))
         return usf_fail(err, USF_MALFORMED, "malformed-member", "expected an object");
-    /* Earlier readers ignored this member, so a value that we do not know is no error. */
+    /* Earlier releases ignored this member, so any value but `true` must count as false, and not as
+     * an error. */
     usf_suites features =
         json_is_true(json_object_get(accepts, FIRST_PUBLISHED)) ? USF_ACCEPTS_FIRST_PUBLISHED : 0;
     *out |= features;

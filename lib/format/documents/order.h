@@ -1,17 +1,20 @@
-/* Order. */
+/* An order (unisuf.order.v1): a vehicle's request for an update. It names the round that the
+ * vehicle wants to open, and the versions that the vehicle has. The vehicle signs it. documents.h
+ * has the rules that all documents share. */
 #pragma once
 
 #include "format/documents/item.h"
 #include "format/envelope/envelope.h"
 #include "token/suite.h"
 
-/* Beside the suites in `accepts`: the vehicle reads an envelope's time of first publication. */
+/* A further bit in `accepts`: the vehicle understands `first_published` (envelope/envelope.h). */
 #define USF_ACCEPTS_FIRST_PUBLISHED (1U << 16)
 
 typedef struct {
     usf_round round;
-    usf_items ecus;
-    usf_suites accepts; /* Names that we do not know are left out. */
+    usf_items ecus; /* What is installed. */
+    /* The key suites that the vehicle can unwrap. Unknown names are skipped. */
+    usf_suites accepts;
 } usf_order;
 
 void usf_order_cleanup(usf_order *order);

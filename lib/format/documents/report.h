@@ -1,10 +1,11 @@
-/* The documents that close the loop: where a vehicle finds its package, and what it did with it.
- * Readers and writers behave as those of documents.h. */
+/* The two documents that follow a package: where the vehicle finds it, and what the vehicle did
+ * with it. documents.h has the rules that all documents share. */
 #pragma once
 
 #include "format/documents/documents.h"
 
-/* unisuf.vuup-url.v1 */
+/* unisuf.vuup-url.v1: where a vehicle downloads its package, the Vehicle Unique Update Package
+ * (VUUP). */
 typedef struct {
     char url[USF_URL_SIZE];
     usf_digest sha256; /* Of the package. */
@@ -34,7 +35,8 @@ USF_DEFINE_OWNED_LIST(usf_results)
 usf_status usf_results_from_json(const json_t *array, usf_results *out, usf_error *err);
 usf_status usf_results_to_json(const usf_results *results, json_t **out, usf_error *err);
 
-/* unisuf.report.v1: one result for each step of the round's package. */
+/* unisuf.report.v1, which the vehicle signs: one result for each step of the round's package.
+ * `nonce` names the round. */
 typedef struct {
     usf_vin vin;
     usf_id nonce;

@@ -1,4 +1,6 @@
-/* List. */
+/* A software list (unisuf.software-list.v1): the versions that a round offers to its vehicle. The
+ * PSA gives out keys only for the items of a signed list. documents.h has the rules that all
+ * documents share. */
 #pragma once
 
 #include "format/documents/item.h"

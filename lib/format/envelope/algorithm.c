@@ -87,7 +87,7 @@ static bool is_verifiable(const X509_ALGOR *algorithm, int digest, int key_kind)
         return key_kind != EVP_PKEY_EC && pss && pss->hashAlgorithm &&
                OBJ_obj2nid(pss->hashAlgorithm->algorithm) == digest;
     }
-    /* OpenSSL 3.0 verifies these, but has them in no table. */
+    /* OpenSSL 3.0 verifies these, but OBJ_find_sigid_algs does not know them. */
     if (nid >= NID_ecdsa_with_SHA3_224 && nid <= NID_ecdsa_with_SHA3_512)
         return key_kind == EVP_PKEY_EC;
     int its_digest = digest;

@@ -1,3 +1,4 @@
+/* Materials and rounds, and their encoding as an envelope's signed attributes. */
 #include "format/envelope/attributes.h"
 
 #include <stdio.h>

@@ -1,4 +1,5 @@
-/* Signed attributes and signature algorithms, as envelopes have them. Private to lib/format. */
+/* Decodes an envelope's signed attributes. envelope.h has the encoder, which the PSS needs. Private
+ * to lib/format. */
 #pragma once
 
 #include "format/envelope/envelope.h"

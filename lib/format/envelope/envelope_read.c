@@ -1,3 +1,4 @@
+/* Opens an envelope. verify_signer has the checks, in their order. */
 #include "format/envelope/algorithm.h"
 #include "format/envelope/attributes.h"
 
@@ -32,7 +33,8 @@ static bool is_known(const usf_signer_info *signer)
            usf_signer_algorithms_fit(signer, USF_KEY_RSA);
 }
 
-/* Borrows the certificate that the signer names, byte for byte as we write it; or leaves NULL. */
+/* Borrows the certificate that the signer names, or leaves `*out` NULL. No signature covers that
+ * name, so it must be byte for byte as we write it. */
 static usf_status find_certificate(const usf_signer_info *signer, const usf_certs *known,
                                    usf_cert **out, usf_error *err)
 {
@@ -69,7 +71,7 @@ static usf_status check_material(const opening *self, const usf_signer_info *sig
     return USF_OK;
 }
 
-/* Fields that no signature covers, and that have one right value. */
+/* Checks the fields that no signature covers, so that they cannot be altered unnoticed. */
 static usf_status check_frame(const usf_signed_data *data, const usf_signer_info *signer,
                               usf_error *err)
 {
@@ -167,7 +169,8 @@ static usf_status verify_signer(const opening *self, const usf_signer_info *sign
     return usf_certs_add_all(&out->chain, &path.chain, err);
 }
 
-/* Signers with other algorithms are for later readers. One of the rest must verify. */
+/* A signer with an unknown algorithm is skipped, so that a later release can add one beside ours.
+ * One of the known signers must verify. */
 static usf_status verify_any_signer(const opening *self, usf_envelope *out, usf_error *err)
 {
     usf_error_set(err, USF_REJECTED, "bad-signature",

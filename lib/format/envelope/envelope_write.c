@@ -1,3 +1,4 @@
+/* Assembles an envelope from its content and the signature that the PSS made. */
 #include "format/envelope/algorithm.h"
 #include "format/envelope/envelope.h"
 

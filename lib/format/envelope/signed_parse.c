@@ -9,7 +9,8 @@
 #include <string.h>
 
 /* Clear-signed S/MIME does not say whether its line ends were made CRLF before signing, nor whether
- * a CR before the boundary belongs to the content. Beside the usual reading, there are these. */
+ * a CR before the boundary belongs to the content. So the content is also read with each of these
+ * flags, and usf_signed_verify tries every reading. */
 static const int other_readings[USF_OTHER_READINGS] = {CMS_BINARY, CMS_BINARY | CMS_CRLFEOL};
 
 USF_DEFINE_OWNED(BIO, BIO_free)

@@ -49,7 +49,8 @@ static usf_status verify_signer(usf_signed *document, usf_signer_info *signer, u
     if (!certs || sk_X509_push(certs, cert) <= 0)
         return usf_fail_memory(err);
     if (CMS_verify(alone, certs, NULL, NULL, NULL, CMS_BINARY | CMS_NO_SIGNER_CERT_VERIFY) == 1) {
-        /* Nothing has signed the type then, and vehicles take only this one. */
+        /* Without signed attributes, no signature covers the content type. Set it to id-data, the
+         * only type that vehicles take. */
         if (!signer->attributes) {
             ASN1_OBJECT_free(content->type);
             content->type = OBJ_nid2obj(NID_pkcs7_data);

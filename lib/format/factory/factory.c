@@ -80,7 +80,8 @@ bool usf_factory_begins(usf_view bytes)
     return usf_view_equal(usf_view_slice(bytes, 0, sizeof version), usf_view_array(version));
 }
 
-/* Yields the offset at which the batches end. */
+/* Checks the version at the start of the file, and the digest at its end. `end` gets the offset at
+ * which the batches end. */
 static usf_status check_whole(usf_fd file, uint64_t *end, usf_error *err)
 {
     uint64_t size = 0;
@@ -115,7 +116,8 @@ static usf_status read_batch(usf_fd file, uint64_t *offset, uint64_t end, usf_fa
     const uint8_t *content = header;
     long len = -1;
     int tag = 0, class = 0;
-    /* It reports that the content is not there, but only after it has read the header. */
+    /* ASN1_get_object gets only the header, so it fails for lack of the content. It has set `len`
+     * and moved `content` on by then. */
     ASN1_get_object(&content, &len, &tag, &class, sizeof header);
     ERR_clear_error();
     size_t size = (size_t)(content - header) + (size_t)len;

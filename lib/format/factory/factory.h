@@ -1,9 +1,10 @@
-/* The factory key file: ECU keys on their way to or from a programming station.
+/* The factory key file: ECU keys on their way between the PSA and a programming station in a
+ * factory.
  *
- * It is a run of DER values: its version, any number of batches, and a digest of all that. Each
- * batch has a transport key of its own, wrapped to the recipient, so batches can be made anywhere
- * and both ends take constant memory. The digest reveals damage; only a batch's signature says who
- * made it. Nothing here is thread-safe. */
+ * The file is a run of DER values: its version, any number of batches, and a digest of all those.
+ * The keys of a batch are wrapped under a transport key of that batch, which is wrapped to the
+ * recipient. So any replica can make any batch, and both ends work in constant memory. The digest
+ * reveals only accidental damage. Only a batch's signature shows who made it. */
 #pragma once
 
 #include "base/file.h"
@@ -27,11 +28,12 @@ typedef struct {
 typedef struct {
     usf_key_manifest transport;
     USF_LIST(usf_factory_key) keys; /* From 1 to USF_FACTORY_BATCH_MAX_KEYS. */
-    usf_buf signature;              /* A station's, on its way to the PSA; or empty. */
+    usf_buf signature;              /* The station's, in a batch for the PSA; otherwise empty. */
 } usf_factory_batch;
 
 void usf_factory_batch_cleanup(usf_factory_batch *batch);
-/* One batch, as it goes between services. Writing appends. USF_MALFORMED, "malformed-key-file". */
+/* One batch as DER, the form in which it goes to and from the PSA. Reading does not verify the
+ * signature. USF_MALFORMED, "malformed-key-file". */
 usf_status usf_factory_batch_write(const usf_factory_batch *batch, usf_buf *out, usf_error *err);
 usf_status usf_factory_batch_read(usf_view der, usf_factory_batch *out, usf_error *err);
 /* What a station signs: the digest of the file's version and of the batch without a signature. */
@@ -42,7 +44,8 @@ typedef struct usf_factory_writer usf_factory_writer;
 void usf_factory_writer_free(usf_factory_writer *writer);
 USF_DEFINE_OWNED(usf_factory_writer, usf_factory_writer_free)
 
-/* The sink is borrowed. Readers refuse a file that was not ended. */
+/* To write a file, call usf_factory_begin, usf_factory_add for each batch, and usf_factory_end.
+ * Readers refuse a file that was not ended. The sink is borrowed. */
 usf_status usf_factory_begin(usf_sink sink, usf_factory_writer **out, usf_error *err);
 usf_status usf_factory_add(usf_factory_writer *writer, const usf_factory_batch *batch,
                            usf_error *err);
@@ -51,8 +54,9 @@ usf_status usf_factory_end(usf_factory_writer *writer, usf_error *err);
 /* Whether a file that begins with these bytes is a factory key file of our version. */
 bool usf_factory_begins(usf_view bytes);
 
-/* Checks the digest of a regular file, and then lends each batch in turn. The error names the
- * path: USF_MALFORMED, "malformed-key-file"; USF_REJECTED, "damaged-key-file". */
+/* usf_factory_read checks the digest of the whole file first, and then lends each batch to the
+ * visitor. The file must be a regular one. The error names the path: USF_MALFORMED,
+ * "malformed-key-file"; USF_REJECTED, "damaged-key-file". */
 typedef usf_status usf_factory_visitor(void *context, const usf_factory_batch *batch,
                                        usf_error *err);
 usf_status usf_factory_read(const char *path, usf_factory_visitor *visit, void *context,

@@ -16,7 +16,7 @@ typedef struct {
 DEFINE_STACK_OF(der_factory_key)
 
 typedef struct {
-    ASN1_TYPE *transport; /* A KeyManifest, which keys.c encodes. */
+    ASN1_TYPE *transport; /* A KeyManifest, which key_manifest.c encodes. */
     STACK_OF(der_factory_key) *keys;
     ASN1_OCTET_STRING *signature;
 } der_batch;

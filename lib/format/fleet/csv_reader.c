@@ -12,8 +12,9 @@ void usf_csv_reader_cleanup(usf_csv_reader *reader)
 
 static usf_view trim(usf_view cell)
 {
-    /* Also the no-break and zero-width spaces, and the byte-order mark, that pasting leaves; the
-     * last is the no-break space of the Windows code pages. */
+    /* Besides ASCII's blanks, these are the no-break, zero-width and wide spaces, and the
+     * byte-order mark, that pasting leaves in a cell. The last is the no-break space of the Windows
+     * code pages. */
     static const char *const spaces[] = {" ",
                                          "\t",
                                          "\r",
@@ -112,7 +113,8 @@ static usf_status write_to_reader(void *reader, usf_view text, usf_error *err)
 usf_sink usf_csv_reader_sink(usf_csv_reader *reader)
 {
     if (!reader->started) {
-        /* Not strict, so that an inch mark in a note is no fault. */
+        /* The parser is not strict, so that a lone quote in a cell, such as an inch mark, is no
+         * error. */
         csv_init(&reader->parser, CSV_REPALL_NL);
         csv_set_delim(&reader->parser, (unsigned char)reader->separator);
         csv_set_blk_size(&reader->parser, 16 * USF_KIB);

@@ -1,4 +1,5 @@
-/* The rows of a CSV file, with their line numbers, on libcsv. Private to lib/format. */
+/* Reads the rows of a CSV file from a stream, with their line numbers, on libcsv. Private to
+ * lib/format. */
 #pragma once
 
 #include "base/bytes.h"
@@ -11,10 +12,11 @@ typedef struct {
     size_t line; /* Where it begins. */
     /* Without the spaces around them, and with '?' for a NUL. Empty ones at the end are dropped. */
     USF_LIST(const char *) cells;
-    size_t width; /* With those. */
+    size_t width; /* The number of cells, with the empty ones at the end. */
 } usf_csv_row;
 
-/* Set the first three members, and zero the rest. */
+/* Set the first three members and zero the rest, write the text to usf_csv_reader_sink, and then
+ * call usf_csv_reader_finish. */
 typedef struct {
     char separator;
     /* Gets each row that is not empty. The cells are lent for the call. */
@@ -33,7 +35,7 @@ typedef struct {
 } usf_csv_reader;
 
 void usf_csv_reader_cleanup(usf_csv_reader *reader);
-/* Takes text in pieces that may end anywhere. After a failure, `row.line` is its place. */
+/* Takes text in pieces that may end anywhere. After a failure, `row.line` is the line at fault. */
 usf_sink usf_csv_reader_sink(usf_csv_reader *reader);
 /* Yields a last row that has no line end. Fails if a quote is still open. */
 usf_status usf_csv_reader_finish(usf_csv_reader *reader, usf_error *err);

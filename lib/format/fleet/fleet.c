@@ -1,3 +1,6 @@
+/* The list is read in three passes. The first parses the file, and gives each good row to a sorter.
+ * The second goes through the sorted rows to check each vehicle's number of parts. The third goes
+ * through them again, and visits the vehicles. */
 #include "format/fleet/fleet.h"
 
 #include "base/decoder.h"
@@ -39,8 +42,8 @@ typedef struct {
     size_t bad_count;
     usf_error first_bad;
 
-    bool yielding;
-    usf_vin vin; /* The vehicle being gathered. */
+    bool yielding; /* This pass visits the vehicles. */
+    usf_vin vin;   /* The vehicle being gathered. */
     usf_items parts;
 } fleet;
 
@@ -77,7 +80,7 @@ static usf_status note_header(void *context, const usf_csv_row *row,
     return USF_OK;
 }
 
-/* The separator is the one under which a header appears first. */
+/* Tries each separator, and takes the one with which a header appears on the earliest line. */
 static usf_status find_header(fleet *self, usf_view text, usf_error *err)
 {
     for (const char *separator = ",;\t|"; *separator; separator++) {
@@ -121,7 +124,8 @@ static bool is_vin(const char *text, size_t len)
     return usf_vin_parse(vin.text, &vin, &ignored) == USF_OK;
 }
 
-/* Whether a later line of the cell has a VIN beside a separator: a row that a stray quote hid. */
+/* Whether a cell that spans lines has a VIN beside a separator on a later line. That means that a
+ * stray quote has swallowed the rows below it, which would otherwise be lost silently. */
 static bool hides_a_row(const char *cell, char separator)
 {
     const char breaks[] = {separator, '\r', '\n', '"', ' ', 0};
@@ -171,7 +175,8 @@ static usf_status read_cells(const fleet *self, const usf_csv_row *row, usf_vin 
     return usf_within(usf_part_parse(cells[PART], &item->part, err), err, "part");
 }
 
-/* The title, the header, or the same header again where files were joined. */
+/* Whether the row is a title above the header, the header, or the same header again where files
+ * were joined. */
 static bool is_heading(const fleet *self, const usf_csv_row *row)
 {
     header again;
@@ -223,7 +228,8 @@ static usf_status read_rows(fleet *self, usf_error *err)
     USF_OWNED(usf_buf) head = {0};
     USF_TRY(usf_within(usf_fd_stream(fd, USF_FLEET_HEAD_SIZE, usf_buf_sink(&head), NULL, err), err,
                        "%s", self->path));
-    /* The head may end within a character; real damage is met again below. */
+    /* The head may end in the middle of a character, so a decoding error is ignored here.
+     * stream_rows reports real damage. */
     USF_OWNED(usf_buf) text = {0};
     if (usf_text_decode(usf_buf_view(&head), &text, err) != USF_OK && err->status != USF_MALFORMED)
         return usf_failure(err);

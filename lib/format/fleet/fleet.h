@@ -1,4 +1,5 @@
-/* The fleet list: a CSV file with the columns vin, ecu and part, as spreadsheets save it. */
+/* Reads a fleet list, which says which parts each ECU of each vehicle has. It is a CSV file with
+ * the columns vin, ecu and part, as a spreadsheet saves it. */
 #pragma once
 
 #include "format/documents/documents.h"
@@ -16,9 +17,10 @@ typedef struct {
     void *context;
 } usf_fleet_visitor;
 
-/* Checks the whole file before it yields any vehicle. A vehicle's rows need not be neighbours.
- * A repeated row counts once. Vehicles come in the order of their VINs. Memory is flat: large
- * files are sorted through temporary files.
- * USF_MALFORMED, "malformed-fleet-list"; USF_REJECTED, "invalid-fleet-list", which gives the
- * number of bad rows and repeats the first. */
+/* Checks the whole file before it visits any vehicle, so a file with a bad row imports nothing.
+ * Vehicles come in the order of their VINs. A vehicle's rows need not be neighbours, and a repeated
+ * row counts once. Memory stays bounded, since large files are sorted through temporary files.
+ *
+ * USF_MALFORMED, "malformed-fleet-list"; USF_REJECTED, "invalid-fleet-list", whose message gives
+ * the number of bad rows and repeats the first. */
 usf_status usf_fleet_read(const char *path, const usf_fleet_visitor *visitor, usf_error *err);

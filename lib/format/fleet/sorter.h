@@ -1,4 +1,6 @@
-/* Sorts more strings than fit in memory, through unnamed files in $TMPDIR. Not thread-safe. */
+/* Sorts more strings than fit in memory, through unnamed files in $TMPDIR. Add all the strings, and
+ * then visit them. USF_UNAVAILABLE, "cannot-write", if there is no room there. Private to
+ * lib/format. */
 #pragma once
 
 #include "base/bytes.h"
@@ -7,7 +9,8 @@ typedef struct usf_sorter usf_sorter;
 void usf_sorter_free(usf_sorter *sorter);
 USF_DEFINE_OWNED(usf_sorter, usf_sorter_free)
 
-/* Holds up to `run_size` bytes in memory, and keeps a file open for each such run beyond. */
+/* Holds up to `run_size` bytes in memory. Each time that fills, the strings are sorted into a file
+ * of their own, which stays open. */
 usf_status usf_sorter_new(size_t run_size, usf_sorter **out, usf_error *err);
 usf_status usf_sorter_add(usf_sorter *sorter, const char *text, usf_error *err);
 

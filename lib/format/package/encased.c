@@ -59,7 +59,7 @@ static usf_status hash_stream(const usf_encased *encased, usf_hasher *hasher, us
     return USF_OK;
 }
 
-/* The hasher has had the stream. */
+/* The hasher has had the stream already, so the file is read only once for both digests. */
 static usf_status check_file_digest(const usf_encased *encased, usf_hasher *hasher,
                                     const usf_digest *expected, usf_error *err)
 {

@@ -1,5 +1,10 @@
-/* Encased software: a sealed stream, a detached envelope over it, and that envelope's length.
- * Everything here takes constant memory, reads by offset, and is not thread-safe. */
+/* Encased software: a supplier's image, encrypted and signed by the Producer, as the file that
+ * vehicles download. The file is a sealed stream (stream.h), a detached envelope over that stream,
+ * and the envelope's length. The stream's plaintext is the length of the supplier's signed
+ * manifest, that manifest, and the image.
+ *
+ * Call usf_encased_locate, then usf_encased_verify, and only then usf_encased_open. Each takes
+ * constant memory, and reads by offset. */
 #pragma once
 
 #include "base/file.h"
@@ -34,8 +39,9 @@ typedef struct {
     /* Gets the supplier's signed manifest, whole, before any of the image. */
     usf_status (*manifest)(void *context, usf_view der, usf_error *err);
     void *context;
-    /* Gets each segment's share of the image once its tag has verified. The image is whole, and
-     * can be checked against the manifest, only when the call has succeeded. */
+    /* Gets the image, a segment at a time, once that segment's tag has verified. The image is whole
+     * only when usf_encased_open has succeeded. The caller must then check it against the
+     * manifest. */
     usf_sink image;
 } usf_encased_visitor;
 

@@ -82,7 +82,8 @@ usf_status usf_stream_seal_segments(usf_key *key, const usf_stream_header *heade
         return malformed("may have a short segment only at its end", err);
     if (segments->first_index > UINT64_MAX - rest.len)
         return malformed("has too many segments", err);
-    /* One more, since a token may want room for its IV behind the last. */
+    /* Reserve for a short last segment, and for one more, since some tokens write the IV after the
+     * tag. */
     size_t count = rest.len / header->segment_size + 2;
     USF_TRY(usf_buf_reserve(out, rest.len + count * (header->iv_size + USF_GCM_TAG_SIZE), err));
     for (uint64_t index = segments->first_index; rest.len > 0; index++) {
