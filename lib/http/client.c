@@ -1,4 +1,5 @@
-/* Which replica is asked, and when it is asked again. */
+/* Chooses the replica to ask, and when to ask again. Calls stay with one replica until it fails,
+ * and then all move on to the next. */
 #include "http/client.h"
 
 #include "base/refusals.h"
@@ -50,7 +51,7 @@ usf_status usf_http_client_new(const usf_http_peer *peer, usf_http_client **out,
         USF_TRY(usf_format(&client->urls[client->url_count], err, "%.*s",
                            (int)(len - (len && url[len - 1] == '/')), url));
     }
-    /* Processes begin at different replicas. */
+    /* The clock picks the first replica, so that processes spread over all of them. */
     client->preferred = (size_t)usf_time_now_us();
     *out = USF_TAKE(client);
     return USF_OK;
@@ -61,7 +62,7 @@ typedef struct {
     usf_http_client *client;
     usf_http_exchange *exchange;
     size_t replicas;                  /* 0 if the call names a whole URL. */
-    int64_t due_ms[USF_MAX_REPLICAS]; /* Each replica asked to be left alone until then. */
+    int64_t due_ms[USF_MAX_REPLICAS]; /* For each replica, when its Retry-After ends. */
     bool again;                       /* A later try may do better. */
 } call_state;
 
@@ -93,7 +94,8 @@ static bool is_worth_repeating(const usf_http_exchange *exchange, const usf_erro
            (problem->status == USF_UNAVAILABLE || usf_error_class(problem) == USF_PASSING);
 }
 
-/* Goes on to the next replica while one is away or not trusted. */
+/* Tries each replica at most once, and stops at a success or at a failure that another try would
+ * not mend. A failed check of a certificate does not replace an error that is worth a retry. */
 static usf_status try_each_replica(call_state *self, const usf_http_call *call, usf_buf *out,
                                    int64_t deadline_ms, usf_error *err)
 {

@@ -1,3 +1,30 @@
+/* Deadlines, and making room at the connection limit.
+ *
+ * Anybody can open connections, and until a request has succeeded we cannot tell a real caller from
+ * a flood. So a connection is "unproven" until it has had an answer below 400, and "proven" from
+ * then on. The server is "crowded" while unproven connections that wait for their clients are more
+ * than a quarter of the limit.
+ *
+ * When a connection is accepted at the limit, the first of these that exists makes room:
+ *
+ * 1. The oldest unproven connection that is waiting for its client, once it is UNPROVEN_GRACE_MS
+ *    old, or CROWDED_GRACE_MS if the server is crowded. It is cut.
+ * 2. Unless the server is crowded, the proven connection that has waited longest for its client,
+ *    once that is IDLE_GRACE_MS. It is cut. In a crowded server an unproven one will soon be due,
+ *    so a flood costs no proven connection.
+ * 3. A connection of the caller that has the most. It is closed after its next reply, so no request
+ *    is lost. This happens only if connections that are proven or in a handler fill the limit by
+ *    themselves.
+ *
+ * A connection that is in a handler is never cut to make room. The new connection is always let in,
+ * so the count may pass the limit for a while; server.c allows a quarter more.
+ *
+ * If rules 1 and 2 find nothing, the accepting thread pauses for ACCEPT_PAUSE_MS before it tries
+ * them again and turns to rule 3. So new connections then come in at 20 a second, and the rest wait
+ * in the kernel's queue. A handshake costs as much as thirty requests, so a faster rate would
+ * starve the callers that are being served.
+ *
+ * Apart from all that, a reaper thread cuts each connection that passes its deadline. */
 #include "http/connections.h"
 
 #include "base/time.h"
@@ -10,9 +37,7 @@
 
 #define FIRST_REQUEST_MS 10000
 #define REAPER_PERIOD_MS 250
-/* These matter only at the limit. A new connection has this long for a request that succeeds, and
- * less once such unproven_count are a quarter of the limit, which is the room that lies above it.
- */
+/* These matter only at the limit; see above. */
 #define UNPROVEN_GRACE_MS 1000
 #define CROWDED_GRACE_MS 100
 #define IDLE_GRACE_MS 2000
@@ -25,7 +50,8 @@ struct usf_connection {
     gnutls_session_t tls;
     usf_handshake handshake;
     usf_connection_state state;
-    int64_t since_ms; /* When it entered its state; until it is proven, when it came. */
+    /* When it entered its state or, while it is unproven, when it was accepted. */
+    int64_t since_ms;
     int64_t deadline_ms;
     usf_quota *_Atomic quota;
     atomic_bool proven;
@@ -40,11 +66,12 @@ struct usf_connections {
     usf_quotas *quotas;
     size_t limit;
     size_t count;
-    size_t uncut;
+    size_t uncut; /* Those of `count` that were not cut. The limit applies to these. */
     LIST_HEAD(, usf_connection) list;
 };
 
-/* libmicrohttpd can answer only from the connection's thread, which is stuck. */
+/* libmicrohttpd can answer only from the connection's own thread, which is stuck in the handler.
+ * That thread leaves the socket alone meanwhile, so this writes the 503 directly. */
 static void answer_for_a_stuck_handler(const usf_connection *connection)
 {
     usf_error problem = {USF_UNAVAILABLE, "timeout", "the request took too long"};
@@ -126,7 +153,8 @@ bool usf_connections_close(usf_connections *all, int64_t deadline_ms)
     return LIST_EMPTY(&all->list);
 }
 
-/* A download may be slow, so it counts only if its caller has other connections. */
+/* Whether the connection is held up by its client and not by us. An honest download may be slow, so
+ * a proven connection that is replying counts only if its caller has other connections. */
 static bool is_waiting_for_client(const usf_connection *c)
 {
     if (c->state == USF_CONNECTION_REPLYING)
@@ -134,8 +162,7 @@ static bool is_waiting_for_client(const usf_connection *c)
     return c->state == USF_CONNECTION_WAITING || c->state == USF_CONNECTION_READING_BODY;
 }
 
-/* The oldest oldest_unproven that has had its chance, or else whoever has long kept us waiting.
- * Where unproven_count are many, one of them is soon due. */
+/* The connection to cut under rule 1 or 2, or NULL. */
 static usf_connection *find_evictable(const usf_connections *all)
 {
     usf_connection *oldest_unproven = NULL;
@@ -159,8 +186,9 @@ static usf_connection *find_evictable(const usf_connections *all)
                : NULL;
 }
 
-/* Takes a connection from the caller that has most, after its next reply. False if unproven_count
- * are what fills the server, since they are soon cut or proven. */
+/* Rule 3. Among equals it picks the one that has been longest in its state. It returns false if it
+ * marks none: the connections that will stay are then below the limit, and the rest are already
+ * closing, or will soon be cut or proven. */
 static bool close_one_of_largest_caller(const usf_connections *all)
 {
     usf_connection *chosen = NULL;
@@ -191,9 +219,7 @@ static bool evict_until_below_limit(usf_connections *all)
     return all->uncut < all->limit;
 }
 
-/* A handshake costs as much as thirty requests. So when every connection is in use, newcomers wait
- * in the kernel's queue, and come in no faster than leaves the others their rate. The pause
- * also lets the threads of cut connections end, before they fill the room above the limit. */
+/* It also pauses when cut connections fill the room above the limit, to let their threads end. */
 static void make_room(usf_connections *all)
 {
     if (evict_until_below_limit(all) && all->count < all->limit + all->limit / 4)

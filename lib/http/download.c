@@ -1,5 +1,6 @@
-/* Resuming a file (RFC 9110, section 14). An answer need not hold the range that was asked for, so
- * its bytes are placed by what it says of itself, and only new ones reach the sink. */
+/* Downloads a file, and resumes it with range requests (RFC 9110, section 14). A server or a proxy
+ * may answer with another range than was asked for, or with the whole file. So each answer's bytes
+ * are placed by its own headers, and only those that the sink has not had are passed on. */
 #include "http/exchange.h"
 #include "http/fields.h"
 
@@ -15,8 +16,8 @@
 /* What is known of one answer, from its first byte on. */
 typedef struct {
     bool has_begun;
-    bool is_coded;
-    bool is_unusable; /* We ended it, and another may do better. */
+    bool is_coded;    /* It has a Content-Encoding, such as gzip. */
+    bool is_unusable; /* We broke it off, and another request may do better. */
     uint64_t at;      /* The place in the file of its next byte. */
     int64_t total;
 } answer;
@@ -80,7 +81,9 @@ static usf_status locate_answer(download *self, usf_error *err)
     return USF_OK;
 }
 
-/* A coding is undone only once it has proved real, since some stores label files wrongly. */
+/* Checks that the answer begins as the file does. If it does not, and states a content coding, the
+ * next request has libcurl undo that coding. This is not done at first, since some stores state a
+ * coding for files that have none. */
 static usf_status check_beginning(download *self, usf_view bytes, usf_error *err)
 {
     const usf_http_file *file = self->file;
@@ -166,8 +169,8 @@ static usf_status ask_for_rest(download *self, usf_error *err)
     usf_status status = usf_http_exchange_run(exchange, "", &call, err);
     if ((status == USF_OK || file->size) && is_whole(self, before))
         return USF_OK;
-    /* The whole file was cut, perhaps before it brought anything new, so ranges get another chance.
-     */
+    /* We asked for the whole file and it broke off, perhaps before any new byte. Repeating that
+     * might never get further, so ranges get another chance. */
     if (!exchange->first && self->latest.has_begun && !self->latest.is_coded)
         self->bad_ranges = 0;
     if (status == USF_OK)
@@ -177,7 +180,8 @@ static usf_status ask_for_rest(download *self, usf_error *err)
         return usf_within(take_bad_range(self, err), err, "%s", exchange->peer->name);
     if (exchange->status / 100 == 3)
         return note_redirect(self, err);
-    /* Whoever wrote it, a server's error says nothing of the file. */
+    /* A server's error says nothing about the file, even with a problem document, so it is
+     * retried. */
     if (exchange->status / 100 == 5 || exchange->status == HTTP_MISDIRECTED)
         err->status = USF_UNAVAILABLE;
     return usf_failure(err);
@@ -203,7 +207,8 @@ usf_status usf_http_exchange_download(usf_http_exchange *exchange, usf_http_file
         int64_t now_ms = usf_clock_ms();
         uint64_t owed = (uint64_t)(peer->least_rate * (now_ms - since_ms) / 1000);
         bool progressed = file->received - since > owed;
-        /* One silent connection must not use up the time in which another would have served. */
+        /* One silent connection can use up all of `retry_ms`. So the first such stall renews the
+         * deadline, and a fresh connection gets its try. */
         bool stalled = now_ms - asked_ms >= peer->retry_ms;
         bool is_first_stall = stalled && !has_stalled;
         has_stalled = stalled || (has_stalled && !progressed);

@@ -85,7 +85,8 @@ static size_t on_body(char *data, size_t size, size_t count, void *context)
     if (usf_http_exchange_status(self) / 100 == 2)
         return self->sink.write(self->sink.context, bytes, &self->failure) == USF_OK ? bytes.len
                                                                                      : 0;
-    /* A page that is too long or too slow for a problem document says no more than its status. */
+    /* An error page that is this long or this slow is no problem document. Stop reading it, and go
+     * by its status. */
     if (self->problem.len == 0)
         self->problem_due_ms = usf_clock_ms() + ERROR_PAGE_MS;
     self->problem_is_cut = usf_clock_ms() > self->problem_due_ms ||
@@ -211,7 +212,8 @@ static usf_status transfer_failed(const usf_http_exchange *self, CURLcode code, 
     }
     if (code == CURLE_PEER_FAILED_VERIFICATION)
         return usf_fail(err, USF_REJECTED, "wrong-server", "%s at %s: %s", name, where, cause);
-    /* libcurl has the second code also for an answer that is not HTTP. */
+    /* libcurl also reports an answer that is not HTTP as an unsupported protocol. The URL is at
+     * fault only if nothing was sent. */
     long sent = 0;
     curl_easy_getinfo(self->curl, CURLINFO_REQUEST_SIZE, &sent);
     if (code == CURLE_URL_MALFORMAT || (code == CURLE_UNSUPPORTED_PROTOCOL && sent == 0))

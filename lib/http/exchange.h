@@ -1,4 +1,4 @@
-/* One request and its answer, through libcurl. Private to lib/http. Not thread-safe. */
+/* One request and its answer, through libcurl, with no retry. Private to lib/http. */
 #pragma once
 
 #include "http/client.h"
@@ -12,17 +12,17 @@ typedef struct {
 
     /* Set before a request. */
     usf_sink sink;  /* Gets the body of a 2xx answer. */
-    uint64_t first; /* Of the range to ask for; 0 asks for none. */
+    uint64_t first; /* The first byte of the range to ask for; 0 asks for the whole. */
     bool decodes;   /* Undoes a content coding. */
 
-    /* What became of it. */
+    /* The outcome of the latest request. */
     long status;       /* Of a whole answer; otherwise 0. */
     int64_t wait_ms;   /* What Retry-After asks for; otherwise 0. */
     bool distrusted;   /* The server failed our check, so it was sent nothing. */
     usf_error failure; /* Set by the sink or by that check, if it ended the transfer. */
 
-    usf_buf problem;
-    int64_t problem_due_ms;
+    usf_buf problem;        /* The body of an answer that is not 2xx. */
+    int64_t problem_due_ms; /* When we stop reading that body. */
     bool problem_is_cut;
     char curl_message[CURL_ERROR_SIZE];
 } usf_http_exchange;
@@ -36,8 +36,8 @@ void usf_http_exchange_free(usf_http_exchange *self);
 usf_status usf_http_exchange_run(usf_http_exchange *self, const char *base,
                                  const usf_http_call *call, usf_error *err);
 
-/* Of the latest answer, also from within the sink. An absent header is empty, and the text is lent
- * until the next is asked for. */
+/* The latest answer's status and headers. The sink may call these too. An absent header is "", and
+ * a header's text is lent only until the next one is asked for. */
 long usf_http_exchange_status(const usf_http_exchange *self);
 const char *usf_http_exchange_header(const usf_http_exchange *self, const char *name);
 

@@ -1,4 +1,4 @@
-/* The values of an answer's header fields (RFC 9110). */
+/* Parses the Content-Range and Retry-After headers of an answer (RFC 9110). */
 #pragma once
 
 #include "base/time.h"

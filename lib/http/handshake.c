@@ -5,7 +5,7 @@
 #include <sys/socket.h>
 
 #define LENGTH_SIZE 3
-/* What a stranger can make each connection hold. */
+/* Bounds the memory that an unauthenticated client can make each connection hold. */
 #define KEPT_CERTIFICATE_SIZE (8 * USF_KIB)
 
 static void (*observe)(const usf_handshake *failed);
@@ -53,13 +53,14 @@ void usf_handshake_begin(usf_handshake *self, gnutls_session_t tls, usf_fd socke
                             .certificate.limit = KEPT_CERTIFICATE_SIZE, .socket = socket};
     if (!tls)
         return;
-    /* A socket that was reset no longer has a peer. */
+    /* Read the address now, since a socket that was reset has none. */
     struct sockaddr_storage peer;
     socklen_t len = sizeof peer;
     if (getpeername(socket, (struct sockaddr *)&peer, &len) == 0)
         getnameinfo((struct sockaddr *)&peer, len, self->address, sizeof self->address, NULL, 0,
                     NI_NUMERICHOST);
-    /* libmicrohttpd has the session's own pointer, and no session is stored for resumption. */
+    /* libmicrohttpd uses the session's own user pointer. The one for the resumption database is
+     * free, since we store no sessions. */
     gnutls_db_set_ptr(tls, self);
     gnutls_handshake_set_hook_function(tls, GNUTLS_HANDSHAKE_ANY, GNUTLS_HOOK_BOTH, follow);
 }

@@ -71,7 +71,8 @@ unsigned long long usf_http_declared_size(const usf_http_request *request,
 
 usf_status usf_http_refuse_body(const usf_http_request *request, size_t limit, usf_error *err)
 {
-    /* A body that fits was dropped because the caller could not be admitted a moment ago. */
+    /* The body fits the route, so `admit` must have allowed it less, as it does for a caller that
+     * it cannot authenticate. That has changed since, so a retry will work. */
     if (usf_http_declared_size(request, ULLONG_MAX) <= limit)
         return usf_fail(err, USF_UNAVAILABLE, "overloaded", "the body was not taken in");
     return usf_fail(err, USF_TOO_LARGE, "too-large",

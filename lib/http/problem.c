@@ -13,8 +13,9 @@ usf_status usf_problem_write(const usf_error *problem, usf_buf *out, usf_error *
     return usf_json_dump(document, out, err);
 }
 
-/* Our services answer 500 with a problem document. Any other 5xx, and these two, come from what
- * stands between: a proxy, a load balancer or a CDN. */
+/* Our own 500 has a problem document, and is a fault that a retry will not mend. Any other 5xx, a
+ * 408 or a 425 is either our 503, or comes from a proxy, a load balancer or a CDN. All those are
+ * worth a retry. */
 static usf_status status_of(long http_status, bool has_code)
 {
     bool passes = http_status == HTTP_REQUEST_TIMEOUT || http_status == HTTP_TOO_EARLY ||

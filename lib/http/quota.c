@@ -1,3 +1,10 @@
+/* Shares the places in the handler, and the memory for bodies, among callers.
+ *
+ * A caller may take more of either only within its fair share (base/fair_share.h). A request that
+ * gets no place waits in its caller's own queue, and the callers that have such a queue stand in
+ * one line. A place that comes free goes to the first caller in that line that is within its share,
+ * and that caller then goes to the back. So callers take turns however many requests each has
+ * waiting, and one caller's requests keep their order. */
 #include "http/quota.h"
 
 #include "base/fair_share.h"
@@ -97,7 +104,8 @@ bool usf_quota_begin_request(usf_quota *quota, int64_t timeout_ms)
 {
     usf_quotas *all = quota->all;
     USF_OWNED(usf_lock) *held = usf_lock_take(&all->mutex);
-    /* This jumps no queue: whoever waits could not have had the place. */
+    /* This jumps no queue. Each place that comes free is offered to the waiting callers first, so
+     * one that is still free is beyond their share. */
     if (take_place(quota))
         return true;
     waiter self = {.woken = PTHREAD_COND_INITIALIZER};

@@ -1,11 +1,22 @@
-/* Serve. */
+/* The life of one request, on its connection's thread:
+ *
+ * 1. begin_request: the head has come. It finds the caller's quota, and asks `admit` for the
+ *    request's allowance.
+ * 2. receive_body: each piece of the body is charged to that quota. A body that is too large, or
+ *    for which there is no memory, is read and dropped.
+ * 3. respond: it waits for a place in the handler, runs the handler, and queues the reply.
+ * 4. usf_http_on_completed: the connection waits for its next request.
+ *
+ * Each stage gives the connection a new deadline, which connections.c enforces. A function here
+ * that returns false makes libmicrohttpd close the connection. */
 #include "http/serve.h"
 
 #include <string.h>
 
 #define BODY_MS 30000
-#define REPLY_MS 3600000 /* A download may be long; one that stalls is idle. */
-/* How long a request waits for a place. It also keeps refusals few: five a second a connection. */
+#define REPLY_MS 3600000 /* A download may be long. One that stalls meets IDLE_MS. */
+/* How long a request waits for a place in the handler. The wait also limits each connection to five
+ * refusals a second. */
 #define QUEUE_MS 200
 /* A refused body is read and dropped up to this size, so that its sender hears the answer. */
 #define DRAIN_LIMIT (128 * USF_MIB)
@@ -16,9 +27,9 @@ typedef struct {
     usf_quota *quota;
     usf_buf body;
     size_t received;
-    size_t charged; /* To the quota. */
-    bool awaited;
-    bool overloaded;
+    size_t charged;  /* The bytes that were taken from the quota. */
+    bool awaited;    /* It is counted in the server's `awaited`. */
+    bool overloaded; /* It will get 503, and never reach the handler. */
 } request_state;
 
 static void usf_http_response_cleanup(usf_http_response *response)
@@ -128,7 +139,7 @@ static bool respond(usf_http_server *server, request_state *self)
     if (response.status < MHD_HTTP_BAD_REQUEST)
         usf_connection_mark_proven(connection);
     bool alive = usf_connection_enter(connection, USF_CONNECTION_REPLYING, REPLY_MS);
-    /* A handler that was too slow has been answered for. */
+    /* If the connection was cut, the handler was too slow, and connections.c has sent the 503. */
     if (server->settings.observe)
         server->settings.observe(&self->request, alive ? response.status : 503,
                                  alive ? response.code : "timeout", usf_clock_us() - start_us);
@@ -156,13 +167,16 @@ static bool begin_request(usf_http_server *server, request_state *self)
     self->awaited = !request->too_large;
     server->awaited += self->awaited;
     self->overloaded = server->draining;
+    /* Answer at once if the body is too large to drain, or if the client waits for "100 Continue"
+     * before it sends the body. */
     if (request->too_large && (declared > DRAIN_LIMIT || usf_http_header(request, "Expect")))
         return respond(server, self);
     return usf_connection_enter(connection_of(request->connection), USF_CONNECTION_READING_BODY,
                                 BODY_MS);
 }
 
-/* Room for the whole body spares copying it as it grows. Pages count only once they are written. */
+/* Reserving the stated size saves copying the body as it grows. A false size costs no memory, since
+ * pages count only once they are written. */
 static usf_status append_to_body(request_state *self, usf_view bytes, usf_error *err)
 {
     if (self->body.len == 0)

@@ -1,4 +1,5 @@
-/* Serve. */
+/* What the server's start-up (server.c) and its handling of requests (serve.c) share. Private to
+ * lib/http. */
 #pragma once
 
 #include "http/connections.h"
@@ -7,6 +8,7 @@
 #include <microhttpd.h>
 #include <stdatomic.h>
 
+/* How long a connection may be silent, after its first request. */
 #define IDLE_MS 120000
 
 struct usf_http_server {
@@ -15,7 +17,7 @@ struct usf_http_server {
     usf_fd listener; /* Ours until the daemon starts, and again once it is drained. */
     usf_connections *connections;
     usf_quotas *quotas;
-    atomic_size_t awaited; /* The exchanges that a drain waits for. */
+    atomic_size_t awaited; /* How many requests a drain would wait for. */
     atomic_bool draining;
 };
 

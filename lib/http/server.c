@@ -1,3 +1,4 @@
+/* Starts, drains and stops the server. serve.c has what it does with each request. */
 #include "http/server.h"
 
 #include "http/listener.h"
@@ -6,9 +7,10 @@
 
 #include <sys/socket.h>
 
+/* The last part of a drain's time, which is kept for closing the connections. */
 #define CLOSE_MS 2000
 #define THREAD_STACK_SIZE (512 * USF_KIB)
-/* All request bodies together. */
+/* The memory for all request bodies together. */
 #define BODY_BUDGET (64 * USF_MIB)
 
 usf_status usf_http_server_start(const usf_http_settings *settings, usf_http_server **out,
@@ -31,7 +33,8 @@ usf_status usf_http_server_start(const usf_http_settings *settings, usf_http_ser
         {MHD_OPTION_HTTPS_CERT_CALLBACK, 0, (void *)usf_tls_retrieve_identity},
         {MHD_OPTION_END},
     };
-    /* The hard limit leaves room for connections that were cut and have not yet closed. */
+    /* libmicrohttpd's own limit lies above ours, to leave room for connections that were cut and
+     * have not yet closed. */
     unsigned hard_limit = (unsigned)(settings->max_connections + settings->max_connections / 4 + 8);
     server->daemon = MHD_start_daemon(
         MHD_USE_THREAD_PER_CONNECTION | MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC |

@@ -46,7 +46,8 @@ static int sign_hash(gnutls_privkey_t key, gnutls_sign_algorithm_t algorithm, vo
     memcpy(digest.bytes, hash->data, sizeof digest.bytes);
     USF_OWNED(usf_buf) signature = {0};
     usf_error err;
-    /* Nobody is known yet, so all handshakes together count as one caller. */
+    /* The client is not known yet. So all handshakes count as one caller, and a flood of them
+     * cannot take every session of the token. */
     usf_token_act_for(&current);
     usf_status status = usf_identity_sign(identity, &digest, &signature, &err);
     usf_token_act_for(NULL);

@@ -29,7 +29,8 @@ bool usf_url_is_proxy(const char *url)
     static const char scheme[] = "http://";
     if (strncasecmp(url, scheme, strlen(scheme)) != 0)
         return false;
-    /* One of these in a password would make the user's name the host. */
+    /* An unescaped '/', '?' or '#' in a password ends the authority early, so the user's name would
+     * be taken for the host. */
     const char *rest = strpbrk(url + strlen(scheme), "/?#");
     USF_OWNED(CURLU) *parsed = curl_url();
     return (!rest || strcmp(rest, "/") == 0) && parsed &&
