@@ -1,4 +1,9 @@
-/* Calls to the PSS, the PSA and the CMS. schema/openapi.yaml describes the routes. */
+/* Calls to the three services: the Producer Signing Service (PSS), the Producer Security Agent
+ * (PSA) and the Cryptographic Material Storage (CMS). pss.h, psa.h and cms.h have typed calls for
+ * the routes that several programs use. schema/openapi.yaml describes all routes.
+ *
+ * A service's refusal becomes the caller's error, with the same status and code. Calls are retried
+ * as http/client.h describes. */
 #pragma once
 
 #include "config/config.h"
@@ -18,14 +23,17 @@ typedef enum {
 usf_status usf_api_read_peer(usf_node services, usf_service_kind kind, usf_http_peer *out,
                              usf_error *err);
 
-/* One caller's view of a service. Borrowed. */
+/* How to reach one service, for one piece of work. It is passed by value, and borrows its members.
+ * `request_id` may be NULL, and is sent with each call so that the logs can be joined. */
 typedef struct {
     usf_http_client *http;
     const char *request_id;
     int64_t timeout_ms; /* 0 for the default. */
 } usf_api;
 
-/* The format gives the path. POST takes the reference to `body`. `answer` may be NULL. */
+/* `format` gives the path, and its arguments are not escaped. usf_api_post takes the reference to
+ * `body`, and treats NULL as a lack of memory. `answer` may be NULL. USF_INTERNAL, "bad-answer", if
+ * the answer is not a JSON object. */
 usf_status usf_api_get(usf_api api, json_t **answer, usf_error *err, const char *format, ...)
     USF_PRINTF(4, 5);
 usf_status usf_api_post(usf_api api, json_t *body, json_t **answer, usf_error *err,
@@ -37,5 +45,6 @@ usf_status usf_json_certs(const json_t *object, const char *member, usf_certs *o
 
 /* Appends the files that a section of a configuration's `trust` lists as `anchors` and `crls`. */
 usf_status usf_anchors_read(usf_node section, usf_certs *anchors, usf_crls *crls, usf_error *err);
-/* Makes a refusal name the section of `trust`, and the service ("pss", ...) whose it is. */
+/* Makes the message for an untrusted certificate say where the anchors are configured: under
+ * `trust.SECTION.anchors` of the service ("pss", ...). */
 void usf_api_name_anchors(usf_trust *trust, const char *section, const char *service);

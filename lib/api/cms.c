@@ -41,7 +41,8 @@ usf_status usf_cms_vehicle_chain(usf_api cms, const usf_vin *vin, const char *us
     USF_OWNED(json_t) *answer = NULL;
     usf_status status =
         usf_api_get(cms, &answer, err, "/v1/vehicles/%s/certificates/%s", vin->text, use);
-    /* What is missing is the caller's right to go on, not the thing that it asked us for. */
+    /* Our own caller asked for a step, and not for this certificate. A 404 would tell it that its
+     * round or route is missing, so it gets a 403. */
     if (status == USF_NOT_FOUND)
         status = err->status = USF_FORBIDDEN;
     USF_TRY(status);

@@ -1,14 +1,18 @@
-/* The PSS's routes. */
+/* Calls to the Producer Signing Service (PSS), which opens rounds and signs digests. It never sees
+ * the content that it signs. */
 #pragma once
 
 #include "api/api.h"
 #include "format/envelope/envelope.h"
 
-/* The order as the vehicle signed it. */
+/* Opens the round that an order asks for. `order` is the signed document, as the vehicle sent
+ * it. */
 usf_status usf_pss_open_round(usf_api pss, usf_view order, usf_round *out, usf_error *err);
+/* Opens a round for encasing one image, with a random nonce. */
 usf_status usf_pss_open_preparation(usf_api pss, usf_round *out, usf_error *err);
 
-/* A material on its way to being an envelope. */
+/* One signature to ask for. The caller sets `material` and the content's `digest`, and zeroes
+ * `signature`. */
 typedef struct {
     usf_material material;
     usf_digest digest;

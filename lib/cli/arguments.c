@@ -97,6 +97,8 @@ usf_status usf_cli_parse(usf_cli *cli, int argc, char **argv, int command_words,
             output_code = strcmp(o->name, "output") == 0 ? table[count].val : output_code;
         }
     }
+    /* The leading "-" makes getopt_long return each operand in its place, as code 1, so options may
+     * follow operands. The ":" keeps it from printing errors of its own. */
     for (int code, at = optind; (code = getopt_long(argc, argv, "-:o:", table, NULL)) != -1;
          at = optind) {
         code = code == 'o' ? output_code : code;
@@ -112,6 +114,7 @@ usf_status usf_cli_parse(usf_cli *cli, int argc, char **argv, int command_words,
     }
     for (; optind < argc; optind++)
         USF_TRY(usf_list_push(&cli->operands, argv[optind], err));
+    /* The list ends with a NULL that is not counted. */
     USF_TRY(usf_list_push(&cli->operands, NULL, err));
     cli->operands.count--;
     return USF_OK;

@@ -1,3 +1,4 @@
+/* Finds the command that was typed, runs it, and turns its status into the exit status. */
 #include "cli/cli.h"
 
 #include "base/file.h"
@@ -10,7 +11,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* Finds the longest command whose words begin at `words`, and counts them. */
+/* Finds the command that `words` begin with, and prefers one of two words. `used` gets its number
+ * of words. */
 static const usf_command *find_command(const usf_program *program, char **words, int *used)
 {
     const usf_command *found = NULL;
@@ -55,7 +57,7 @@ static void print_help(const usf_cli *cli)
 
 static const usf_cli *running;
 
-/* The command's own thread is stuck, so nothing of it can be freed. */
+/* The command's own thread is stuck, so exit without running any cleanup. */
 static void abandon(const usf_error *err)
 {
     usf_cli_print_error(running, err);

@@ -1,4 +1,5 @@
-/* The texts of --help, made from the command table. */
+/* The texts of --help, made from the command table. A group is the commands that share a first
+ * word. Private to lib/cli. */
 #pragma once
 
 #include "cli/cli.h"
@@ -12,5 +13,6 @@ void usf_help_command(const usf_program *program, const usf_command *command);
 bool usf_command_in_group(const usf_command *command, const char *group);
 /* Whether a word of a usage line, such as "[FILE]" or "CERT", stands for a file that is read. */
 bool usf_placeholder_is_file(const char *placeholder);
-/* Fails with the commands that there are. `words` were typed in place of one, and end with NULL. */
+/* Always fails, with a usage error that lists the commands. `words` were typed in place of a
+ * command, and end with NULL. */
 usf_status usf_help_refuse_command(const usf_program *program, char *const *words, usf_error *err);

@@ -1,4 +1,8 @@
-/* Strict YAML. Every error is USF_MALFORMED, "invalid-config", and begins with FILE:LINE. */
+/* Reads configurations, policies and plans, which are all strict YAML. A mistake in the file is
+ * USF_MALFORMED, "invalid-config", and its message begins with FILE:LINE.
+ *
+ * Load the file, take its root, and walk down with usf_node_get. Check each map with usf_node_keys,
+ * so that a misspelt key is an error and not a silent default. */
 #pragma once
 
 #include "base/digest.h"
@@ -12,7 +16,8 @@ typedef struct usf_config usf_config;
 void usf_config_free(usf_config *config);
 USF_DEFINE_OWNED(usf_config, usf_config_free)
 
-/* A place in the file, which may be absent: a missing key, or one with no value. */
+/* A place in the file, passed by value. It may be absent: a missing key, or a key with no value. An
+ * absent node still has a line for messages, and its children are absent too. */
 typedef struct {
     usf_config *config;
     int index; /* 0 if absent. */
@@ -25,10 +30,10 @@ usf_status usf_config_load(const char *path, usf_config **out, usf_error *err);
 /* The same for text in memory; `path` is for messages and relative paths. */
 usf_status usf_config_parse(const char *path, usf_view text, usf_config **out, usf_error *err);
 usf_node usf_config_root(usf_config *config);
-/* Of the file's bytes. */
+/* The SHA-256 digest of the file's bytes. */
 const usf_digest *usf_config_digest(const usf_config *config);
-/* usf_output_check_not_input, for the file itself and each file that it names. Any thread may call
- * it. */
+/* Fails if `output` is this file, or any file that it names, as usf_output_check_not_input does. It
+ * changes nothing, so any thread may call it. */
 usf_status usf_config_check_output(usf_config *config, const char *output, usf_error *err);
 
 bool usf_node_present(usf_node node);
@@ -45,10 +50,11 @@ usf_node usf_node_at(usf_node node, size_t index);
 usf_status usf_node_require(usf_node node, usf_error *err);
 usf_status usf_node_text(usf_node node, const char **out, usf_error *err);
 usf_status usf_node_name(usf_node node, usf_name *out, usf_error *err);
-/* Relative to the file. A leading $CREDENTIALS_DIRECTORY/ is systemd's. */
+/* A relative path is taken from the file's directory. A leading $CREDENTIALS_DIRECTORY/ is replaced
+ * by that variable, which systemd sets. */
 usf_status usf_node_path(usf_node node, const char **out, usf_error *err);
 
-/* These leave `out`, the default, as it is if the node is absent. */
+/* These leave `out` as it is if the node is absent, so set it to the default first. */
 usf_status usf_node_int(usf_node node, int64_t min, int64_t max, int64_t *out, usf_error *err);
 usf_status usf_node_bool(usf_node node, bool *out, usf_error *err);
 usf_status usf_node_duration(usf_node node, int64_t *out_ms, usf_error *err);
@@ -57,6 +63,7 @@ usf_status usf_node_choice(usf_node node, const char *words, int *out, usf_error
 /* Appends each name in a list; each must be one of the space-separated `known`, if given. */
 usf_status usf_node_names(usf_node node, const char *known, usf_names *out, usf_error *err);
 
+/* Puts "FILE:LINE: KEY: " before the error's message. */
 void usf_node_locate(usf_node node, usf_error *err);
 /* Fails with a message about the node. */
 #define usf_node_fail(node, err, ...)                                                              \

@@ -1,4 +1,4 @@
-/* What the files of lib/config share. */
+/* The inside of a usf_config. Private to lib/config. */
 #pragma once
 
 #include "config/config.h"

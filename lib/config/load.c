@@ -1,3 +1,4 @@
+/* Parses a YAML file, and refuses what is ambiguous or costly before anything reads it. */
 #include "config/internal.h"
 
 #include "base/file.h"
@@ -47,8 +48,8 @@ static bool begins_with_tab(usf_view text, size_t line_index)
     return at < text.len && text.data[at] == '\t';
 }
 
-/* What pasting from a web page or a chat leaves, that would explain an error on this line; or NULL.
- */
+/* Looks for what pasting from a web page or a chat leaves behind, and that would explain an error
+ * on this line. It gives advice for the message, or NULL. */
 static const char *find_pasted(usf_view text, size_t line_index)
 {
     size_t line = 0;
@@ -88,8 +89,9 @@ static bool has_anchor(const yaml_event_t *event)
            (event->type == YAML_MAPPING_START_EVENT && event->data.mapping_start.anchor);
 }
 
-/* libyaml compares each with all before it, ahead of its first event. A line may also end in a
- * character outside ASCII. */
+/* libyaml compares each %TAG directive with all earlier ones, in quadratic time, before check_shape
+ * sees a single event. So they are refused from the raw text. YAML has line ends outside ASCII, so
+ * any such byte counts as one. */
 static usf_status refuse_tag_directives(const usf_config *config, usf_view text, usf_error *err)
 {
     size_t line = 0;

@@ -1,3 +1,4 @@
+/* Walks a parsed file, and reads its values by type. */
 #include "config/internal.h"
 
 #include "base/encoding.h"

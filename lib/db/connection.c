@@ -1,3 +1,4 @@
+/* Sends statements over one link, waits for them with a deadline, and translates their errors. */
 #include "db/connection.h"
 
 #include "base/text.h"
@@ -7,7 +8,9 @@
 #include <stdio.h>
 #include <string.h>
 
-/* A server that goes silent closes no link. One link's wait is enough to give them all up. */
+/* Counts the statements that have timed out. A server that goes silent closes no link, so each link
+ * would have to wait out a timeout of its own. Instead, every link that was made before the latest
+ * timeout counts as dead. */
 static atomic_uint timeouts;
 
 void usf_conn_disconnect(usf_conn *conn)
@@ -58,14 +61,17 @@ static usf_status translate(usf_conn *conn, const PGresult *result, usf_error *e
     if (!state || !message)
         return usf_conn_lose_link(conn, PQerrorMessage(conn->link), err);
     conn->aborted = field_is(result, PG_DIAG_SEVERITY_NONLOCALIZED, "ERROR");
+    /* A duplicate key, a serialisation failure, or a deadlock. */
     if (usf_text_has_word("23505 40001 40P01", state))
         return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first (SQLSTATE %s)",
                         state);
+    /* A write in a read-only session. */
     if (conn->standby_away && strcmp(state, "25006") == 0)
         return usf_conn_refuse_write(err);
-    /* A statement that we prepared is not there. */
+    /* A statement that we prepared is not there, so a pooler has swapped our session. */
     if (strcmp(state, "26000") == 0)
         return usf_conn_refuse_pooler(conn, err);
+    /* A full disk, or an I/O error. */
     if (usf_text_has_word("53100 58030", state))
         usf_db_note_disk_fault();
     conn->denied = strcmp(state, "42501") == 0;
@@ -83,8 +89,9 @@ static usf_status translate(usf_conn *conn, const PGresult *result, usf_error *e
     return usf_conn_lose_link(conn, cause, err);
 }
 
-/* Two failures come as mere warnings, with a statement that succeeds. The first has no SQLSTATE of
- * its own and its text is translated, so it is known by the server's function that sends it. */
+/* Two failures come only as warnings, with a statement that succeeds: a cancelled wait for the
+ * standby, and a GRANT or REVOKE that did nothing. The first has no SQLSTATE of its own and its
+ * text is translated, so it is recognised by the server's function that sends it. */
 static void take_warning(void *context, const PGresult *warning)
 {
     usf_conn *conn = context;
@@ -167,9 +174,9 @@ usf_status usf_conn_open_link(usf_conn *conn, const char *conninfo, usf_error *e
     usf_id id;
     USF_TRY(usf_id_random(&id, err));
     conn->link_name = usf_id_hex(&id);
-    /* The connection string overrides the defaults before it, but not the encoding. Without the
-     * keepalives, a statement that may take minutes would wait that long for a host that is gone.
-     */
+    /* The connection string overrides the defaults before it, but not the encoding. The keepalives
+     * matter to a statement that may take minutes, which would otherwise wait that long for a host
+     * that is gone. */
     const char *const keys[] = {
         "connect_timeout", "target_session_attrs", "tcp_user_timeout",
         "keepalives_idle", "keepalives_interval",  "fallback_application_name",
@@ -205,7 +212,8 @@ static usf_status execute(usf_conn *conn, const char *sql, usf_params params, us
     size_t index = 0;
     while (index < conn->prepared.count && conn->prepared.items[index] != sql)
         index++;
-    /* No other link has this name, so even a pooler that we missed runs no wrong statement. */
+    /* The name is unique to this link. So even behind a pooler that we failed to detect, it cannot
+     * run another client's statement. */
     char name[40];
     snprintf(name, sizeof name, "s%zu_%.16s", index, conn->link_name.text);
     int count = (int)params.count;

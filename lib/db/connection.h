@@ -1,4 +1,6 @@
-/* One connection, as the rest of lib/db sees it. */
+/* The inside of a connection. A usf_conn is a place in the pool, and lasts as long as the pool
+ * does. Its link is libpq's connection to the server, which is made again whenever it is lost.
+ * Private to lib/db. */
 #pragma once
 
 #include "db/db.h"
@@ -10,7 +12,7 @@ struct usf_conn {
     usf_conn *next_idle;
     PGconn *link; /* NULL while it is not connected. */
     int64_t timeout_ms;
-    bool is_probe; /* If it gets no answer, that says nothing of the other links. */
+    bool is_probe; /* A short-lived link. Its timeout does not make the others reconnect. */
     /* Of the last statement. */
     bool aborted;
     bool denied;       /* The role lacked a right. */
@@ -18,10 +20,11 @@ struct usf_conn {
     bool futile_grant; /* A GRANT or REVOKE did nothing, which is only a warning. */
     /* Of the link. */
     usf_hex link_name;
-    unsigned timeouts;     /* How many the process had met when it was made. */
-    bool standby_away;     /* We have made the session read-only for that reason. */
-    int64_t next_check_ms; /* When to ask again whether that is so. */
-    USF_LIST(const char *) prepared;
+    unsigned timeouts; /* The process's count of timeouts when the link was made. */
+    /* A commit is stuck without a standby, so we made the session read-only. */
+    bool standby_away;
+    int64_t next_check_ms;           /* When to ask again whether that is so. */
+    USF_LIST(const char *) prepared; /* The SQL of each prepared statement. */
 };
 
 /* connection.c */
@@ -33,7 +36,8 @@ void usf_conn_disconnect(usf_conn *conn);
 bool usf_conn_is_alive(const usf_conn *conn);
 /* Disconnects, and fails as "database-unavailable" with the first line of `cause`. */
 usf_status usf_conn_lose_link(usf_conn *conn, const char *cause, usf_error *err);
-/* These fail in the same way, for a standby that is away and for a session that is shared. */
+/* These also fail as "database-unavailable". The first is for a write while the standby is away.
+ * The second is for a pooler that shares our session, and it disconnects. */
 usf_status usf_conn_refuse_write(usf_error *err);
 usf_status usf_conn_refuse_pooler(usf_conn *conn, usf_error *err);
 /* Collects the outcome of what a PQsend function has sent: its last result, or its first error. */
@@ -58,5 +62,6 @@ void usf_db_forget_denial(const char *sql);
 
 /* session.c */
 
-/* Makes sure of a link to a primary, with our settings. */
+/* Connects, unless the link is alive and leads to a primary. A new link gets our session
+ * settings. */
 usf_status usf_conn_connect(usf_conn *conn, const char *conninfo, usf_error *err);

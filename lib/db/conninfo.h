@@ -1,4 +1,5 @@
-/* What a connection string must be before anything is sent by it. */
+/* Checks a connection string before it is used, so that no password is in a configuration, and
+ * nothing goes to another machine without verified TLS. */
 #pragma once
 
 #include "base/error.h"

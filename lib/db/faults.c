@@ -1,4 +1,5 @@
-/* What requests have found out about the database, for the process's health. */
+/* Remembers the disk faults and the refused statements that requests have met, for the process's
+ * health check. */
 #include "db/connection.h"
 
 #include <stdatomic.h>

@@ -7,8 +7,8 @@
 /* Made by the build; ends with NULL. */
 extern const unsigned char *const usf_migrations[];
 
-/* It waits for the run before it. Default rights are each role's own, and the role that ran the
- * first migration may have been another. */
+/* The lock makes concurrent runs take turns. Default rights belong to a role, and another role may
+ * have run the first migration, so each run sets them again. */
 static const char begin_sql[] =
     "SET LOCAL lock_timeout = 0;"
     "SELECT pg_advisory_xact_lock(hashtext('unisuf migrate'));"

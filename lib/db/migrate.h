@@ -1,4 +1,5 @@
-/* The schema's versions. The files of schema/migrations are built into the programs. */
+/* Checks and upgrades the database's schema. The files of schema/migrations are built into the
+ * programs, and the schema's version is the number of them that were applied. */
 #pragma once
 
 #include "db/db.h"

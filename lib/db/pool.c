@@ -1,3 +1,4 @@
+/* The pool of connections, and the statements that borrow one for themselves. */
 #include "db/connection.h"
 #include "db/conninfo.h"
 
@@ -101,7 +102,7 @@ usf_status usf_db_confirm(usf_db *db, usf_error *err)
 {
     USF_OWNED(usf_conn) *conn = NULL;
     USF_TRY(usf_db_borrow(db, &conn, err));
-    /* A read-only session would not refuse it. */
+    /* A read-only session would not refuse this statement, so refuse it here. */
     if (conn->standby_away)
         return usf_conn_refuse_write(err);
     return usf_conn_query(conn, confirm_sql, USF_NO_PARAMS, NULL, err);

@@ -19,7 +19,8 @@ static const char settings_sql[] =
     " ('client_encoding', 'UTF8'), ('bytea_output', 'hex'), ('extra_float_digits', '1'),"
     " ('standard_conforming_strings', 'on'), ('array_nulls', 'on'),"
     " ('transform_null_equals', 'off'), ('quote_all_identifiers', 'off'), ('exit_on_error', 'off'),"
-    /* Plans are kept, and one that scans a table while it is small would stay as it grows. */
+    /* Prepared plans are kept, so a sequential scan that was chosen for a small table would stay as
+     * it grew. */
     " ('jit', 'off'), ('enable_seqscan', 'off'), ('enable_indexscan', 'on'),"
     /* We time statements ourselves. A locked table fails a request promptly. */
     " ('lock_timeout', '2s'), ('idle_session_timeout', '0'), ('transaction_timeout', '0'),"
@@ -32,15 +33,16 @@ static const char settings_sql[] =
     /* An answer never outruns its commit record, here or on a synchronous standby. */
     "SELECT set_config('synchronous_commit', CASE current_setting('synchronous_commit')"
     " WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, false);"
-    /* For a worker, which holds its job for as long as the services take. usf_db_begin has a
-     * shorter time. */
+    /* This long timeout is for a worker, whose transaction holds its job while the services work.
+     * usf_db_begin sets a shorter one. */
     "SELECT set_config('idle_in_transaction_session_timeout', '60s', false)"
     " WHERE current_setting('idle_in_transaction_session_timeout') = '0';"
-    /* Only a superuser can set this one back. */
+    /* Only a superuser can reset this one, so it is only read, for apply_settings to refuse. */
     "SELECT (current_setting('session_replication_role') = 'replica')::int";
 
-/* A role sees this of its own sessions alone. The time is less than USF_DB_TIMEOUT_MS, so it finds
- * each commit that a process has given up on. */
+/* Counts the commits that are stuck waiting for a standby. A role sees only its own sessions here.
+ * The 3 s are less than USF_DB_TIMEOUT_MS, so this finds each commit that a process has given up
+ * on. */
 static const char stuck_sql[] =
     "SELECT count(*) FROM pg_stat_activity"
     " WHERE wait_event = 'SyncRep' AND query_start < now() - interval '3 s'";
@@ -53,15 +55,17 @@ static bool is_on(const usf_conn *conn, const char *reported_setting)
     return value && strcmp(value, "on") == 0;
 }
 
-/* Such a server may have a successor, so its rows could be stale. */
+/* A standby or a read-only server may have been replaced by another primary, so its rows could be
+ * stale. */
 static bool is_read_only(const usf_conn *conn)
 {
     return is_on(conn, "in_hot_standby") ||
            (!conn->standby_away && is_on(conn, "default_transaction_read_only"));
 }
 
-/* Whether the server's process is lent to others, or swapped, between transactions. A second link
- * that cannot be made or served shows nothing: a pool of whole sessions may just be full. */
+/* Whether a pooler lends our server process to other clients between transactions, or swaps it. A
+ * second link asks for its process id between two such questions of ours. If that link cannot be
+ * made or served, it proves nothing, since a pool of whole sessions may just be full. */
 static usf_status is_shared(usf_conn *conn, const char *conninfo, int64_t backend, bool *out,
                             usf_error *err)
 {
@@ -100,10 +104,10 @@ static usf_status apply_settings(usf_conn *conn, usf_error *err)
     return usf_hint(err, "as a superuser, reset it for the cluster, the database and the role");
 }
 
-/* A commit that waits for a standby keeps its process, even after we have hung up, until the server
- * has none left. Cancelling it would show its rows to everyone. So while one is stuck we send no
- * more: the session is made read-only, and writes fail at once. Every link comes here after a
- * timeout, since that ends them all. */
+/* A commit that waits for a standby keeps its server process even after we hang up, so more of them
+ * would use up all the server's connections. Cancelling such a commit would show its rows to
+ * everyone. So while one is stuck, the session is made read-only, and writes fail at once. A
+ * timeout ends all links, so every link makes this check after one. */
 static usf_status check_standby(usf_conn *conn, usf_error *err)
 {
     int64_t stuck = 0;

@@ -92,6 +92,7 @@ size_t usf_batch_params(usf_batch *batch, usf_param *out)
                                            : USF_SQL_BIGINT;
         usf_buf *column = &batch->columns[i];
         usf_error err;
+        /* These are the OIDs of text[], bytea[] and bigint[]. */
         out[i] = (usf_param){.type = letter == 't'   ? 1009
                                      : letter == 'b' ? 1001
                                                      : 1016,

@@ -1,8 +1,10 @@
-/* What goes into a statement and comes out of it, all in PostgreSQL's binary format. */
+/* The parameters that go into a statement, and the rows that come out of it. All are in
+ * PostgreSQL's binary format, so no value is ever quoted or pasted into SQL. */
 #pragma once
 
 #include "base/json.h"
 
+/* The values are PostgreSQL's type OIDs. */
 typedef enum {
     USF_SQL_BOOL = 16,
     USF_SQL_BYTEA = 17,
@@ -20,6 +22,7 @@ typedef struct {
     size_t number_len;
 } usf_param;
 
+/* A NULL `text` gives SQL's NULL. */
 usf_param usf_param_text(const char *text);
 usf_param usf_param_bytes(usf_view bytes);
 usf_param usf_param_id(const usf_id *id);
@@ -36,12 +39,13 @@ typedef struct {
 } usf_params;
 
 #define USF_MAX_PARAMS 48
+/* The values of $1, $2 and so on: `USF_PARAMS(usf_param_id(&round), usf_param_int(1))`. */
 #define USF_PARAMS(...)                                                                            \
     ((usf_params){(const usf_param[]){__VA_ARGS__}, USF_COUNT(((usf_param[]){__VA_ARGS__}))})
 #define USF_NO_PARAMS ((usf_params){0})
 
-/* Many rows for one statement: each column becomes an array parameter, for unnest(). `types` has
- * a letter for each column: t (text), b (bytea) or i (bigint). */
+/* Many rows for one statement: each column becomes an array parameter, for unnest(). Set `types`,
+ * and zero the rest. `types` has a letter for each column: t (text), b (bytea) or i (bigint). */
 typedef struct {
     const char *types;
     size_t count;
@@ -50,7 +54,8 @@ typedef struct {
 
 void usf_batch_cleanup(usf_batch *batch);
 usf_status usf_batch_add(usf_batch *batch, usf_params row, usf_error *err);
-/* Stores a parameter for each column, valid until the batch changes, and returns how many. */
+/* Stores one array parameter for each column in `out`, which must have room for them, and returns
+ * how many. They are valid until the batch changes. */
 size_t usf_batch_params(usf_batch *batch, usf_param *out);
 
 typedef struct pg_result usf_rows;
@@ -58,8 +63,9 @@ void usf_rows_free(usf_rows *rows);
 USF_DEFINE_OWNED(usf_rows, usf_rows_free)
 size_t usf_rows_count(const usf_rows *rows);
 
-/* One row of a result. Its text and bytes are borrowed from the result. NULL reads as empty, 0 or
- * false, and so does a value of the wrong size. */
+/* One row of a result, as in `(usf_row){rows, 0}`. Its text and bytes are borrowed from the result.
+ * Reading never fails: NULL, a value of the wrong size, an unknown column and a row past the end
+ * all read as empty, 0 or false. */
 typedef struct {
     const usf_rows *rows;
     size_t index;

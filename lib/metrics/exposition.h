@@ -1,5 +1,5 @@
-/* Writes Prometheus's text format, version 0.0.4. docs/reference/monitoring.md lists the metrics.
- */
+/* Writes metrics in Prometheus's text format, version 0.0.4. docs/reference/monitoring.md lists the
+ * metrics. */
 #pragma once
 
 #include "base/bytes.h"
@@ -8,7 +8,7 @@
 
 typedef struct {
     const char *name;
-    const char *type;
+    const char *type; /* "counter", "gauge" or "histogram". */
     const char *help; /* With no backslash or line break. */
 } usf_metric;
 
@@ -20,7 +20,7 @@ typedef struct {
 
 #define USF_LABELS(...) ((const usf_label[]){__VA_ARGS__, {NULL}})
 
-/* These append. A metric's samples follow its heading. */
+/* Write a metric's heading once, and then all its samples. */
 usf_status usf_metric_heading(const usf_metric *metric, usf_buf *out, usf_error *err);
 /* `suffix` follows the name, as "_sum" does. `labels` may be NULL. */
 usf_status usf_metric_sample(const usf_metric *metric, const char *suffix, const usf_label *labels,

@@ -31,7 +31,8 @@ typedef struct {
     const char *method;
     const char *pattern;
     _Atomic uint64_t outcomes[OUTCOMES];
-    _Atomic uint64_t buckets[USF_COUNT(bounds_us) + 1]; /* Each holds its own requests alone. */
+    /* Not cumulative, unlike Prometheus's. */
+    _Atomic uint64_t buckets[USF_COUNT(bounds_us) + 1];
     _Atomic uint64_t total_us;
 } route_counts;
 

@@ -1,5 +1,6 @@
-/* Counts the process's requests by route, their time, and its refusals by code. Counting takes no
- * lock and no memory, and no text of a request becomes a label. Thread-safe. */
+/* Counts the process's requests by route and outcome, their durations, and its refusals by code.
+ * Counting takes no lock and allocates nothing. No text from a request becomes a label, so a caller
+ * cannot make the metrics grow. Thread-safe. */
 #pragma once
 
 #include "http/server.h"
@@ -7,10 +8,11 @@
 #define USF_MAX_COUNTED_ROUTES 64
 #define USF_MAX_COUNTED_CODES 256
 
-/* Call it before any thread starts. The text must be static. What fits no route counts as "other",
- * and so does a code that is no name, or that finds the table full. */
+/* Call it for each route, before any thread starts. Both strings must be static. A request that
+ * fits no route is counted as "other". So is a refusal whose code is not a valid name, or is new
+ * when the table of codes is full. */
 usf_status usf_requests_add_route(const char *method, const char *pattern, usf_error *err);
-/* An HTTP server's `observe`. */
+/* Pass this as the `observe` of usf_http_settings. */
 void usf_requests_count(const usf_http_request *request, unsigned status, const char *code,
                         int64_t duration_us);
 /* Appends the metrics. */

@@ -106,7 +106,7 @@ static usf_status refuse_cycles(usf_node map, const usf_policy *policy, usf_erro
     for (size_t i = 0; i < count; i++) {
         if (done >> i & 1)
             continue;
-        /* Following what is waited for ends on the cycle itself. */
+        /* This step may only depend on a cycle. After `count` hops, we are on the cycle itself. */
         const usf_step_rule *step = &policy->steps.items[i];
         for (size_t hops = 0; hops < count; hops++)
             step = waits_for(policy, step, done);

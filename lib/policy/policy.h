@@ -1,10 +1,13 @@
-/* Who may do what, and when. What a policy does not list is denied. Never changed once loaded. */
+/* The policy: which role may do which operation, in which order a round's steps happen, and which
+ * keys, suites and CRLs are required. What a policy does not list is denied. It is never changed
+ * once loaded, so threads may share it. docs/reference/configuration.md describes the file. */
 #pragma once
 
 #include "format/documents/documents.h"
 #include "format/package/key_manifest.h"
 
-/* The steps that are not materials. */
+/* A step that signs a material has that material's name (usf_material_name). These are the other
+ * steps. */
 #define USF_STEP_SOFTWARE_KEY "software-key"
 #define USF_STEP_OFFER "offer"
 #define USF_STEP_SEAL_DOWNLOAD "seal-download"
@@ -31,12 +34,15 @@ typedef struct {
 
 typedef USF_LIST(usf_grant) usf_grants;
 
+/* A step of a round, the one role that may take it, and the steps that must come before it. */
 typedef struct {
     usf_name name;
     usf_name role;
     usf_names after;
 } usf_step_rule;
 
+/* A category of key. `holder` goes into its key manifests (format/package/key_manifest.h), and
+ * `bits` is its AES size. */
 typedef struct {
     usf_name name;
     usf_name holder;
@@ -51,18 +57,19 @@ typedef struct {
     usf_grants general_keys;
     USF_LIST(usf_step_rule) steps;
     USF_LIST(usf_category) categories;
-    USF_LIST(usf_suite) suites; /* The preferred one first. */
-    int64_t longest_round_s;
-    int64_t preparation_round_s;
+    USF_LIST(usf_suite) suites;  /* The preferred one first. */
+    int64_t longest_round_s;     /* The longest round that an order may ask for. */
+    int64_t preparation_round_s; /* How long a round for encasing an image lasts. */
     bool require_crl[USF_ANCHORS_COUNT];
 } usf_policy;
 
 void usf_policy_cleanup(usf_policy *policy);
 
-/* Names a mistake by its line. Refuses a step graph with a cycle. */
+/* USF_MALFORMED, "invalid-config", with the line of the mistake. It also refuses steps that form a
+ * cycle. */
 usf_status usf_policy_load(const char *path, usf_policy *out, usf_error *err);
 
-/* NULL if it is not listed. */
+/* These borrow from the policy, and give NULL for a name that it does not list. */
 const usf_step_rule *usf_policy_step(const usf_policy *policy, const char *name);
 const usf_category *usf_policy_category(const usf_policy *policy, const char *name);
 
