@@ -173,7 +173,7 @@ TEST(refuses_another_round_and_an_expired_one)
                  USF_EXPIRED, "round-expired", usf_time_format(claims.round.expires).text);
 }
 
-TEST(judges_encased_software_at_its_signing_time)
+TEST(validates_encased_software_at_its_signing_time)
 {
     party retired =
         issue((cert_request){"CN=old", &producer.intermediate,
@@ -234,7 +234,7 @@ int main(void)
         cmocka_unit_test(never_takes_a_carried_certificate_for_an_anchor),
         cmocka_unit_test(finds_the_certificates_of_an_envelope_that_carries_none),
         cmocka_unit_test(refuses_another_round_and_an_expired_one),
-        cmocka_unit_test(judges_encased_software_at_its_signing_time),
+        cmocka_unit_test(validates_encased_software_at_its_signing_time),
         cmocka_unit_test(skips_signers_of_unknown_algorithms_and_needs_one_that_verifies),
         cmocka_unit_test(keeps_times_past_2049),
     };

@@ -243,7 +243,7 @@ TEST(turns_to_a_known_ca_for_an_expired_one_but_not_for_a_revoked_one)
                    .known = CERTS(middle.cert), .crls = CRLS(CRL(&root, &revoked)));
 }
 
-TEST(judges_the_past_without_the_start_of_the_anchor)
+TEST(validates_the_past_without_the_start_of_the_anchor)
 {
     party renewed =
         issue((cert_request){"CN=Root", NULL, CA_EXTENSIONS, root.key, .begins_in_s = -DAY_S});
@@ -393,7 +393,7 @@ int main(void)
         cmocka_unit_test(lets_a_newer_crl_lift_only_a_hold),
         cmocka_unit_test(enforces_a_kept_revocation_under_any_certificate_of_its_ca),
         cmocka_unit_test(turns_to_a_known_ca_for_an_expired_one_but_not_for_a_revoked_one),
-        cmocka_unit_test(judges_the_past_without_the_start_of_the_anchor),
+        cmocka_unit_test(validates_the_past_without_the_start_of_the_anchor),
         cmocka_unit_test(takes_the_last_crl_of_an_expired_ca_as_fresh),
         cmocka_unit_test(takes_a_crl_from_another_key_of_the_same_ca),
         cmocka_unit_test(needs_a_fresh_crl_of_each_ca_only_if_told_to),
