@@ -25,9 +25,11 @@ usf_status check_kind_of_key(const plan_step *step, outlook *ahead, usf_error *e
     if (symmetric != (step->algorithm == USF_ALGORITHM_AES256))
         return usf_fail(err, USF_MALFORMED, "invalid-config",
                         "storage and MAC keys are aes256, and no others are");
-    if (step->purpose == USF_KEY_FOR_SIGNING && step->algorithm == USF_ALGORITHM_RSA2048)
+    if (step->purpose == USF_KEY_FOR_SIGNING && usf_algorithm_is_rsa(step->algorithm) &&
+        usf_algorithm_bits(step->algorithm) < USF_PRODUCER_RSA_MIN_BITS)
         return usf_fail(err, USF_MALFORMED, "invalid-config",
-                        "an RSA signing key has 3,072 bits or more");
+                        "an RSA signing key has %d,%03d bits or more",
+                        USF_PRODUCER_RSA_MIN_BITS / 1000, USF_PRODUCER_RSA_MIN_BITS % 1000);
     for (size_t i = 0; i < step->keys.count; i++)
         if (strncmp(step->keys.items[i].text, OWN_LABEL_PREFIX, strlen(OWN_LABEL_PREFIX)) == 0)
             return usf_fail(err, USF_MALFORMED, "invalid-config",

@@ -80,7 +80,7 @@ static usf_status check_medium(const usf_cli *cli, const ceremony_plan *plan, us
     const char *medium = usf_cli_value(cli, "copy-to");
     const char *kind = usf_cli_flag(cli, "token") ? "request" : "answer";
     for (size_t i = 0; i < plan->steps.count; i++)
-        USF_TRY(usf_cli_spare(
+        USF_TRY(usf_cli_check_output(
             cli, store_at("%s/%s.%s", medium, plan->steps.items[i].token.text, kind).text, err));
     USF_TRY(usf_directory_make(medium, 0755, err));
     if (access(medium, W_OK | X_OK) != 0)

@@ -44,7 +44,7 @@ usf_status cms_validate(usf_call *call, usf_anchors set, usf_cert *leaf, usf_cer
     USF_OWNED(usf_path) path = {0};
     USF_TRY(usf_trust_verify(call->snapshot->trust[set], leaf,
                              &(usf_trust_query){purpose, untrusted}, &path, err));
-    USF_TRY(usf_trust_gather(call->snapshot->trust[set], untrusted, &path.chain, err));
+    USF_TRY(usf_trust_add_other_paths(call->snapshot->trust[set], untrusted, &path.chain, err));
     USF_TRY(cms_remember_authorities(call, &path.chain, err));
     return usf_certs_to_der(&path.chain, chain_der, err);
 }

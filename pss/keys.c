@@ -1,7 +1,5 @@
 #include "pss.h"
 
-#define LEAST_RSA_BITS 3072
-
 void pss_free(void *state)
 {
     pss *self = state;
@@ -55,8 +53,10 @@ static usf_status load_key(pss *self, usf_token *token, usf_node root, usf_node 
         return USF_OK;
 
     USF_TRY(usf_identity_require_urn(section, &key->identity, "signer", section.key, err));
-    if (key->identity.type == USF_KEY_RSA && EVP_PKEY_get_bits(public_key_of(key)) < LEAST_RSA_BITS)
-        return usf_node_fail(section, err, "an RSA Producer key needs %d bits", LEAST_RSA_BITS);
+    if (key->identity.type == USF_KEY_RSA &&
+        EVP_PKEY_get_bits(public_key_of(key)) < USF_PRODUCER_RSA_MIN_BITS)
+        return usf_node_fail(section, err, "an RSA Producer key needs %d bits",
+                             USF_PRODUCER_RSA_MIN_BITS);
     return USF_OK;
 }
 

@@ -21,7 +21,7 @@ typedef struct {
 
 void vehicle_cleanup(vehicle *self);
 usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err);
-/* usf_output_spare, for the command's inputs, the configuration's files and the log. */
+/* usf_output_check_not_input, for the command's inputs, the configuration's files and the log. */
 usf_status vehicle_spare(const vehicle *self, const char *output, usf_error *err);
 
 /* Connects if it is not connected. */

@@ -28,7 +28,7 @@ usf_status usf_stored_trust_load(const usf_stored_trust *source, usf_crls *crls,
             return usf_fail(err, USF_INTERNAL, "database-error", "%s", err->message);
     USF_OWNED(usf_trust) *trust = NULL;
     USF_TRY(usf_trust_new(source->title, source->anchors, crls, source->require_crl, &trust, err));
-    USF_TRY(usf_trust_recall(trust, &authorities, &kept, err));
+    USF_TRY(usf_trust_add_stored(trust, &authorities, &kept, err));
     *out = USF_TAKE(trust);
     return USF_OK;
 }

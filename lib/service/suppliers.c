@@ -83,7 +83,7 @@ static usf_status find_signer(verification *self, const json_t *suppliers,
             continue;
         usf_certs_cleanup(&self->chain);
         USF_TRY(usf_json_certs(self->supplier, "certificate", &self->chain, err));
-        if (!usf_signed_names(self->document, self->chain.items[0]))
+        if (!usf_signed_has_signer(self->document, self->chain.items[0]))
             continue;
         usf_error older;
         if (check(self, named ? &older : err) == USF_OK)
@@ -122,7 +122,7 @@ static usf_status narrow(const json_t *suppliers, const usf_signed *document, js
         if (!usf_supplier_may_sign(supplier, claimed.part.text))
             continue;
         USF_TRY(usf_json_certs(supplier, "certificate", &chain, err));
-        if (usf_signed_names(document, chain.items[0]))
+        if (usf_signed_has_signer(document, chain.items[0]))
             USF_TRY(usf_json_push(out, json_incref(supplier), err));
     }
     return USF_OK;

@@ -29,8 +29,8 @@ static usf_status spare_piped_input(const char *path, const usf_digest *digest,
         usf_file_digest(signature_path, &present, NULL, &(usf_error){0}) != USF_OK ||
         !usf_digest_equal(&present, digest))
         return USF_OK;
-    return usf_within(usf_output_spare(signature_path, signature_path, err), err, "through %s",
-                      path);
+    return usf_within(usf_output_check_not_input(signature_path, signature_path, err), err,
+                      "through %s", path);
 }
 
 /* Other tools verify as of today, so the signature is good only while its whole chain is. */

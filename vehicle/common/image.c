@@ -19,7 +19,7 @@ static usf_status verify_manifest(usf_view der, const usf_trust *suppliers, usf_
     for (size_t i = 0; i < carried->count; i++) {
         usf_cert *signer = carried->items[i];
         usf_view content;
-        if (usf_signed_names(document, signer) &&
+        if (usf_signed_has_signer(document, signer) &&
             usf_trust_verify(suppliers, signer, &query, NULL, err) == USF_OK &&
             usf_signed_verify(document, signer, &content, err) == USF_OK)
             return usf_manifest_read(content, out, err);
