@@ -25,6 +25,8 @@ bool usf_log_wants(usf_log_level level)
     return (int)level >= least_level;
 }
 
+/* `head` is an unclosed JSON object. The fields are joined to it by turning their opening brace
+ * into a comma. */
 static usf_status write_line(const char *head, json_t *fields, usf_buf *out, usf_error *err)
 {
     static const char *const ours[] = {"time", "level", "program", "event"};
@@ -45,7 +47,7 @@ void usf_log(usf_log_level level, const char *event, json_t *fields)
     USF_OWNED(json_t) *extra = fields;
     if (!usf_log_wants(level))
         return;
-    /* Every request is a line, so what needs no escaping does not go through jansson. */
+    /* Every request logs a line, so the fixed members, which need no escaping, bypass jansson. */
     char head[256];
     snprintf(head, sizeof head,
              "{\"time\":\"%s\",\"level\":\"%s\",\"program\":\"%.64s\",\"event\":\"%.64s\"",
@@ -61,6 +63,16 @@ void usf_log_error(usf_log_level level, const char *event, const usf_error *err)
     usf_log(level, event,
             json_pack("{ss ss ss*}", "code", err->code, "message", err->message, "hint",
                       *err->hint ? err->hint : NULL));
+}
+
+static void report_dropped(int64_t count)
+{
+    usf_log(USF_LOG_ERROR, "lines-dropped", json_pack("{sI}", "count", (json_int_t)count));
+}
+
+usf_status usf_log_start_queue(usf_error *err)
+{
+    return usf_log_output_start(report_dropped, err);
 }
 
 usf_name usf_request_id(const char *given)

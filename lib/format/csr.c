@@ -1,7 +1,7 @@
 #include "format/csr.h"
 
 #include "base/text.h"
-#include "format/envelope/claims.h"
+#include "format/envelope/algorithm.h"
 #include "pki/der.h"
 #include "pki/pem.h"
 
@@ -23,7 +23,7 @@ static usf_status set_algorithm(X509_REQ *request, const EVP_PKEY *public_key, u
     if (!digest || !signature)
         return usf_fail_memory(err);
     usf_signer_info signer = {.digest_algorithm = digest, .signature_algorithm = signature};
-    USF_TRY(usf_algorithm_set(&signer, type, err));
+    USF_TRY(usf_signer_set_algorithms(&signer, type, err));
     return X509_REQ_set1_signature_algo(request, signature) ? USF_OK : usf_fail_memory(err);
 }
 

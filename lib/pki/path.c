@@ -40,7 +40,7 @@ static usf_status check_strength(usf_cert *cert, bool is_anchor, usf_error *err)
     return is_anchor ? USF_OK : usf_path_check_algorithm(X509_get0_tbs_sigalg(cert), err);
 }
 
-static bool prepare(X509_STORE_CTX *context, const usf_candidate *path, borrowed_certs *anchor,
+static bool prepare(X509_STORE_CTX *context, const usf_candidate_path *path, borrowed_certs *anchor,
                     borrowed_certs *between)
 {
     for (size_t i = 1; i + 1 < path->count; i++)
@@ -56,8 +56,9 @@ static bool prepare(X509_STORE_CTX *context, const usf_candidate *path, borrowed
                                          OBJ_nid2obj(NID_any_policy));
 }
 
-/* The other checks run on our path, so OpenSSL must have validated that one and no short cut. */
-static bool followed(const X509_STORE_CTX *context, const usf_candidate *path)
+/* Whether OpenSSL validated exactly our path. It builds its own chain, and may find a shorter one,
+ * but time and revocation are checked on ours. */
+static bool followed(const X509_STORE_CTX *context, const usf_candidate_path *path)
 {
     const borrowed_certs *chain = X509_STORE_CTX_get0_chain(context);
     bool same = sk_X509_num(chain) == (int)path->count;
@@ -66,7 +67,7 @@ static bool followed(const X509_STORE_CTX *context, const usf_candidate *path)
     return same;
 }
 
-usf_status usf_path_check_links(const usf_candidate *path, usf_error *err)
+usf_status usf_path_check_links(const usf_candidate_path *path, usf_error *err)
 {
     for (size_t i = 0; i < path->count; i++)
         USF_TRY(usf_within(check_strength(path->certs[i], i + 1 == path->count, err), err,
@@ -88,13 +89,14 @@ usf_status usf_path_check_links(const usf_candidate *path, usf_error *err)
                              : X509_verify_cert_error_string(X509_STORE_CTX_get_error(context)));
 }
 
-static bool is_anchor_of_others(const usf_candidate *path, size_t position)
+static bool is_anchor_of_others(const usf_candidate_path *path, size_t position)
 {
     return position > 0 && position + 1 == path->count;
 }
 
-/* A path that was ever valid was so when its youngest certificate began. */
-static usf_time latest_beginning(const usf_candidate *path)
+/* If a path was ever valid, it was valid at the moment when its youngest certificate began. The
+ * anchor's beginning is left out; see usf_path_check_times. */
+static usf_time latest_beginning(const usf_candidate_path *path)
 {
     usf_time latest = INT64_MIN;
     for (size_t i = 0; i < path->count && !is_anchor_of_others(path, i); i++)
@@ -103,7 +105,7 @@ static usf_time latest_beginning(const usf_candidate *path)
     return latest;
 }
 
-usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time *valid_until,
+usf_status usf_path_check_times(const usf_candidate_path *path, usf_time at, usf_time *valid_until,
                                 usf_error *err)
 {
     usf_time now = usf_time_now();
@@ -120,7 +122,9 @@ usf_status usf_path_check_times(const usf_candidate *path, usf_time at, usf_time
                             "certificate \"%s\" expired at %s, and %s %s",
                             usf_cert_subject(cert).text, usf_time_format(ends).text, when,
                             usf_time_format(time).text);
-        /* An anchor that was issued again, with a later start, still stands for its key's past. */
+        /* A root may be issued again for the same key, with a later start. It must still vouch for
+         * what that key signed earlier, so an anchor's start is compared with the present and not
+         * with `at`. */
         bool reaches_back = is_anchor_of_others(path, i) &&
                             (at == USF_AT_ANY_TIME || now >= begins - USF_CLOCK_TOLERANCE_S);
         if (time < begins - USF_CLOCK_TOLERANCE_S && !reaches_back)

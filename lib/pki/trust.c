@@ -1,4 +1,4 @@
-#include "pki/path.h"
+#include "pki/trust_internal.h"
 
 #include <openssl/x509v3.h>
 #include <stdio.h>
@@ -31,8 +31,8 @@ void usf_trust_set_origin(usf_trust *trust, const char *setting, const char *own
     snprintf(trust->origin, sizeof trust->origin, " in %s of %s", setting, owner);
 }
 
-usf_status usf_trust_recall(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
-                            usf_error *err)
+usf_status usf_trust_add_stored(usf_trust *trust, const usf_certs *authorities, usf_kept *kept,
+                                usf_error *err)
 {
     usf_revocations_keep(trust->revocations, kept);
     return usf_certs_add_all(&trust->authorities, authorities, err);
@@ -43,17 +43,8 @@ void usf_path_cleanup(usf_path *path)
     usf_certs_cleanup(&path->chain);
 }
 
-bool usf_cert_names_as_issuer(usf_cert *cert, usf_cert *issuer)
-{
-    if (X509_NAME_cmp(X509_get_issuer_name(cert), X509_get_subject_name(issuer)) != 0)
-        return false;
-    const ASN1_OCTET_STRING *wanted = X509_get0_authority_key_id(cert);
-    const ASN1_OCTET_STRING *key_id = X509_get0_subject_key_id(issuer);
-    return !wanted || !key_id || ASN1_OCTET_STRING_cmp(wanted, key_id) == 0;
-}
-
-usf_status usf_trust_gather(const usf_trust *trust, const usf_certs *untrusted, usf_certs *chain,
-                            usf_error *err)
+usf_status usf_trust_add_other_paths(const usf_trust *trust, const usf_certs *untrusted,
+                                     usf_certs *chain, usf_error *err)
 {
     usf_trust_query query = {.untrusted = untrusted, .at = USF_AT_ANY_TIME, .needs_no_crl = true};
     for (size_t below = 0; below < chain->count; below++) {

@@ -1,6 +1,6 @@
-#include "format/envelope/claims.h"
-
-#define PRODUCER_RSA_MIN_BITS 3072
+/* Opens an envelope. verify_signer has the checks, in their order. */
+#include "format/envelope/algorithm.h"
+#include "format/envelope/attributes.h"
 
 void usf_envelope_cleanup(usf_envelope *envelope)
 {
@@ -29,10 +29,12 @@ static usf_status parse(usf_view der, usf_content_info **out, usf_certs *certifi
 
 static bool is_known(const usf_signer_info *signer)
 {
-    return usf_algorithm_fits(signer, USF_KEY_P256) || usf_algorithm_fits(signer, USF_KEY_RSA);
+    return usf_signer_algorithms_fit(signer, USF_KEY_P256) ||
+           usf_signer_algorithms_fit(signer, USF_KEY_RSA);
 }
 
-/* Borrows the certificate that the signer names, byte for byte as we write it; or leaves NULL. */
+/* Borrows the certificate that the signer names, or leaves `*out` NULL. No signature covers that
+ * name, so it must be byte for byte as we write it. */
 static usf_status find_certificate(const usf_signer_info *signer, const usf_certs *known,
                                    usf_cert **out, usf_error *err)
 {
@@ -69,13 +71,13 @@ static usf_status check_material(const opening *self, const usf_signer_info *sig
     return USF_OK;
 }
 
-/* Fields that no signature covers, and that have one right value. */
+/* Checks the fields that no signature covers, so that they cannot be altered unnoticed. */
 static usf_status check_frame(const usf_signed_data *data, const usf_signer_info *signer,
                               usf_error *err)
 {
     bool lists_digest = false;
     for (int i = 0; i < sk_X509_ALGOR_num(data->digest_algorithms); i++)
-        lists_digest |= usf_algorithm_is_sha256(sk_X509_ALGOR_value(data->digest_algorithms, i));
+        lists_digest |= usf_x509_algor_is_sha256(sk_X509_ALGOR_value(data->digest_algorithms, i));
     if (data->version != 3 || signer->version != 1 || !lists_digest)
         return malformed("has a wrong version number or list of digest algorithms", err);
     return USF_OK;
@@ -87,11 +89,11 @@ static usf_status check_signature(const usf_signer_info *signer, const usf_cert 
     EVP_PKEY *key = X509_get0_pubkey(cert);
     usf_key_type type;
     USF_TRY(usf_public_key_type(key, &type, err));
-    if (type == USF_KEY_RSA && EVP_PKEY_get_bits(key) < PRODUCER_RSA_MIN_BITS)
+    if (type == USF_KEY_RSA && EVP_PKEY_get_bits(key) < USF_PRODUCER_RSA_MIN_BITS)
         return usf_fail(err, USF_REJECTED, "weak-key",
                         "the RSA key has %d bits; a Producer key needs %d or more",
-                        EVP_PKEY_get_bits(key), PRODUCER_RSA_MIN_BITS);
-    if (!usf_algorithm_fits(signer, type))
+                        EVP_PKEY_get_bits(key), USF_PRODUCER_RSA_MIN_BITS);
+    if (!usf_signer_algorithms_fit(signer, type))
         return usf_fail(err, USF_REJECTED, "bad-signature", "its algorithm does not fit the key");
     USF_OWNED(usf_buf) attributes = {0};
     USF_TRY(usf_der_encode(signer->attributes, ASN1_ITEM_rptr(usf_attributes), &attributes, err));
@@ -167,7 +169,8 @@ static usf_status verify_signer(const opening *self, const usf_signer_info *sign
     return usf_certs_add_all(&out->chain, &path.chain, err);
 }
 
-/* Signers with other algorithms are for later readers. One of the rest must verify. */
+/* A signer with an unknown algorithm is skipped, so that a later release can add one beside ours.
+ * One of the known signers must verify. */
 static usf_status verify_any_signer(const opening *self, usf_envelope *out, usf_error *err)
 {
     usf_error_set(err, USF_REJECTED, "bad-signature",

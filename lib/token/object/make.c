@@ -7,7 +7,8 @@ static bool is_about_template(CK_RV result)
            result == CKR_TEMPLATE_INCONSISTENT;
 }
 
-/* `input_code` is for a call on outside bytes, and is otherwise NULL. */
+/* Finishes the call that made `key`: it confirms the key's protection, or turns the failure into an
+ * error. `input_code` is the code for a call on bytes from outside, and is otherwise NULL. */
 static usf_status conclude(usf_key *key, usf_shape shape, const char *function, CK_RV result,
                            const char *input_code, usf_error *err)
 {
@@ -66,7 +67,7 @@ usf_status usf_object_generate_pair(usf_session *session, usf_shape shape, usf_a
     USF_TRY(usf_key_new(session, shape.type, true, &public_key, err));
     CK_MECHANISM mechanism = {shape.type == CKK_EC ? CKM_EC_KEY_PAIR_GEN
                                                    : CKM_RSA_PKCS_KEY_PAIR_GEN};
-    session->pace = shape.type == CKK_RSA ? USF_PACE_SLOW : USF_PACE_USUAL;
+    session->timeout_class = shape.type == CKK_RSA ? USF_TIMEOUT_SLOW : USF_TIMEOUT_USUAL;
     CK_RV result = usf_p11_raw(session, C_GenerateKeyPair, &mechanism, public_template.items,
                                public_template.count, private_template.items,
                                private_template.count, &public_key->handle, &key->handle);

@@ -30,9 +30,10 @@ static bool blames_pin(CK_RV result)
            (result >= CKR_PIN_INCORRECT && result <= CKR_PIN_LOCKED);
 }
 
-/* A module may report a wrong PIN with any result, and count it all the same. So only a PIN that
- * has worked before gets a second try, and only if the result does not blame it. The last failure
- * is never USF_UNAVAILABLE, or systemd would start the service again and again. */
+/* A module may report a wrong PIN with any result, and still count it towards locking the token. So
+ * a failed login gets a second try only if this PIN has worked before, and the result does not
+ * point to the PIN. The final failure is never USF_UNAVAILABLE, or systemd would restart the
+ * service and use up the remaining tries. */
 usf_status usf_login_check(usf_token *token, const char *function, CK_USER_TYPE user, CK_RV result,
                            usf_error *err)
 {
@@ -43,7 +44,7 @@ usf_status usf_login_check(usf_token *token, const char *function, CK_USER_TYPE 
     }
     if (token->pin_has_worked && !token->pin_in_doubt && !blames_pin(result)) {
         token->pin_in_doubt = true;
-        return usf_p11_check(&token->anchor, function, result, err);
+        return usf_p11_check(&token->login_session, function, result, err);
     }
     token->pin_refused = true;
     usf_error_set(err, USF_UNAUTHENTICATED, result == CKR_PIN_LOCKED ? "pin-locked" : "wrong-pin",
@@ -57,8 +58,8 @@ usf_status usf_login_check(usf_token *token, const char *function, CK_USER_TYPE 
 
 static CK_RV call_login(usf_token *token, CK_USER_TYPE user, const usf_secret *pin)
 {
-    token->anchor.pace = pin ? USF_PACE_STARTING : USF_PACE_SLOW;
-    return usf_p11_raw(&token->anchor, C_Login, user, pin ? (CK_UTF8CHAR *)pin->bytes : NULL,
+    token->login_session.timeout_class = pin ? USF_TIMEOUT_STARTING : USF_TIMEOUT_SLOW;
+    return usf_p11_raw(&token->login_session, C_Login, user, pin ? (CK_UTF8CHAR *)pin->bytes : NULL,
                        pin ? pin->len : 0);
 }
 
@@ -87,8 +88,8 @@ usf_status usf_login_ask(usf_token *token, usf_error *err)
     return usf_secret_read_terminal(prompt, &token->pin, err);
 }
 
-/* Some tokens have PINs, and keep private keys behind them, without saying that a login is
- * required. So a PIN that was given is always used, and the session then says what came of it. */
+/* Some tokens keep private keys behind a PIN without setting CKF_LOGIN_REQUIRED. So a PIN that was
+ * given is always tried, and the session's state then shows whether there is a login. */
 usf_status usf_login_user(usf_token *token, usf_error *err)
 {
     token->logged_in = token->info.flags & CKF_LOGIN_REQUIRED;
@@ -103,7 +104,7 @@ usf_status usf_login_user(usf_token *token, usf_error *err)
         return USF_OK;
     USF_TRY(usf_login_check(token, "C_Login", CKU_USER, result, err));
     CK_SESSION_INFO info;
-    USF_TRY(usf_p11(&token->anchor, err, C_GetSessionInfo, &info));
+    USF_TRY(usf_p11(&token->login_session, err, C_GetSessionInfo, &info));
     token->logged_in = info.state == CKS_RW_USER_FUNCTIONS;
     return USF_OK;
 }

@@ -1,4 +1,5 @@
-/* Noticing calls that hang. No PKCS#11 call can be interrupted, so only another thread can. */
+/* Notices calls that hang. No PKCS#11 call can be interrupted, so this takes a thread of its
+ * own. */
 #include "token/session/session.h"
 
 #include <signal.h>
@@ -17,7 +18,7 @@ static struct {
 usf_status usf_token_check_calls(const usf_token *token, int64_t now_ms, usf_error *err)
 {
     for (int64_t i = -1; i < token->settings.sessions; i++) {
-        const usf_session *session = i < 0 ? &token->anchor : &token->sessions[i];
+        const usf_session *session = i < 0 ? &token->login_session : &token->sessions[i];
         int64_t due_ms = session->due_ms;
         if (due_ms != 0 && due_ms < now_ms)
             return usf_fail(err, USF_UNAVAILABLE, "token-hangs",
@@ -27,6 +28,8 @@ usf_status usf_token_check_calls(const usf_token *token, int64_t now_ms, usf_err
     return USF_OK;
 }
 
+/* After the process was stopped, as by Ctrl-Z, each call gets a whole timeout from `awake_ms`, when
+ * it was resumed. */
 static bool has_hang(int64_t awake_ms, usf_error *err)
 {
     int64_t now_ms = usf_clock_ms();

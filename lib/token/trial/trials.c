@@ -7,7 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* A label goes on with its process's id, so that two trials can share a token. */
+/* The process's id follows this prefix, so that two processes can run trials on one token, and a
+ * dead one's keys can be recognised. */
 #define LABEL_PREFIX "unisuf.trial."
 
 static bool is_left_over(const char *label)
@@ -38,7 +39,7 @@ static usf_status sweep(usf_token *token, usf_error *err)
     return USF_OK;
 }
 
-/* Gives the key a label, so that whatever is then stored under it is destroyed with it. */
+/* Picks an unused label. Cleaning `out` up destroys whatever is then stored under it. */
 static usf_status reserve(usf_token *token, usf_trial_key *out, usf_error *err)
 {
     static unsigned count;
@@ -89,9 +90,9 @@ typedef struct {
     EVP_PKEY *public_key;
     usf_buf witness;
     usf_buf wrapped;
-} cargo;
+} trial_parcel;
 
-static void cargo_cleanup(cargo *self)
+static void trial_parcel_cleanup(trial_parcel *self)
 {
     usf_trial_key_cleanup(&self->place);
     EVP_PKEY_free(self->public_key);
@@ -99,7 +100,7 @@ static void cargo_cleanup(cargo *self)
     usf_buf_cleanup(&self->wrapped);
 }
 
-static usf_status check_arrival(const cargo *self, usf_key_purpose purpose, usf_error *err)
+static usf_status check_arrival(const trial_parcel *self, usf_key_purpose purpose, usf_error *err)
 {
     return usf_token_prove_key(self->place.token, self->place.label, purpose, self->public_key,
                                usf_buf_view(&self->witness), err);
@@ -108,20 +109,20 @@ static usf_status check_arrival(const cargo *self, usf_key_purpose purpose, usf_
 static usf_status deliver(usf_key_ref *transport_key, usf_suite suite, usf_key_purpose purpose,
                           usf_algorithm algorithm, usf_error *err)
 {
-    USF_OWNED(cargo) self = {0};
+    USF_OWNED(trial_parcel) self = {0};
     USF_OWNED(usf_carrier) carrier = {suite};
     usf_aes_value kek;
     usf_aes_value value;
     USF_TRY(reserve(transport_key->token, &self.place, err));
     USF_TRY(usf_id_random(&self.id, err));
-    USF_TRY(usf_outsider_send(transport_key->public_key, &carrier, &kek, err));
+    USF_TRY(usf_openssl_peer_send(transport_key->public_key, &carrier, &kek, err));
     if (algorithm == USF_ALGORITHM_AES256) {
         USF_TRY(usf_random(value.bytes, sizeof value.bytes, err));
-        USF_TRY(usf_outsider_wrap(&kek, &value, &self.wrapped, err));
-        USF_TRY(usf_outsider_make_witness(&value, purpose, &self.witness, err));
+        USF_TRY(usf_openssl_peer_wrap(&kek, &value, &self.wrapped, err));
+        USF_TRY(usf_openssl_peer_make_witness(&value, purpose, &self.witness, err));
     } else {
-        USF_TRY(usf_outsider_make_pair(algorithm, false, &self.public_key, err));
-        USF_TRY(usf_outsider_wrap_pair(&kek, self.public_key, &self.wrapped, err));
+        USF_TRY(usf_openssl_peer_make_pair(algorithm, false, &self.public_key, err));
+        USF_TRY(usf_openssl_peer_wrap_pair(&kek, self.public_key, &self.wrapped, err));
     }
     usf_parcel parcel = {algorithm, self.public_key, usf_buf_view(&self.wrapped)};
     USF_TRY(usf_parcel_receive(transport_key, &carrier, &parcel, self.place.label, &self.id,
@@ -138,9 +139,10 @@ usf_status usf_trial_delivery(usf_key_ref *transport_key, usf_suite suite, usf_k
     return usf_trial_conclude(deliver(transport_key, suite, purpose, algorithm, err), name, err);
 }
 
-/* What the vault does with a key, under the key `backup`. Leaves the parcel in `self`. */
+/* Does with a key all that a ceremony's vault does, under the wrapping key `backup`. The parcel is
+ * left in `self`. */
 static usf_status handle_parcel(usf_key *backup, usf_key_purpose purpose, usf_algorithm algorithm,
-                                cargo *self, usf_error *err)
+                                trial_parcel *self, usf_error *err)
 {
     USF_OWNED(usf_key) *copy = NULL;
     USF_OWNED(usf_key) *carrier = NULL;
@@ -158,7 +160,7 @@ static usf_status handle_parcel(usf_key *backup, usf_key_purpose purpose, usf_al
 
 /* With no `value`, the backup key is one that the token makes. */
 static usf_status try_parcel(usf_token *token, const usf_secret *value, usf_key_purpose purpose,
-                             usf_algorithm algorithm, cargo *self, usf_error *err)
+                             usf_algorithm algorithm, trial_parcel *self, usf_error *err)
 {
     USF_TRY(reserve(token, &self->place, err));
     USF_OWNED(usf_held_key) backup = {0};
@@ -174,7 +176,7 @@ static usf_status try_parcel(usf_token *token, const usf_secret *value, usf_key_
 usf_status usf_trial_parcel(usf_token *token, usf_key_purpose purpose, usf_algorithm algorithm,
                             usf_error *err)
 {
-    USF_OWNED(cargo) self = {0};
+    USF_OWNED(trial_parcel) self = {0};
     return usf_trial_conclude(try_parcel(token, NULL, purpose, algorithm, &self, err),
                               "wrapping and unwrapping a long-lived key", err);
 }
@@ -183,7 +185,7 @@ static usf_status try_vault(usf_token *token, usf_key_purpose purpose, usf_algor
                             usf_error *err)
 {
     USF_OWNED(usf_secret) *secret = NULL;
-    USF_OWNED(cargo) self = {0};
+    USF_OWNED(trial_parcel) self = {0};
     usf_aes_value backup;
     USF_TRY(usf_secret_new(&secret, err));
     USF_TRY(usf_random(backup.bytes, sizeof backup.bytes, err));
@@ -191,8 +193,8 @@ static usf_status try_vault(usf_token *token, usf_key_purpose purpose, usf_algor
     memcpy(secret->bytes, backup.bytes, secret->len);
     USF_TRY(try_parcel(token, secret, purpose, algorithm, &self, err));
     usf_view wrapped = usf_buf_view(&self.wrapped);
-    return self.public_key ? usf_outsider_check_pair(&backup, wrapped, self.public_key, err)
-                           : usf_outsider_unwrap(&backup, wrapped, &(usf_aes_value){0}, err);
+    return self.public_key ? usf_openssl_peer_check_pair(&backup, wrapped, self.public_key, err)
+                           : usf_openssl_peer_unwrap(&backup, wrapped, &(usf_aes_value){0}, err);
 }
 
 usf_status usf_trial_vault(usf_token *token, usf_key_purpose purpose, usf_algorithm algorithm,
@@ -206,9 +208,9 @@ static usf_status withholds_value(const usf_key *key, usf_error *err)
 {
     CK_ATTRIBUTE length = {CKA_VALUE};
     CK_RV result = usf_p11_raw(key->session, C_GetAttributeValue, key->handle, &length, 1);
-    return usf_outsider_expect(result != CKR_OK || length.ulValueLen == 0 ||
-                                   length.ulValueLen == CK_UNAVAILABLE_INFORMATION,
-                               "it offers the value of a sensitive key", err);
+    return usf_trial_expect(result != CKR_OK || length.ulValueLen == 0 ||
+                                length.ulValueLen == CK_UNAVAILABLE_INFORMATION,
+                            "it offers the value of a sensitive key", err);
 }
 
 static usf_status confines_secret_key(usf_key_ref *ref, usf_error *err)
@@ -219,8 +221,8 @@ static usf_status confines_secret_key(usf_key_ref *ref, usf_error *err)
     USF_TRY(usf_key_hold(ref, &storage, err));
     USF_TRY(withholds_value(storage.key, err));
     if (usf_key_encrypt(storage.key, (usf_view){0}, usf_view_text("text"), &out, err) == USF_OK)
-        return usf_outsider_expect(false, "it encrypts with a key that may only wrap", err);
-    return usf_outsider_expect(
+        return usf_trial_expect(false, "it encrypts with a key that may only wrap", err);
+    return usf_trial_expect(
         usf_key_generate(storage.session, USF_KEY_FOR_MASTER, 256, &master, err) != USF_OK ||
             usf_key_wrap(master, storage.key, &out, err) != USF_OK,
         "it wraps a key that is not extractable", err);
@@ -249,8 +251,8 @@ static usf_status hold_sessions(usf_token *token, int64_t *held, usf_error *err)
         return USF_OK;
     USF_OWNED(usf_session) *session = NULL;
     USF_TRY(usf_token_borrow(token, &session, err));
-    /* So that it is closed, and not kept from others. */
-    session->spoilt = true;
+    /* Have it closed on return, so that other processes can have the token's sessions. */
+    session->must_close = true;
     ++*held;
     return hold_sessions(token, held, err);
 }

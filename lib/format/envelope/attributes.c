@@ -1,4 +1,5 @@
-#include "format/envelope/claims.h"
+/* Materials and rounds, and their encoding as an envelope's signed attributes. */
+#include "format/envelope/attributes.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,0 +1,18 @@
+/* A manifest (unisuf.software.v1): a supplier's statement that an image is a certain version of a
+ * part. The supplier signs it. It is not a key manifest, which package/key_manifest.h has.
+ * documents.h has the rules that all documents share. */
+#pragma once
+
+#include "base/json.h"
+
+/* `size` and `sha256` are those of the image, before it is encased. */
+typedef struct {
+    usf_name part;
+    int64_t version;
+    char label[256]; /* Empty if it has none. */
+    int64_t size;
+    usf_digest sha256;
+} usf_manifest;
+
+/* USF_REJECTED, "empty-image" or "reserved-part". */
+usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err);
