@@ -1,6 +1,11 @@
 unisuf_program(cms
-  SOURCES audit.c authorities.c crls.c ecu_keys.c enrol_vehicles.c fleet.c main.c offer.c publish.c
-          releases.c signers.c stored_keys.c suppliers.c vehicles.c
-          ecu_key_lookups.c history.c list_authorities.c reports.c revocations.c
-          key_usage.c renew_macs.c scan.c stale_keys.c warnings.c
+  SOURCES main.c
+          trust/authorities.c trust/crls.c trust/kept_revocations.c trust/list_authorities.c
+          trust/signers.c trust/suppliers.c
+          fleet/enrol_vehicles.c fleet/fleet_records.c fleet/reports.c fleet/vehicles.c
+          releases/offer.c releases/publish.c releases/releases.c releases/warnings.c
+          keys/ecu_key_lookups.c keys/ecu_keys.c keys/key_usage.c keys/rewrap.c keys/rotate_macs.c
+          keys/stale_rows.c keys/stored_keys.c
+          audit/history.c audit/trail.c
   USES usf_service)
+target_include_directories(unisuf-cms PRIVATE .)

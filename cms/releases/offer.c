@@ -1,6 +1,6 @@
 /* Decides what a round offers its vehicle. It is a step, so a retry gets the same software even
  * after a new release. */
-#include "releases.h"
+#include "releases/releases.h"
 
 #include "base/refusals.h"
 

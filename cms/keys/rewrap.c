@@ -1,6 +1,6 @@
 /* The CMS's part in re-wrapping: it gives the PSA the stored keys that are under an old storage or
  * MAC key, and takes back their new form. No other role can write over a wrapped key in place. */
-#include "scan.h"
+#include "keys/stale_rows.h"
 
 #define OLD_KEY "(split_part(key_mac, ':', 1) <> $1 OR storage_key <> $2)"
 #define KEY_COLUMNS "key_id, storage_key, wrapped, key_mac"

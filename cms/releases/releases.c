@@ -1,4 +1,4 @@
-#include "releases.h"
+#include "releases/releases.h"
 
 #include "base/encoding.h"
 #include "base/refusals.h"

@@ -1,7 +1,7 @@
 /* Publishes encased software and stores its key, in one commit. A part and version never changes
  * its image, though it may be encased anew. */
-#include "releases.h"
-#include "warnings.h"
+#include "releases/releases.h"
+#include "releases/warnings.h"
 
 #include "service/suppliers.h"
 

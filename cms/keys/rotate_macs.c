@@ -1,6 +1,6 @@
 /* Moves the CMS's own records to its newest MAC key, a page at a time. */
-#include "releases.h"
-#include "scan.h"
+#include "keys/stale_rows.h"
+#include "releases/releases.h"
 
 #define OLD_MAC "split_part(mac, ':', 1) <> $1"
 #define UPDATE_SQL(table, key, place)                                                              \

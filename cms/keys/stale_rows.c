@@ -1,4 +1,4 @@
-#include "scan.h"
+#include "keys/stale_rows.h"
 
 #include "base/encoding.h"
 

@@ -1,5 +1,5 @@
 /* These queries check no MAC: a warning grants nothing. */
-#include "warnings.h"
+#include "releases/warnings.h"
 
 #include <inttypes.h>
 
