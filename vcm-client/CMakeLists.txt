@@ -1,10 +1,13 @@
 unisuf_library(vcm
-  SOURCES library/care.c library/client.c library/deliver.c
-          library/ecu_keys.c library/encase.c library/fleet.c library/pack.c
-          library/records.c library/sign.c library/trust.c library/upload.c library/vehicles.c
-          library/audit_export.c library/audit_files.c library/audit_judge.c library/audit_routes.c
-          library/audit_seal.c library/audit_trace.c library/audit_verify.c
-          library/factory.c library/key_status.c library/rewrap.c
+  SOURCES library/client.c library/output.c library/records.c library/sign.c library/trust.c
+          library/packing/encase.c library/packing/pack.c library/packing/upload.c
+          library/packing/vuup_url.c
+          library/fleet/enrol_vehicles.c library/fleet/import.c
+          library/keys/ecu_keys.c library/keys/export.c library/keys/key_status.c
+          library/keys/rewrap.c
+          library/audit/checker.c library/audit/export.c library/audit/signatures.c
+          library/audit/source_cms.c library/audit/source_files.c library/audit/trace.c
+          library/audit/verify.c
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
@@ -18,11 +21,12 @@ set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERS
                       LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 
 unisuf_program(vcm
-  SOURCES command/fleet.c command/main.c command/offline.c command/records.c command/software.c
-          command/trust.c command/queue.c command/work.c
-          command/ecu_keys.c command/rotation.c
-          command/audit.c command/diagnosis.c command/replicas.c command/status.c
+  SOURCES command/audit.c command/ecu_keys.c command/fleet.c command/main.c command/offline.c
+          command/records.c command/rotation.c command/software.c command/trust.c
+          command/status/diagnosis.c command/status/replicas.c command/status/status.c
+          worker/queue.c worker/worker.c
   USES usf_cli usf_db usf_daemon usf_vcm)
+target_include_directories(unisuf-vcm PRIVATE command worker)
 
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/unisuf)
 include(CMakePackageConfigHelpers)

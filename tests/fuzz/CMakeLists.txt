@@ -5,7 +5,8 @@ list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/fuzz.c)
 add_library(fuzz-support STATIC fuzz.c)
 target_link_libraries(fuzz-support PUBLIC usf_consumer usf_http_client usf_policy)
 target_include_directories(fuzz-support PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/ceremony
-                                               ${PROJECT_SOURCE_DIR}/vcm-client/include)
+                                               ${PROJECT_SOURCE_DIR}/vcm-client/include
+                                               ${PROJECT_SOURCE_DIR}/vcm-client/library)
 
 if(NOT UNISUF_SANITIZE MATCHES fuzzer-no-link)
   target_sources(fuzz-support PRIVATE ${sources})

@@ -1,5 +1,5 @@
 /* The auditor's commands. */
-#include "audit.h"
+#include "audit/audit.h"
 #include "commands.h"
 
 #include "base/file.h"

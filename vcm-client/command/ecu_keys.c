@@ -1,6 +1,6 @@
 /* ECUs' keys, and their way to and from the factory. */
 #include "commands.h"
-#include "factory.h"
+#include "keys/export.h"
 
 #define ALL_OPTION                                                                                 \
     {                                                                                              \

@@ -1,6 +1,6 @@
 /* Rotating the storage key and the MAC keys. */
-#include "rotation.h"
 #include "commands.h"
+#include "keys/keys.h"
 
 static usf_status show_keys(usf_cli *cli, usf_status (*operation)(vcm *, json_t **, usf_error *),
                             usf_error *err)

@@ -1,8 +1,8 @@
 /* The exported functions: each turns an operation's outcome into the public types. */
 #include "public.h"
 
-#include "factory.h"
-#include "rotation.h"
+#include "keys/export.h"
+#include "keys/keys.h"
 
 #include "format/inspect.h"
 

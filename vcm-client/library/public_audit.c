@@ -1,5 +1,5 @@
 /* The exported functions for auditors. */
-#include "audit.h"
+#include "audit/audit.h"
 #include "public.h"
 
 unisuf_status unisuf_vcm_audit_export(unisuf_vcm *client, const unisuf_audit_filter *filter,

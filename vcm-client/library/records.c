@@ -1,5 +1,5 @@
 /* Lists and shows what the services keep. */
-#include "care.h"
+#include "output.h"
 
 #include <string.h>
 

@@ -1,5 +1,5 @@
 /* SignedData from a general key. Only the file's digest goes to the PSS. */
-#include "care.h"
+#include "output.h"
 
 #include "api/pss.h"
 

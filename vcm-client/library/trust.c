@@ -1,5 +1,5 @@
 /* The operator's changes of trust that are one request each. */
-#include "care.h"
+#include "output.h"
 
 #include <inttypes.h>
 

@@ -1,6 +1,6 @@
 /* Enrols any number of vehicles' certificates, in batches. Enrolling one again changes nothing, so
  * a run that failed half-way is simply repeated. */
-#include "care.h"
+#include "output.h"
 
 #include "token/suite.h"
 

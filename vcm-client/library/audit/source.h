@@ -2,7 +2,7 @@
  * Each source gives them in the order of an export. Not thread-safe. */
 #pragma once
 
-#include "audit.h"
+#include "audit/audit.h"
 
 #include "base/lines.h"
 #include "format/trail.h"

@@ -1,11 +1,11 @@
 /* The paper's preparation: steps 1 to 4 encrypt and sign a supplier's image, and steps 5 and 6
  * publish it and store its key. */
-#include "care.h"
+#include "output.h"
 
 #include "api/pss.h"
 #include "format/envelope/signed.h"
 #include "format/package/encased.h"
-#include "upload.h"
+#include "packing/upload.h"
 
 #include <inttypes.h>
 #include <string.h>

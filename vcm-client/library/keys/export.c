@@ -1,5 +1,5 @@
-#include "factory.h"
-#include "care.h"
+#include "keys/export.h"
+#include "output.h"
 
 #include "format/factory/factory.h"
 

@@ -1,5 +1,5 @@
 /* Sets the keys that the PSA and the CMS list against what the database has under each. */
-#include "rotation.h"
+#include "keys/keys.h"
 
 #include "api/cms.h"
 

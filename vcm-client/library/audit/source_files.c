@@ -1,5 +1,5 @@
 /* Reads the trail from exports, and checkpoints from logs. */
-#include "audit_source.h"
+#include "audit/source.h"
 
 #include <inttypes.h>
 #include <string.h>

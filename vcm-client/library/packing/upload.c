@@ -1,4 +1,4 @@
-#include "upload.h"
+#include "packing/upload.h"
 
 #define IN_FLIGHT 4
 #define REQUEST_SIZE ((size_t)USF_MAX_SEGMENTS * USF_STREAM_SEGMENT_SIZE)

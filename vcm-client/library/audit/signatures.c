@@ -1,5 +1,5 @@
 /* Checks what the audit keys signed. */
-#include "audit_judge.h"
+#include "audit/checker.h"
 
 #include <string.h>
 

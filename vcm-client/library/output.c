@@ -1,4 +1,4 @@
-#include "care.h"
+#include "output.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* From what replicas say of themselves to problems, each with its next step. */
 #pragma once
 
-#include "replicas.h"
+#include "status/replicas.h"
 
 typedef enum {
     FINE,

@@ -1,4 +1,4 @@
-#include "diagnosis.h"
+#include "status/diagnosis.h"
 
 #include "base/text.h"
 #include "daemon/expiry.h"

@@ -1,6 +1,6 @@
 /* unisuf-vcm status: every replica's health, and what to do about each problem. */
 #include "commands.h"
-#include "diagnosis.h"
+#include "status/diagnosis.h"
 
 #include "daemon/expiry.h"
 

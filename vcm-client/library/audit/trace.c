@@ -1,6 +1,6 @@
 /* Who signed this file, when, and for which order? */
-#include "audit_judge.h"
-#include "audit_source.h"
+#include "audit/checker.h"
+#include "audit/source.h"
 
 #include "base/text.h"
 #include "format/package/encased.h"

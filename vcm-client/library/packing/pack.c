@@ -1,6 +1,6 @@
 /* The paper's encapsulation, steps 3 to 8. Each of the VCM, the PDA and the PIA calls under its own
  * role. Every step gives the same bytes again, so a second run gives the same package. */
-#include "care.h"
+#include "output.h"
 
 #include "api/psa.h"
 #include "api/pss.h"

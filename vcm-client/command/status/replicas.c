@@ -1,4 +1,4 @@
-#include "replicas.h"
+#include "status/replicas.h"
 
 #include "daemon/process.h"
 

@@ -1,6 +1,6 @@
 /* After a fault the judge takes up the chain again from the stored hash, so one forgery gives one
  * finding and does not hide the next. */
-#include "audit_judge.h"
+#include "audit/checker.h"
 
 #include "base/text.h"
 

@@ -1,8 +1,8 @@
 /* Gives each ECU that has none a key: the CMS names the gaps, the PSA makes wrapped keys, and the
  * CMS stores them. A run that failed half-way is simply repeated. A key is exported only once it is
  * stored, so no ECU is ever programmed with one that we do not have. */
-#include "care.h"
-#include "factory.h"
+#include "keys/export.h"
+#include "output.h"
 
 #include "format/package/key_manifest.h"
 

@@ -1,6 +1,6 @@
 /* Drives the PSA and the CMS through their tables. Each page is committed by itself and a row says
  * which keys it is under, so a run that was interrupted is simply repeated. */
-#include "rotation.h"
+#include "keys/keys.h"
 
 #include "api/cms.h"
 

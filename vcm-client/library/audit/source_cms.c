@@ -1,5 +1,5 @@
 /* Reads the trail through the CMS's routes. */
-#include "audit_source.h"
+#include "audit/source.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* Writes the trail as JSON Lines. */
-#include "audit_source.h"
+#include "audit/source.h"
 
-#include "care.h"
+#include "output.h"
 
 #include <inttypes.h>
 

@@ -1,6 +1,6 @@
 /* Merges the database or an export with archives and logs, and has each record judged. */
-#include "audit_judge.h"
-#include "audit_source.h"
+#include "audit/checker.h"
+#include "audit/source.h"
 
 #include <string.h>
 
