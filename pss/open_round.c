@@ -1,7 +1,7 @@
 /* A vehicle's round is opened only for a valid order from an enrolled vehicle. */
 #include "pss.h"
 
-#include "format/envelope/signed.h"
+#include "service/vehicle_documents.h"
 
 static usf_status answer_round(usf_call *call, const usf_round *round, usf_error *err)
 {
@@ -34,26 +34,6 @@ static usf_status open_once(usf_call *call, usf_opening *opening, usf_error *err
     return answer_round(call, &call->round.round, err);
 }
 
-static usf_status verify_order(usf_call *call, usf_signed *document, usf_order *order,
-                               usf_opening *opening, usf_time *made, usf_error *err)
-{
-    /* The VIN says whose certificate to verify with; nothing else is believed before that. */
-    USF_TRY(usf_order_read(usf_signed_peek(document), order, err));
-    const usf_vin *vin = &order->round.vin;
-    usf_call_about(call, &(usf_note){.round = &order->round.nonce, .vin = vin->text});
-    USF_OWNED(usf_certs) chain = {0};
-    USF_TRY(usf_call_vehicle_chain(call, vin, "signing", &chain, err));
-    usf_view content;
-    if (usf_signed_verify(document, chain.items[0], &content, err) != USF_OK)
-        return usf_fail(err, err->status == USF_REJECTED ? USF_FORBIDDEN : err->status, err->code,
-                        "the order does not verify with the enrolled certificate of vehicle %s: %s",
-                        vin->text, err->message);
-    *made = usf_signed_time(document, chain.items[0]);
-    USF_TRY(usf_sha256(content, &opening->order, err));
-    usf_call_about(call, &(usf_note){.digest = &opening->order});
-    return usf_cert_digest(chain.items[0], &opening->signer, err);
-}
-
 static usf_status check_expiry(const usf_policy *policy, usf_time expires, usf_error *err)
 {
     usf_time now = usf_time_now();
@@ -75,22 +55,27 @@ static void usf_opening_cleanup(usf_opening *opening)
 
 usf_status pss_open_round(usf_call *call, usf_error *err)
 {
-    USF_OWNED(usf_buf) bytes = {0};
-    USF_OWNED(usf_signed) *document = NULL;
-    USF_TRY(usf_json_bytes(call->body, "order", &bytes, err));
-    USF_TRY(usf_signed_parse(usf_buf_view(&bytes), &document, err));
-
+    USF_OWNED(usf_vehicle_document) document = {0};
     USF_OWNED(usf_order) order = {0};
-    USF_OWNED(usf_opening) opening = {0};
-    usf_time made = 0;
-    USF_TRY(verify_order(call, document, &order, &opening, &made, err));
+    USF_TRY(usf_vehicle_document_parse(call, "order", &document, err));
+    /* The VIN says whose certificate to verify with; nothing else is believed before that. */
+    USF_TRY(usf_order_read(usf_signed_peek(document.signed_data), &order, err));
+    const usf_vin *vin = &order.round.vin;
+    usf_call_about(call, &(usf_note){.round = &order.round.nonce, .vin = vin->text});
+
+    USF_OWNED(usf_certs) chain = {0};
+    USF_TRY(usf_call_vehicle_chain(call, vin, "signing", &chain, err));
+    USF_TRY(usf_vehicle_document_verify(call, &document, vin, &chain, err));
+    USF_OWNED(usf_opening) opening = {.order = document.digest};
+    USF_TRY(usf_cert_digest(chain.items[0], &opening.signer, err));
     USF_TRY(check_expiry(call->policy, order.round.expires, err));
 
     USF_OWNED(json_t) *ecus = NULL;
     USF_TRY(usf_items_to_json(&order.ecus, &ecus, err));
     /* The database dates the order by its first entry, so that an old one changes no record. */
-    if (made && order.ecus.count)
-        USF_TRY(usf_json_set(json_array_get(ecus, 0), "as_of", json_integer(made), err));
+    if (document.signed_at && order.ecus.count)
+        USF_TRY(
+            usf_json_set(json_array_get(ecus, 0), "as_of", json_integer(document.signed_at), err));
     USF_TRY(usf_json_dump(ecus, &opening.ecus, err));
     opening.round = order.round;
     opening.accepts = order.accepts;

@@ -3,7 +3,7 @@
 #include "cms.h"
 
 #include "format/documents/report.h"
-#include "format/envelope/signed.h"
+#include "service/vehicle_documents.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -40,27 +40,11 @@ static usf_status check_chain(usf_call *call, const usf_certs *chain, usf_time a
     return cms_check_chain(call, USF_ANCHORS_VEHICLES, chain, USF_FOR_SIGNING, at, err);
 }
 
-typedef struct {
-    usf_digest digest; /* Of the document. */
-    usf_time made;
-} signing;
-
-static usf_status verify_report(usf_call *call, usf_signed *document, const usf_vin *vin,
-                                usf_time opened, signing *out, usf_error *err)
+static usf_status find_enrolled_chain(usf_call *call, const usf_vin *vin, usf_time opened,
+                                      usf_certs *out, usf_error *err)
 {
-    USF_OWNED(usf_certs) chain = {0};
-    USF_TRY(cms_vehicle_chain(call, vin, "signing", &chain, err));
-    USF_TRY(usf_within(check_chain(call, &chain, opened, err), err, "vehicle %s", vin->text));
-    usf_view content;
-    if (usf_signed_verify(document, chain.items[0], &content, err) != USF_OK)
-        return usf_fail(
-            err, err->status == USF_REJECTED ? USF_FORBIDDEN : err->status, err->code,
-            "the report does not verify with the enrolled certificate of vehicle %s: %s", vin->text,
-            err->message);
-    out->made = usf_signed_time(document, chain.items[0]);
-    USF_TRY(usf_sha256(content, &out->digest, err));
-    usf_call_about(call, &(usf_note){.digest = &out->digest});
-    return USF_OK;
+    USF_TRY(cms_vehicle_chain(call, vin, "signing", out, err));
+    return usf_within(check_chain(call, out, opened, err), err, "vehicle %s", vin->text);
 }
 
 static usf_status check_offered(usf_row round, const usf_report *report, usf_error *err)
@@ -84,8 +68,8 @@ static usf_status check_offered(usf_row round, const usf_report *report, usf_err
     return USF_OK;
 }
 
-static usf_status store(usf_call *call, const usf_report *report, const signing *signed_as,
-                        usf_view document, usf_error *err)
+static usf_status store(usf_call *call, const usf_report *report,
+                        const usf_vehicle_document *document, usf_error *err)
 {
     USF_OWNED(usf_batch) results = {"tttit"};
     for (size_t i = 0; i < report->results.count; i++) {
@@ -99,8 +83,9 @@ static usf_status store(usf_call *call, const usf_report *report, const signing 
                               err));
     }
     usf_param params[10] = {usf_param_id(&report->nonce), usf_param_text(report->vin.text),
-                            usf_param_digest(&signed_as->digest), usf_param_bytes(document),
-                            usf_param_int(signed_as->made)};
+                            usf_param_digest(&document->digest),
+                            usf_param_bytes(usf_buf_view(&document->bytes)),
+                            usf_param_int(document->signed_at)};
     size_t count = 5 + usf_batch_params(&results, params + 5);
     USF_TRY(usf_call_begin_change(call, err));
     return usf_call_query(call, store_sql, (usf_params){params, count}, NULL, err);
@@ -108,14 +93,11 @@ static usf_status store(usf_call *call, const usf_report *report, const signing 
 
 usf_status cms_record_report(usf_call *call, usf_error *err)
 {
-    USF_OWNED(usf_buf) bytes = {0};
-    USF_OWNED(usf_signed) *document = NULL;
+    USF_OWNED(usf_vehicle_document) document = {0};
     USF_OWNED(usf_report) report = {0};
-    signing signed_as;
-    USF_TRY(usf_json_bytes(call->body, "report", &bytes, err));
-    USF_TRY(usf_signed_parse(usf_buf_view(&bytes), &document, err));
+    USF_TRY(usf_vehicle_document_parse(call, "report", &document, err));
     /* The VIN says whose certificate to verify with; nothing else is believed before that. */
-    USF_TRY(usf_report_read(usf_signed_peek(document), &report, err));
+    USF_TRY(usf_report_read(usf_signed_peek(document.signed_data), &report, err));
     usf_call_about(call, &(usf_note){.round = &report.nonce, .vin = report.vin.text});
 
     usf_hex nonce = usf_id_hex(&report.nonce);
@@ -124,8 +106,9 @@ usf_status cms_record_report(usf_call *call, usf_error *err)
                            USF_PARAMS(usf_param_id(&report.nonce), usf_param_text(report.vin.text)),
                            &rows, err));
     usf_row round = {rows, 0};
-    USF_TRY(
-        verify_report(call, document, &report.vin, usf_row_int(round, "opened"), &signed_as, err));
+    USF_OWNED(usf_certs) chain = {0};
+    USF_TRY(find_enrolled_chain(call, &report.vin, usf_row_int(round, "opened"), &chain, err));
+    USF_TRY(usf_vehicle_document_verify(call, &document, &report.vin, &chain, err));
     if (usf_rows_count(rows) == 0)
         return usf_fail(err, USF_NOT_FOUND, "unknown-round", "vehicle %s has no round %s",
                         report.vin.text, nonce.text);
@@ -136,11 +119,11 @@ usf_status cms_record_report(usf_call *call, usf_error *err)
         installed += report.results.items[i].status == USF_RESULT_INSTALLED;
     size_t failed = report.results.count - installed;
     if (usf_row_null(round, "reported")) {
-        USF_TRY(store(call, &report, &signed_as, usf_buf_view(&bytes), err));
+        USF_TRY(store(call, &report, &document, err));
         USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%zu installed, %zu failed", installed,
                                  failed));
     } else if (!usf_view_equal(usf_row_bytes(round, "reported"),
-                               usf_view_array(signed_as.digest.bytes))) {
+                               usf_view_array(document.digest.bytes))) {
         return usf_fail(err, USF_CONFLICT, "report-taken", "round %s has another report",
                         nonce.text);
     }
