@@ -1,4 +1,6 @@
-#include "cms.h"
+#include "fleet/fleet.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "db/migrate.h"
 #include "token/selftest.h"
@@ -25,8 +27,8 @@ static const usf_route routes[] = {
      .only_reads = true},
     {"POST", "/v1/ecu-key-lookups", "fetch-stored-keys", cms_look_up_ecu_keys, .only_reads = true},
     {"POST", "/v1/stale-keys", "renew-stored-keys", cms_find_stale_keys, .only_reads = true},
-    {"POST", "/v1/renewed-keys", "renew-stored-keys", cms_store_renewed_keys, USF_MIB},
-    {"POST", "/v1/mac-renewals", "rewrap-keys", cms_renew_macs, .time_ms = USF_RENEWAL_MS},
+    {"POST", "/v1/renewed-keys", "renew-stored-keys", cms_store_rewrapped_keys, USF_MIB},
+    {"POST", "/v1/mac-renewals", "rewrap-keys", cms_rotate_macs, .time_ms = USF_RENEWAL_MS},
     {"GET", "/v1/key-usage", "show-key-usage", cms_show_key_usage, .time_ms = USF_KEY_USAGE_MS},
     {"POST", "/v1/publication-checks", "show-releases", cms_check_publication, .only_reads = true},
     {"POST", "/v1/rounds/{nonce}/release", "publish-release", cms_publish_release, 2 * USF_MIB},
@@ -70,7 +72,7 @@ static void unload(void *state)
 
 static usf_status upkeep(usf_call *call, usf_error *err)
 {
-    USF_TRY(cms_take_in_revocations(call, err));
+    USF_TRY(cms_revocations_upkeep(call, err));
     return cms_drop_old_imports(call, err);
 }
 

@@ -1,7 +1,8 @@
 /* What an audit asks: what a vehicle was offered and has installed, and which vehicles run a
  * version. Each row has a `cursor`, which orders the pages and is not shown. */
-#include "cms.h"
+#include "fleet/fleet.h"
 #include "releases/warnings.h"
+#include "routes.h"
 
 #include "base/encoding.h"
 #include "base/text.h"

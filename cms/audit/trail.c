@@ -1,7 +1,7 @@
 /* Serves the audit trail as it is stored. The client judges it, so nothing here may pass over a
  * row for being odd: ids and numbers may be any that the columns can hold. Values are cut to a
  * length that no true one reaches, which bounds an answer's size. */
-#include "cms.h"
+#include "routes.h"
 
 #include "base/encoding.h"
 #include "format/trail.h"
@@ -50,7 +50,7 @@ static const char chains_sql[] =
     " greatest(seq, (SELECT max(seq) FROM ledger.events WHERE chain = ids.id),"
     "          (SELECT max(seq) FROM ledger.checkpoints WHERE chain = ids.id)) AS last"
     " FROM ids LEFT JOIN ledger.chains USING (id) WHERE n > 0 AND ids.id IS NOT NULL ORDER BY n";
-static const char first_sql[] =
+static const char first_seq_sql[] =
     "SELECT least((SELECT min(seq) FROM ledger.events WHERE chain = $1 AND seq >= $2),"
     "             (SELECT min(seq) FROM ledger.checkpoints WHERE chain = $1 AND seq >= $2)) AS seq";
 /* Only repeated numbers can reach the limit, and then the page shows some of them. */
@@ -162,8 +162,8 @@ usf_status cms_read_chain(usf_call *call, usf_error *err)
     USF_TRY(read_name(call, "key", &key, err));
 
     USF_OWNED(usf_rows) *found = NULL;
-    USF_TRY(
-        usf_call_query(call, first_sql, USF_PARAMS(chain.param, usf_param_int(from)), &found, err));
+    USF_TRY(usf_call_query(call, first_seq_sql, USF_PARAMS(chain.param, usf_param_int(from)),
+                           &found, err));
     int64_t first = usf_row_int((usf_row){found, 0}, "seq");
     int64_t last = 0;
     if (usf_row_null((usf_row){found, 0}, "seq") || first > to)

@@ -1,5 +1,7 @@
 /* Enrols vehicles' certificates, all or none. Key usage says what each is for. */
-#include "cms.h"
+#include "fleet/fleet.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "http/tls.h"
 
@@ -46,9 +48,10 @@ static usf_status refuse_older(const usf_cert *leaf, usf_view enrolled, const us
     return usf_hint(err, "leave this one out; or, to go back to it, revoke the vehicle first");
 }
 
-static usf_status make_way(enrolment *self, const usf_cert *leaf, const usf_vin *vin,
-                           const char *use, const usf_digest *digest, const usf_digest *body,
-                           usf_view chain, const char **outcome, usf_error *err)
+static usf_status resolve_conflict(enrolment *self, const usf_cert *leaf, const usf_vin *vin,
+                                   const char *use, const usf_digest *digest,
+                                   const usf_digest *body, usf_view chain, const char **outcome,
+                                   usf_error *err)
 {
     char slot[32];
     snprintf(slot, sizeof slot, "%s %s", vin->text, use);
@@ -82,7 +85,7 @@ static usf_status make_way(enrolment *self, const usf_cert *leaf, const usf_vin 
         return usf_hint(err, "--replace retires that one at once");
     }
     *outcome = "replaced";
-    return cms_retire(self->call, vin, &current, "replaced", err);
+    return cms_retire_certificates(self->call, vin, &current, "replaced", err);
 }
 
 /* No sentence names the vehicle, so that a client can count equal ones. */
@@ -117,10 +120,11 @@ static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
     USF_TRY(usf_cert_digest(leaf, &digest, err));
     USF_TRY(usf_cert_body_digest(leaf, &body, err));
     usf_call_about(call, &(usf_note){.vin = vin.text, .digest = &digest});
-    USF_TRY(
-        cms_validate(call, USF_ANCHORS_VEHICLES, leaf, purpose, &self->authorities, &chain, err));
+    USF_TRY(cms_validate_enrolment(call, USF_ANCHORS_VEHICLES, leaf, purpose, &self->authorities,
+                                   &chain, err));
     const char *outcome = NULL;
-    USF_TRY(make_way(self, leaf, &vin, use, &digest, &body, usf_buf_view(&chain), &outcome, err));
+    USF_TRY(resolve_conflict(self, leaf, &vin, use, &digest, &body, usf_buf_view(&chain), &outcome,
+                             err));
 
     char mac[USF_MAC_TEXT_SIZE];
     USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL,

@@ -1,6 +1,7 @@
 /* Fleet records. An import is staged in pages, each record with its MAC, and then committed whole.
  */
-#include "cms.h"
+#include "fleet/fleet.h"
+#include "routes.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -69,7 +70,7 @@ usf_status cms_read_fleet_record(usf_call *call, const usf_vin *vin, usf_items *
     return parse_parts(usf_row_text(row, "parts"), highest, out, err);
 }
 
-usf_status cms_renew_fleet_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+usf_status cms_rotate_fleet_mac(usf_call *call, usf_row row, char *out, usf_error *err)
 {
     return usf_keyring_renew(cms_mac_keys(call),
                              FLEET_RECORD(usf_row_text(row, "vin"), usf_row_bytes(row, "parts")),

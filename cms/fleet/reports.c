@@ -1,6 +1,8 @@
 /* A vehicle's signed report of a round. It is kept as it was signed, and it may speak only of what
  * that round offered. A vehicle may be offline for long, so the round may have expired. */
-#include "cms.h"
+#include "fleet/fleet.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "format/documents/report.h"
 #include "service/vehicle_documents.h"

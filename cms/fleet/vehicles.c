@@ -1,5 +1,7 @@
 /* Enrolled vehicles: their certificates, and their revocation. */
-#include "cms.h"
+#include "fleet/fleet.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "base/text.h"
 
@@ -70,6 +72,14 @@ static usf_status read_chain(usf_call *call, const usf_vin *vin, const char *use
                                          usf_row_text(row, "mac"), err),
                        err, "the enrolment of vehicle %s", vin->text));
     return usf_certs_parse(der, out, err);
+}
+
+usf_status cms_rotate_vehicle_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+{
+    return usf_keyring_renew(cms_mac_keys(call),
+                             CMS_VEHICLE_RECORD(usf_row_text(row, "vin"), usf_row_text(row, "use"),
+                                                usf_row_bytes(row, "certificates")),
+                             usf_row_text(row, "mac"), out, err);
 }
 
 usf_status cms_require_known_vehicle(usf_call *call, const usf_vin *vin, usf_error *err)
@@ -164,8 +174,8 @@ usf_status cms_list_vehicles(usf_call *call, usf_error *err)
     return usf_call_answer_page(call, "vehicles", page, "vin", err);
 }
 
-usf_status cms_retire(usf_call *call, const usf_vin *vin, const usf_digest *digest,
-                      const char *reason, usf_error *err)
+usf_status cms_retire_certificates(usf_call *call, const usf_vin *vin, const usf_digest *digest,
+                                   const char *reason, usf_error *err)
 {
     USF_TRY(cms_change_trust(call, err));
     USF_OWNED(usf_rows) *rows = NULL;
@@ -191,6 +201,6 @@ usf_status cms_revoke_vehicle(usf_call *call, usf_error *err)
     if (has_status(call->answer, "not-enrolled"))
         return unknown_vehicle(&vin, err);
     if (has_status(call->answer, "enrolled"))
-        USF_TRY(cms_retire(call, &vin, NULL, "revoked", err));
+        USF_TRY(cms_retire_certificates(call, &vin, NULL, "revoked", err));
     return usf_json_set(call->answer, "status", json_string("revoked"), err);
 }

@@ -1,5 +1,6 @@
 /* Gives the PSA vehicles' wrapped ECU keys, for an export. */
-#include "cms.h"
+#include "keys/keys.h"
+#include "routes.h"
 
 static const char keys_sql[] = "SELECT ecu, key_id, storage_key, wrapped, key_mac FROM cms.ecu_keys"
                                " WHERE vin = $1 AND category = $2 ORDER BY ecu";

@@ -1,5 +1,7 @@
 /* ECUs' stored keys. Only the PSA can tell a true one from a false one. */
-#include "cms.h"
+#include "fleet/fleet.h"
+#include "keys/keys.h"
+#include "routes.h"
 
 static const char have_sql[] = "SELECT ecu FROM cms.ecu_keys WHERE vin = $1 AND category = $2";
 /* Gives the first key that was not stored because the ECU has another. */

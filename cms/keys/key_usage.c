@@ -1,5 +1,5 @@
 /* Counts what is under each storage key and MAC key, so that an operator knows when one can go. */
-#include "cms.h"
+#include "routes.h"
 
 #define MACS(records, table)                                                                       \
     " UNION ALL SELECT 'cms', 'mac', split_part(mac, ':', 1), '" records "', count(*), NULL"       \

@@ -1,6 +1,8 @@
 /* The CMS's part in re-wrapping: it gives the PSA the stored keys that are under an old storage or
  * MAC key, and takes back their new form. No other role can write over a wrapped key in place. */
+#include "keys/keys.h"
 #include "keys/stale_rows.h"
+#include "routes.h"
 
 #define OLD_KEY "(split_part(key_mac, ':', 1) <> $1 OR storage_key <> $2)"
 #define KEY_COLUMNS "key_id, storage_key, wrapped, key_mac"
@@ -13,18 +15,20 @@
     "SELECT count(*) AS renewed FROM done"
 
 /* Each row's `owner` is what the PSA needs to check its binding. */
-static const cms_table tables[] = {
+static const cms_rotated_table tables[] = {
     {"ecu-keys", "ttt",
-     CMS_SCAN_SQL("cms.ecu_keys", "vin, ecu, category", "$3, $4, $5", "vin, ecu, category", OLD_KEY,
-                  KEY_COLUMNS ", json_build_object('vin', vin, 'ecu', ecu,"
-                              " 'category', category)::text AS owner"),
+     CMS_STALE_ROWS_SQL("cms.ecu_keys", "vin, ecu, category", "$3, $4, $5", "vin, ecu, category",
+                        OLD_KEY,
+                        KEY_COLUMNS ", json_build_object('vin', vin, 'ecu', ecu,"
+                                    " 'category', category)::text AS owner"),
      UPDATE_SQL("cms.ecu_keys", "(vin, ecu, category) = (p->>0, p->>1, p->>2) AND")},
     {"software-keys", "b",
-     CMS_SCAN_SQL("cms.software_keys", "key_id", "$3", "encode(key_id, 'hex')", OLD_KEY,
-                  KEY_COLUMNS ", json_build_object('part', part, 'version', version,"
-                              " 'image_sha256', (SELECT encode(image_sha256, 'hex')"
-                              " FROM cms.releases WHERE part = r.part AND version = r.version)"
-                              ")::text AS owner"),
+     CMS_STALE_ROWS_SQL("cms.software_keys", "key_id", "$3", "encode(key_id, 'hex')", OLD_KEY,
+                        KEY_COLUMNS
+                        ", json_build_object('part', part, 'version', version,"
+                        " 'image_sha256', (SELECT encode(image_sha256, 'hex')"
+                        " FROM cms.releases WHERE part = r.part AND version = r.version)"
+                        ")::text AS owner"),
      UPDATE_SQL("cms.software_keys", "")},
     {NULL},
 };
@@ -44,22 +48,22 @@ static usf_status add_stale_key(usf_row row, json_t *keys, usf_error *err)
 
 usf_status cms_find_stale_keys(usf_call *call, usf_error *err)
 {
-    const cms_table *table = NULL;
+    const cms_rotated_table *table = NULL;
     usf_name mac_key;
     usf_name storage_key;
     USF_OWNED(usf_rows) *rows = NULL;
     USF_OWNED(json_t) *keys = json_array();
-    USF_TRY(cms_find_table(call, tables, &table, err));
+    USF_TRY(cms_find_rotated_table(call, tables, &table, err));
     USF_TRY(usf_json_name(call->body, "mac_key", &mac_key, err));
     USF_TRY(usf_json_name(call->body, "storage_key", &storage_key, err));
-    USF_TRY(cms_scan(call, table, &mac_key, &storage_key, &rows, err));
+    USF_TRY(cms_find_stale_rows(call, table, &mac_key, &storage_key, &rows, err));
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++)
         if (usf_row_bool(row, "stale"))
             USF_TRY(add_stale_key(row, keys, err));
     return usf_json_set(call->answer, "keys", USF_TAKE(keys), err);
 }
 
-static usf_status add_renewed_key(const json_t *entry, usf_batch *batch, usf_error *err)
+static usf_status add_rewrapped_key(const json_t *entry, usf_batch *batch, usf_error *err)
 {
     json_t *place = NULL;
     const char *old_mac = NULL;
@@ -77,15 +81,15 @@ static usf_status add_renewed_key(const json_t *entry, usf_batch *batch, usf_err
                          err);
 }
 
-usf_status cms_store_renewed_keys(usf_call *call, usf_error *err)
+usf_status cms_store_rewrapped_keys(usf_call *call, usf_error *err)
 {
-    const cms_table *table = NULL;
+    const cms_rotated_table *table = NULL;
     json_t *keys = NULL;
     USF_OWNED(usf_batch) batch = {"ttbtbt"};
-    USF_TRY(cms_find_table(call, tables, &table, err));
+    USF_TRY(cms_find_rotated_table(call, tables, &table, err));
     USF_TRY(usf_json_array(call->body, "keys", USF_PAGE_SIZE, &keys, err));
     for (size_t i = 0; i < json_array_size(keys); i++)
-        USF_TRY(add_renewed_key(json_array_get(keys, i), &batch, err));
+        USF_TRY(add_rewrapped_key(json_array_get(keys, i), &batch, err));
     USF_TRY(usf_call_answer(call, json_object(), err));
-    return cms_update(call, table, &batch, err);
+    return cms_update_stale_rows(call, table, &batch, err);
 }

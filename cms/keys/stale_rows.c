@@ -8,10 +8,10 @@
 
 #define MAX_KEY_COLUMNS 3
 
-static_assert(USF_PAGE_SIZE == 1000, "CMS_SCAN_SQL yields a page");
+static_assert(USF_PAGE_SIZE == 1000, "CMS_STALE_ROWS_SQL yields a page");
 
-usf_status cms_find_table(const usf_call *call, const cms_table *tables, const cms_table **out,
-                          usf_error *err)
+usf_status cms_find_rotated_table(const usf_call *call, const cms_rotated_table *tables,
+                                  const cms_rotated_table **out, usf_error *err)
 {
     usf_name name;
     USF_TRY(usf_json_name(call->body, "records", &name, err));
@@ -46,8 +46,9 @@ static usf_status read_bound(const json_t *place, size_t column, char type, usf_
     return USF_OK;
 }
 
-usf_status cms_scan(usf_call *call, const cms_table *table, const usf_name *mac_key,
-                    const usf_name *storage_key, usf_rows **out, usf_error *err)
+usf_status cms_find_stale_rows(usf_call *call, const cms_rotated_table *table,
+                               const usf_name *mac_key, const usf_name *storage_key, usf_rows **out,
+                               usf_error *err)
 {
     usf_param params[2 + MAX_KEY_COLUMNS] = {usf_param_text(mac_key->text),
                                              usf_param_text(storage_key->text)};
@@ -57,7 +58,7 @@ usf_status cms_scan(usf_call *call, const cms_table *table, const usf_name *mac_
         USF_TRY(usf_within(read_bound(json_object_get(call->body, "after"), i, table->key_types[i],
                                       &room[i], &params[2 + i], err),
                            err, "\"after\""));
-    USF_TRY(usf_call_query(call, table->scan_sql, (usf_params){params, 2 + columns}, out, err));
+    USF_TRY(usf_call_query(call, table->find_sql, (usf_params){params, 2 + columns}, out, err));
 
     size_t count = usf_rows_count(*out);
     USF_OWNED(json_t) *next = NULL;
@@ -66,7 +67,8 @@ usf_status cms_scan(usf_call *call, const cms_table *table, const usf_name *mac_
     return usf_call_answer(call, json_pack("{sO*}", "next", next), err);
 }
 
-usf_status cms_update(usf_call *call, const cms_table *table, usf_batch *rows, usf_error *err)
+usf_status cms_update_stale_rows(usf_call *call, const cms_rotated_table *table, usf_batch *rows,
+                                 usf_error *err)
 {
     int64_t renewed = 0;
     if (rows->count) {

@@ -1,6 +1,9 @@
 /* Gives the PSA all that it needs for a software list: for each item, whether the vehicle is built
  * with it, the highest version that it reported, and the wrapped keys. */
+#include "fleet/fleet.h"
+#include "keys/keys.h"
 #include "releases/releases.h"
+#include "routes.h"
 
 static const char releases_sql[] =
     "SELECT " CMS_RELEASE_COLUMNS ", k.storage_key, k.wrapped, k.key_mac"

@@ -1,6 +1,9 @@
 /* Decides what a round offers its vehicle. It is a step, so a retry gets the same software even
  * after a new release. */
+#include "fleet/fleet.h"
 #include "releases/releases.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "base/refusals.h"
 
@@ -48,8 +51,8 @@ static usf_status find_least_versions(usf_call *call, candidates *parts, json_t 
     return USF_OK;
 }
 
-static usf_status want(usf_batch *wanted, const candidates *parts, size_t item, int64_t highest,
-                       usf_error *err)
+static usf_status ask_for_release(usf_batch *wanted, const candidates *parts, size_t item,
+                                  int64_t highest, usf_error *err)
 {
     return usf_batch_add(
         wanted,
@@ -95,8 +98,8 @@ static usf_status check_readable(usf_call *call, const usf_item *part, const cms
 /* Takes each wanted part's newest release, and leaves wanted those that must look further back.
  * Only a withdrawal or a revocation is passed over in silence: a fault of ours, such as a forged
  * row or a wrong anchor, must not pass for "no update". */
-static usf_status choose(usf_call *call, const candidates *parts, usf_batch *wanted, json_t *chosen,
-                         json_t *offer, usf_error *err)
+static usf_status try_newest_releases(usf_call *call, const candidates *parts, usf_batch *wanted,
+                                      json_t *chosen, json_t *offer, usf_error *err)
 {
     usf_param params[4];
     USF_OWNED(usf_rows) *rows = NULL;
@@ -117,7 +120,7 @@ static usf_status choose(usf_call *call, const candidates *parts, usf_batch *wan
         else if (!usf_error_is_revocation(err))
             return usf_failure(err);
         if (!takes_it)
-            USF_TRY(want(wanted, parts, item, release.version - 1, err));
+            USF_TRY(ask_for_release(wanted, parts, item, release.version - 1, err));
         else if (json_array_set_new(chosen, item, describe(&parts->items[item].item, &release)) !=
                  0)
             return usf_fail_memory(err);
@@ -125,18 +128,18 @@ static usf_status choose(usf_call *call, const candidates *parts, usf_batch *wan
     return USF_OK;
 }
 
-static usf_status decide(usf_call *call, json_t *offer, usf_error *err)
+static usf_status fill_offer(usf_call *call, json_t *offer, usf_error *err)
 {
     USF_OWNED(candidates) parts = {0};
     USF_OWNED(usf_batch) wanted = {"itii"};
     USF_OWNED(json_t) *chosen = json_array();
     USF_TRY(find_least_versions(call, &parts, json_object_get(offer, "unreported"), err));
     for (size_t i = 0; i < parts.count; i++) {
-        USF_TRY(want(&wanted, &parts, i, USF_VERSION_MAX, err));
+        USF_TRY(ask_for_release(&wanted, &parts, i, USF_VERSION_MAX, err));
         USF_TRY(usf_json_push(chosen, json_null(), err));
     }
     while (wanted.count)
-        USF_TRY(choose(call, &parts, &wanted, chosen, offer, err));
+        USF_TRY(try_newest_releases(call, &parts, &wanted, chosen, offer, err));
     for (size_t i = 0; i < parts.count; i++) {
         const candidate *part = &parts.items[i];
         json_t *item = json_array_get(chosen, i);
@@ -169,7 +172,7 @@ usf_status cms_make_offer(usf_call *call, usf_error *err)
         return USF_OK;
     USF_OWNED(json_t) *offer = NULL;
     USF_TRY(usf_json_keep(&offer, json_pack("{s[] s[]}", "items", "unreported"), err));
-    USF_TRY(decide(call, offer, err));
+    USF_TRY(fill_offer(call, offer, err));
     USF_TRY(usf_json_dump(offer, &call->answer_bytes, err));
     USF_TRY(
         usf_call_finish_step(call, &step, json_object(), usf_buf_view(&call->answer_bytes), err));

@@ -2,6 +2,8 @@
  * its image, though it may be encased anew. */
 #include "releases/releases.h"
 #include "releases/warnings.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "service/suppliers.h"
 

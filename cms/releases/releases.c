@@ -1,4 +1,6 @@
 #include "releases/releases.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "base/encoding.h"
 #include "base/refusals.h"
@@ -87,7 +89,7 @@ usf_status cms_release_check_mac(usf_call *call, const cms_release *release, usf
         err, "release %s %" PRId64, release->part, release->version);
 }
 
-usf_status cms_renew_release_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+usf_status cms_rotate_release_mac(usf_call *call, usf_row row, char *out, usf_error *err)
 {
     release_fields fields;
     cms_release release = cms_release_from_row(row);

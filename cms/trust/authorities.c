@@ -1,5 +1,5 @@
 /* What all enrolments share: path validation, intermediate CAs, and the trust counter. */
-#include "cms.h"
+#include "trust/trust.h"
 
 #include <openssl/x509v3.h>
 
@@ -38,8 +38,9 @@ usf_status cms_known_authorities(usf_call *call, usf_certs *out, usf_error *err)
     return USF_OK;
 }
 
-usf_status cms_validate(usf_call *call, usf_anchors set, usf_cert *leaf, usf_cert_purpose purpose,
-                        const usf_certs *untrusted, usf_buf *chain_der, usf_error *err)
+usf_status cms_validate_enrolment(usf_call *call, usf_anchors set, usf_cert *leaf,
+                                  usf_cert_purpose purpose, const usf_certs *untrusted,
+                                  usf_buf *chain_der, usf_error *err)
 {
     USF_OWNED(usf_path) path = {0};
     USF_TRY(usf_trust_verify(call->snapshot->trust[set], leaf,

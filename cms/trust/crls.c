@@ -1,6 +1,7 @@
 /* CRLs. Each belongs to the set of anchors under which it verifies, and replaces only an older one.
  */
-#include "cms.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 static const char stored_sql[] = "SELECT crl FROM cms.crls WHERE anchors = $1 AND issuer = $2";
 static const char store_sql[] =
@@ -16,8 +17,8 @@ static json_t *describe(usf_anchors set, const usf_crl *crl)
                      (json_int_t)usf_crl_count(crl));
 }
 
-static usf_status find_set(usf_call *call, usf_crl *crl, const usf_certs *authorities,
-                           usf_anchors *set, usf_digest *issuer, usf_error *err)
+static usf_status find_anchor_set(usf_call *call, usf_crl *crl, const usf_certs *authorities,
+                                  usf_anchors *set, usf_digest *issuer, usf_error *err)
 {
     for (*set = 0; *set < USF_ANCHORS_COUNT; (*set)++) {
         const usf_trust *trust = call->snapshot->trust[*set];
@@ -68,7 +69,7 @@ static usf_status add(usf_call *call, usf_crl *crl, const usf_certs *authorities
     USF_TRY(usf_crl_to_der(crl, &der, err));
     USF_TRY(usf_sha256(usf_buf_view(&der), &digest, err));
     usf_call_about(call, &(usf_note){.digest = &digest});
-    USF_TRY(find_set(call, crl, authorities, &set, &issuer, err));
+    USF_TRY(find_anchor_set(call, crl, authorities, &set, &issuer, err));
     USF_TRY(refuse_older(call, set, &issuer, authorities, crl, usf_buf_view(&der), err));
     USF_TRY(
         usf_call_query(call, store_sql,

@@ -2,7 +2,7 @@
  * service enforces these rows unchecked, as they can only take trust away. The CMS checks their
  * MACs before it offers software or takes a report, so that a changed row passes neither for a
  * revocation nor for a pardon. */
-#include "cms.h"
+#include "trust/trust.h"
 
 #include <string.h>
 
@@ -15,7 +15,7 @@ static const char keep_sql[] =
     REVOCATIONS_RECORD(usf_row_text(row, "anchors"), usf_row_bytes(row, "der"),                    \
                        usf_row_bytes(row, "entries"))
 
-usf_status cms_renew_revocations_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+usf_status cms_rotate_revocations_mac(usf_call *call, usf_row row, char *out, usf_error *err)
 {
     return usf_keyring_renew(cms_mac_keys(call), ROW_RECORD(row), usf_row_text(row, "mac"), out,
                              err);
@@ -70,10 +70,10 @@ usf_status cms_keep_loaded_revocations(usf_call *call, const usf_certs *authorit
     return USF_OK;
 }
 
-usf_status cms_take_in_revocations(usf_call *call, usf_error *err)
+usf_status cms_revocations_upkeep(usf_call *call, usf_error *err)
 {
     cms *self = call->state;
-    if (self->has_taken_in && self->taken_in_at == call->snapshot->counter)
+    if (self->has_kept_revocations && self->kept_at_counter == call->snapshot->counter)
         return USF_OK;
     USF_OWNED(usf_certs) authorities = {0};
     USF_TRY(cms_known_authorities(call, &authorities, err));
@@ -81,13 +81,13 @@ usf_status cms_take_in_revocations(usf_call *call, usf_error *err)
     if (status == USF_OK && call->entry.txn)
         status = usf_call_commit(call, err);
     usf_entry_cleanup(&call->entry);
-    self->has_taken_in = status == USF_OK;
-    self->taken_in_at = call->snapshot->counter;
+    self->has_kept_revocations = status == USF_OK;
+    self->kept_at_counter = call->snapshot->counter;
     /* Trust has moved, so the next upkeep looks again. */
     return status != USF_OK && usf_error_is(err, USF_RACE) ? USF_OK : status;
 }
 
-static usf_status check_rows(usf_call *call, usf_anchors set, usf_error *err)
+static usf_status check_kept_macs(usf_call *call, usf_anchors set, usf_error *err)
 {
     const char *anchors = usf_anchors_name(set);
     const usf_view fields[] = {usf_view_text("revocations"), usf_view_text(anchors)};
@@ -109,6 +109,6 @@ static usf_status check_rows(usf_call *call, usf_anchors set, usf_error *err)
 usf_status cms_check_chain(usf_call *call, usf_anchors set, const usf_certs *chain,
                            usf_cert_purpose purpose, usf_time at, usf_error *err)
 {
-    USF_TRY(check_rows(call, set, err));
+    USF_TRY(check_kept_macs(call, set, err));
     return usf_snapshot_validate(call->snapshot, set, chain, purpose, at, err);
 }

@@ -1,5 +1,6 @@
 /* Lists the CAs of each set of anchors, with what `require_fresh_crl` would say of their CRLs. */
-#include "cms.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 /* The digests are in no meaningful order, so the first vehicles by digest are a fair sample. */
 static const char issued_sql[] =
@@ -28,7 +29,7 @@ static usf_status read_issued(usf_call *call, usf_certs *out, usf_error *err)
 }
 
 /* An intermediate CA may sign its CRLs with another of its keys, which its own issuer certified. */
-static bool signs_for(usf_cert *other, usf_cert *ca)
+static bool is_other_key_of(usf_cert *other, usf_cert *ca)
 {
     const X509_NAME *name = X509_get_subject_name(ca), *issuer = X509_get_issuer_name(ca);
     return X509_NAME_cmp(name, issuer) != 0 &&
@@ -40,7 +41,7 @@ static usf_status require_crl(const usf_trust *trust, const usf_certs *members, 
                               usf_cert *cert, usf_error *err)
 {
     for (size_t i = 0; i < members->count; i++)
-        if (signs_for(members->items[i], ca) &&
+        if (is_other_key_of(members->items[i], ca) &&
             usf_trust_require_crl(trust, members->items[i], cert, err) == USF_OK)
             return USF_OK;
     return usf_trust_require_crl(trust, ca, cert, err);

@@ -1,5 +1,6 @@
 /* The Producer's signing certificates. They speak for themselves, so their rows have no MAC. */
-#include "cms.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 static const char store_sql[] =
     "INSERT INTO cms.signers VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";

@@ -1,5 +1,6 @@
 /* Suppliers' certificates, each with the parts that it may sign. */
-#include "cms.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "service/suppliers.h"
 
@@ -42,7 +43,7 @@ static usf_status read_row(usf_call *call, usf_row row, supplier *out, usf_error
                       err, "the enrolment of supplier %s", out->name);
 }
 
-usf_status cms_renew_supplier_mac(usf_call *call, usf_row row, char *out, usf_error *err)
+usf_status cms_rotate_supplier_mac(usf_call *call, usf_row row, char *out, usf_error *err)
 {
     supplier checked;
     USF_TRY(read_row(call, row, &checked, err));
@@ -236,8 +237,8 @@ usf_status cms_enrol_supplier(usf_call *call, usf_error *err)
     USF_TRY(usf_call_begin_change(call, err));
     USF_TRY(cms_change_trust(call, err));
     USF_TRY(cms_known_authorities(call, &given, err));
-    USF_TRY(
-        cms_validate(call, USF_ANCHORS_SUPPLIERS, leaf, USF_FOR_CODE_SIGNING, &given, &chain, err));
+    USF_TRY(cms_validate_enrolment(call, USF_ANCHORS_SUPPLIERS, leaf, USF_FOR_CODE_SIGNING, &given,
+                                   &chain, err));
     supplier s = {
         .name = name.text, .parts = usf_buf_text(&parts), .certificates = usf_buf_view(&chain)};
     USF_TRY(usf_cert_digest(leaf, &s.digest, err));
