@@ -1,3 +1,19 @@
+/* The Cryptographic Material Storage (CMS) is the Producer's memory. It keeps the certificates of
+ * vehicles and suppliers, revocations, what each vehicle is built with, the published releases, and
+ * the keys that the Producer Security Agent (PSA) has wrapped. From those it decides what a round
+ * offers a vehicle. It also serves the audit trail.
+ *
+ * The CMS calls no other service, and can unwrap no key. Its records are in PostgreSQL, and each
+ * that grants something has a MAC from the CMS's token, so that write access to the database is not
+ * enough to forge one.
+ *
+ * Each folder uses only those above it:
+ *
+ *   trust/     CAs, CRLs and revocations; suppliers; the Producer's signers
+ *   fleet/     vehicles' certificates, their parts, and their reports
+ *   releases/  publishing software, and offering it
+ *   keys/      wrapped keys, and the rotation of storage keys and MAC keys
+ *   audit/     the audit trail, and vehicles' histories */
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -100,7 +116,7 @@ static usf_status migrate(usf_cli *cli, usf_error *err)
         "the schema has version %" PRId64 "; it had %" PRId64, version, found);
 }
 
-static const usf_command migrating = {
+static const usf_command migrate_command = {
     "migrate",
     "",
     "Bring the database to this release's schema.\n"
@@ -117,5 +133,5 @@ int main(int argc, char **argv)
         &cms_daemon,
         "The Cryptographic Material Storage: keeps certificates, fleet records,\n"
         "releases and wrapped keys.",
-        &migrating, argc, argv);
+        &migrate_command, argc, argv);
 }

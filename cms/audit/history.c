@@ -1,5 +1,9 @@
-/* What an audit asks: what a vehicle was offered and has installed, and which vehicles run a
- * version. Each row has a `cursor`, which orders the pages and is not shown. */
+/* GET /v1/history: what a vehicle has run, was offered and has installed.
+ *
+ * GET /v1/installations: which vehicles run a version of a part.
+ *
+ * Both queries yield a column `cursor`, which becomes the page's "next" and is left out of its
+ * entries. */
 #include "fleet/fleet.h"
 #include "releases/warnings.h"
 #include "routes.h"
@@ -11,7 +15,9 @@
 
 #define SEARCH_TIMEOUT_MS 25000
 
-/* An offer is one row for all its items, and counts once its package was signed. */
+/* `cms.offers` has one row for a whole offer, which this spreads into an event for each item. The
+ * cursor is therefore the row's id and the item's number together. An offer is listed only once its
+ * package was signed. */
 static const char history_sql[] =
     "SELECT (id * 10000 + n)::text AS cursor, ledger.time_text(time) AS time, event, ecu, part,"
     "       version, reason, round"
@@ -27,6 +33,8 @@ static const char history_sql[] =
     "               WITH ORDINALITY AS i (item, n)"
     "         WHERE r.vin = $1 AND r.state = 'completed') AS events"
     " WHERE id * 10000 + n > $2 ORDER BY id, n LIMIT $3";
+/* An ECU's part runs the version of its last row that has `runs` set. The cursor is a VIN, which
+ * has 17 characters, and then an ECU's name. */
 static const char running_sql[] =
     "SELECT vin || ecu AS cursor, vin, ecu, part, version, ledger.time_text(time) AS since,"
     "       CASE event WHEN 'installed' THEN 'report' ELSE 'order' END AS source"
@@ -47,8 +55,7 @@ static usf_status answer_page(usf_call *call, const char *member, const usf_rows
     return USF_OK;
 }
 
-/* "" if it is absent. */
-static const char *query(const usf_call *call, const char *name)
+static const char *query_or_empty(const usf_call *call, const char *name)
 {
     const char *value = usf_http_query(call->request, name);
     return value ? value : "";
@@ -58,11 +65,12 @@ usf_status cms_list_history(usf_call *call, usf_error *err)
 {
     usf_vin vin;
     int64_t after = 0;
-    USF_TRY(usf_vin_parse(query(call, "vin"), &vin, err));
+    USF_TRY(usf_vin_parse(query_or_empty(call, "vin"), &vin, err));
     usf_call_about(call, &(usf_note){.vin = vin.text});
-    if (*query(call, "after"))
-        USF_TRY(usf_within(usf_decimal_decode(query(call, "after"), 0, INT64_MAX, &after, err), err,
-                           "after"));
+    if (*query_or_empty(call, "after"))
+        USF_TRY(
+            usf_within(usf_decimal_decode(query_or_empty(call, "after"), 0, INT64_MAX, &after, err),
+                       err, "after"));
     USF_TRY(cms_require_known_vehicle(call, &vin, err));
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_call_query(
@@ -76,15 +84,16 @@ usf_status cms_list_installations(usf_call *call, usf_error *err)
 {
     usf_name part;
     int64_t version = 0;
-    const char *after = query(call, "after");
-    USF_TRY(usf_within(usf_name_parse(query(call, "part"), &part, err), err, "the part"));
-    USF_TRY(
-        usf_within(usf_decimal_decode(query(call, "version"), 0, USF_VERSION_MAX, &version, err),
-                   err, "the version"));
+    const char *after = query_or_empty(call, "after");
+    USF_TRY(usf_within(usf_name_parse(query_or_empty(call, "part"), &part, err), err, "the part"));
+    USF_TRY(usf_within(
+        usf_decimal_decode(query_or_empty(call, "version"), 0, USF_VERSION_MAX, &version, err), err,
+        "the version"));
     if (usf_text_valid_length(usf_view_text(after)) != strlen(after))
         return usf_fail(err, USF_MALFORMED, "malformed-query", "after: not the `next` of a page");
 
-    /* For an old version, most rows that match were overtaken by later ones. */
+    /* The search needs a longer timeout: for an old version, it must pass over many rows of
+     * vehicles that have since moved on. */
     USF_OWNED(usf_conn) *conn = NULL;
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_db_borrow(call->service->db, &conn, err));

@@ -1,6 +1,8 @@
-/* Serves the audit trail as it is stored. The client judges it, so nothing here may pass over a
- * row for being odd: ids and numbers may be any that the columns can hold. Values are cut to a
- * length that no true one reaches, which bounds an answer's size. */
+/* GET /v1/audit/chains, /v1/audit/records and /v1/audit/rows: the audit trail as it is stored.
+ *
+ * The auditor's client verifies the trail, and must see whatever a forger wrote. So no query here
+ * may leave out a row for being odd: ids and numbers may be any that the columns can hold. Values
+ * are cut to a length that no genuine one reaches, which bounds the size of an answer. */
 #include "routes.h"
 
 #include "base/encoding.h"
@@ -12,6 +14,7 @@
 #define MAX_ID_SIZE 64
 
 #define BASE64(column) "translate(encode(substr(" column ", 1, 65536), 'base64'), E'\\n', '')"
+/* The table's least chain id above `ids.id`, or its least of all if that is NULL. */
 #define NEXT_ID(table, column)                                                                     \
     "(SELECT substr(t." column ", 1, 64) FROM ledger." table " t"                                  \
     "  WHERE t." column " >= coalesce(ids.id || '\\x00'::bytea, '')"                               \
@@ -36,8 +39,9 @@
                         " ORDER BY e.time, chain, seq FETCH FIRST 1000 ROWS WITH TIES"
 
 /* clang-format off */
-/* Every id that any of the three tables has. One statement reads a chain's head and its highest
- * number, so the two agree however fast the chain grows. */
+/* Lists every chain id that any of the three tables has, so that rows without a chain show too. One
+ * statement reads a chain's head and its highest row number, so the two agree however fast the
+ * chain grows. */
 static const char chains_sql[] =
     "WITH RECURSIVE ids (id, n) AS (SELECT $1, 0 UNION ALL"
     " SELECT least(" NEXT_ID("chains", "id") ", " NEXT_ID("events", "chain") ", "
@@ -53,7 +57,8 @@ static const char chains_sql[] =
 static const char first_seq_sql[] =
     "SELECT least((SELECT min(seq) FROM ledger.events WHERE chain = $1 AND seq >= $2),"
     "             (SELECT min(seq) FROM ledger.checkpoints WHERE chain = $1 AND seq >= $2)) AS seq";
-/* Only repeated numbers can reach the limit, and then the page shows some of them. */
+/* A page spans 1,000 row numbers, so only forged rows that repeat a number can reach the LIMIT. The
+ * page then shows some of them, which is enough for a finding. */
 static const char rows_sql[] =
     SELECT_ROWS IN_PERIOD " AND chain = $3 AND seq BETWEEN $4 AND $5"
     " AND ($6 IS NULL OR key = $6) ORDER BY seq LIMIT 2000";
@@ -70,7 +75,7 @@ static const char by_digest_sql[] =
 static const char by_round_sql[] = SEARCH("round = $5");
 static const char by_vin_sql[] = SEARCH("vin = $4");
 
-/* A value of the query as a parameter, which is NULL if it is absent. */
+/* A hex value of the URL's query as an SQL parameter, which is NULL if the query lacks it. */
 typedef struct {
     uint8_t bytes[MAX_ID_SIZE];
     usf_param param;
@@ -144,8 +149,8 @@ static usf_status interleave(const json_t *rows, const json_t *checkpoints, json
     return USF_OK;
 }
 
-/* A page is a range of numbers and not a count of rows: so its cost is bounded whatever the
- * filter, and two rows with one number cannot fall either side of its edge. */
+/* A page is a range of row numbers, and not a count of rows. So its cost is bounded whatever the
+ * filter, and two rows with the same number always come in the same page. */
 usf_status cms_read_chain(usf_call *call, usf_error *err)
 {
     hex_value chain;

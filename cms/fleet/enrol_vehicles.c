@@ -1,4 +1,6 @@
-/* Enrols vehicles' certificates, all or none. Key usage says what each is for. */
+/* POST /v1/vehicles: enrols vehicles' certificates, all of the request or none. A certificate names
+ * its vehicle's VIN, and its key usage says whether it is for signing, for receiving keys, or for
+ * both. */
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -11,7 +13,8 @@
 static const char current_sql[] =
     "SELECT digest, certificates, (SELECT reason FROM cms.retired WHERE body = $3) AS retired"
     "  FROM (SELECT) one LEFT JOIN cms.vehicles ON vin = $1 AND use = $2";
-/* Writing the same certificate again repairs its row. Another one was retired before this. */
+/* Enrolling the same certificate again repairs its row. Any other certificate in that row has been
+ * retired by then, so this writes nothing only if another request has just enrolled one. */
 static const char insert_sql[] =
     "INSERT INTO cms.vehicles (vin, use, digest, certificates, mac, body)"
     " VALUES ($1, $2, $3, $4, $5, $6)"
@@ -33,8 +36,9 @@ static void enrolment_cleanup(enrolment *self)
     json_decref(self->results);
 }
 
-/* A CA's export may hold a vehicle's old certificate after its new one, in another request, and a
- * retirement is for good. A row that cannot be read holds nothing up. */
+/* A CA's export may list a vehicle's old certificate after its new one. With --replace, the old one
+ * would then retire the new one, which can never be undone. An enrolled chain that cannot be parsed
+ * refuses nothing. */
 static usf_status refuse_older(const usf_cert *leaf, usf_view enrolled, const usf_vin *vin,
                                const char *use, usf_error *err)
 {
@@ -48,6 +52,8 @@ static usf_status refuse_older(const usf_cert *leaf, usf_view enrolled, const us
     return usf_hint(err, "leave this one out; or, to go back to it, revoke the vehicle first");
 }
 
+/* Compares the certificate with what the vehicle has for this use, and retires that if it is to be
+ * replaced. Sets `outcome` to "enrolled", "unchanged" or "replaced". */
 static usf_status resolve_conflict(enrolment *self, const usf_cert *leaf, const usf_vin *vin,
                                    const char *use, const usf_digest *digest,
                                    const usf_digest *body, usf_view chain, const char **outcome,
@@ -73,7 +79,8 @@ static usf_status resolve_conflict(enrolment *self, const usf_cert *leaf, const 
     *outcome = usf_row_null(row, "digest") ? "enrolled" : "unchanged";
     if (usf_row_null(row, "digest"))
         return USF_OK;
-    /* Other services remember the chain that they were given. */
+    /* The other services cache a vehicle's chain, so new CAs for the same leaf are a change of
+     * trust. */
     if (usf_digest_equal(&current, digest))
         return usf_view_equal(usf_row_bytes(row, "certificates"), chain)
                    ? USF_OK
@@ -88,7 +95,8 @@ static usf_status resolve_conflict(enrolment *self, const usf_cert *leaf, const 
     return cms_retire_certificates(self->call, vin, &current, "replaced", err);
 }
 
-/* No sentence names the vehicle, so that a client can count equal ones. */
+/* The warnings do not name the vehicle, so that the client can merge equal ones for a whole
+ * fleet. */
 static usf_status warn_of_signing_certificate(usf_cert *leaf, json_t *out, usf_error *err)
 {
     usf_error cause;
@@ -152,7 +160,8 @@ static usf_status enrol_for(enrolment *self, usf_cert *leaf, const char *use,
 static usf_status enrol(enrolment *self, usf_cert *leaf, usf_error *err)
 {
     bool receives = usf_cert_can_receive_keys(leaf);
-    /* One that can do neither is refused for what it lacks to sign. */
+    /* A certificate that fits neither use is tried for signing, so that the refusal says what it
+     * lacks. */
     if (usf_cert_can_sign(leaf) || !receives)
         USF_TRY(enrol_for(self, leaf, "signing", USF_FOR_SIGNING, err));
     return receives ? enrol_for(self, leaf, "receiving", USF_FOR_RECEIVING_KEYS, err) : USF_OK;

@@ -1,5 +1,8 @@
-/* Fleet records. An import is staged in pages, each record with its MAC, and then committed whole.
- */
+/* Fleet records: which parts each vehicle has in which ECU. A record is text, with a line "ECU
+ * PART" for each part. An import takes many requests, and is still all or nothing:
+ *
+ *   POST /v1/fleet-imports/{id}/vehicles  stages a page of records, each with its MAC
+ *   POST /v1/fleet-imports/{id}/commit    copies all that is staged into the fleet */
 #include "fleet/fleet.h"
 #include "routes.h"
 
@@ -10,6 +13,8 @@
 #define FLEET_RECORD(vin, parts)                                                                   \
     USF_RECORD(usf_view_text("unisuf.fleet.v1"), usf_view_text(vin), parts)
 
+/* `highest` maps each line of the record to the highest version that the vehicle has reported. Only
+ * published versions count, or one absurd report would bar the vehicle from every update. */
 static const char read_sql[] =
     "SELECT parts, mac, (SELECT json_object_agg(ecu || ' ' || part, version)::text FROM ("
     "         SELECT ecu, part, max(version) AS version FROM cms.history r"

@@ -1,5 +1,6 @@
-/* A vehicle's signed report of a round. It is kept as it was signed, and it may speak only of what
- * that round offered. A vehicle may be offline for long, so the round may have expired. */
+/* POST /v1/vehicle-reports: takes a vehicle's signed report of what it installed in a round. The
+ * report is stored as it was signed, and may name only what that round offered. A vehicle may be
+ * offline for long, so the round may have expired. */
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -15,8 +16,10 @@ static const char round_sql[] =
     "       date_part('epoch', r.opened)::bigint AS opened"
     "  FROM ledger.rounds r LEFT JOIN cms.offers o ON o.round = r.nonce"
     " WHERE r.nonce = $1 AND r.vin = $2";
-/* A report that comes after the vehicle's next order does not say what it runs now. An older order
- * that was only packed later is not the next. */
+/* Stores the report, and a row of history for each result. `runs` marks a row as what the vehicle
+ * runs at present, so it is not set if the vehicle has since made a newer order. Orders are
+ * compared by their signing times, since an old order may be packed late. Where those do not
+ * decide, a newer order is one that was opened later and expires no earlier. */
 static const char store_sql[] =
     "WITH results AS ("
     "    SELECT * FROM unnest($6, $7, $8, $9, $10) AS r (event, ecu, part, version, reason)"

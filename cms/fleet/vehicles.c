@@ -1,4 +1,9 @@
-/* Enrolled vehicles: their certificates, and their revocation. */
+/* Enrolled vehicles: looking up their certificates, and revoking them.
+ *
+ *   GET  /v1/vehicles                           lists them
+ *   GET  /v1/vehicles/{vin}                     shows one, with its parts and its keys' ids
+ *   GET  /v1/vehicles/{vin}/certificates/{use}  gives one chain, for the PSS and the PSA
+ *   POST /v1/vehicles/{vin}/revocation          retires all of a vehicle's certificates */
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"

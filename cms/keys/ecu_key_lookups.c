@@ -1,4 +1,5 @@
-/* Gives the PSA vehicles' wrapped ECU keys, for an export. */
+/* POST /v1/ecu-key-lookups: gives the PSA the wrapped ECU keys of some vehicles, for an export to a
+ * programming station. */
 #include "keys/keys.h"
 #include "routes.h"
 

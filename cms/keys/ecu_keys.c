@@ -1,10 +1,14 @@
-/* ECUs' stored keys. Only the PSA can tell a true one from a false one. */
+/* POST /v1/ecu-key-gaps: names the ECUs of some vehicles that have no key of a category.
+ *
+ * POST /v1/ecu-keys: stores wrapped keys that the PSA has made or imported, all or none. The CMS
+ * cannot check them; the PSA checks its own MAC on a key whenever it opens one. */
 #include "fleet/fleet.h"
 #include "keys/keys.h"
 #include "routes.h"
 
 static const char have_sql[] = "SELECT ecu FROM cms.ecu_keys WHERE vin = $1 AND category = $2";
-/* Gives the first key that was not stored because the ECU has another. */
+/* Stores the keys, and replaces an ECU's other key only if $1 is true. Storing the same key again
+ * succeeds. Yields the first key that was not stored, if there is one. */
 static const char store_sql[] =
     "WITH given AS (SELECT * FROM unnest($2, $3, $4, $5, $6, $7, $8)"
     "                        AS k (vin, ecu, category, key_id, storage_key, wrapped, key_mac)),"

@@ -1,12 +1,14 @@
-/* Counts what is under each storage key and MAC key, so that an operator knows when one can go. */
+/* GET /v1/key-usage: counts the records and the stored answers under each storage key and MAC key,
+ * so that an operator knows when an old key can be retired. */
 #include "routes.h"
 
 #define MACS(records, table)                                                                       \
     " UNION ALL SELECT 'cms', 'mac', split_part(mac, ':', 1), '" records "', count(*), NULL"       \
     " FROM " table " GROUP BY 3"
 
-/* One statement, so that nothing is missed on its way from one table to another. A preparation
- * round needs its storage key until its software key is in the CMS, where it can be re-wrapped. */
+/* It is one statement so that it sees one moment, and misses no record that is being copied from
+ * one table to another. A preparation round counts for its storage key until the round's software
+ * key is in `cms.software_keys`, since only there can a key be re-wrapped. */
 static const char usage_sql[] =
     "WITH stored AS ("
     "    SELECT 'ecu-keys' AS records, storage_key, split_part(key_mac, ':', 1) AS mac_key,"

@@ -1,5 +1,8 @@
-/* The CMS's part in re-wrapping: it gives the PSA the stored keys that are under an old storage or
- * MAC key, and takes back their new form. No other role can write over a wrapped key in place. */
+/* The CMS's part in rotating the PSA's storage key and MAC key; psa/rewrap.c has the other. Only
+ * the PSA is meant to call these routes, since the second overwrites wrapped keys in place.
+ *
+ *   POST /v1/stale-keys    gives a page of the stored keys that are under an old key
+ *   POST /v1/renewed-keys  takes them back, wrapped under the newest */
 #include "keys/keys.h"
 #include "keys/stale_rows.h"
 #include "routes.h"
@@ -14,7 +17,8 @@
     "               WHERE " match " key_id = n.id AND key_mac = n.old RETURNING 1)"                \
     "SELECT count(*) AS renewed FROM done"
 
-/* Each row's `owner` is what the PSA needs to check its binding. */
+/* `owner` says whose key a row holds. The PSA's MAC covers that, so the PSA needs it to open the
+ * key. */
 static const cms_rotated_table tables[] = {
     {"ecu-keys", "ttt",
      CMS_STALE_ROWS_SQL("cms.ecu_keys", "vin, ecu, category", "$3, $4, $5", "vin, ecu, category",

@@ -1,4 +1,6 @@
-/* Moves the CMS's own records to its newest MAC key, a page at a time. */
+/* POST /v1/mac-renewals: gives a page of the CMS's own records a MAC under its newest MAC key.
+ * Every table with such MACs must be listed here, in key_usage.c, and in
+ * vcm-client/library/keys/rewrap.c. */
 #include "fleet/fleet.h"
 #include "keys/stale_rows.h"
 #include "releases/releases.h"

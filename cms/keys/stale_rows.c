@@ -27,7 +27,8 @@ usf_status cms_row_place(usf_row row, json_t **out, usf_error *err)
     return usf_json_keep(out, json_loads(usf_row_text(row, "place"), 0, NULL), err);
 }
 
-/* With no place, it gives the value that is below every key. */
+/* Turns one column of a place into an SQL parameter; `room` holds a binary one. With no place, it
+ * gives a value below every key, so that the search starts at the table's beginning. */
 static usf_status read_bound(const json_t *place, size_t column, char type, usf_digest *room,
                              usf_param *out, usf_error *err)
 {

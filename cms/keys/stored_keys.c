@@ -1,5 +1,6 @@
-/* Gives the PSA all that it needs for a software list: for each item, whether the vehicle is built
- * with it, the highest version that it reported, and the wrapped keys. */
+/* POST /v1/vehicles/{vin}/stored-keys: gives the PSA what it needs to make the key material for a
+ * software list. For each item, that is whether the vehicle is built with the part, the highest
+ * version that the vehicle has reported, and the wrapped software key and ECU keys. */
 #include "fleet/fleet.h"
 #include "keys/keys.h"
 #include "releases/releases.h"
@@ -16,7 +17,7 @@ static const char releases_sql[] =
 static const char ecu_keys_sql[] =
     "SELECT ecu, category, key_id, storage_key, wrapped, key_mac FROM cms.ecu_keys WHERE vin = $1";
 
-/* An object from each ECU to an object from each category to its key. */
+/* Fills `out` as {ECU: {CATEGORY: key}}. */
 static usf_status read_ecu_keys(usf_call *call, const usf_vin *vin, json_t *out, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
@@ -32,7 +33,9 @@ static usf_status read_ecu_keys(usf_call *call, const usf_vin *vin, json_t *out,
     return USF_OK;
 }
 
-/* The key that the round was offered, which is not the newest if the release was encased anew. */
+/* The request may name each item's software key, as the round's offer gave it. If the release was
+ * encased anew since that offer, its row names a newer key, which does not open the offered
+ * file. */
 static usf_status read_key_id(const usf_call *call, size_t index, bool *given, usf_id *out,
                               usf_error *err)
 {

@@ -1,5 +1,10 @@
-/* Decides what a round offers its vehicle. It is a step, so a retry gets the same software even
- * after a new release. */
+/* POST /v1/rounds/{nonce}/offer: decides which releases a round offers its vehicle.
+ *
+ * For each part that both the fleet record and the order list, the offer has the highest release
+ * that is neither withdrawn nor revoked. That release must be above the version in the order, and
+ * not below the floor: the highest published version that the vehicle has ever reported.
+ *
+ * The offer is a step of the round, so a retry gets the same software even after a new release. */
 #include "fleet/fleet.h"
 #include "releases/releases.h"
 #include "routes.h"
@@ -13,19 +18,20 @@ static const char newest_sql[] =
     " LATERAL (SELECT * FROM cms.releases WHERE part = w.part AND version BETWEEN w.low AND w.high"
     "           ORDER BY version DESC LIMIT 1) r";
 
+/* `call->round.accepts` has only the key suites of this column, and not its other flags. */
 static const char accepts_sql[] = "SELECT accepts FROM ledger.rounds WHERE nonce = $1";
 
 /* A part that the order lists. Its item has the least version that may be offered. */
 typedef struct {
     usf_item item;
-    bool is_below_floor; /* It once reported a higher version. */
+    bool is_below_floor; /* The vehicle once reported a higher version than its order has. */
 } candidate;
 
 typedef USF_LIST(candidate) candidates;
 USF_DEFINE_OWNED_LIST(candidates)
 
-/* Of a part that the order does not list nothing is known, and the vehicle would refuse a package
- * that held it. */
+/* A part that the order leaves out is listed in `unreported`, and gets no update: its version is
+ * not known, and the vehicle would refuse a package that held it. */
 static usf_status find_least_versions(usf_call *call, candidates *parts, json_t *unreported,
                                       usf_error *err)
 {
@@ -69,7 +75,8 @@ static json_t *describe(const usf_item *part, const cms_release *release)
                      "software_key", usf_id_hex(&release->key_id).text);
 }
 
-/* The vehicle is not up to date, though its package may say so. The operator must see that. */
+/* Notes a version that the vehicle should have and cannot get. Its package does not show that it is
+ * behind, so the operator must learn it from the offer. */
 static usf_status withhold(json_t *offer, const usf_item *part, int64_t version, const char *reason,
                            usf_error *err)
 {
@@ -81,7 +88,8 @@ static usf_status withhold(json_t *offer, const usf_item *part, int64_t version,
                          err);
 }
 
-/* A vehicle that does not read the time of first publication would refuse the whole package. */
+/* A release that carries a time of first publication goes only to a vehicle whose order declares
+ * that it reads one. Any other vehicle would refuse the whole package. */
 static usf_status check_readable(usf_call *call, const usf_item *part, const cms_release *release,
                                  json_t *offer, bool *out, usf_error *err)
 {
@@ -95,9 +103,12 @@ static usf_status check_readable(usf_call *call, const usf_item *part, const cms
     return *out ? USF_OK : withhold(offer, part, release->version, "unreadable", err);
 }
 
-/* Takes each wanted part's newest release, and leaves wanted those that must look further back.
- * Only a withdrawal or a revocation is passed over in silence: a fault of ours, such as a forged
- * row or a wrong anchor, must not pass for "no update". */
+/* Looks up the newest release in each range of `wanted`, and puts it in `chosen` if it can be
+ * offered. Otherwise it adds the range below that release to `wanted`, for the next pass.
+ *
+ * Only a withdrawn or revoked release is passed over silently. A fault of the Producer's, such as a
+ * forged row or a wrong anchor, fails the request, or the vehicle would be told that it is up to
+ * date. */
 static usf_status try_newest_releases(usf_call *call, const candidates *parts, usf_batch *wanted,
                                       json_t *chosen, json_t *offer, usf_error *err)
 {

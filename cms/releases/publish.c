@@ -1,5 +1,9 @@
-/* Publishes encased software and stores its key, in one commit. A part and version never changes
- * its image, though it may be encased anew. */
+/* POST /v1/rounds/{nonce}/release: publishes the software that a preparation round has encased, and
+ * stores its key, in one commit. A part and version never changes its image, though it may be
+ * encased anew.
+ *
+ * POST /v1/publication-checks: tells the PSA beforehand whether that version is taken, and when it
+ * was first published. */
 #include "releases/releases.h"
 #include "releases/warnings.h"
 #include "routes.h"
@@ -43,7 +47,8 @@ static usf_status find_first_publication(usf_call *call, const usf_manifest *man
     if (status != USF_OK || !usf_digest_equal(&old.image, &manifest->sha256) ||
         !usf_digest_equal(&old.supplier, certificate))
         return status == USF_NOT_FOUND ? USF_OK : status;
-    /* A row that fails its check vouches for no time, and encasing anew is what repairs it. */
+    /* A row that fails its MAC gives no time of publication. That is no failure here, since
+     * encasing the release anew is how such a row is repaired. */
     status = cms_release_check_mac(call, &old, err);
     if (status == USF_OK)
         *out = cms_release_supplier_time(&old);

@@ -1,3 +1,9 @@
+/* Reading, checking and writing releases, and the routes on those that are published:
+ *
+ *   GET  /v1/releases                              lists them, each with its status
+ *   GET  /v1/releases/{part}/{version}             shows one
+ *   POST /v1/releases/{part}/{version}/withdrawal  stops offering one, for good
+ *   POST /v1/release-checks                        passes if these may still go to a vehicle */
 #include "releases/releases.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -26,7 +32,8 @@ static const char write_sql[] =
     " first_published = $14"
     " WHERE releases.image_sha256 = $4 AND ($11 OR NOT releases.withdrawn) RETURNING part";
 
-/* The fields that the MAC covers, and then the MAC. */
+/* Room for the fields that the MAC covers, and then for the MAC itself. The key of a cached check
+ * covers all of them, so a row with a changed MAC is checked anew. */
 typedef struct {
     char numbers[104];
     usf_view fields[11];
@@ -107,6 +114,8 @@ static usf_status check_trust(usf_call *call, const cms_release *release, usf_er
         status = cms_check_signer(call, &release->signer, release->signed_at, err);
     if (status != USF_FORBIDDEN || usf_error_is_revocation(err))
         return status;
+    /* The chain was good when the release was published, and nothing was revoked. So the Producer's
+     * configuration is at fault, and the worker must keep the vehicle's order and not drop it. */
     if (usf_error_class(err) == USF_VERDICT)
         err->status = USF_REJECTED;
     if (!usf_error_is(err, "untrusted-certificate"))

@@ -1,4 +1,5 @@
-/* What all enrolments share: path validation, intermediate CAs, and the trust counter. */
+/* What every enrolment needs: validating a certificate's path, storing its intermediate CAs, and
+ * raising the trust counter. */
 #include "trust/trust.h"
 
 #include <openssl/x509v3.h>

@@ -1,5 +1,8 @@
-/* CRLs. Each belongs to the set of anchors under which it verifies, and replaces only an older one.
- */
+/* POST /v1/crls loads certificate revocation lists (CRLs) for every service to enforce, and GET
+ * /v1/crls lists those in force.
+ *
+ * The operator does not say which set of anchors a CRL is for: it belongs to the first set that has
+ * its issuer. A CRL replaces only an older one of the same issuer and scope. */
 #include "routes.h"
 #include "trust/trust.h"
 
@@ -17,6 +20,8 @@ static json_t *describe(usf_anchors set, const usf_crl *crl)
                      (json_int_t)usf_crl_count(crl));
 }
 
+/* A set that has the issuer decides, also by refusing: a CRL that is weak, or whose CA was revoked,
+ * is then refused with that reason and not as one from an unknown CA. */
 static usf_status find_anchor_set(usf_call *call, usf_crl *crl, const usf_certs *authorities,
                                   usf_anchors *set, usf_digest *issuer, usf_error *err)
 {
@@ -34,7 +39,8 @@ static usf_status find_anchor_set(usf_call *call, usf_crl *crl, const usf_certs 
              "`trust` in the CMS's configuration");
 }
 
-/* A stored CRL that does not verify was put there by hand, and counts as none. */
+/* A stored CRL that does not verify was written past the CMS. It is ignored, or a forged date could
+ * keep every genuine CRL out. */
 static usf_status refuse_older(usf_call *call, usf_anchors set, const usf_digest *issuer,
                                const usf_certs *authorities, const usf_crl *crl, usf_view der,
                                usf_error *err)
@@ -59,8 +65,8 @@ static usf_status refuse_older(usf_call *call, usf_anchors set, const usf_digest
                          "configuration");
 }
 
-static usf_status add(usf_call *call, usf_crl *crl, const usf_certs *authorities, json_t *added,
-                      usf_error *err)
+static usf_status add_crl(usf_call *call, usf_crl *crl, const usf_certs *authorities, json_t *added,
+                          usf_error *err)
 {
     usf_anchors set = 0;
     usf_digest issuer;
@@ -99,7 +105,7 @@ usf_status cms_add_crls(usf_call *call, usf_error *err)
     USF_TRY(cms_known_authorities(call, &authorities, err));
     USF_TRY(cms_keep_loaded_revocations(call, &authorities, err));
     for (size_t i = 0; i < crls.count; i++)
-        USF_TRY(add(call, crls.items[i], &authorities, added, err));
+        USF_TRY(add_crl(call, crls.items[i], &authorities, added, err));
     return usf_call_answer(call, json_pack("{sO}", "crls", added), err);
 }
 

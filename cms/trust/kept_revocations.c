@@ -1,7 +1,10 @@
-/* Keeps each final revocation that a CRL has shown, since a later CRL may leave it out. Every
- * service enforces these rows unchecked, as they can only take trust away. The CMS checks their
- * MACs before it offers software or takes a report, so that a changed row passes neither for a
- * revocation nor for a pardon. */
+/* Keeps each final revocation that a CRL has shown, since a CA may leave it out of later CRLs. A
+ * hold is not final, and is not kept.
+ *
+ * The other services enforce these rows without checking a MAC, since a row can only take trust
+ * away. The CMS checks the MACs before it offers software or takes a report. Otherwise a changed
+ * row could lift a revocation, or make a good release look revoked, so that vehicles would be told
+ * that they are up to date. */
 #include "trust/trust.h"
 
 #include <string.h>
@@ -51,7 +54,8 @@ usf_status cms_keep_revocations(usf_call *call, usf_anchors set, usf_crl *crl,
     usf_cert *ca = NULL;
     if (usf_crl_count(crl) == 0)
         return USF_OK;
-    /* Nothing that is enrolled rests on a CA that is unknown, or that was revoked itself. */
+    /* If the CRL's CA is unknown or is itself revoked, no valid path leads through it, so its
+     * revocations need no keeping. */
     if (usf_trust_find_crl_issuer(trust, crl, authorities, &ca, err) != USF_OK)
         return err->status == USF_REJECTED ? USF_OK : usf_failure(err);
     USF_OWNED(usf_buf) entries = {0};
@@ -83,7 +87,7 @@ usf_status cms_revocations_upkeep(usf_call *call, usf_error *err)
     usf_entry_cleanup(&call->entry);
     self->has_kept_revocations = status == USF_OK;
     self->kept_at_counter = call->snapshot->counter;
-    /* Trust has moved, so the next upkeep looks again. */
+    /* A lost race means that the trust counter has moved, so the next upkeep tries again. */
     return status != USF_OK && usf_error_is(err, USF_RACE) ? USF_OK : status;
 }
 

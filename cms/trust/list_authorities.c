@@ -1,8 +1,10 @@
-/* Lists the CAs of each set of anchors, with what `require_fresh_crl` would say of their CRLs. */
+/* GET /v1/authorities: the CAs of each set of anchors, and whether each one's CRL is fresh, stale
+ * or missing. An operator sees from this what the policy's `require_fresh_crl` would refuse. */
 #include "routes.h"
 #include "trust/trust.h"
 
-/* The digests are in no meaningful order, so the first vehicles by digest are a fair sample. */
+/* A fleet is too large to read whole. Digests are as good as random, so the first vehicles by
+ * digest are a fair sample. */
 static const char issued_sql[] =
     "SELECT certificates FROM cms.suppliers UNION ALL SELECT certificates FROM cms.signers"
     " UNION ALL (SELECT certificates FROM cms.vehicles WHERE use = 'signing'"
@@ -17,7 +19,8 @@ static bool has_partial_crl(const usf_snapshot *snapshot)
     return false;
 }
 
-/* Only the certificates themselves say which parts a partitioned list has. */
+/* A CA may partition its CRL, and only the certificates that it issued say which partitions exist.
+ * So those are read, but only if some loaded CRL is a partition. */
 static usf_status read_issued(usf_call *call, usf_certs *out, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
@@ -28,8 +31,9 @@ static usf_status read_issued(usf_call *call, usf_certs *out, usf_error *err)
     return USF_OK;
 }
 
-/* An intermediate CA may sign its CRLs with another of its keys, which its own issuer certified. */
-static bool is_other_key_of(usf_cert *other, usf_cert *ca)
+/* Whether `other` is the same intermediate CA as `ca`, by its subject and its issuer. Such a CA may
+ * sign its CRLs with any of its keys. */
+static bool is_same_intermediate(usf_cert *other, usf_cert *ca)
 {
     const X509_NAME *name = X509_get_subject_name(ca), *issuer = X509_get_issuer_name(ca);
     return X509_NAME_cmp(name, issuer) != 0 &&
@@ -41,7 +45,7 @@ static usf_status require_crl(const usf_trust *trust, const usf_certs *members, 
                               usf_cert *cert, usf_error *err)
 {
     for (size_t i = 0; i < members->count; i++)
-        if (is_other_key_of(members->items[i], ca) &&
+        if (is_same_intermediate(members->items[i], ca) &&
             usf_trust_require_crl(trust, members->items[i], cert, err) == USF_OK)
             return USF_OK;
     return usf_trust_require_crl(trust, ca, cert, err);
@@ -59,8 +63,9 @@ static usf_status find_crl_state(const usf_trust *trust, const usf_certs *member
     return status == USF_REJECTED ? USF_OK : status;
 }
 
-/* The anchors, and the known CAs that are valid under them but for the CRLs above them. A release
- * can rest on one that has expired. */
+/* Gives the set's anchors, and the stored CAs that have a valid path to them, whether or not that
+ * path has its CRLs. Except for vehicles, an expired CA counts too, since a release may still rest
+ * on it. */
 static usf_status find_members(const usf_snapshot *snapshot, usf_anchors set,
                                const usf_certs *known, usf_certs *out, usf_error *err)
 {

@@ -1,4 +1,8 @@
-/* The Producer's signing certificates. They speak for themselves, so their rows have no MAC. */
+/* The Producer's signing certificates, past and present. The PSS registers its own with POST
+ * /v1/signers, publishing a release stores that of its file, and GET /v1/signers lists them.
+ *
+ * Their rows have no MAC: a release names its signer by digest, and the chain is validated when it
+ * is used. */
 #include "routes.h"
 #include "trust/trust.h"
 

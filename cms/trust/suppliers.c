@@ -1,4 +1,8 @@
-/* Suppliers' certificates, each with the parts that it may sign. */
+/* Suppliers' certificates, each with its scope: the patterns of the parts that it may sign.
+ *
+ *   POST /v1/suppliers                    enrols a certificate, or sets its scope anew
+ *   POST /v1/suppliers/{name}/revocation  revokes one or all of a supplier's certificates
+ *   GET  /v1/suppliers                    lists them */
 #include "routes.h"
 #include "trust/trust.h"
 
@@ -23,7 +27,7 @@ static const char write_sql[] =
 typedef struct {
     usf_digest digest;
     const char *name;
-    const char *parts;
+    const char *parts; /* Patterns, separated by spaces. */
     usf_view certificates;
     bool revoked;
 } supplier;
@@ -33,6 +37,7 @@ typedef struct {
                usf_view_text((s)->name), usf_view_text((s)->parts), (s)->certificates,             \
                usf_view_text((s)->revoked ? "revoked" : "enrolled"))
 
+/* Fills in `out` also when the row fails its MAC, so that the caller can name the row. */
 static usf_status read_row(usf_call *call, usf_row row, supplier *out, usf_error *err)
 {
     *out = (supplier){usf_row_digest(row, "digest"), usf_row_text(row, "name"),
@@ -81,7 +86,6 @@ static usf_status describe(const supplier *s, const char *status, json_t **out, 
     return cms_describe_chain(*out, &chain, err);
 }
 
-/* A forged row grants nothing, and does not stop the other suppliers. */
 usf_status cms_read_suppliers(usf_call *call, json_t **out, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
@@ -143,6 +147,8 @@ static usf_status read_patterns(const json_t *body, usf_buf *out, usf_error *err
     return USF_OK;
 }
 
+/* Compares the part of the certificate that the CA signed, since anyone can rewrite an ECDSA
+ * signature and so give a revoked certificate another digest. */
 static usf_status refuse_conflict_with(const supplier *old, const supplier *fresh,
                                        const usf_digest *body, usf_error *err)
 {
@@ -161,7 +167,8 @@ static usf_status refuse_conflict_with(const supplier *old, const supplier *fres
     return USF_OK;
 }
 
-/* Enrolling a certificate again sets its scope anew, and repairs a forged row. */
+/* Refuses a certificate that was revoked, or that another supplier has. A forged row refuses
+ * nothing, so enrolling its certificate again repairs it. */
 static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const usf_cert *leaf,
                                   usf_error *err)
 {
@@ -172,7 +179,9 @@ static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const u
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         supplier old;
         usf_status status = read_row(call, row, &old, err);
-        /* A row under an unlisted key may count again, and here it can only cause a refusal. */
+        /* A row whose MAC key is not configured cannot be checked, but may be genuine. So if it
+         * would refuse the enrolment, the request fails with "retired-key"; otherwise a revoked
+         * certificate could be enrolled again. */
         bool unchecked = status == USF_CONFLICT && usf_error_is(err, "retired-key");
         if (status == USF_OK)
             USF_TRY(refuse_conflict_with(&old, fresh, &body, err));
@@ -183,7 +192,7 @@ static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const u
     return USF_OK;
 }
 
-/* Says how the enrolment differs from the one that it replaces. */
+/* Adds to the answer how this enrolment differs from the certificate's earlier one. */
 static usf_status describe_change(usf_call *call, const supplier *fresh, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
@@ -205,7 +214,8 @@ static usf_status describe_change(usf_call *call, const supplier *fresh, usf_err
                         json_incref(json_object_get(before, "parts")), err);
 }
 
-/* A scope limits what is published from now on. Only a withdrawal stops what already is. */
+/* A narrower scope limits only what is published afterwards. So the answer names the releases
+ * outside it, which are offered until the operator withdraws them. */
 static usf_status list_out_of_scope(usf_call *call, const supplier *fresh, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
@@ -269,7 +279,9 @@ usf_status cms_revoke_supplier(usf_call *call, usf_error *err)
             continue;
         if (status != USF_OK && status != USF_CONFLICT)
             return status;
-        /* It would count again once its key was listed. */
+        /* This row cannot be rewritten as revoked, since its MAC key is not configured. If it were
+         * skipped, the certificate would be trusted again as soon as that key was configured
+         * again. */
         if (status != USF_OK && usf_error_is(err, "retired-key") && !s.revoked)
             return usf_hint(err, "list that key, or revoke the others with --fingerprint");
         s.revoked = true;
