@@ -1,4 +1,5 @@
-/* Makes ECUs' keys. They leave only in their stored form, for the caller to hand to the CMS. */
+/* POST /v1/new-ecu-keys: makes a key for each ECU that the request names. The PSA keeps nothing:
+ * the keys leave in their stored form, for the caller to hand to the CMS. */
 #include "psa.h"
 
 static usf_status make_key(usf_call *call, usf_session *session, const usf_category *category,

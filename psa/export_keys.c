@@ -1,5 +1,6 @@
-/* Wraps vehicles' ECU keys to a programming station that the configuration pins. The keys come
- * from the CMS and never from the caller, so a station gets only what is stored. */
+/* POST /v1/ecu-key-exports: wraps vehicles' ECU keys under a fresh transport key, and that to a
+ * programming station that the configuration pins. The keys come from the CMS and never from the
+ * caller, so a station gets only keys that are stored. */
 #include "psa.h"
 
 #include "format/factory/factory.h"
@@ -9,9 +10,9 @@ typedef struct {
     const usf_category *category;
     usf_factory_batch batch;
     size_t left_out;
-} shipment;
+} key_export;
 
-static void shipment_cleanup(shipment *self)
+static void key_export_cleanup(key_export *self)
 {
     usf_factory_batch_cleanup(&self->batch);
 }
@@ -21,7 +22,7 @@ static usf_status find_station(usf_call *call, const usf_certs *given, usf_recip
 {
     const psa *self = call->state;
     usf_digest digest;
-    USF_TRY(psa_station_of(given, &out->certificate, err));
+    USF_TRY(psa_station_certificate(given, &out->certificate, err));
     USF_TRY(usf_cert_digest(out->certificate, &digest, err));
     usf_call_about(call, &(usf_note){.digest = &digest});
     if (!usf_certs_contain(&self->factory.export_to, out->certificate)) {
@@ -30,7 +31,7 @@ static usf_status find_station(usf_call *call, const usf_certs *given, usf_recip
                       usf_cert_subject(out->certificate).text);
         return usf_hint(err, "the PSA's configuration pins stations in `factory.export_to`");
     }
-    USF_TRY(psa_station_check(out->certificate, err));
+    USF_TRY(psa_station_check_expiry(out->certificate, err));
     usf_key_type type = 0;
     USF_TRY(usf_public_key_type(X509_get0_pubkey(out->certificate), &type, err));
     if (!usf_policy_pick_suite(call->policy, self->suites, type, &out->suite))
@@ -55,8 +56,8 @@ static usf_status read_selection(const json_t *body, json_t **out, usf_error *er
     return USF_OK;
 }
 
-static usf_status add_key(usf_call *call, shipment *self, usf_session *session, usf_key *transport,
-                          const json_t *row, usf_error *err)
+static usf_status add_key(usf_call *call, key_export *self, usf_session *session,
+                          usf_key *transport, const json_t *row, usf_error *err)
 {
     usf_factory_key entry = {.category = self->category->name};
     usf_stored_key stored;
@@ -76,8 +77,9 @@ static usf_status add_key(usf_call *call, shipment *self, usf_session *session, 
                             usf_cert_subject(self->station.certificate).text);
 }
 
-/* With no rows it still wraps a transport key, which proves that the station can be served. */
-static usf_status fill_batch(usf_call *call, shipment *self, const json_t *rows, usf_error *err)
+/* With no rows it still wraps a transport key. So a client can learn from an empty request, before
+ * it makes any key, whether an export to this station works. */
+static usf_status fill_batch(usf_call *call, key_export *self, const json_t *rows, usf_error *err)
 {
     USF_OWNED(json_t) *selected = NULL;
     USF_TRY(read_selection(call->body, &selected, err));
@@ -102,7 +104,7 @@ static usf_status fill_batch(usf_call *call, shipment *self, const json_t *rows,
 usf_status psa_export_ecu_keys(usf_call *call, usf_error *err)
 {
     USF_OWNED(usf_certs) given = {0};
-    USF_OWNED(shipment) self = {0};
+    USF_OWNED(key_export) self = {0};
     json_t *vins = NULL;
     bool required = false;
     USF_TRY(usf_json_certs(call->body, "certificate", &given, err));

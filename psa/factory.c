@@ -9,16 +9,17 @@ void psa_factory_cleanup(psa_factory *factory)
     free(factory->import_keys.items);
 }
 
-usf_status psa_station_of(const usf_certs *certs, usf_cert **out, usf_error *err)
+usf_status psa_station_certificate(const usf_certs *certs, usf_cert **out, usf_error *err)
 {
-    /* A self-signed certificate often calls itself a CA. */
+    /* A lone certificate is the station's even if it calls itself a CA, as a self-signed one often
+     * does. */
     if (certs->count != 1)
         return usf_certs_find_leaf(certs, out, err);
     *out = certs->items[0];
     return USF_OK;
 }
 
-usf_status psa_station_check(const usf_cert *station, usf_error *err)
+usf_status psa_station_check_expiry(const usf_cert *station, usf_error *err)
 {
     if (usf_cert_not_after(station) >= usf_time_now())
         return USF_OK;
@@ -35,13 +36,14 @@ static usf_status pin(const psa_factory *factory, const char *path, bool receive
     usf_cert *station = NULL;
     usf_key_type type = 0;
     USF_TRY(usf_certs_read_file(path, &certs, err));
-    USF_TRY(psa_station_of(&certs, &station, err));
+    USF_TRY(psa_station_certificate(&certs, &station, err));
     USF_TRY(usf_public_key_type(X509_get0_pubkey(station), &type, err));
     if (!(receives ? usf_cert_can_receive_keys : usf_cert_can_sign)(station))
         return usf_fail(err, USF_REJECTED, "wrong-certificate-purpose",
                         "the key usage of %s does not let it %s", path,
                         receives ? "receive keys" : "sign");
-    /* Or an export could come back as an import, with each key under another owner. */
+    /* If the PSA could export to itself, an export could be edited and imported again, with each
+     * key under another owner. */
     for (size_t i = 0; i < factory->import_keys.count; i++)
         if (EVP_PKEY_eq(X509_get0_pubkey(station),
                         X509_get0_pubkey(factory->import_keys.items[i].chain.items[0])) == 1)

@@ -1,12 +1,16 @@
-/* Takes in ECU keys that a station wrapped to our import key, and gives their stored form.
+/* POST /v1/ecu-key-imports: takes a batch of ECU keys that a station has wrapped to the PSA's
+ * import key, and gives their stored form, for the caller to hand to the CMS. GET /v1/import-key
+ * gives that key's certificate.
  *
- * Key wrap does not say whose key it holds. Unsigned, a batch could be edited to give one vehicle's
+ * A wrapped key does not say whose it is. An unsigned batch could be edited to give one vehicle's
  * key to another, which would then receive it in a package. So a pinned station must have signed
  * the batch, and nothing of it reaches the token before that is checked. */
 #include "psa.h"
 
 #include "format/factory/factory.h"
 
+/* A renewed station may be pinned twice with one key, so the certificate that ends last is
+ * taken. */
 static usf_status find_signer(usf_call *call, const usf_factory_batch *batch, usf_cert **out,
                               usf_error *err)
 {
@@ -22,7 +26,7 @@ static usf_status find_signer(usf_call *call, const usf_factory_batch *batch, us
             *out = station;
     }
     if (*out)
-        return psa_station_check(*out, err);
+        return psa_station_check_expiry(*out, err);
     usf_error_set(err, USF_FORBIDDEN, "station-not-pinned", "%s",
                   batch->signature.len
                       ? "it was altered, or its signer is not a station that the PSA imports from"
@@ -50,13 +54,15 @@ static usf_status find_import_key(const psa *self, const usf_key_manifest *trans
     return usf_hint(err, "unisuf-vcm ecu-key certificate -o FILE");
 }
 
-/* A vehicle finds a key by its id, and an ECU has one key of a category. */
+/* Checks the key's category and size, and refuses a second key with the same id or for the same ECU
+ * and category: a vehicle finds a key by its id, and an ECU has only one of each category. */
 static usf_status check_key(const usf_policy *policy, const usf_factory_key *key,
                             const psa_owner *owner, json_t *seen, usf_error *err)
 {
     USF_OWNED(json_t) *named = json_pack("{ss}", "category", key->category.text);
     const usf_category *category = NULL;
     USF_TRY(usf_policy_ecu_category(policy, named, &category, err));
+    /* AES key wrap adds eight bytes. */
     size_t bits = (key->wrapped.len - 8) * 8;
     if (bits != category->bits)
         return usf_fail(err, USF_REJECTED, "wrong-key-size",
@@ -76,9 +82,9 @@ typedef struct {
     usf_key *transport;
     json_t *seen;
     json_t *keys;
-} intake;
+} key_import;
 
-static void intake_cleanup(intake *self)
+static void key_import_cleanup(key_import *self)
 {
     usf_key_cleanup(&self->transport);
     usf_session_cleanup(&self->session);
@@ -86,8 +92,8 @@ static void intake_cleanup(intake *self)
     json_decref(self->keys);
 }
 
-static usf_status take_key(usf_call *call, intake *self, const usf_factory_key *given,
-                           usf_error *err)
+static usf_status import_one_key(usf_call *call, key_import *self, const usf_factory_key *given,
+                                 usf_error *err)
 {
     psa_owner owner = psa_ecu_owner(given->category.text, &given->vin, &given->ecu);
     usf_stored_key stored = {given->key_id};
@@ -108,7 +114,7 @@ usf_status psa_import_ecu_keys(usf_call *call, usf_error *err)
 {
     USF_OWNED(usf_buf) der = {0};
     USF_OWNED(usf_factory_batch) batch = {0};
-    USF_OWNED(intake) self = {.seen = json_object(), .keys = json_array()};
+    USF_OWNED(key_import) self = {.seen = json_object(), .keys = json_array()};
     usf_key_ref *ref = NULL;
     USF_TRY(usf_json_bytes(call->body, "batch", &der, err));
     USF_TRY(usf_factory_batch_read(usf_buf_view(&der), &batch, err));
@@ -124,7 +130,7 @@ usf_status psa_import_ecu_keys(usf_call *call, usf_error *err)
                        err, "the transport key"));
     for (size_t i = 0; i < batch.keys.count; i++) {
         const usf_factory_key *key = &batch.keys.items[i];
-        USF_TRY(usf_within(take_key(call, &self, key, err), err, "the %s key of %s/%s",
+        USF_TRY(usf_within(import_one_key(call, &self, key, err), err, "the %s key of %s/%s",
                            key->category.text, key->vin.text, key->ecu.text));
     }
     return usf_call_answer(call, json_pack("{sO}", "keys", self.keys), err);

@@ -1,6 +1,6 @@
 #include "key_array.h"
 
-/* The work for one package, and then for one category of it. */
+/* The work for one package. */
 typedef struct {
     const psa *self;
     usf_session *session;
@@ -9,11 +9,12 @@ typedef struct {
     usf_mkm mkm;
 } packing;
 
+/* The work for one category of keys. */
 typedef struct {
     usf_id master_id;
     usf_key *master;
     json_t *moved; /* From each owner to its key's id. */
-} group;
+} category_keys;
 
 static void packing_cleanup(packing *work)
 {
@@ -22,7 +23,7 @@ static void packing_cleanup(packing *work)
     usf_session_cleanup(&work->session);
 }
 
-static void group_cleanup(group *keys)
+static void category_keys_cleanup(category_keys *keys)
 {
     usf_key_cleanup(&keys->master);
     json_decref(keys->moved);
@@ -79,9 +80,10 @@ usf_status psa_read_needed_keys(const usf_call *call, const usf_items *list, con
     return USF_OK;
 }
 
-/* Moves the owner's key under the master key, once. It is looked up by owner and not by id, so
- * that each owner's row has its binding checked. */
-static usf_status move_key(packing *work, group *keys, const psa_owner *owner,
+/* Wraps the owner's key under the master key, once however many items need it. A repeat is
+ * recognised by its owner and not by its key's id, or a row that copied another owner's id would
+ * escape the check of its MAC. */
+static usf_status move_key(packing *work, category_keys *keys, const psa_owner *owner,
                            const usf_stored_key *stored, usf_id *key_id, usf_error *err)
 {
     if (json_object_get(keys->moved, owner->name))
@@ -96,7 +98,7 @@ static usf_status move_key(packing *work, group *keys, const psa_owner *owner,
     return usf_json_set(keys->moved, owner->name, json_string(usf_id_hex(key_id).text), err);
 }
 
-static usf_status move_for_step(packing *work, group *keys, const psa_needed_key *key,
+static usf_status move_for_step(packing *work, category_keys *keys, const psa_needed_key *key,
                                 usf_install_step *step, usf_error *err)
 {
     if (!key->category->per_ecu) {
@@ -118,7 +120,7 @@ static usf_status move_category(packing *work, const usf_recipient *vehicle,
                                 usf_install_steps *steps, usf_error *err)
 {
     const usf_category *category = needed->items[*next].category;
-    USF_OWNED(group) keys = {.moved = json_object()};
+    USF_OWNED(category_keys) keys = {.moved = json_object()};
     USF_TRY(usf_id_random(&keys.master_id, err));
     USF_TRY(usf_key_generate(work->session, USF_KEY_FOR_MASTER, 256, &keys.master, err));
     for (; *next < needed->count && needed->items[*next].category == category; ++*next) {

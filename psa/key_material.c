@@ -1,5 +1,9 @@
-/* The MKM and the SKA: for a signed software list, moves each stored key that the vehicle needs
- * from the storage key to a fresh master key, and wraps the master keys to the vehicle. */
+/* POST /v1/rounds/{nonce}/key-material: gives the round's vehicle the stored keys that a signed
+ * software list needs, as a secure key array (SKA) and a master key manifest (MKM); see
+ * key_array.h.
+ *
+ * A signature on the list is not enough: each item must be a part that the vehicle is built with,
+ * that its order lists, and an upgrade. */
 #include "key_array.h"
 
 #include "api/pss.h"
@@ -122,7 +126,8 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_vi
     return record_step(call, step, &vehicle, &made, out, err);
 }
 
-/* The step is in the ledger by now, which is what lets the PSS sign its two results. */
+/* The step must have been committed, since the PSS signs only digests that it finds in the
+ * ledger. */
 static usf_status sign_and_answer(usf_call *call, const json_t *made, usf_error *err)
 {
     USF_OWNED(usf_buf) ska = {0};
@@ -162,7 +167,8 @@ usf_status psa_make_key_material(usf_call *call, usf_error *err)
     USF_TRY(usf_call_begin_json_step(call, &step, &made, err));
     if (!made)
         USF_TRY(take_step(call, &step, usf_buf_view(&envelope), &made, err));
-    /* Also on a retry, so that the PSS is not asked on a verdict that no longer holds. */
+    /* A retry has nothing to store, and still commits: the commit fails if trust has changed, so
+     * the PSS is never asked on the strength of an outdated check. */
     USF_TRY(usf_call_commit(call, err));
     return sign_and_answer(call, made, err);
 }

@@ -1,4 +1,5 @@
-/* Finds the long-lived keys, and proves the mechanisms that the policy needs. */
+/* Finds the PSA's long-lived keys at start and on a reload, and tests which of the policy's key
+ * suites the token can perform. A key suite is a way of wrapping a key to a certificate. */
 #include "psa.h"
 
 #include "base/log.h"
@@ -40,7 +41,8 @@ static usf_status test_suites(psa *self, const usf_policy *policy, usf_token *to
     return usf_hint(err, "unisuf-ceremony check-token says what a token can do");
 }
 
-/* Packages do not need imports, so a token that cannot take keys in only loses that route. */
+/* Packages do not need imports, so a failure here only bars imports in that suite, and the PSA
+ * still starts. */
 static usf_status test_imports(psa *self, usf_error *err)
 {
     self->import_suites = self->suites;
@@ -76,14 +78,14 @@ usf_status psa_load(usf_node root, const usf_policy *policy, usf_token *token, v
     return test_imports(self, err);
 }
 
-usf_status psa_check(usf_node root, const usf_policy *policy, usf_error *err)
+usf_status psa_check_config(usf_node root, const usf_policy *policy, usf_error *err)
 {
     (void)policy;
     USF_OWNED(psa_factory) factory = {0};
     return psa_factory_load(NULL, usf_node_get(root, "factory"), &factory, err);
 }
 
-/* Stations are given only the newest import key. */
+/* Only the newest import key's expiry is reported, since only that key is given to stations. */
 usf_status psa_describe(const void *state, json_t *status, usf_error *err)
 {
     const psa *self = state;

@@ -1,3 +1,10 @@
+/* The Producer Security Agent (PSA) makes every secret key of an update, and uses it inside its
+ * token. It encrypts software and instructions, wraps their keys to one vehicle, and exchanges ECU
+ * keys with the factory's programming stations.
+ *
+ * No key leaves the token unwrapped: a caller sends the plaintext and names a round. Keys that
+ * outlast a round are wrapped under the PSA's storage key, and kept by the Cryptographic Material
+ * Storage (CMS). The PSA has its key material signed by the Producer Signing Service (PSS). */
 #include "psa.h"
 
 #include "api/psa.h"
@@ -31,7 +38,7 @@ static const usf_daemon psa_daemon = {
     .calls = {[USF_PSS] = true, [USF_CMS] = true},
     .load = psa_load,
     .free = psa_free,
-    .check = psa_check,
+    .check = psa_check_config,
     .describe = psa_describe,
     .routes = routes,
 };

@@ -1,4 +1,6 @@
-/* A caller names a round, never a recipient. */
+/* Finds the certificate that a round's keys are wrapped to. A caller names only the round, and the
+ * PSA fetches the certificate itself, so no caller can have a key wrapped to a recipient of its
+ * choice. */
 #include "psa.h"
 
 void psa_vehicle_cleanup(psa_vehicle *vehicle)

@@ -1,5 +1,7 @@
-/* Moves a page of stored keys to the newest storage key and MAC key, inside the token. The keys
- * come from the CMS and go back to it, so the caller sees none of them. */
+/* POST /v1/rewraps: moves a page of stored keys to the newest storage key and MAC key, inside the
+ * token. The keys come from the CMS and go back to it, so the caller sees none of them.
+ *
+ * GET /v1/keyrings: lists the labels of the storage keys and MAC keys, the newest first. */
 #include "psa.h"
 
 #include "service/renewal.h"
@@ -41,7 +43,7 @@ static usf_status rewrap_key(usf_call *call, const json_t *row, json_t *renewed,
     USF_TRY(usf_token_borrow(call->service->token, &session, err));
     USF_TRY(psa_open_stored_key(self, session, &old, &owner, USF_KEY_FOR_TRANSIT, &key, err));
     USF_TRY(psa_store_key(self, session, key, &owner, &fresh, err));
-    /* The new form replaces the only copy, so it must be seen to open. */
+    /* The new form will overwrite the only copy of the key, so first prove that it opens. */
     USF_TRY(psa_open_stored_key(self, session, &fresh, &owner, USF_KEY_FOR_TRANSIT, &proof, err));
     return usf_json_push(renewed,
                          json_pack("{sO ss so}", "place", json_object_get(row, "place"), "old_mac",
@@ -50,8 +52,8 @@ static usf_status rewrap_key(usf_call *call, const json_t *row, json_t *renewed,
 }
 
 /* Commits first, so that the trail has a row for whatever the CMS then changes. */
-static usf_status hand_back(usf_call *call, const usf_name *records, json_t *renewed,
-                            usf_error *err)
+static usf_status store_at_cms(usf_call *call, const usf_name *records, json_t *renewed,
+                               usf_error *err)
 {
     const psa *self = call->state;
     USF_TRY(usf_call_recordf(call, (usf_note){.key = usf_key_ref_label(self->storage_keys.keys[0])},
@@ -94,7 +96,7 @@ usf_status psa_rewrap_keys(usf_call *call, usf_error *err)
         if (rewrap_key(call, row, renewed, &cause) != USF_OK)
             USF_TRY(usf_renewal_skip(call, json_object_get(row, "place"), &cause, err));
     }
-    return json_array_size(renewed) ? hand_back(call, &records, renewed, err) : USF_OK;
+    return json_array_size(renewed) ? store_at_cms(call, &records, renewed, err) : USF_OK;
 }
 
 usf_status psa_show_keyrings(usf_call *call, usf_error *err)

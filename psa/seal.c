@@ -1,4 +1,6 @@
-/* Encrypts instructions under a fresh key that only the round's vehicle can unwrap. */
+/* POST /v1/rounds/{nonce}/seal/{category}: encrypts the download instructions or the installation
+ * instructions under a fresh key. The answer has the encrypted stream and its key manifest, in
+ * which the key is wrapped to the round's vehicle. No other copy of the key remains. */
 #include "psa.h"
 
 #include "api/psa.h"

@@ -1,5 +1,6 @@
-/* Encrypts a run of an image's segments. The key serves only its own preparation round, and only
- * until that is completed. Segments are not steps, so any replica takes them in any order. */
+/* POST /v1/rounds/{nonce}/segments: encrypts a run of an image's segments with the software key of
+ * a preparation round, until that round is completed. These requests are not steps and store
+ * nothing, so any replica takes them in any order. */
 #include "psa.h"
 
 #include "base/encoding.h"
@@ -29,7 +30,7 @@ static usf_status read_segments(const usf_http_request *request, usf_segments *o
     return USF_OK;
 }
 
-static usf_status read_grant(usf_call *call, json_t **out, usf_error *err)
+static usf_status read_software_key_step(usf_call *call, json_t **out, usf_error *err)
 {
     const psa *self = call->state;
     usf_stored_step signed_already;
@@ -39,8 +40,9 @@ static usf_status read_grant(usf_call *call, json_t **out, usf_error *err)
     return usf_call_step_answer(call, USF_STEP_SOFTWARE_KEY, &self->mac_keys, out, err);
 }
 
-/* A vehicle knows no supplier's scope, and believes the manifest that begins the stream. So that
- * must be the one whose signer and scope we checked, and not another of the caller's choice. */
+/* A vehicle does not know which parts a supplier may sign, and believes the manifest at the start
+ * of the stream. So that must be the manifest whose signer and scope the PSA has checked, and not
+ * another of the caller's choice. */
 static usf_status require_manifest(const json_t *made, const usf_segments *segments, usf_error *err)
 {
     USF_OWNED(usf_buf) manifest = {0};
@@ -88,7 +90,7 @@ usf_status psa_seal_segments(usf_call *call, usf_error *err)
     USF_TRY(usf_call_load_round(call, USF_STEP_SOFTWARE_KEY, err));
     USF_TRY(usf_call_check_round(call, err));
     USF_OWNED(json_t) *made = NULL;
-    USF_TRY(read_grant(call, &made, err));
+    USF_TRY(read_software_key_step(call, &made, err));
     USF_TRY(require_manifest(made, &segments, err));
     USF_TRY(find_key(made, &stored, &owner, &header, err));
 

@@ -1,4 +1,6 @@
-/* Makes the key for one part and version, if an enrolled supplier has signed its manifest. */
+/* POST /v1/rounds/{nonce}/software-key: makes the key that encrypts one version of one part, if an
+ * enrolled supplier has signed its manifest and may sign that part. This is the first step of a
+ * preparation round. The answer has the key in its stored form. */
 #include "psa.h"
 
 #include "format/package/stream.h"
@@ -6,10 +8,12 @@
 
 #include <inttypes.h>
 
-/* Fails if the version is taken or withdrawn. The CMS decides that again when it publishes; asking
- * now spares a long upload. */
-static usf_status ask_cms(usf_call *call, const usf_manifest *manifest,
-                          const usf_digest *certificate, usf_time *first_published, usf_error *err)
+/* Fails if the version has another image or was withdrawn. The CMS decides that again when it
+ * publishes; asking first spares a long upload. This is also the usf_publication_lookup for a
+ * supplier's expired certificate. */
+static usf_status check_publication(usf_call *call, const usf_manifest *manifest,
+                                    const usf_digest *certificate, usf_time *first_published,
+                                    usf_error *err)
 {
     USF_OWNED(json_t) *answer = NULL;
     json_t *question = json_pack("{ss sI ss ss}", "part", manifest->part.text, "version",
@@ -44,9 +48,9 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_er
     USF_OWNED(usf_verified_manifest) verified = {0};
     const usf_manifest *manifest = &verified.manifest;
     USF_TRY(usf_api_get(usf_call_api(call, USF_CMS), &enrolled, err, "/v1/suppliers"));
-    USF_TRY(
-        usf_supplier_verify(call, json_object_get(enrolled, "suppliers"), ask_cms, &verified, err));
-    USF_TRY(ask_cms(call, manifest, &verified.certificate, &(usf_time){0}, err));
+    USF_TRY(usf_supplier_verify(call, json_object_get(enrolled, "suppliers"), check_publication,
+                                &verified, err));
+    USF_TRY(check_publication(call, manifest, &verified.certificate, &(usf_time){0}, err));
 
     usf_stored_key key;
     USF_OWNED(usf_buf) header = {0};

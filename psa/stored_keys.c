@@ -1,4 +1,6 @@
-/* Stored keys: wrapped under a storage key, and bound by a MAC to their category, owner and id. */
+/* The stored form of a key that outlasts its round: wrapped under a storage key, and bound by a MAC
+ * to its category, owner and id. The CMS keeps it, so the token holds only a few keys whatever the
+ * size of the fleet. */
 #include "psa.h"
 
 #include <inttypes.h>

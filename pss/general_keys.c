@@ -1,4 +1,8 @@
-/* General keys sign any digest, outside rounds, for the callers that the policy names. */
+/* General keys sign any digest, outside rounds, for the roles that the policy names for each key.
+ *
+ *   POST /v1/keys/{name}/sign          signs digests as they are
+ *   POST /v1/keys/{name}/sign-content  signs the attributes of a SignedData for one digest
+ *   GET  /v1/keys/{name}               gives the key's algorithm and certificate */
 #include "pss.h"
 
 static usf_status find_general_key(usf_call *call, const char *step, const pss_key **out,
@@ -53,7 +57,8 @@ usf_status pss_sign_digests(usf_call *call, usf_error *err)
     return usf_call_answer(call, json_pack("{sO}", "signatures", signatures), err);
 }
 
-/* We build the signed attributes, so the ledger holds the digest of the content itself. */
+/* The PSS builds the signed attributes itself, so that the audit row has the digest of the content
+ * and not that of the attributes. An auditor can then find the row from the file. */
 usf_status pss_sign_content(usf_call *call, usf_error *err)
 {
     const pss_key *general = NULL;

@@ -1,3 +1,5 @@
+/* Finds the PSS's signing keys in its token, checks that each is fit for its use, and signs with
+ * them. */
 #include "pss.h"
 
 #define LEAST_RSA_BITS 3072
@@ -18,7 +20,8 @@ static EVP_PKEY *public_key_of(const pss_key *key)
     return X509_get0_pubkey(key->identity.chain.items[0]);
 }
 
-/* A key that signs any digest could forge whatever else that key signs. */
+/* No signing key may also be a Producer key of another name, the TLS key or the audit key. Whoever
+ * may use it under one name could otherwise forge what it signs under the other. */
 static usf_status refuse_shared_key(const pss *self, const pss_key *key, usf_node root,
                                     usf_node section, usf_error *err)
 {
@@ -84,7 +87,7 @@ usf_status pss_load(usf_node root, const usf_policy *policy, usf_token *token, v
     return USF_OK;
 }
 
-usf_status pss_check(usf_node root, const usf_policy *policy, usf_error *err)
+usf_status pss_check_config(usf_node root, const usf_policy *policy, usf_error *err)
 {
     void *state = NULL;
     usf_status status = pss_load(root, policy, NULL, &state, err);
@@ -104,7 +107,9 @@ usf_status pss_find_key(usf_call *call, usf_anchors anchors, const char *name, c
         if (usf_snapshot_validate(call->snapshot, anchors, &(*out)->identity.chain, USF_FOR_SIGNING,
                                   0, err) == USF_OK)
             return USF_OK;
-        /* As forbidden, it would pass for a verdict on the certificate of the round's vehicle. */
+        /* With USF_FORBIDDEN, a caller would take this for a refusal of the vehicle's certificate,
+         * and drop the order. But the fault is the Producer's, and the order must wait until it is
+         * mended. */
         if (anchors == USF_ANCHORS_PRODUCER && err->status == USF_FORBIDDEN)
             err->status = USF_REJECTED;
         return usf_within(usf_failure(err), err, "the signing key %s", name);

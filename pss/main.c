@@ -1,3 +1,10 @@
+/* The Producer Signing Service (PSS) holds the Producer's signing keys. It opens a round for a
+ * vehicle's order, or for encasing a supplier's software, and signs each of the round's materials
+ * once and in the policy's order. Outside rounds, it signs with general keys, such as one for boot
+ * images.
+ *
+ * Callers send digests, so the PSS never sees what it signs. It asks the Cryptographic Material
+ * Storage (CMS) for vehicles' certificates. */
 #include "pss.h"
 
 static const usf_route routes[] = {
@@ -20,10 +27,10 @@ static const usf_daemon pss_daemon = {
     .calls = {[USF_CMS] = true},
     .load = pss_load,
     .free = pss_free,
-    .check = pss_check,
+    .check = pss_check_config,
     .upkeep = pss_upkeep,
     .describe = pss_describe,
-    .signer = pss_signer,
+    .signer = pss_signer_at,
     .survey_sql = pss_survey_sql,
     .routes = routes,
 };

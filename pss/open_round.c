@@ -1,4 +1,7 @@
-/* A vehicle's round is opened only for a valid order from an enrolled vehicle. */
+/* POST /v1/rounds: opens a vehicle's round, for a valid order from an enrolled vehicle. The order
+ * gives the round its VIN, nonce and expiry.
+ *
+ * POST /v1/preparations: opens a preparation round, in which a supplier's software is encased. */
 #include "pss.h"
 
 #include "service/vehicle_documents.h"
@@ -72,7 +75,8 @@ usf_status pss_open_round(usf_call *call, usf_error *err)
 
     USF_OWNED(json_t) *ecus = NULL;
     USF_TRY(usf_items_to_json(&order.ecus, &ecus, err));
-    /* The database dates the order by its first entry, so that an old one changes no record. */
+    /* The database reads the order's signing time from the first entry. It needs that time so that
+     * an old order, packed late, does not overwrite what the vehicle is known to run. */
     if (document.signed_at && order.ecus.count)
         USF_TRY(
             usf_json_set(json_array_get(ecus, 0), "as_of", json_integer(document.signed_at), err));

@@ -1,8 +1,10 @@
-/* A round cannot go on with a signature whose key has been revoked since: a step happens once. */
+/* Ends a round in which a material was signed by a key that has since been revoked. A step happens
+ * only once, so the material cannot be signed again, and the vehicle would refuse the package. */
 #include "pss.h"
 
-/* Lists the materials that were signed before the last change of trust. */
-static usf_status find_doubtful(const usf_call *call, usf_buf *names, usf_error *err)
+/* Only these need a second look: a later signature's key was validated under the present trust. */
+static usf_status list_signed_before_trust_change(const usf_call *call, usf_buf *names,
+                                                  usf_error *err)
 {
     for (usf_material material = USF_MATERIAL_NONE + 1; material <= USF_MATERIAL_VUUP_URL;
          material++) {
@@ -28,7 +30,7 @@ static usf_status check_signer(const usf_call *call, usf_view stored_answer, usf
 usf_status pss_check_signers(usf_call *call, usf_error *err)
 {
     USF_OWNED(usf_buf) names = {0};
-    USF_TRY(find_doubtful(call, &names, err));
+    USF_TRY(list_signed_before_trust_change(call, &names, err));
     if (names.len == 0)
         return USF_OK;
     USF_OWNED(usf_stored_round) round = {0};

@@ -1,3 +1,5 @@
+/* GET /v1/rounds lists rounds, a page at a time. GET /v1/rounds/{nonce} shows one with its
+ * steps. */
 #include "pss.h"
 
 #include "base/text.h"

@@ -1,11 +1,17 @@
-/* Signs a round's materials: each once, in order, and with its type and round written by us. */
+/* POST /v1/rounds/{nonce}/signatures: signs digests as materials of a round, such as its software
+ * list or its package. Each material is a step, so it is signed once, and only after its
+ * predecessors.
+ *
+ * The PSS itself writes the material's type and the round into the signed attributes, so a
+ * signature cannot be used as another material or in another round. */
 #include "pss.h"
 
 #include <string.h>
 
 #define MAX_ITEMS 10
 
-/* The PSA's step that made this material, or NULL for one that is the VCM's own word. */
+/* The PSA's step that made this material and recorded its digest. NULL for a material that the
+ * caller makes, whose digest the PSS cannot check. */
 static const char *step_that_made(usf_material material)
 {
     switch (material) {
@@ -37,7 +43,8 @@ static usf_status require_recorded_digest(usf_call *call, const usf_claims *clai
     return USF_OK;
 }
 
-/* The PSA had this from the CMS, which checks it again before it publishes the file. */
+/* The PSA's step recorded the time as the CMS gave it. The CMS compares it again before it
+ * publishes the file. */
 static usf_status add_first_publication(usf_call *call, usf_claims *claims, usf_error *err)
 {
     USF_OWNED(json_t) *facts = NULL;

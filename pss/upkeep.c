@@ -1,4 +1,6 @@
-/* What the PSS does unasked: it ends expired rounds, and tells the CMS its certificates. */
+/* What the PSS does in the background: it ends expired rounds and drops their stored answers, and
+ * registers its signing certificates with the CMS. This file also gives the PSS's part of the
+ * status document. */
 #include "pss.h"
 
 #include "daemon/expiry.h"
@@ -8,7 +10,8 @@
 #define REGISTRATION_TIMEOUT_MS 1000
 #define REGISTRATION_PAUSE_MS 5000
 
-/* It reads the first entry of an index. */
+/* How long ago the oldest round that is still to be swept has expired. It is cheap enough to run
+ * often, since it reads only the first entry of an index. */
 const char pss_survey_sql[] =
     "SELECT json_build_object('sweep', json_build_object('lag_seconds', greatest(0, date_part("
     "  'epoch', now() - (SELECT expires FROM ledger.rounds WHERE NOT swept ORDER BY expires LIMIT "
@@ -29,7 +32,8 @@ static usf_status sweep(usf_call *call, usf_error *err)
     return USF_OK;
 }
 
-/* Signing does not depend on this, so a CMS that is away only puts it off. */
+/* Signing does not depend on the registration, so no failure is passed on. If the CMS is away, this
+ * tries again later; if the CMS refuses, it tries again only after a reload. */
 static void register_signers(usf_call *call, pss *self)
 {
     usf_api cms = usf_call_api(call, USF_CMS);
@@ -55,8 +59,9 @@ usf_status pss_upkeep(usf_call *call, usf_error *err)
     return USF_OK;
 }
 
-/* Every package needs all four Producer keys, and a general key serves only its own callers. */
-bool pss_signer(const void *state, size_t index, usf_credential *out)
+/* A Producer key is essential, since every package needs all four. A general key is not: without
+ * it, only its own callers fail. */
+bool pss_signer_at(const void *state, size_t index, usf_credential *out)
 {
     const pss *self = state;
     if (index >= self->keys.count)
@@ -71,7 +76,7 @@ bool pss_signer(const void *state, size_t index, usf_credential *out)
 usf_status pss_describe(const void *state, json_t *status, usf_error *err)
 {
     usf_credential it;
-    for (size_t i = 0; pss_signer(state, i, &it); i++)
+    for (size_t i = 0; pss_signer_at(state, i, &it); i++)
         USF_TRY(usf_expiry_add_certificates(status, it.use, it.chain, err));
     return USF_OK;
 }
