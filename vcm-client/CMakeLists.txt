@@ -2,12 +2,12 @@ unisuf_library(vcm
   SOURCES library/client.c library/output.c library/records.c library/sign.c library/trust.c
           library/packing/encase.c library/packing/pack.c library/packing/upload.c
           library/packing/vuup_url.c
-          library/fleet/enrol_vehicles.c library/fleet/import.c
-          library/keys/ecu_keys.c library/keys/export.c library/keys/key_status.c
-          library/keys/rewrap.c
-          library/audit/checker.c library/audit/export.c library/audit/signatures.c
-          library/audit/source_cms.c library/audit/source_files.c library/audit/trace.c
-          library/audit/verify.c
+          library/fleet/enrol_vehicles.c library/fleet/import.c library/fleet/report.c
+          library/keys/ecu_keys.c library/keys/export.c library/keys/import.c
+          library/keys/key_status.c library/keys/rewrap.c
+          library/audit/checker.c library/audit/export.c library/audit/findings.c
+          library/audit/signatures.c library/audit/source.c library/audit/source_cms.c
+          library/audit/source_files.c library/audit/trace.c library/audit/verify.c
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
@@ -22,8 +22,9 @@ set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERS
 
 unisuf_program(vcm
   SOURCES command/audit.c command/ecu_keys.c command/fleet.c command/main.c command/offline.c
-          command/records.c command/rotation.c command/software.c command/trust.c
-          command/status/diagnosis.c command/status/replicas.c command/status/status.c
+          command/records.c command/rotation.c command/software.c command/trust.c command/worker.c
+          command/status/credentials.c command/status/diagnosis.c command/status/problems.c
+          command/status/replicas.c command/status/status.c
           worker/queue.c worker/worker.c
   USES usf_cli usf_db usf_daemon usf_vcm)
 target_include_directories(unisuf-vcm PRIVATE command worker)

@@ -1,4 +1,4 @@
-/* The auditor's commands. */
+/* `unisuf-vcm audit export`, `audit verify` and `audit trace`. */
 #include "audit/audit.h"
 #include "commands.h"
 
@@ -52,7 +52,7 @@ static usf_status read_paths(const usf_cli *cli, const char *option, paths *out,
     return usf_list_push(out, NULL, err);
 }
 
-static usf_status print_verdict(const usf_cli *cli, const json_t *result, usf_error *err)
+static usf_status print_findings(const usf_cli *cli, const json_t *result, usf_error *err)
 {
     const json_t *findings = json_object_get(result, "findings");
     const json_t *unsealed = json_object_get(result, "unsealed");
@@ -97,14 +97,14 @@ static usf_status verify_trail(usf_cli *cli, usf_error *err)
 
     USF_OWNED(json_t) *result = NULL;
     unisuf_audit_evidence evidence = {checkpoints.items, archives.items, anchors.items, crls.items};
-    usf_status verdict = vcm_audit_verify(client, export, &evidence,
-                                          (vcm_reporter){vcm_report_to_cli, cli}, &result, err);
+    usf_status status = vcm_audit_verify(client, export, &evidence,
+                                         (vcm_reporter){vcm_report_to_cli, cli}, &result, err);
     if (!result)
-        return verdict;
+        return status;
     USF_TRY(usf_cli_flag(cli, "json") ? usf_cli_describe(cli, result, err)
-                                      : print_verdict(cli, result, err));
+                                      : print_findings(cli, result, err));
     usf_cli_result_is_final(cli);
-    return verdict;
+    return status;
 }
 
 const usf_command vcm_audit_verify_command = {

@@ -1,6 +1,6 @@
-/* ECUs' keys, and their way to and from the factory. */
+/* `unisuf-vcm ecu-key`: making ECUs' keys, and exchanging them with the factory. */
 #include "commands.h"
-#include "keys/export.h"
+#include "keys/keys.h"
 
 #define ALL_OPTION                                                                                 \
     {                                                                                              \

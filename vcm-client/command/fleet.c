@@ -1,4 +1,6 @@
-/* What vehicles are built with. */
+/* `unisuf-vcm fleet import` and `report add`: what vehicles are built with, and what they have
+ * installed. */
+#include "fleet/fleet.h"
 #include "commands.h"
 
 static usf_status import_fleet(usf_cli *cli, usf_error *err)
@@ -21,3 +23,22 @@ const usf_command vcm_fleet_import_command = {
     "fleet import fleet.csv",
     (const usf_option[]){{"dry-run", NULL, "check the file, and change nothing"}, {NULL}},
     import_fleet};
+
+static usf_status add_report(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(vcm) *client = NULL;
+    USF_OWNED(json_t) *done = NULL;
+    USF_TRY(vcm_open_for(cli, &client, err));
+    USF_TRY(vcm_report_file(client, usf_cli_operand(cli, 0), &done, err));
+    return usf_cli_result(cli, json_incref(done), err, "vehicle %s: %lld installed, %lld failed",
+                          usf_json_peek(done, "vin"), vcm_count(done, "installed"),
+                          vcm_count(done, "failed"));
+}
+
+const usf_command vcm_report_add_command = {
+    "report add",
+    "FILE",
+    "Record a vehicle's signed report that did not come through the gateway.",
+    "report add /media/usb/WVGZZZ5NZEW000001.report",
+    NULL,
+    add_report};

@@ -1,4 +1,5 @@
-/* The commands that list and show. */
+/* Each `list` and `show` command of unisuf-vcm, with `vehicle history` and `release vehicles`. */
+#include "records.h"
 #include "commands.h"
 
 #include "base/encoding.h"

@@ -1,4 +1,4 @@
-/* Rotating the storage key and the MAC keys. */
+/* `unisuf-vcm key status` and `key rewrap`: rotating the storage key and the MAC keys. */
 #include "commands.h"
 #include "keys/keys.h"
 

@@ -1,5 +1,7 @@
-/* encase, pack and sign. */
+/* `unisuf-vcm encase`, `pack` and `sign`. */
 #include "commands.h"
+#include "packing/packing.h"
+#include "sign.h"
 
 static usf_status encase(usf_cli *cli, usf_error *err)
 {

@@ -1,5 +1,8 @@
-/* Enrolment and revocation. */
+/* Enrolment and revocation: `unisuf-vcm supplier add` and `revoke`, `vehicle add` and `revoke`,
+ * `crl add`, and `release withdraw`. */
+#include "trust.h"
 #include "commands.h"
+#include "fleet/fleet.h"
 
 #include "base/encoding.h"
 

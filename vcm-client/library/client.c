@@ -157,3 +157,32 @@ void vcm_progress(const vcm *self, const char *format, ...)
     usf_text_sanitize(line);
     self->report(self->report_context, line);
 }
+
+void vcm_warn(const vcm *self, json_t *result, const char *format, ...)
+{
+    char text[1024];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(text, sizeof text, format, args);
+    va_end(args);
+    vcm_progress(self, "warning: %s", text);
+    if (result && !json_object_get(result, "warnings"))
+        json_object_set_new(result, "warnings", json_array());
+    json_array_append_new(json_object_get(result, "warnings"), usf_json_safe_text(text));
+}
+
+void vcm_pass_on_warnings(const vcm *self, const json_t *answer, json_t *result)
+{
+    const json_t *warnings = json_object_get(answer, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        vcm_warn(self, result, "%s", usf_json_peek(json_array_get(warnings, i), NULL));
+}
+
+json_t *vcm_slice(const json_t *array, size_t first, size_t count)
+{
+    USF_OWNED(json_t) *part = json_array();
+    for (size_t i = first; i < json_array_size(array) && i < first + count; i++)
+        if (json_array_append(part, json_array_get(array, i)) != 0)
+            return NULL;
+    return USF_TAKE(part);
+}

@@ -1,5 +1,15 @@
-/* The client's operations, as the public functions and the command both call them. Each gives its
- * result as JSON. */
+/* The client of the PSS, the PSA and the CMS: its configuration, its token, and a connection to
+ * each service for each role. VCM is the Version Control Manager, the paper's party that prepares
+ * software and assembles packages.
+ *
+ * The operations are in packing/, fleet/, keys/, audit/, records.h, sign.h and trust.h. The public
+ * functions, the commands and the worker all call those. Unless its header says otherwise, an
+ * operation:
+ *
+ *   - may be called by several threads on one client, and is safe to repeat;
+ *   - sets `*result`, which must be NULL, to JSON that the caller frees, also after a failure;
+ *   - passes a service's refusal on with its code;
+ *   - fails with USF_UNAVAILABLE if a service stays away for longer than the configured `retry`. */
 #pragma once
 
 #include "api/api.h"
@@ -7,6 +17,9 @@
 #include "token/identity.h"
 #include "unisuf/vcm.h"
 
+/* Each role has its own TLS key and certificate under `roles`, and the policy says what each may
+ * do. The paper's Producer Download Agent (PDA) and Producer Installation Agent (PIA) each make one
+ * kind of instructions. */
 typedef enum {
     VCM_AS_VCM,
     VCM_AS_PDA,
@@ -27,90 +40,54 @@ typedef struct {
 struct unisuf_vcm {
     usf_config *config;
     usf_token *token;
-    usf_trust *producer;
+    usf_trust *producer; /* The Producer's anchors, for the services and what they sign. */
     usf_http_peer peers[USF_SERVICE_COUNT];
     const char *repository_directory; /* NULL if none is configured. */
     const char *repository_url;
+    /* Whoever opens the client may set these four, before it is used or shared. `report` gets each
+     * line of progress, and may be NULL. */
     void (*report)(void *context, const char *line);
     void *report_context;
-    usf_name *request_id; /* For all calls, and made by the first if it is empty. May be NULL. */
-    /* It serves one command, and so its keys need not outlast a loss of the token. */
+    /* The id that all calls to the services carry; the first call fills it in if it is empty. May
+     * be NULL. */
+    usf_name *request_id;
+    /* The client serves one command, so its TLS keys go through libp11, whose handles do not
+     * outlast a loss of the token. */
     bool short_lived;
     pthread_mutex_t mutex; /* Guards `callers` and `config`. */
     vcm_caller callers[VCM_ROLE_COUNT];
 };
 
 typedef struct unisuf_vcm vcm;
+/* Takes NULL. No other thread may be using the client. */
 void vcm_close(vcm *self);
 USF_DEFINE_OWNED(vcm, vcm_close)
+/* Reads the configuration, and logs in to the token. It calls no service yet. */
 usf_status vcm_open(const char *config_path, vcm **out, usf_error *err);
-/* Its two halves. */
+/* The two halves of vcm_open, for a caller that can go on without the token. */
 usf_status vcm_configure(const char *config_path, vcm **out, usf_error *err);
 usf_status vcm_open_token(vcm *self, usf_error *err);
 
+/* Lends the role's connection to the service, which lasts as long as the client. The first use of a
+ * role finds its key in the token. USF_MALFORMED if the configuration lacks the role. */
 usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *out,
                    usf_error *err);
-/* How the role reaches the service, for a caller that makes connections of its own. Borrowed. */
+/* In the same way, lends the URLs, key and chain, for a caller that makes connections of its
+ * own. */
 usf_status vcm_peer(vcm *self, vcm_role role, usf_service_kind service, usf_http_peer *out,
                     usf_error *err);
 bool vcm_has_role(vcm *self, vcm_role role);
 /* The role for reading records: `operator` if the configuration has it, otherwise `auditor`. */
 vcm_role vcm_reading_role(vcm *self);
+
+/* Gives `report` one line, made safe for a terminal. */
 void vcm_progress(const vcm *self, const char *format, ...) USF_PRINTF(2, 3);
+/* For what has succeeded, but probably not as the user meant. Reports the warning as progress, and
+ * adds it to the `warnings` of `result`, which may be NULL. */
+void vcm_warn(const vcm *self, json_t *result, const char *format, ...) USF_PRINTF(3, 4);
+/* The same for each of the `warnings` of a service's answer. */
+void vcm_pass_on_warnings(const vcm *self, const json_t *answer, json_t *result);
 
-usf_status vcm_encase(vcm *self, const char *image_path, const char *manifest_path,
-                      const char *copy_path, json_t **result, usf_error *err);
-usf_status vcm_pack(vcm *self, usf_view order, usf_buf *package, json_t **result, usf_error *err);
-usf_status vcm_pack_file(vcm *self, const char *order_path, const char *package_path,
-                         json_t **result, usf_error *err);
-/* Appends the signed VUUP URL of a round's package. */
-usf_status vcm_sign_url(vcm *self, const usf_id *round, const char *url, usf_view package,
-                        usf_buf *envelope, usf_error *err);
-/* `result` may be NULL. */
-usf_status vcm_report(vcm *self, usf_view report, json_t **result, usf_error *err);
-usf_status vcm_report_file(vcm *self, const char *path, json_t **result, usf_error *err);
-usf_status vcm_sign(vcm *self, const char *key, const char *path, const char *signature_path,
-                    bool attach, json_t **result, usf_error *err);
-
-usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate_path,
-                            const char *const *patterns, json_t **result, usf_error *err);
-usf_status vcm_supplier_revoke(vcm *self, const char *name, const char *fingerprint,
-                               json_t **result, usf_error *err);
-usf_status vcm_vehicle_add(vcm *self, const char *const *paths, bool replace, json_t **result,
-                           usf_error *err);
-usf_status vcm_vehicle_revoke(vcm *self, const char *vin, json_t **result, usf_error *err);
-usf_status vcm_crl_add(vcm *self, const char *crl_path, const char *chain_path, json_t **result,
-                       usf_error *err);
-usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, json_t **result,
-                                usf_error *err);
-usf_status vcm_fleet_import(vcm *self, const char *path, bool dry_run, json_t **result,
-                            usf_error *err);
-
-typedef struct {
-    const char *const *vins;  /* NULL for every vehicle with a fleet record. */
-    const char *category;     /* NULL for the unlock keys. */
-    bool generate;            /* Fill the gaps, and export only what is new. */
-    const char *station_path; /* These two are NULL if nothing is exported. */
-    const char *output_path;
-} vcm_ecu_key_job;
-
-usf_status vcm_ecu_keys(vcm *self, const vcm_ecu_key_job *job, json_t **result, usf_error *err);
-/* At most `count` entries of the array, from `first`. NULL if memory runs out. */
+/* A new array with at most `count` entries from `first` on, for sending a long list in several
+ * requests. NULL if memory runs out. */
 json_t *vcm_slice(const json_t *array, size_t first, size_t count);
-
-typedef struct {
-    unisuf_records kind;
-    const char *vin; /* These narrow the list, where the kind has them. Each may be NULL. */
-    const char *part;
-    const char *state;
-    usf_status (*visit)(void *context, const json_t *page, usf_error *err);
-    void *context;
-} vcm_listing;
-
-usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err);
-/* These two take no `kind`: the history of `vin`, and the ECUs that run a version of `part`. */
-usf_status vcm_list_history(vcm *self, const vcm_listing *listing, usf_error *err);
-usf_status vcm_list_installations(vcm *self, const vcm_listing *listing, int64_t version,
-                                  usf_error *err);
-usf_status vcm_show(vcm *self, unisuf_records kind, const char *id, json_t **result,
-                    usf_error *err);

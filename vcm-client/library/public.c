@@ -1,8 +1,12 @@
 /* The exported functions: each turns an operation's outcome into the public types. */
 #include "public.h"
 
-#include "keys/export.h"
+#include "fleet/fleet.h"
 #include "keys/keys.h"
+#include "packing/packing.h"
+#include "records.h"
+#include "sign.h"
+#include "trust.h"
 
 #include "format/inspect.h"
 
@@ -14,7 +18,8 @@ static_assert((int)UNISUF_UNAVAILABLE == (int)USF_UNAVAILABLE &&
                   (int)UNISUF_INTERNAL == (int)USF_INTERNAL,
               "the two statuses have the same values");
 
-unisuf_status deliver(usf_status status, outcome *o, char **result, unisuf_error *error)
+unisuf_status vcm_return_outcome(usf_status status, vcm_outcome *o, char **result,
+                                 unisuf_error *error)
 {
     USF_OWNED(json_t) *value = o->result;
     USF_OWNED(usf_buf) text = {0};
@@ -27,7 +32,8 @@ unisuf_status deliver(usf_status status, outcome *o, char **result, unisuf_error
     return (unisuf_status)status;
 }
 
-/* A flag from a later release must not be taken for none. */
+/* A program built against a later release may pass a flag that this one does not know. Ignoring it
+ * would do something other than what was asked. */
 static usf_status check_flags(unsigned flags, unsigned known, usf_error *err)
 {
     return flags & ~known
@@ -47,12 +53,13 @@ void unisuf_free(void *memory)
 
 unisuf_status unisuf_vcm_open(const char *config_path, unisuf_vcm **client, unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     const char *path = config_path ? config_path : secure_getenv("UNISUF_CONFIG");
     *client = NULL;
-    return deliver(path ? vcm_open(path, client, &o.err)
-                        : usf_fail(&o.err, USF_MALFORMED, "usage", "UNISUF_CONFIG is not set"),
-                   &o, NULL, error);
+    return vcm_return_outcome(
+        path ? vcm_open(path, client, &o.err)
+             : usf_fail(&o.err, USF_MALFORMED, "usage", "UNISUF_CONFIG is not set"),
+        &o, NULL, error);
 }
 
 void unisuf_vcm_close(unisuf_vcm *client)
@@ -71,20 +78,21 @@ unisuf_status unisuf_vcm_encase(unisuf_vcm *client, const char *image_path,
                                 const char *manifest_path, const char *copy_path, char **result,
                                 unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_encase(client, image_path, manifest_path, copy_path, &o.result, &o.err), &o,
-                   result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(
+        vcm_encase(client, image_path, manifest_path, copy_path, &o.result, &o.err), &o, result,
+        error);
 }
 
 unisuf_status unisuf_vcm_pack(unisuf_vcm *client, const void *order, size_t order_size,
                               unsigned char **package, size_t *package_size, char **result,
                               unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     USF_OWNED(usf_buf) made = {0};
-    unisuf_status status =
-        deliver(vcm_pack(client, (usf_view){order, order_size}, &made, &o.result, &o.err), &o,
-                result, error);
+    unisuf_status status = vcm_return_outcome(
+        vcm_pack(client, (usf_view){order, order_size}, &made, &o.result, &o.err), &o, result,
+        error);
     *package_size = status == UNISUF_OK ? made.len : 0;
     *package = status == UNISUF_OK ? usf_buf_take(&made).data : NULL;
     return status;
@@ -93,42 +101,42 @@ unisuf_status unisuf_vcm_pack(unisuf_vcm *client, const void *order, size_t orde
 unisuf_status unisuf_vcm_pack_file(unisuf_vcm *client, const char *order_path,
                                    const char *package_path, char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_pack_file(client, order_path, package_path, &o.result, &o.err), &o, result,
-                   error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_pack_file(client, order_path, package_path, &o.result, &o.err),
+                              &o, result, error);
 }
 
 unisuf_status unisuf_vcm_report_add(unisuf_vcm *client, const void *report, size_t report_size,
                                     char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_report(client, (usf_view){report, report_size}, &o.result, &o.err), &o,
-                   result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(
+        vcm_report(client, (usf_view){report, report_size}, &o.result, &o.err), &o, result, error);
 }
 
 unisuf_status unisuf_vcm_release_withdraw(unisuf_vcm *client, const char *part, long long version,
                                           char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_release_withdraw(client, part, version, &o.result, &o.err), &o, result,
-                   error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_release_withdraw(client, part, version, &o.result, &o.err), &o,
+                              result, error);
 }
 
 unisuf_status unisuf_vcm_sign(unisuf_vcm *client, const char *key, const char *path,
                               const char *signature_path, unsigned flags, char **result,
                               unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     usf_status status = check_flags(flags, UNISUF_ATTACH, &o.err);
     if (status == USF_OK)
         status = vcm_sign(client, key, path, signature_path, flags != 0, &o.result, &o.err);
-    return deliver(status, &o, result, error);
+    return vcm_return_outcome(status, &o, result, error);
 }
 
 unisuf_status unisuf_inspect(const char *path, char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(usf_inspect_file(path, &o.result, &o.err), &o, result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(usf_inspect_file(path, &o.result, &o.err), &o, result, error);
 }
 
 unisuf_status unisuf_vcm_supplier_add(unisuf_vcm *client, const char *name,
@@ -136,8 +144,8 @@ unisuf_status unisuf_vcm_supplier_add(unisuf_vcm *client, const char *name,
                                       const char *const *part_patterns, char **result,
                                       unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(
+    vcm_outcome o = {0};
+    return vcm_return_outcome(
         vcm_supplier_add(client, name, certificate_path, part_patterns, &o.result, &o.err), &o,
         result, error);
 }
@@ -146,51 +154,53 @@ unisuf_status unisuf_vcm_supplier_revoke(unisuf_vcm *client, const char *name,
                                          const char *fingerprint, char **result,
                                          unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_supplier_revoke(client, name, fingerprint, &o.result, &o.err), &o, result,
-                   error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_supplier_revoke(client, name, fingerprint, &o.result, &o.err), &o,
+                              result, error);
 }
 
 unisuf_status unisuf_vcm_vehicle_add(unisuf_vcm *client, const char *const *certificate_paths,
                                      unsigned flags, char **result, unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     usf_status status = check_flags(flags, UNISUF_REPLACE, &o.err);
     if (status == USF_OK)
         status = vcm_vehicle_add(client, certificate_paths, flags != 0, &o.result, &o.err);
-    return deliver(status, &o, result, error);
+    return vcm_return_outcome(status, &o, result, error);
 }
 
 unisuf_status unisuf_vcm_vehicle_revoke(unisuf_vcm *client, const char *vin, char **result,
                                         unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_vehicle_revoke(client, vin, &o.result, &o.err), &o, result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_vehicle_revoke(client, vin, &o.result, &o.err), &o, result,
+                              error);
 }
 
 unisuf_status unisuf_vcm_crl_add(unisuf_vcm *client, const char *crl_path, const char *chain_path,
                                  char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_crl_add(client, crl_path, chain_path, &o.result, &o.err), &o, result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_crl_add(client, crl_path, chain_path, &o.result, &o.err), &o,
+                              result, error);
 }
 
 unisuf_status unisuf_vcm_fleet_import(unisuf_vcm *client, const char *csv_path, unsigned flags,
                                       char **result, unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     usf_status status = check_flags(flags, UNISUF_DRY_RUN, &o.err);
     if (status == USF_OK)
         status = vcm_fleet_import(client, csv_path, flags != 0, &o.result, &o.err);
-    return deliver(status, &o, result, error);
+    return vcm_return_outcome(status, &o, result, error);
 }
 
 unisuf_status unisuf_vcm_ecu_key_generate(unisuf_vcm *client, const char *const *vins,
                                           const char *category, char **result, unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     vcm_ecu_key_job job = {vins, category, true};
-    return deliver(vcm_ecu_keys(client, &job, &o.result, &o.err), &o, result, error);
+    return vcm_return_outcome(vcm_ecu_keys(client, &job, &o.result, &o.err), &o, result, error);
 }
 
 unisuf_status unisuf_vcm_ecu_key_export(unisuf_vcm *client, const char *const *vins,
@@ -198,42 +208,42 @@ unisuf_status unisuf_vcm_ecu_key_export(unisuf_vcm *client, const char *const *v
                                         const char *output_path, unsigned flags, char **result,
                                         unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     vcm_ecu_key_job job = {vins, category, flags != 0, station_path, output_path};
     usf_status status = check_flags(flags, UNISUF_GENERATE, &o.err);
     if (status == USF_OK)
         status = vcm_ecu_keys(client, &job, &o.result, &o.err);
-    return deliver(status, &o, result, error);
+    return vcm_return_outcome(status, &o, result, error);
 }
 
 unisuf_status unisuf_vcm_ecu_key_import(unisuf_vcm *client, const char *path, unsigned flags,
                                         char **result, unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     usf_status status = check_flags(flags, UNISUF_REPLACE, &o.err);
     if (status == USF_OK)
         status = vcm_ecu_key_import(client, path, flags != 0, &o.result, &o.err);
-    return deliver(status, &o, result, error);
+    return vcm_return_outcome(status, &o, result, error);
 }
 
 unisuf_status unisuf_vcm_key_status(unisuf_vcm *client, char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_key_status(client, &o.result, &o.err), &o, result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_key_status(client, &o.result, &o.err), &o, result, error);
 }
 
 unisuf_status unisuf_vcm_key_rewrap(unisuf_vcm *client, char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_key_rewrap(client, &o.result, &o.err), &o, result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_key_rewrap(client, &o.result, &o.err), &o, result, error);
 }
 
 unisuf_status unisuf_vcm_ecu_key_certificate(unisuf_vcm *client, const char *output_path,
                                              char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_ecu_key_certificate(client, output_path, &o.result, &o.err), &o, result,
-                   error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_ecu_key_certificate(client, output_path, &o.result, &o.err), &o,
+                              result, error);
 }
 
 typedef struct {
@@ -259,38 +269,38 @@ unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
                               int (*visit)(void *context, const char *record), void *context,
                               unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     visitor self = {visit, context};
     usf_status status =
         vcm_list(client, &(vcm_listing){kind, .visit = visit_page, .context = &self}, &o.err);
-    return deliver(self.stopped ? USF_OK : status, &o, NULL, error);
+    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
 }
 
 unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,
                                          int (*visit)(void *context, const char *record),
                                          void *context, unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     visitor self = {visit, context};
     vcm_listing listing = {.vin = vin, .visit = visit_page, .context = &self};
     usf_status status = vcm_list_history(client, &listing, &o.err);
-    return deliver(self.stopped ? USF_OK : status, &o, NULL, error);
+    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
 }
 
 unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, long long version,
                                           int (*visit)(void *context, const char *record),
                                           void *context, unisuf_error *error)
 {
-    outcome o = {0};
+    vcm_outcome o = {0};
     visitor self = {visit, context};
     vcm_listing listing = {.part = part, .visit = visit_page, .context = &self};
     usf_status status = vcm_list_installations(client, &listing, version, &o.err);
-    return deliver(self.stopped ? USF_OK : status, &o, NULL, error);
+    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
 }
 
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
                               char **result, unisuf_error *error)
 {
-    outcome o = {0};
-    return deliver(vcm_show(client, kind, id, &o.result, &o.err), &o, result, error);
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_show(client, kind, id, &o.result, &o.err), &o, result, error);
 }

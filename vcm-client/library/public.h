@@ -1,12 +1,15 @@
-/* What the files of exported functions share. */
+/* What public.c and public_audit.c share, which define the functions of unisuf/vcm.h. */
 #pragma once
 
 #include "client.h"
 
+/* What an operation has filled in. Start it zeroed. */
 typedef struct {
     json_t *result;
     usf_error err;
-} outcome;
+} vcm_outcome;
 
-/* Hands the caller the result or the error, and releases the result. */
-unisuf_status deliver(usf_status status, outcome *o, char **result, unisuf_error *error);
+/* Turns an operation's outcome into the public types, and frees `o->result`. On success `*result`
+ * is the JSON as text; on failure it is NULL, and `error` is filled in. Either may be NULL. */
+unisuf_status vcm_return_outcome(usf_status status, vcm_outcome *o, char **result,
+                                 unisuf_error *error);

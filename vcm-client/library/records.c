@@ -1,5 +1,4 @@
-/* Lists and shows what the services keep. */
-#include "output.h"
+#include "records.h"
 
 #include <string.h>
 
@@ -23,7 +22,7 @@ static usf_status find_service(vcm *self, unisuf_records kind, usf_api *out, usf
     return vcm_api(self, vcm_reading_role(self), kinds[kind].service, out, err);
 }
 
-/* A name needs no escaping in a URL. */
+/* The value must be a valid name, which needs no escaping in a URL. */
 static usf_status add_filter(usf_buf *query, const char *key, const char *value, usf_error *err)
 {
     usf_name checked;

@@ -1,4 +1,5 @@
-/* SignedData from a general key. Only the file's digest goes to the PSS. */
+/* Only the file's digest goes to the PSS; the SignedData is put together here. */
+#include "sign.h"
 #include "output.h"
 
 #include "api/pss.h"
@@ -18,9 +19,10 @@ static usf_status read_content(const char *path, usf_buf *content, usf_digest *d
     return usf_sha256(usf_buf_view(content), digest, err);
 }
 
-/* A pipe does not say which file it carries, but the digest does. */
-static usf_status spare_piped_input(const char *path, const usf_digest *digest,
-                                    const char *signature_path, usf_error *err)
+/* An input that comes through a pipe has no path to compare with the output's. But if the output
+ * file has the digest of what was read, it is that input. */
+static usf_status refuse_overwriting_piped_input(const char *path, const usf_digest *digest,
+                                                 const char *signature_path, usf_error *err)
 {
     struct stat about;
     usf_digest present;
@@ -33,8 +35,10 @@ static usf_status spare_piped_input(const char *path, const usf_digest *digest,
                       path);
 }
 
-/* Other tools verify as of today, so the signature is good only while its whole chain is. */
-static usf_status state_end(const vcm *self, const usf_certs *chain, json_t *result, usf_error *err)
+/* Other tools validate the chain as of the day on which they run, so the signature is good only
+ * until the first of its certificates ends. */
+static usf_status add_valid_until(const vcm *self, const usf_certs *chain, json_t *result,
+                                  usf_error *err)
 {
     const usf_cert *first = usf_certs_first_to_end(chain);
     usf_time_text end = usf_time_format(usf_cert_not_after(first));
@@ -58,7 +62,7 @@ usf_status vcm_sign(vcm *self, const char *key, const char *path, const char *si
     USF_TRY(attach ? read_content(path, &content, &digest, err)
                    : usf_file_digest(path, &digest, &size, err));
     USF_TRY(vcm_output_open(self, signature_path, VCM_INPUTS(path), 0644, &output, err));
-    USF_TRY(spare_piped_input(path, &digest, signature_path, err));
+    USF_TRY(refuse_overwriting_piped_input(path, &digest, signature_path, err));
 
     usf_api pss;
     USF_OWNED(usf_signature) signature = {0};
@@ -77,5 +81,5 @@ usf_status vcm_sign(vcm *self, const char *key, const char *path, const char *si
                           err));
     if ((attach ? content.len : size) == 0)
         vcm_warn(self, *result, "%s is empty, so the signature covers nothing", path);
-    return state_end(self, &signature.chain, *result, err);
+    return add_valid_until(self, &signature.chain, *result, err);
 }

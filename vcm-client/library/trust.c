@@ -1,5 +1,4 @@
-/* The operator's changes of trust that are one request each. */
-#include "output.h"
+#include "trust.h"
 
 #include <inttypes.h>
 

@@ -7,8 +7,9 @@
 
 #define PURGE_SIZE 500
 
-/* The next attempt is put off before this one begins, so that a job which fails, hangs or crashes
- * its worker goes behind the others. Losing this in a crash costs nothing, so it is not synced. */
+/* Sets the time of the next attempt before this attempt begins, so that a job which fails, hangs or
+ * crashes its worker goes behind the others. Losing that time in a crash does no harm, so the
+ * commit does not wait for the disk. */
 static const char claim_sql[] =
     "UPDATE gateway.queue"
     "   SET due = now() + least(2 ^ least(attempts, 5), 30) * interval '1 s',"
@@ -18,16 +19,18 @@ static const char claim_sql[] =
     " RETURNING id, set_config('synchronous_commit', 'off', true)";
 static const char hold_sql[] = "SELECT kind, vin, nonce, signed, request FROM gateway.queue"
                                " WHERE id = $1 AND state = 'queued' FOR UPDATE SKIP LOCKED";
-/* Only the commit is left, so a link that goes silent now need not hold the job for a minute. */
+/* Only the commit is left to do. So if the connection goes silent at this point, the database may
+ * release the job after 10 s, and need not wait for the usual timeout. */
 #define ABOUT_TO_COMMIT " RETURNING set_config('idle_in_transaction_session_timeout', '10s', true)"
 static const char finish_sql[] =
     "WITH stored AS (INSERT INTO gateway.packages SELECT $1, $2, $3 WHERE $4)"
     "UPDATE gateway.queue SET state = 'ready', signed = NULL WHERE id = $1" ABOUT_TO_COMMIT;
-/* The expiry of a failed order may be the very thing that was refused. */
+/* An order may have been refused because its expiry is too far off, so a failed job is kept for a
+ * week at most. */
 static const char fail_sql[] =
     "UPDATE gateway.queue SET state = 'failed', signed = NULL, code = $2, detail = $3,"
     "       expires = least(expires, now() + interval '7 days') WHERE id = $1" ABOUT_TO_COMMIT;
-static const char hasten_sql[] =
+static const char make_due_sql[] =
     "UPDATE gateway.queue SET due = now() WHERE id IN (SELECT id FROM gateway.queue"
     "  WHERE state = 'queued' AND due > now() FOR UPDATE SKIP LOCKED)";
 /* A report that is still queued is kept, however old it is. */
@@ -45,9 +48,9 @@ usf_status queue_connect(usf_db *db, usf_conn **out, usf_error *err)
     return USF_OK;
 }
 
-usf_status queue_hasten(usf_conn *conn, usf_error *err)
+usf_status queue_make_all_due(usf_conn *conn, usf_error *err)
 {
-    return usf_conn_query(conn, hasten_sql, USF_NO_PARAMS, NULL, err);
+    return usf_conn_query(conn, make_due_sql, USF_NO_PARAMS, NULL, err);
 }
 
 usf_status queue_purge(usf_conn *conn, bool *more, usf_error *err)

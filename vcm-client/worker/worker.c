@@ -1,41 +1,43 @@
-/* unisuf-vcm work: the paper's Order Agent. Every step of a round gives the same bytes again, so a
- * worker that takes over an order makes the package that the first would have made. */
-#include "commands.h"
+/* Every step of a round gives the same bytes when it is repeated. So a worker that takes over an
+ * order from one that died makes the same package, and keeps no state of its own. */
+#include "worker.h"
+
+#include "fleet/fleet.h"
+#include "packing/packing.h"
+#include "queue.h"
 
 #include "base/log.h"
 #include "base/refusals.h"
 #include "daemon/process.h"
 #include "format/documents/documents.h"
 #include "format/envelope/signed.h"
-#include "queue.h"
 
-#include <inttypes.h>
 #include <string.h>
 
-/* A dead worker's job, or one that was put back, comes with no notification. */
+/* The queue is polled as well as listened to, since no notification comes for a job that was put
+ * back, or whose worker died. */
 #define POLL_MS 500
 #define PURGE_PAUSE_MS 60000
 
 typedef struct {
     vcm *client;
+    worker_totals *totals;
     usf_db *db;
     const char *gateway_url;
     bool once;
-    usf_name request_id; /* That of the job at hand. */
+    usf_name request_id; /* The current job's, which all calls to the services carry. */
     int64_t next_purge_ms;
-    int64_t packed;
-    int64_t recorded;
-    int64_t failed;
-    usf_error unfinished; /* Why a job was last put back. */
 } worker;
 
 static void worker_cleanup(worker *self)
 {
     usf_db_close(self->db);
-    vcm_close(self->client);
+    self->client->request_id = NULL;
 }
 
-/* An order waits for a fault of ours to be mended, but not past its own end. */
+/* An order that fails through a fault of the Producer's stays in the queue until that is mended.
+ * Once the order has expired, this turns the problem into a final refusal, so that it does not stay
+ * for ever. */
 static void refuse_if_expired(const queue_job *job, usf_error *problem)
 {
     USF_OWNED(usf_signed) *document = NULL;
@@ -89,21 +91,21 @@ static usf_status do_job(worker *self, usf_conn *conn, const queue_job *job, usf
         refuse_if_expired(job, &problem);
     if (status == USF_OK) {
         USF_TRY(queue_finish(conn, job, usf_buf_view(&vuup_url), usf_buf_view(&vuup), err));
-        ++*(job->is_order ? &self->packed : &self->recorded);
+        ++*(job->is_order ? &self->totals->packed : &self->totals->recorded);
         log_job(job, USF_LOG_INFO, "done", NULL);
     } else if (usf_error_class(&problem) == USF_VERDICT) {
         USF_TRY(queue_fail(conn, job, &problem, err));
-        self->failed++;
+        self->totals->failed++;
         log_job(job, USF_LOG_WARNING, "failed", &problem);
     } else {
         USF_TRY(queue_put_back(conn, err));
-        self->unfinished = problem;
+        self->totals->unfinished = problem;
         log_job(job, USF_LOG_ERROR, "put-back", &problem);
     }
     return USF_OK;
 }
 
-static usf_status keep_house(worker *self, usf_conn *conn, usf_error *err)
+static usf_status do_upkeep(worker *self, usf_conn *conn, usf_error *err)
 {
     if (usf_clock_ms() < self->next_purge_ms)
         return USF_OK;
@@ -120,22 +122,23 @@ static usf_status serve(worker *self, usf_error *err)
     USF_OWNED(usf_conn) *conn = NULL;
     USF_TRY(queue_connect(self->db, &conn, err));
     if (self->once)
-        USF_TRY(queue_hasten(conn, err));
+        USF_TRY(queue_make_all_due(conn, err));
     while (!usf_process_await_stop(0)) {
         USF_OWNED(queue_job) job = {0};
-        USF_TRY(keep_house(self, conn, err));
+        USF_TRY(do_upkeep(self, conn, err));
         USF_TRY(queue_take(conn, &job, err));
         usf_process_report(NULL);
         if (job.rows)
             USF_TRY(do_job(self, conn, &job, err));
-        if (self->once && (!job.rows || self->unfinished.status == USF_UNAVAILABLE))
+        if (self->once && (!job.rows || self->totals->unfinished.status == USF_UNAVAILABLE))
             break;
         USF_TRY(usf_conn_await_notification(conn, job.rows ? 0 : POLL_MS, err));
     }
     return USF_OK;
 }
 
-/* Outlasts a database that is away; any other fault of the database will not pass by itself. */
+/* Connects again for as long as the database or the token is away. Any other failure will not pass
+ * by itself, and ends the worker. */
 static usf_status serve_until_stopped(worker *self, usf_error *err)
 {
     for (;;) {
@@ -160,62 +163,24 @@ static usf_status configure(worker *self, usf_error *err)
     USF_TRY(usf_node_text(gateway, &self->gateway_url, err));
     if (strncmp(self->gateway_url, "https://", strlen("https://")) != 0)
         return usf_node_fail(gateway, err, "expected the https:// URL that vehicles call");
-    /* A role's key that is missing is found now, and not by the first order. */
+    /* Loads the keys of the three roles that packing needs, so that a missing one stops the start
+     * and not the first order. */
     for (vcm_role role = VCM_AS_VCM; role <= VCM_AS_PIA; role++)
         USF_TRY(vcm_api(self->client, role, USF_PSS, &(usf_api){0}, err));
     return usf_node_within(queue, usf_db_open(connect, 1, &self->db, err), err);
 }
 
-static usf_status work(usf_cli *cli, usf_error *err)
+usf_status worker_run(vcm *client, bool once, worker_totals *totals, usf_error *err)
 {
-    USF_OWNED(worker) self = {.once = usf_cli_flag(cli, "once")};
-    USF_TRY(usf_process_prepare("unisuf-vcm", err));
-    USF_TRY(vcm_open_for(cli, &self.client, err));
-    self.client->request_id = &self.request_id;
-    self.client->short_lived = false;
+    USF_OWNED(worker) self = {client, totals, .once = once};
+    client->request_id = &self.request_id;
+    client->short_lived = false;
     USF_TRY(configure(&self, err));
-    /* A worker that stays outlasts a call that hangs, as a daemon does. */
-    if (!self.once)
+    /* A command ends itself when a call to the token hangs. A worker that keeps running must
+     * outlast that, as the services do. */
+    if (!once)
         usf_token_watch(NULL);
     USF_TRY(usf_process_attend(err));
     usf_log(USF_LOG_INFO, "started", json_pack("{ss}", "version", USF_VERSION));
-    USF_TRY(serve_until_stopped(&self, err));
-    USF_TRY(usf_cli_result(
-        cli,
-        json_pack("{sI sI sI}", "packed", (json_int_t)self.packed, "recorded",
-                  (json_int_t)self.recorded, "failed", (json_int_t)self.failed),
-        err, "orders packed: %" PRId64 "; reports recorded: %" PRId64 "; refused: %" PRId64,
-        self.packed, self.recorded, self.failed));
-    if (!self.once || self.unfinished.status == USF_OK)
-        return USF_OK;
-    *err = self.unfinished;
-    return usf_within(usf_failure(err), err, "work is left in the queue");
+    return serve_until_stopped(&self, err);
 }
-
-const usf_command vcm_work_command = {
-    "work",
-    "",
-    "Pack the orders, and record the reports, that the gateway has queued.\n"
-    "It runs until SIGTERM or SIGINT. Any number of workers may share the queue.",
-    "work --once",
-    (const usf_option[]){{"once", NULL, "stop when the queue is empty"}, {NULL}},
-    work};
-
-static usf_status add_report(usf_cli *cli, usf_error *err)
-{
-    USF_OWNED(vcm) *client = NULL;
-    USF_OWNED(json_t) *done = NULL;
-    USF_TRY(vcm_open_for(cli, &client, err));
-    USF_TRY(vcm_report_file(client, usf_cli_operand(cli, 0), &done, err));
-    return usf_cli_result(cli, json_incref(done), err, "vehicle %s: %lld installed, %lld failed",
-                          usf_json_peek(done, "vin"), vcm_count(done, "installed"),
-                          vcm_count(done, "failed"));
-}
-
-const usf_command vcm_report_add_command = {
-    "report add",
-    "FILE",
-    "Record a vehicle's signed report that did not come through the gateway.",
-    "report add /media/usb/WVGZZZ5NZEW000001.report",
-    NULL,
-    add_report};

@@ -1,30 +1,13 @@
-/* From what replicas say of themselves to problems, each with its next step. */
+/* Finds the problems in a status document, which `Status` in schema/openapi.yaml describes. Each
+ * function sets `where` and `worst_here` anew, and fails only if memory runs out. */
 #pragma once
 
+#include "status/problems.h"
 #include "status/replicas.h"
 
-typedef enum {
-    FINE,
-    WARNING,  /* It works, and needs a person before long. */
-    CRITICAL, /* Something fails now. */
-} severity;
-
-const char *severity_name(severity level);
-
-typedef struct {
-    json_t *problems; /* An array. One that several replicas share is listed once. */
-    severity worst;
-    bool unavailable; /* A process, a token or the database is away. */
-    /* Of the replica at hand. */
-    char where[320];
-    severity worst_here;
-    const json_t *first_policy;
-} diagnosis;
-
-void diagnosis_cleanup(diagnosis *self);
-
-/* Each sets `worst_here` anew. */
-usf_status diagnose_replica(diagnosis *self, const replica *it, usf_error *err);
-/* `status` lists this host's certificates. `failure` is why it cannot call, if it cannot. */
-usf_status diagnose_this_host(diagnosis *self, const json_t *status, const usf_error *failure,
+/* For a replica that was asked, whether or not it answered. It must outlive `self`. */
+usf_status diagnose_replica(problems *self, const replica *it, usf_error *err);
+/* For the host that runs the command. `status` lists its certificates and weak keys. `failure` says
+ * why it cannot call the services, or has the status USF_OK. */
+usf_status diagnose_this_host(problems *self, const json_t *status, const usf_error *failure,
                               usf_error *err);

@@ -97,7 +97,7 @@ usf_status replicas_ask(replicas *all, usf_error *err)
     return USF_OK;
 }
 
-bool replicas_repeat(const replicas *all, size_t index)
+bool replicas_is_duplicate(const replicas *all, size_t index)
 {
     const json_t *instance = json_object_get(all->items[index].status, "instance");
     for (size_t i = 0; i < index; i++)

@@ -1,4 +1,6 @@
-/* Asks each configured replica for its status document. */
+/* Asks each configured replica for its status document. A replica is one running process of a
+ * service or of the gateway. It may be listed under `services`, where clients call it, and under
+ * `monitors`, with its monitoring address. */
 #pragma once
 
 #include "client.h"
@@ -15,12 +17,14 @@ typedef struct {
 typedef USF_LIST(replica) replicas;
 void replicas_cleanup(replicas *all);
 
-/* Adds this service's URLs under `services`, to be called with a role's key. */
+/* Adds each of the peer's URLs, to be called with the peer's key. What the peer points to must
+ * outlive `all`. */
 usf_status replicas_add_service(replicas *all, const usf_http_peer *peer, usf_error *err);
-/* Adds its URLs under `monitors`. */
+/* Adds the service's URLs under `monitors`, which need no key. */
 usf_status replicas_add_monitors(replicas *all, usf_node monitors, const char *service,
                                  usf_error *err);
-/* Asks all at once, each for five seconds and with no retry. */
+/* Asks all at once, each for five seconds and with no retry. A replica that gives no status is no
+ * failure here. */
 usf_status replicas_ask(replicas *all, usf_error *err);
-/* Whether an earlier entry reached the same process. */
-bool replicas_repeat(const replicas *all, size_t index);
+/* Whether an earlier entry has reached the same process, by another of its addresses. */
+bool replicas_is_duplicate(const replicas *all, size_t index);

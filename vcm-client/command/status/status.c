@@ -9,7 +9,8 @@
 
 static const char *const services[] = {"pss", "psa", "cms", "gateway"};
 
-/* Roles' certificates are in no service's status, and a worker stops when its own expire. */
+/* Adds the certificates of this host's roles. No service's status has them, and a worker cannot
+ * pack once they expire. */
 static usf_status describe_this_host(vcm *client, json_t *status, usf_error *err)
 {
     usf_node roles = usf_node_get(usf_config_root(client->config), "roles");
@@ -34,7 +35,7 @@ static usf_status make_peers(vcm *client, usf_http_peer *peers, usf_error *err)
     USF_TRY(vcm_open_token(client, err));
     for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)
         USF_TRY(vcm_peer(client, role, kind, &peers[kind], err));
-    /* Finding the other roles' keys shows whether they are weak. */
+    /* The token notes a weak key when that is looked up, so look up the other roles' keys too. */
     for (vcm_role other = 0; other < VCM_ROLE_COUNT; other++)
         if (vcm_has_role(client, other))
             (void)vcm_peer(client, other, USF_PSS, &(usf_http_peer){0}, &(usf_error){0});
@@ -66,13 +67,13 @@ static const char *up_or_down(const json_t *status, const char *member)
     return !status ? NULL : up ? "up" : "down";
 }
 
-static usf_status add_rows(const replicas *all, const char *service, diagnosis *found, json_t *rows,
+static usf_status add_rows(const replicas *all, const char *service, problems *found, json_t *rows,
                            usf_error *err)
 {
     size_t before = json_array_size(rows);
     for (size_t i = 0; i < all->count; i++) {
         const replica *it = &all->items[i];
-        if (strcmp(it->service, service) != 0 || replicas_repeat(all, i))
+        if (strcmp(it->service, service) != 0 || replicas_is_duplicate(all, i))
             continue;
         USF_TRY(diagnose_replica(found, it, err));
         USF_TRY(usf_json_push(
@@ -88,7 +89,7 @@ static usf_status add_rows(const replicas *all, const char *service, diagnosis *
     return usf_json_push(rows, json_pack("{ss ss}", "service", service, "state", "unchecked"), err);
 }
 
-/* Every text in a problem was made safe for a terminal. */
+/* This may print directly, since every text in a problem has been made safe for a terminal. */
 static void print_problem(const json_t *problem)
 {
     printf("\n%s: %s\n", usf_json_peek(problem, "severity"), usf_json_peek(problem, "message"));
@@ -98,19 +99,19 @@ static void print_problem(const json_t *problem)
     printf("  hint: %s\n", usf_json_peek(problem, "hint"));
 }
 
-static usf_status print(usf_cli *cli, json_t *rows, const diagnosis *found, usf_error *err)
+static usf_status print(usf_cli *cli, json_t *rows, const problems *found, usf_error *err)
 {
     static const char *const columns[] = {"service",  "url",     "state", "token",
                                           "database", "version", NULL};
     if (usf_cli_flag(cli, "json")) {
         USF_OWNED(json_t) *result = json_pack("{ss sO sO}", "state", severity_name(found->worst),
-                                              "replicas", rows, "problems", found->problems);
+                                              "replicas", rows, "problems", found->list);
         return usf_cli_describe(cli, result, err);
     }
     usf_table table = {cli, columns};
     USF_TRY(usf_table_add(&table, rows, err));
-    for (size_t i = 0; i < json_array_size(found->problems); i++)
-        print_problem(json_array_get(found->problems, i));
+    for (size_t i = 0; i < json_array_size(found->list); i++)
+        print_problem(json_array_get(found->list, i));
     return usf_table_end(&table, err);
 }
 
@@ -129,7 +130,7 @@ static usf_status show_status(usf_cli *cli, usf_error *err)
         USF_TRY(usf_json_set(this_host, "weak_keys", usf_token_weak_keys(client->token), err));
     USF_TRY(replicas_ask(&all, err));
 
-    USF_OWNED(diagnosis) found = {json_array()};
+    USF_OWNED(problems) found = {json_array()};
     USF_OWNED(json_t) *rows = json_array();
     USF_TRY(diagnose_this_host(&found, this_host, &own_failure, err));
     for (size_t i = 0; i < USF_COUNT(services); i++)
@@ -138,7 +139,7 @@ static usf_status show_status(usf_cli *cli, usf_error *err)
     if (found.worst == FINE)
         return USF_OK;
     usf_cli_result_is_final(cli);
-    size_t count = json_array_size(found.problems);
+    size_t count = json_array_size(found.list);
     return usf_fail(err, found.unavailable ? USF_UNAVAILABLE : USF_REJECTED, "unhealthy",
                     "%zu problem%s found", count, count == 1 ? " was" : "s were");
 }

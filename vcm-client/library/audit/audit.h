@@ -1,21 +1,25 @@
-/* Exporting and verifying the audit trail, as docs/reference/audit.md describes. */
+/* The auditor's operations on the audit trail, as docs/reference/audit.md describes them. The CMS
+ * serves the trail, and all checking happens here. client.h has the conventions. */
 #pragma once
 
 #include "client.h"
 
+/* Where progress goes, for an operation that may have no client. */
 typedef struct {
     void (*report)(void *context, const char *line); /* May be NULL. */
     void *context;
 } vcm_reporter;
 
-/* Each member of the filter may be NULL. The result counts the rows. */
+/* `filter` must not be NULL, though each of its members may be. The result counts the rows. After a
+ * failure, the sink may have had a part of the export; a file appears whole or not at all. */
 usf_status vcm_audit_export(vcm *self, const unisuf_audit_filter *filter, usf_sink out,
                             json_t **result, usf_error *err);
 usf_status vcm_audit_export_file(vcm *self, const unisuf_audit_filter *filter, const char *path,
                                  json_t **result, usf_error *err);
 
-/* Verifies the export at `path`, or with NULL the database behind `self`; only that needs `self`.
- * USF_REJECTED, "trail-tampered", with the first finding: `result` is then set as well. */
+/* Verifies the export at `path`, or the database if `path` is NULL. For an export, `self` may be
+ * NULL. `evidence` must not be. Tampering is USF_REJECTED, "trail-tampered", with the first
+ * finding; `result` is then set as well, and lists them. */
 usf_status vcm_audit_verify(vcm *self, const char *path, const unisuf_audit_evidence *evidence,
                             vcm_reporter progress, json_t **result, usf_error *err);
 

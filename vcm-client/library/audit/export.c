@@ -1,11 +1,44 @@
-/* Writes the trail as JSON Lines. */
+/* `audit export`: writes the trail, or the part that fits a filter, as JSON Lines. */
 #include "audit/source.h"
-
 #include "output.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #define WRITE_SIZE (64 * USF_KIB)
+
+static usf_status add_time(json_t *filter, const char *name, const char *text, usf_error *err)
+{
+    int64_t time_us = 0;
+    if (!text)
+        return USF_OK;
+    USF_OWNED(char) *whole = NULL;
+    USF_TRY(usf_format(&whole, err, "%s%s", text,
+                       strlen(text) == strlen("YYYY-MM-DD") ? "T00:00:00Z" : ""));
+    USF_TRY(usf_within(usf_time_parse_us(whole, &time_us, err), err, "%s", name));
+    return usf_json_set(filter, name, json_string(usf_time_format_us(time_us).text), err);
+}
+
+/* Checks the filter, and gives it as an export's header has it. */
+static usf_status read_filter(const unisuf_audit_filter *filter, json_t **out, usf_error *err)
+{
+    usf_vin vin = {0};
+    usf_name key = {0};
+    usf_id round = {0};
+    if (filter->vin)
+        USF_TRY(usf_vin_parse(filter->vin, &vin, err));
+    if (filter->key)
+        USF_TRY(usf_within(usf_name_parse(filter->key, &key, err), err, "the key"));
+    if (filter->round)
+        USF_TRY(usf_within(usf_id_parse(filter->round, &round, err), err, "the round"));
+    USF_TRY(usf_json_keep(out,
+                          json_pack("{ss* ss* ss*}", "vin", filter->vin ? vin.text : NULL, "key",
+                                    filter->key, "round",
+                                    filter->round ? usf_id_hex(&round).text : NULL),
+                          err));
+    USF_TRY(add_time(*out, "since", filter->since, err));
+    return add_time(*out, "until", filter->until, err);
+}
 
 static usf_status add_line(usf_buf *lines, const json_t *value, usf_error *err)
 {
@@ -13,8 +46,8 @@ static usf_status add_line(usf_buf *lines, const json_t *value, usf_error *err)
     return usf_buf_append(lines, usf_view_text("\n"), err);
 }
 
-/* Checkpoints are timed to the second. An export that begins on one holds all that any earlier
- * checkpoint seals. */
+/* A verifier expects a full export to hold every row that a checkpoint from before the export's
+ * time seals. Those times are whole seconds, so the export starts just as a second begins. */
 static usf_time wait_for_next_second(void)
 {
     usf_time next = usf_time_now() + 1;
@@ -50,7 +83,7 @@ usf_status vcm_audit_export(vcm *self, const unisuf_audit_filter *filter, usf_si
 {
     USF_OWNED(json_t) *wanted = NULL;
     USF_OWNED(audit_source) source = {0};
-    USF_TRY(audit_filter_read(filter, &wanted, err));
+    USF_TRY(read_filter(filter, &wanted, err));
     USF_TRY(audit_source_from_cms(self, wanted, &source, err));
 
     usf_time time = json_object_size(wanted) ? usf_time_now() : wait_for_next_second();

@@ -1,9 +1,9 @@
-/* Checks what the audit keys signed. */
-#include "audit/checker.h"
+#include "audit/signatures.h"
 
 #include <string.h>
 
-/* The configuration's CRLs are left out: a retired audit key's chains must stay verifiable. */
+/* The configuration's CRLs are left out, since they may revoke an audit key that was merely
+ * retired, and its chains must stay verifiable. */
 usf_status audit_load_trust(vcm *self, const unisuf_audit_evidence *evidence, usf_trust **out,
                             usf_error *err)
 {
@@ -47,8 +47,8 @@ static usf_status require_urn(const usf_cert *cert, const char *kind, const char
                     usf_cert_subject(cert).text, kind, wanted);
 }
 
-usf_status audit_check_entry(const json_t *entry, const usf_trust *trust, usf_certs *certificates,
-                             EVP_PKEY **key, usf_error *err)
+usf_status audit_verify_opening(const json_t *entry, const usf_trust *trust,
+                                usf_certs *certificates, EVP_PKEY **key, usf_error *err)
 {
     if (strcmp(usf_json_peek(entry, "format"), USF_TRAIL_FORMAT) != 0)
         return usf_fail(err, USF_REJECTED, "unknown-format", "its format is not " USF_TRAIL_FORMAT);
@@ -61,7 +61,8 @@ usf_status audit_check_entry(const json_t *entry, const usf_trust *trust, usf_ce
     USF_TRY(usf_certs_parse(usf_buf_view(&der), certificates, err));
 
     usf_cert *leaf = certificates->items[0];
-    /* A process may outlive its certificate, and go on sealing. */
+    /* A process goes on sealing after its audit certificate has expired, and may even open a chain.
+     * Such a chain is validated as of the certificate's last second. */
     usf_time last_valid = usf_cert_not_after(leaf) - 1;
     usf_trust_query query = {USF_FOR_SIGNING, certificates,
                              opening.time < last_valid ? opening.time : last_valid};
@@ -75,8 +76,8 @@ usf_status audit_check_entry(const json_t *entry, const usf_trust *trust, usf_ce
     return USF_OK;
 }
 
-usf_status audit_check_checkpoint(const json_t *record, const json_t *entry, EVP_PKEY *key,
-                                  usf_checkpoint *out, usf_error *err)
+usf_status audit_verify_checkpoint(const json_t *record, const json_t *entry, EVP_PKEY *key,
+                                   usf_checkpoint *out, usf_error *err)
 {
     USF_TRY(usf_checkpoint_from_json(record, out, err));
     if (!usf_name_is(&out->service, usf_json_peek(entry, "service")))

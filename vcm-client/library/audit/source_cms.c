@@ -4,54 +4,6 @@
 #include <inttypes.h>
 #include <string.h>
 
-void audit_source_cleanup(audit_source *self)
-{
-    json_decref(self->record);
-    json_decref(self->page);
-    json_decref(self->chains);
-    json_decref(self->header);
-    usf_buf_cleanup(&self->query);
-    usf_lines_free(self->lines);
-}
-
-usf_status audit_source_next(audit_source *self, usf_error *err)
-{
-    json_t_cleanup(&self->record);
-    return self->read(self, &self->record, err);
-}
-
-static usf_status add_time(json_t *filter, const char *name, const char *text, usf_error *err)
-{
-    int64_t time_us = 0;
-    if (!text)
-        return USF_OK;
-    USF_OWNED(char) *whole = NULL;
-    USF_TRY(usf_format(&whole, err, "%s%s", text,
-                       strlen(text) == strlen("YYYY-MM-DD") ? "T00:00:00Z" : ""));
-    USF_TRY(usf_within(usf_time_parse_us(whole, &time_us, err), err, "%s", name));
-    return usf_json_set(filter, name, json_string(usf_time_format_us(time_us).text), err);
-}
-
-usf_status audit_filter_read(const unisuf_audit_filter *filter, json_t **out, usf_error *err)
-{
-    usf_vin vin = {0};
-    usf_name key = {0};
-    usf_id round = {0};
-    if (filter->vin)
-        USF_TRY(usf_vin_parse(filter->vin, &vin, err));
-    if (filter->key)
-        USF_TRY(usf_within(usf_name_parse(filter->key, &key, err), err, "the key"));
-    if (filter->round)
-        USF_TRY(usf_within(usf_id_parse(filter->round, &round, err), err, "the round"));
-    USF_TRY(usf_json_keep(out,
-                          json_pack("{ss* ss* ss*}", "vin", filter->vin ? vin.text : NULL, "key",
-                                    filter->key, "round",
-                                    filter->round ? usf_id_hex(&round).text : NULL),
-                          err));
-    USF_TRY(add_time(*out, "since", filter->since, err));
-    return add_time(*out, "until", filter->until, err);
-}
-
 static json_t *take_from_page(audit_source *self, const char *member)
 {
     json_t *record = json_array_get(json_object_get(self->page, member), self->in_page);
@@ -107,7 +59,7 @@ static usf_status next_chain(audit_source *self, json_t **out, usf_error *err)
     return USF_OK;
 }
 
-/* Reads no further than the chain went when it was listed, so a busy one ends too. */
+/* Reads only as far as the chain went when it was listed, or a busy chain would never end. */
 static usf_status fetch_records(audit_source *self, int64_t from, usf_error *err)
 {
     const json_t *chain = listed_chain(self, self->in_chains - 1);
@@ -133,7 +85,9 @@ static usf_status read_record(audit_source *self, json_t **out, usf_error *err)
         if (!chain)
             break;
         USF_TRY(fetch_records(self, self->from, err));
-        /* Rows whose chain has no entry come without one, unless they cannot be had at all. */
+        /* The CMS also lists a chain that has rows but no entry. Its records are given with no
+         * entry before them, which the checker reports. If it has no readable record either, the
+         * empty entry is given, so that it still shows. */
         if (json_is_string(json_object_get(chain, "service")) ||
             !json_array_size(json_object_get(self->page, "records"))) {
             USF_TRY(usf_json_keep(out, json_copy(chain), err));
@@ -163,7 +117,8 @@ usf_status audit_source_from_chain(vcm *client, const usf_id *chain, int64_t fro
     usf_hex id = usf_id_hex(chain);
     USF_OWNED(json_t) *page = NULL;
     USF_TRY(audit_source_from_cms(client, NULL, out, err));
-    /* An id comes next after its own beginning. */
+    /* The route only lists chains after an id. The first 15 of this id's 16 bytes sort just before
+     * it. */
     USF_TRY(usf_api_get(out->cms, &page, err, "/v1/audit/chains?after=%.30s", id.text));
     json_t *entry = json_array_get(json_object_get(page, "chains"), 0);
     bool found = strcmp(usf_json_peek(entry, "chain"), id.text) == 0;

@@ -53,14 +53,15 @@ usf_status audit_source_from_export(const char *path, audit_source *out, usf_err
 }
 
 typedef struct {
-    json_t *furthest; /* By chain. */
+    json_t *furthest; /* From each chain's id to its furthest checkpoint so far. */
     usf_time before;
     int64_t later;
     int64_t found;
-} gathering;
+} log_reading;
 
-/* Takes a checkpoint, or a log's line with one. A log has other lines too, and torn ones. */
-static usf_status gather(gathering *self, usf_view text, usf_error *err)
+/* Takes a bare checkpoint, or a line of a log that has one. Any other line is skipped, also one
+ * that was cut short. */
+static usf_status take_checkpoint(log_reading *self, usf_view text, usf_error *err)
 {
     const uint8_t *start = memchr(text.data, '{', text.len);
     USF_OWNED(json_t) *line = NULL;
@@ -87,7 +88,7 @@ static usf_status gather(gathering *self, usf_view text, usf_error *err)
     return usf_json_set(self->furthest, chain, json_incref(record), err);
 }
 
-static usf_status gather_file(gathering *self, const char *path, usf_error *err)
+static usf_status read_log(log_reading *self, const char *path, usf_error *err)
 {
     USF_OWNED(usf_lines) *log = NULL;
     USF_OWNED(usf_buf) beginning = {0};
@@ -97,14 +98,14 @@ static usf_status gather_file(gathering *self, const char *path, usf_error *err)
         USF_TRY(usf_lines_next(log, &line, err));
         if (line.len == 0)
             break;
-        USF_TRY(usf_within(gather(self, line, err), err, "%s: line %" PRId64, path,
+        USF_TRY(usf_within(take_checkpoint(self, line, err), err, "%s: line %" PRId64, path,
                            usf_lines_number(log)));
         if (beginning.len < MAX_LINE_SIZE)
             USF_TRY(usf_buf_append(&beginning, line, err));
     }
     /* One checkpoint may be laid out on several lines. */
     if (!self->found && beginning.len)
-        USF_TRY(usf_within(gather(self, usf_buf_view(&beginning), err), err, "%s", path));
+        USF_TRY(usf_within(take_checkpoint(self, usf_buf_view(&beginning), err), err, "%s", path));
     if (self->found)
         return USF_OK;
     usf_error_set(err, USF_MALFORMED, "no-checkpoint", "%s holds no checkpoint", path);
@@ -131,7 +132,7 @@ static usf_status sort_into(json_t *by_chain, json_t *out, usf_error *err)
     return USF_OK;
 }
 
-static usf_status read_gathered(audit_source *self, json_t **out, usf_error *err)
+static usf_status next_checkpoint(audit_source *self, json_t **out, usf_error *err)
 {
     (void)err;
     *out = json_incref(json_array_get(self->page, self->in_page++));
@@ -142,11 +143,11 @@ usf_status audit_source_from_logs(const char *const *paths, usf_time before, int
                                   audit_source *out, usf_error *err)
 {
     USF_OWNED(json_t) *furthest = json_object();
-    gathering self = {furthest, before};
+    log_reading self = {furthest, before};
     for (size_t i = 0; paths && paths[i]; i++)
-        USF_TRY(gather_file(&self, paths[i], err));
+        USF_TRY(read_log(&self, paths[i], err));
     *later = self.later;
-    out->read = read_gathered;
+    out->read = next_checkpoint;
     out->page = json_array();
     return sort_into(furthest, out->page, err);
 }

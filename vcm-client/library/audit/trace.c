@@ -1,5 +1,7 @@
-/* Who signed this file, when, and for which order? */
+/* `audit trace`: who had this file signed, when, and for which order? It finds the signature's row
+ * by the content's digest, and then checks that a checkpoint seals that row. */
 #include "audit/checker.h"
+#include "audit/signatures.h"
 #include "audit/source.h"
 
 #include "base/text.h"
@@ -9,7 +11,8 @@
 
 #define MAX_ENVELOPE_SIZE (17 * USF_MIB)
 #define MAX_SIGNATURES 100
-/* A signature's row is written within its request. */
+/* A signature's row is written within the request that made the signature, so it is looked for only
+ * this long after the signing time. */
 #define MAX_COMMIT_DELAY_S 60
 
 typedef struct {
@@ -17,9 +20,9 @@ typedef struct {
     bool is_envelope;
     usf_claims claims;
     bool altered; /* Its content is not what its attributes name. */
-} subject;
+} traced_file;
 
-static usf_status read_encased(usf_fd fd, subject *out, usf_error *err)
+static usf_status read_encased(usf_fd fd, traced_file *out, usf_error *err)
 {
     USF_OWNED(usf_encased) encased = {0};
     USF_OWNED(usf_envelope) envelope = {0};
@@ -31,12 +34,12 @@ static usf_status read_encased(usf_fd fd, subject *out, usf_error *err)
     USF_TRY(usf_hasher_new(&hasher, err));
     USF_TRY(usf_fd_stream(fd, encased.stream_size, usf_hasher_sink(hasher), NULL, err));
     USF_TRY(usf_hasher_digest(hasher, &stream, err));
-    *out = (subject){out->whole, true, envelope.claims,
-                     !usf_digest_equal(&stream, &envelope.claims.digest)};
+    *out = (traced_file){out->whole, true, envelope.claims,
+                         !usf_digest_equal(&stream, &envelope.claims.digest)};
     return USF_OK;
 }
 
-static usf_status read_envelope(const char *path, subject *out, usf_error *err)
+static usf_status read_envelope(const char *path, traced_file *out, usf_error *err)
 {
     USF_OWNED(usf_buf) bytes = {0};
     USF_OWNED(usf_envelope) envelope = {0};
@@ -45,12 +48,13 @@ static usf_status read_envelope(const char *path, subject *out, usf_error *err)
         return USF_OK;
     usf_digest content;
     USF_TRY(usf_sha256(usf_buf_view(&envelope.content), &content, err));
-    *out = (subject){out->whole, true, envelope.claims,
-                     envelope.content.len && !usf_digest_equal(&content, &envelope.claims.digest)};
+    *out =
+        (traced_file){out->whole, true, envelope.claims,
+                      envelope.content.len && !usf_digest_equal(&content, &envelope.claims.digest)};
     return USF_OK;
 }
 
-static usf_status read_subject(const char *path, subject *out, usf_error *err)
+static usf_status read_traced_file(const char *path, traced_file *out, usf_error *err)
 {
     USF_OWNED(usf_fd) fd = -1;
     uint64_t size = 0;
@@ -98,18 +102,18 @@ static usf_status find_claimed(vcm *self, const usf_claims *claims, json_t *sign
 }
 
 /* Follows the chain from the row before this one to the next checkpoint. */
-static usf_status judge_from(audit_judge *judge, audit_source *source, const json_t *row,
-                             bool *seen, usf_error *err)
+static usf_status check_up_to_checkpoint(audit_checker *checker, audit_source *source,
+                                         const json_t *row, bool *seen, usf_error *err)
 {
     int64_t seq = usf_trail_seq(row);
     USF_TRY(audit_source_next(source, err));
-    while (source->record && judge->chain.sealed < seq && !judge->finding_count) {
+    while (source->record && checker->chain.sealed < seq && !checker->finding_count) {
         usf_trail_kind kind = usf_trail_kind_of(source->record);
         if (kind == USF_TRAIL_CHAIN || usf_trail_seq(source->record) >= seq) {
-            USF_TRY(audit_judge_record(judge, source->record, false, err));
+            USF_TRY(audit_check_record(checker, source->record, false, err));
         } else {
-            judge->chain.at.seq = judge->chain.sealed = seq - 1;
-            (void)usf_json_digest(source->record, "hash", &judge->chain.at.hash, err);
+            checker->chain.at.seq = checker->chain.sealed = seq - 1;
+            (void)usf_json_digest(source->record, "hash", &checker->chain.at.hash, err);
         }
         *seen |= json_equal(source->record, row);
         USF_TRY(audit_source_next(source, err));
@@ -117,52 +121,54 @@ static usf_status judge_from(audit_judge *judge, audit_source *source, const jso
     return USF_OK;
 }
 
-/* Marks the row as sealed or not. Whoever can write the database can add an unsealed one. */
-static usf_status vouch_for(vcm *self, const usf_trust *trust, json_t *row, usf_error *err)
+/* Checks the row against its chain, and sets its member "sealed". An unsealed row proves nothing,
+ * since whoever can write to the database can add one. */
+static usf_status check_seal(vcm *self, const usf_trust *trust, json_t *row, usf_error *err)
 {
-    USF_OWNED(audit_judge) judge = {trust, json_array(), json_array()};
+    USF_OWNED(audit_checker) checker = {trust, json_array(), json_array()};
     USF_OWNED(audit_source) source = {0};
     int64_t seq = usf_trail_seq(row);
     usf_id chain;
     bool seen = false;
     if (seq > 0 && usf_json_id(row, "chain", &chain, err) == USF_OK) {
         USF_TRY(audit_source_from_chain(self, &chain, seq - 1, &source, err));
-        USF_TRY(judge_from(&judge, &source, row, &seen, err));
+        USF_TRY(check_up_to_checkpoint(&checker, &source, row, &seen, err));
     }
-    /* What the row follows may have been archived; the row is then neither proven nor at fault. */
-    bool archived = usf_trail_seq(json_array_get(judge.findings, 0)) == 1 && seq > 1;
-    if (!seen || (judge.finding_count && !archived)) {
+    /* If the rows before this one were archived, the checker finds them missing from row 1 on. The
+     * row is then not shown to be sealed, but that is no sign of tampering. */
+    bool archived = usf_trail_seq(json_array_get(checker.findings, 0)) == 1 && seq > 1;
+    if (!seen || (checker.finding_count && !archived)) {
         usf_error_set(err, USF_REJECTED, "trail-tampered",
                       "the audit trail has a row for this file, but chain %s does not bear it out",
                       usf_json_peek(row, "chain"));
         return usf_hint(err, "unisuf-vcm audit verify");
     }
     json_object_del(row, "type");
-    return usf_json_set(row, "sealed", json_boolean(judge.chain.sealed >= seq), err);
+    return usf_json_set(row, "sealed", json_boolean(checker.chain.sealed >= seq), err);
 }
 
-static usf_status vouch_for_all(vcm *self, const json_t *signatures, json_t *order, usf_error *err)
+static usf_status check_seals(vcm *self, const json_t *signatures, json_t *order, usf_error *err)
 {
     USF_OWNED(usf_trust) *trust = NULL;
     USF_TRY(audit_load_trust(self, &(unisuf_audit_evidence){0}, &trust, err));
     for (size_t i = 0; i < json_array_size(signatures); i++)
-        USF_TRY(vouch_for(self, trust, json_array_get(signatures, i), err));
-    return order ? vouch_for(self, trust, order, err) : USF_OK;
+        USF_TRY(check_seal(self, trust, json_array_get(signatures, i), err));
+    return order ? check_seal(self, trust, order, err) : USF_OK;
 }
 
 usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_error *err)
 {
-    subject file = {0};
+    traced_file file = {0};
     USF_OWNED(json_t) *signatures = json_array();
     USF_OWNED(json_t) *orders = json_array();
-    USF_TRY(read_subject(path, &file, err));
+    USF_TRY(read_traced_file(path, &file, err));
     usf_hex whole = usf_digest_hex(&file.whole);
     if (file.is_envelope && !file.altered)
         USF_TRY(find_claimed(self, &file.claims, signatures, orders, err));
-    /* A general key may have signed any file, also one of ours. */
+    /* A general key may have signed the file as a whole, even if the file is itself an envelope. */
     USF_TRY(find_rows(self, json_pack("{ss}", "digest", whole.text), "sign sign-content",
                       signatures, err));
-    USF_TRY(vouch_for_all(self, signatures, json_array_get(orders, 0), err));
+    USF_TRY(check_seals(self, signatures, json_array_get(orders, 0), err));
     if (json_array_size(signatures))
         return usf_json_keep(result,
                              json_pack("{ss sO sO?}", "sha256", whole.text, "signatures",

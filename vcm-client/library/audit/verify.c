@@ -1,10 +1,13 @@
-/* Merges the database or an export with archives and logs, and has each record judged. */
-#include "audit/checker.h"
+/* `audit verify`: merges the database or an export with the archives and the logs, and gives each
+ * record to the checker. */
+#include "audit/findings.h"
+#include "audit/signatures.h"
 #include "audit/source.h"
 
 #include <string.h>
 
-/* The logs come last, so that of equal records theirs is judged last. */
+/* The database or the export, then the archives, then the logs. The logs are last so that a
+ * checkpoint counts as being from a log only if no other source has it. */
 typedef struct {
     audit_source *items;
     size_t count;
@@ -30,7 +33,8 @@ static usf_status open_export(const char *path, bool archive, audit_source *out,
     return usf_hint(err, "verify a full export; one that is only by time can be an --archive");
 }
 
-/* A later archive would name heads that the export has not reached. */
+/* An archive that is newer than the export would name heads that the export has not reached, and
+ * those rows would seem removed. */
 static usf_status open_archive(const char *path, usf_time before, audit_source *out, usf_error *err)
 {
     usf_time made = 0;
@@ -61,7 +65,8 @@ static usf_status open_sources(vcm *self, const char *path, const unisuf_audit_e
     usf_time end = path ? *as_of : INT64_MAX;
     for (size_t i = 0; i < archives; i++)
         USF_TRY(open_archive(evidence->archives[i], end, &out->items[1 + i], err));
-    /* The logs are read before the database, which therefore has all that they seal. */
+    /* The logs are read before the database is. Otherwise they could seal rows that were written
+     * after the database was read, which would seem removed. */
     USF_TRY(
         audit_source_from_logs(evidence->checkpoints, end, later, &out->items[archives + 1], err));
     for (size_t i = 0; i < out->count; i++)
@@ -69,7 +74,8 @@ static usf_status open_sources(vcm *self, const char *path, const unisuf_audit_e
     return USF_OK;
 }
 
-/* Takes the first record of all, and its copies in other sources. `from` is NULL at the end. */
+/* Takes the record that sorts first among all sources, and skips its copies in the others. The
+ * caller frees `out`. `from` is NULL at the end. */
 static usf_status take_first(sources *all, json_t **out, const audit_source **from, usf_error *err)
 {
     audit_source *first = NULL;
@@ -84,7 +90,8 @@ static usf_status take_first(sources *all, json_t **out, const audit_source **fr
     return USF_OK;
 }
 
-static usf_status judge_all(audit_judge *judge, sources *all, vcm_reporter progress, usf_error *err)
+static usf_status check_all(audit_checker *checker, sources *all, vcm_reporter progress,
+                            usf_error *err)
 {
     for (json_int_t reported = 0;;) {
         USF_OWNED(json_t) *record = NULL;
@@ -92,51 +99,29 @@ static usf_status judge_all(audit_judge *judge, sources *all, vcm_reporter progr
         USF_TRY(take_first(all, &record, &from, err));
         if (!from)
             break;
-        USF_TRY(audit_judge_record(judge, record, from == &all->items[all->count - 1], err));
-        if (progress.report && judge->rows == reported + AUDIT_PROGRESS_ROWS) {
+        USF_TRY(audit_check_record(checker, record, from == &all->items[all->count - 1], err));
+        if (progress.report && checker->rows == reported + AUDIT_PROGRESS_ROWS) {
             char line[64];
-            snprintf(line, sizeof line, "%lld rows checked", reported = judge->rows);
+            snprintf(line, sizeof line, "%lld rows checked", reported = checker->rows);
             progress.report(progress.context, line);
         }
     }
-    USF_TRY(audit_judge_end_chain(judge, err));
+    USF_TRY(audit_end_chain(checker, err));
     for (size_t i = 0; i < all->count; i++)
         if (all->items[i].header && !all->items[i].whole)
-            USF_TRY(audit_judge_find(judge, "bad-export", err,
-                                     "%s has no closing line, or not the lines that it counts",
-                                     all->items[i].path));
-    if (!judge->chains && !judge->finding_count)
-        return audit_judge_find(
-            judge, "chain-removed", err,
+            USF_TRY(audit_add_finding(checker, "bad-export", err,
+                                      "%s has no closing line, or not the lines that it counts",
+                                      all->items[i].path));
+    if (!checker->chains && !checker->finding_count)
+        return audit_add_finding(
+            checker, "chain-removed", err,
             "there is no chain, not even that of the CMS which served the trail");
     return USF_OK;
 }
 
-static usf_status add_message(json_t *finding, usf_error *err)
+static usf_status fail_if_tampered(const audit_checker *checker, usf_error *err)
 {
-    USF_OWNED(usf_buf) text = {0};
-    const char *kind = usf_json_peek(finding, "kind");
-    const char *service = usf_json_peek(finding, "service");
-    long long first = usf_trail_seq(finding);
-    long long last = json_integer_value(json_object_get(finding, "last"));
-    if (json_object_get(finding, "chain"))
-        USF_TRY(usf_buf_printf(&text, err, "%s%schain %s: ", service, *service ? " " : "",
-                               usf_json_peek(finding, "chain")));
-    if (first != last && strcmp(kind, "changed") == 0)
-        USF_TRY(usf_buf_printf(&text, err, "at least one of rows %lld to %lld was changed: ", first,
-                               last));
-    else if (first != last)
-        USF_TRY(usf_buf_printf(&text, err, "rows %lld to %lld were %s: ", first, last, kind));
-    else if (json_object_get(finding, "seq"))
-        USF_TRY(usf_buf_printf(&text, err, "row %lld was %s: ", first, kind));
-    USF_TRY(usf_buf_printf(&text, err, "%s", usf_json_peek(finding, "cause")));
-    json_object_del(finding, "cause");
-    return usf_json_set(finding, "message", json_string(usf_buf_text(&text)), err);
-}
-
-static usf_status give_verdict(const audit_judge *judge, usf_error *err)
-{
-    const json_t *first = json_array_get(judge->findings, 0);
+    const json_t *first = json_array_get(checker->findings, 0);
     if (!first)
         return USF_OK;
     usf_error_set(err, USF_REJECTED, "trail-tampered", "the audit trail was tampered with: %s",
@@ -156,17 +141,17 @@ usf_status vcm_audit_verify(vcm *self, const char *path, const unisuf_audit_evid
     USF_TRY(audit_load_trust(self, evidence, &trust, err));
     USF_TRY(open_sources(self, path, evidence, &all, &as_of, &later, err));
 
-    USF_OWNED(audit_judge) judge = {trust, json_array(), json_array()};
-    USF_TRY(judge_all(&judge, &all, progress, err));
-    for (size_t i = 0; i < json_array_size(judge.findings); i++)
-        USF_TRY(add_message(json_array_get(judge.findings, i), err));
+    USF_OWNED(audit_checker) checker = {trust, json_array(), json_array()};
+    USF_TRY(check_all(&checker, &all, progress, err));
+    for (size_t i = 0; i < json_array_size(checker.findings); i++)
+        USF_TRY(audit_word_finding(json_array_get(checker.findings, i), err));
     USF_TRY(usf_json_keep(
         result,
-        json_pack("{sb ss sI sI sI sI sI sO sI sO}", "intact", !judge.finding_count, "as_of",
-                  usf_time_format(as_of).text, "chains", judge.chains, "rows", judge.rows,
-                  "checkpoints", judge.checkpoints, "later_checkpoints", (json_int_t)later,
-                  "unsealed_rows", judge.unsealed_rows, "unsealed", judge.unsealed, "finding_count",
-                  judge.finding_count, "findings", judge.findings),
+        json_pack("{sb ss sI sI sI sI sI sO sI sO}", "intact", !checker.finding_count, "as_of",
+                  usf_time_format(as_of).text, "chains", checker.chains, "rows", checker.rows,
+                  "checkpoints", checker.checkpoints, "later_checkpoints", (json_int_t)later,
+                  "unsealed_rows", checker.unsealed_rows, "unsealed", checker.unsealed,
+                  "finding_count", checker.finding_count, "findings", checker.findings),
         err));
-    return give_verdict(&judge, err);
+    return fail_if_tampered(&checker, err);
 }

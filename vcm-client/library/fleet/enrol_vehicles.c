@@ -1,6 +1,6 @@
 /* Enrols any number of vehicles' certificates, in batches. Enrolling one again changes nothing, so
  * a run that failed half-way is simply repeated. */
-#include "output.h"
+#include "fleet/fleet.h"
 
 #include "token/suite.h"
 
@@ -24,7 +24,7 @@ typedef struct {
     const char *batch_paths[BATCH_SIZE];
     json_t *counts;
     usf_suites suites; /* Those in which the PSA can wrap keys. */
-    json_t *warnings;  /* For each sentence, how many certificates it is about, and the first. */
+    json_t *warnings;  /* From each warning to its count and its first certificate. */
 } enrolment;
 
 static void enrolment_cleanup(enrolment *self)
@@ -35,7 +35,7 @@ static void enrolment_cleanup(enrolment *self)
     json_decref(self->warnings);
 }
 
-static usf_status survey(void *context, usf_cert *cert, usf_error *err)
+static usf_status count_and_collect_cas(void *context, usf_cert *cert, usf_error *err)
 {
     enrolment *self = context;
     if (!usf_cert_is_ca(cert)) {
@@ -49,7 +49,7 @@ static usf_status survey(void *context, usf_cert *cert, usf_error *err)
 }
 
 /* The CMS names a certificate by its serial number; the user knows it by its file. */
-static usf_status name_the_file(const enrolment *self, size_t leaves, usf_error *err)
+static usf_status fail_naming_file(const enrolment *self, size_t leaves, usf_error *err)
 {
     for (size_t i = 0; i < leaves; i++) {
         char mention[300];
@@ -64,7 +64,8 @@ static usf_status name_the_file(const enrolment *self, size_t leaves, usf_error 
     return usf_failure(err);
 }
 
-/* One attempt, since enrolment does not need the PSA. */
+/* Asks which key suites the PSA can wrap in. It tries only once, since the answer serves only for a
+ * warning. */
 static usf_status ask_for_suites(vcm *client, usf_suites *out, usf_error *err)
 {
     usf_http_peer peer;
@@ -98,8 +99,8 @@ static usf_status note_warning(enrolment *self, const char *text, const json_t *
                         err);
 }
 
-static usf_status check_suites(enrolment *self, const usf_cert *cert, const json_t *entry,
-                               usf_error *err)
+static usf_status warn_if_no_suite_fits(enrolment *self, const usf_cert *cert, const json_t *entry,
+                                        usf_error *err)
 {
     static const char *const kinds[] = {
         [USF_KEY_P256] = "a P-256", [USF_KEY_P384] = "a P-384", [USF_KEY_RSA] = "an RSA"};
@@ -116,7 +117,8 @@ static usf_status check_suites(enrolment *self, const usf_cert *cert, const json
     return note_warning(self, text, entry, err);
 }
 
-/* The results are in the order of the batch's certificates. */
+/* The results are in the order of the batch's certificates, and one with both uses has two
+ * results. */
 static usf_status gather_warnings(enrolment *self, const json_t *results, usf_error *err)
 {
     size_t leaf = 0;
@@ -130,7 +132,7 @@ static usf_status gather_warnings(enrolment *self, const json_t *results, usf_er
             i > 0 && !json_equal(json_object_get(entry, "fingerprint"),
                                  json_object_get(json_array_get(results, i - 1), "fingerprint"));
         if (leaf < self->batch.count && strcmp(usf_json_peek(entry, "use"), "receiving") == 0)
-            USF_TRY(check_suites(self, self->batch.items[leaf], entry, err));
+            USF_TRY(warn_if_no_suite_fits(self, self->batch.items[leaf], entry, err));
     }
     return USF_OK;
 }
@@ -172,7 +174,7 @@ static usf_status send_batch(enrolment *self, usf_error *err)
     json_t *body =
         json_pack("{so sb}", "certificates", usf_json_pem(&self->batch), "replace", self->replace);
     if (usf_api_post(self->cms, body, &answer, err, "/v1/vehicles") != USF_OK)
-        return name_the_file(self, leaves, err);
+        return fail_naming_file(self, leaves, err);
     USF_TRY(gather_warnings(self, json_object_get(answer, "certificates"), err));
     usf_certs_cleanup(&self->batch);
     self->done += leaves;
@@ -200,15 +202,15 @@ usf_status vcm_vehicle_add(vcm *client, const char *const *paths, bool replace, 
         &self.counts, json_pack("{si si si}", "enrolled", 0, "replaced", 0, "unchanged", 0), err));
     /* A first pass finds damaged files before anything is enrolled, and CAs wherever they stand. */
     for (const char *const *path = paths; *path; path++)
-        USF_TRY(usf_certs_visit_file(*path, survey, &self, err));
+        USF_TRY(usf_certs_visit_file(*path, count_and_collect_cas, &self, err));
     if (self.total == 0)
         return usf_fail(err, USF_REJECTED, "no-vehicle-certificate",
                         "%s: there are only CAs' certificates; a vehicle's must not have CA:TRUE",
                         *paths ? *paths : "no file");
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_CMS, &self.cms, err));
     self.cms.timeout_ms = BATCH_TIMEOUT_MS;
-    usf_error unasked = {0};
-    bool asked = ask_for_suites(client, &self.suites, &unasked) == USF_OK;
+    usf_error why_unasked = {0};
+    bool asked = ask_for_suites(client, &self.suites, &why_unasked) == USF_OK;
     for (; *paths; paths++) {
         self.path = *paths;
         USF_TRY(usf_certs_visit_file(*paths, enrol, &self, err));
@@ -219,6 +221,6 @@ usf_status vcm_vehicle_add(vcm *client, const char *const *paths, bool replace, 
     if (!asked)
         vcm_warn(client, self.counts,
                  "whether the PSA can wrap keys to these vehicles is not known: %s",
-                 unasked.message);
+                 why_unasked.message);
     return usf_json_keep(result, USF_TAKE(self.counts), err);
 }

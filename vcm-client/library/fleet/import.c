@@ -1,6 +1,6 @@
 /* Imports a fleet list, all or nothing: pages are staged at the CMS, and one request commits them.
  */
-#include "client.h"
+#include "fleet/fleet.h"
 
 #include "format/fleet/fleet.h"
 

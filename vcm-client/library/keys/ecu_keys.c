@@ -1,8 +1,11 @@
-/* Gives each ECU that has none a key: the CMS names the gaps, the PSA makes wrapped keys, and the
- * CMS stores them. A run that failed half-way is simply repeated. A key is exported only once it is
- * stored, so no ECU is ever programmed with one that we do not have. */
+/* Generates ECU keys, exports them, or both. To generate, the CMS names the ECUs that have no key,
+ * the PSA makes wrapped keys for them, and the CMS stores those. A run that failed half-way is
+ * simply repeated.
+ *
+ * A key is exported only once it is stored, so no ECU is ever programmed with a key that the
+ * Producer does not have. */
 #include "keys/export.h"
-#include "output.h"
+#include "records.h"
 
 #include "format/package/key_manifest.h"
 
@@ -15,15 +18,6 @@ typedef struct {
     size_t vehicles;
     size_t keys;
 } generation;
-
-json_t *vcm_slice(const json_t *array, size_t first, size_t count)
-{
-    USF_OWNED(json_t) *part = json_array();
-    for (size_t i = first; i < json_array_size(array) && i < first + count; i++)
-        if (json_array_append(part, json_array_get(array, i)) != 0)
-            return NULL;
-    return USF_TAKE(part);
-}
 
 static usf_status fill_gaps(generation *self, const json_t *ecus, json_t *key_ids, usf_error *err)
 {
@@ -44,7 +38,8 @@ static usf_status fill_gaps(generation *self, const json_t *ecus, json_t *key_id
     return USF_OK;
 }
 
-/* Serves the first of the vehicles, and leaves in `vins` only those. */
+/* The CMS may look at only the first few of the vehicles. This makes the keys that those lack, adds
+ * the keys' ids to `key_ids`, and cuts `vins` down to those vehicles. */
 static usf_status generate_some(generation *self, json_t **vins, json_t *key_ids, usf_error *err)
 {
     USF_OWNED(json_t) *asked = USF_TAKE(*vins);
@@ -92,7 +87,7 @@ static usf_status serve_page(void *self, const json_t *page, usf_error *err)
     return serve_vehicles(self, vins, err);
 }
 
-/* Each once. */
+/* Leaves out a VIN that is repeated. */
 static usf_status read_vins(const char *const *texts, json_t *out, usf_error *err)
 {
     USF_OWNED(json_t) *seen = json_object();

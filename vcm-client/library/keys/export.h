@@ -1,23 +1,20 @@
-/* ECU keys to and from the factory. */
+/* Writes a factory key file, with ECU keys that the PSA wraps to one programming station. Call
+ * begin, then add any number of times, then finish. An export that is freed unfinished leaves no
+ * file. Not thread-safe. */
 #pragma once
 
-#include "client.h"
+#include "keys/keys.h"
 
-/* A factory key file that is being written. */
 typedef struct vcm_export vcm_export;
 void vcm_export_free(vcm_export *self);
 USF_DEFINE_OWNED(vcm_export, vcm_export_free)
 
-/* Fails at once if the PSA would refuse this station, or the file exists or cannot be made. It
- * borrows its arguments. */
+/* Fails if the PSA would refuse the job's station, or if the file cannot be made; USF_CONFLICT,
+ * "file-exists". The arguments must outlive the export. */
 usf_status vcm_export_begin(vcm *client, const vcm_ecu_key_job *job, const usf_name *category,
                             vcm_export **out, usf_error *err);
-/* Adds the vehicles' keys: all of them, or those with the `key_ids` if that is not NULL. */
+/* Adds the keys of an array of VINs: all of them, or only those with the `key_ids` if that is not
+ * NULL. USF_CONFLICT, "key-exists", if one of those is no longer stored. */
 usf_status vcm_export_add(vcm_export *self, const json_t *vins, json_t *key_ids, usf_error *err);
-/* Gives the file its name, and adds what is in it to the result. */
+/* Puts the file in its place, and sets "keys", "left_out" and "file" in `result`. */
 usf_status vcm_export_finish(vcm_export *self, json_t *result, usf_error *err);
-
-usf_status vcm_ecu_key_import(vcm *client, const char *path, bool replace, json_t **result,
-                              usf_error *err);
-/* Also writes the certificate to `path`, unless that is NULL. */
-usf_status vcm_ecu_key_certificate(vcm *client, const char *path, json_t **result, usf_error *err);

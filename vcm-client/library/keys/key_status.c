@@ -1,4 +1,5 @@
-/* Sets the keys that the PSA and the CMS list against what the database has under each. */
+/* `key status`: compares the storage keys and MAC keys that the PSA and the CMS are configured with
+ * against those that the database's records are under. */
 #include "keys/keys.h"
 
 #include "api/cms.h"

@@ -1,5 +1,6 @@
-/* Drives the PSA and the CMS through their tables. Each page is committed by itself and a row says
- * which keys it is under, so a run that was interrupted is simply repeated. */
+/* `key rewrap`: has the PSA and the CMS move each table to their newest keys, a page at a time.
+ * Each page is committed by itself, and a row says which keys it is under, so a run that was
+ * interrupted is simply repeated. */
 #include "keys/keys.h"
 
 #include "api/cms.h"
@@ -12,7 +13,8 @@ typedef struct {
     usf_service_kind service;
 } table;
 
-/* Staged fleet records go before those that a commit would copy them over. */
+/* "fleet-imports" must come before "fleet": an import that is committed meanwhile copies its staged
+ * MACs into the fleet, and those must be new by then. */
 static const table tables[] = {
     {"software-keys", USF_PSA}, {"ecu-keys", USF_PSA},      {"suppliers", USF_CMS},
     {"releases", USF_CMS},      {"fleet-imports", USF_CMS}, {"fleet", USF_CMS},
@@ -26,10 +28,11 @@ typedef struct {
     size_t skipped;
 } rewrapping;
 
-/* Names the service's newest key for the purpose in the request, and raises `stale` to the number
- * of the table's rows that are under others. */
-static usf_status aim(const rewrapping *self, const table *t, const char *purpose,
-                      const char *member, json_t *request, int64_t *stale, usf_error *err)
+/* Sets the request's `member` to the service's newest key for the purpose. Raises `stale` to the
+ * number of the table's rows that are under older keys. */
+static usf_status name_newest_key(const rewrapping *self, const table *t, const char *purpose,
+                                  const char *member, json_t *request, int64_t *stale,
+                                  usf_error *err)
 {
     int64_t count = 0;
     for (size_t i = 0; i < json_array_size(self->keys); i++) {
@@ -64,8 +67,8 @@ static usf_status move_table(rewrapping *self, const table *t, usf_error *err)
     usf_api api;
     int64_t stale = 0;
     USF_OWNED(json_t) *request = json_pack("{ss}", "records", t->records);
-    USF_TRY(aim(self, t, "storage", "storage_key", request, &stale, err));
-    USF_TRY(aim(self, t, "mac", "mac_key", request, &stale, err));
+    USF_TRY(name_newest_key(self, t, "storage", "storage_key", request, &stale, err));
+    USF_TRY(name_newest_key(self, t, "mac", "mac_key", request, &stale, err));
     USF_TRY(vcm_api(self->client, VCM_AS_OPERATOR, t->service, &api, err));
     api.timeout_ms = USF_RENEWAL_MS;
     for (int64_t before = self->renewed; stale;) {

@@ -1,11 +1,14 @@
-/* The paper's preparation: steps 1 to 4 encrypt and sign a supplier's image, and steps 5 and 6
- * publish it and store its key. */
+/* Encasing, which is the paper's preparation. In a preparation round, the PSA checks the supplier's
+ * signed manifest and makes a key, the image is streamed through the PSA to be encrypted, and the
+ * PSS signs the result (steps 1 to 4). The file then goes into the repository, and the CMS
+ * publishes the release and stores its key (steps 5 and 6). */
 #include "output.h"
+#include "packing/packing.h"
+#include "packing/upload.h"
 
 #include "api/pss.h"
 #include "format/envelope/signed.h"
 #include "format/package/encased.h"
-#include "packing/upload.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -20,7 +23,7 @@ typedef struct {
     vcm *client;
     usf_api pss, psa, cms;
     usf_round round;
-    json_t *grant;           /* The PSA's answer: the wrapped key, the header and the manifest. */
+    json_t *key_step;        /* The PSA's answer: the stored key, stream header and manifest. */
     usf_buf signed_manifest; /* As the PSA verified it. */
     usf_manifest manifest;
     /* The image, as it is read. */
@@ -40,7 +43,7 @@ typedef struct {
 static void encasing_cleanup(encasing *self)
 {
     vcm_upload_cleanup(&self->upload);
-    json_decref(self->grant);
+    json_decref(self->key_step);
     usf_buf_cleanup(&self->signed_manifest);
     usf_fd_cleanup(&self->image);
     usf_hasher_free(self->image_hasher);
@@ -106,16 +109,17 @@ static usf_status get_key(encasing *self, usf_view manifest, usf_error *err)
 {
     USF_OWNED(usf_signed) *given = NULL;
     USF_OWNED(usf_signed) *verified = NULL;
-    /* A file that is no manifest opens no round. */
+    /* The file is parsed here first, so that one which is plainly no manifest leaves no round
+     * behind. */
     USF_TRY(usf_signed_parse(manifest, &given, err));
     if (is_the_image(self, usf_signed_peek(given)))
         return usf_fail(err, USF_MALFORMED, "malformed-json",
                         "the supplier has signed the image itself, not a manifest");
     USF_TRY(usf_pss_open_preparation(self->pss, &self->round, err));
     USF_TRY(usf_api_post(self->psa, json_pack("{so}", "manifest", usf_json_base64(manifest)),
-                         &self->grant, err, "/v1/rounds/%s/software-key",
+                         &self->key_step, err, "/v1/rounds/%s/software-key",
                          usf_id_hex(&self->round.nonce).text));
-    USF_TRY(usf_json_bytes(self->grant, "manifest", &self->signed_manifest, err));
+    USF_TRY(usf_json_bytes(self->key_step, "manifest", &self->signed_manifest, err));
     USF_TRY(usf_signed_parse(usf_buf_view(&self->signed_manifest), &verified, err));
     return usf_manifest_read(usf_signed_peek(verified), &self->manifest, err);
 }
@@ -136,7 +140,7 @@ static usf_status seal_image(encasing *self, usf_error *err)
     if (usf_fd_size(self->image, &size, err) == USF_OK)
         USF_TRY(check_size(&self->manifest, size, err));
     USF_OWNED(usf_buf) header = {0};
-    USF_TRY(usf_json_bytes(self->grant, "header", &header, err));
+    USF_TRY(usf_json_bytes(self->key_step, "header", &header, err));
     USF_TRY(write_encased(self, usf_buf_view(&header), err));
 
     uint8_t length[USF_ENCASED_LENGTH_SIZE];
@@ -189,14 +193,15 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
     USF_TRY(usf_output_commit(self->file, USF_KEEP_EXISTING, err));
 
     json_t *release = json_pack("{sO sO sO so ss}", "file", file, "manifest",
-                                json_object_get(self->grant, "manifest"), "key",
-                                json_object_get(self->grant, "key"), "envelope",
+                                json_object_get(self->key_step, "manifest"), "key",
+                                json_object_get(self->key_step, "key"), "envelope",
                                 usf_json_base64(usf_buf_view(&self->envelope)), "stream_sha256",
                                 usf_digest_hex(&self->signing.digest).text);
     USF_OWNED(json_t) *published = NULL;
     usf_status status = usf_api_post(self->cms, release, &published, err, "/v1/rounds/%s/release",
                                      usf_id_hex(&self->round.nonce).text);
-    /* Without an answer the release may be published after all, so then the file stays. */
+    /* Only a refusal proves that the release was not published. After any other failure it may have
+     * been, so the file stays. */
     if (usf_status_is_refusal(status))
         unlink(path);
     USF_TRY(status);
@@ -206,8 +211,8 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
                  "vehicles whose orders declare `first_published` get this file; for all others, "
                  "have the supplier sign the manifest anew",
                  usf_json_peek(published, "first_published"));
-    USF_TRY(
-        usf_json_set(file, "supplier", json_incref(json_object_get(self->grant, "supplier")), err));
+    USF_TRY(usf_json_set(file, "supplier", json_incref(json_object_get(self->key_step, "supplier")),
+                         err));
     vcm_pass_on_warnings(self->client, published, file);
     return usf_json_keep(result, USF_TAKE(file), err);
 }

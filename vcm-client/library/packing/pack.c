@@ -1,6 +1,11 @@
-/* The paper's encapsulation, steps 3 to 8. Each of the VCM, the PDA and the PIA calls under its own
- * role. Every step gives the same bytes again, so a second run gives the same package. */
+/* Packing, which is the paper's encapsulation; the steps named here are the paper's. It plays three
+ * of the paper's parties, each under its own role: the VCM, the download agent (PDA) and the
+ * installation agent (PIA).
+ *
+ * The services answer a repeated step with the same bytes, so a second run gives the same
+ * package. */
 #include "output.h"
+#include "packing/packing.h"
 
 #include "api/psa.h"
 #include "api/pss.h"
@@ -35,8 +40,8 @@ static void packing_cleanup(packing *self)
     usf_vuup_cleanup(&self->vuup);
 }
 
-static usf_status as(packing *self, vcm_role role, usf_service_kind service, usf_api *out,
-                     usf_error *err)
+static usf_status api_as(packing *self, vcm_role role, usf_service_kind service, usf_api *out,
+                         usf_error *err)
 {
     USF_TRY(vcm_api(self->client, role, service, out, err));
     if (!out->request_id)
@@ -74,14 +79,14 @@ static void warn_of_withheld(const packing *self, json_t *result)
     }
 }
 
-/* Step 3. */
+/* Step 3: opens the round, asks the CMS what to offer, and has that list signed. */
 static usf_status make_software_list(packing *self, usf_view order, usf_error *err)
 {
     usf_api pss;
     usf_api cms;
     USF_OWNED(json_t) *offer = NULL;
-    USF_TRY(as(self, VCM_AS_VCM, USF_PSS, &pss, err));
-    USF_TRY(as(self, VCM_AS_VCM, USF_CMS, &cms, err));
+    USF_TRY(api_as(self, VCM_AS_VCM, USF_PSS, &pss, err));
+    USF_TRY(api_as(self, VCM_AS_VCM, USF_CMS, &cms, err));
     USF_TRY(usf_pss_open_round(pss, order, &self->round, err));
     USF_TRY(usf_api_post(cms, json_object(), &offer, err, "/v1/rounds/%s/offer",
                          usf_id_hex(&self->round.nonce).text));
@@ -109,8 +114,8 @@ static usf_status seal_and_sign(packing *self, vcm_role role, const char *catego
     usf_api psa;
     usf_api pss;
     USF_OWNED(usf_sealed) sealed = {0};
-    USF_TRY(as(self, role, USF_PSA, &psa, err));
-    USF_TRY(as(self, role, USF_PSS, &pss, err));
+    USF_TRY(api_as(self, role, USF_PSA, &psa, err));
+    USF_TRY(api_as(self, role, USF_PSS, &pss, err));
     USF_TRY(usf_psa_seal(psa, &self->round.nonce, category, plaintext, &sealed, err));
     both[0].content = usf_buf_view(&sealed.stream);
     both[1].content = usf_buf_view(&sealed.key_manifest);
@@ -126,7 +131,8 @@ static usf_status seal_and_sign(packing *self, vcm_role role, const char *catego
     return USF_OK;
 }
 
-/* Step 4. */
+/* Step 4: where the vehicle gets each encased file. The download key manifest (DKM) has the key
+ * that opens these instructions. */
 static usf_status make_download_instructions(packing *self, usf_error *err)
 {
     USF_OWNED(usf_buf) document = {0};
@@ -138,7 +144,8 @@ static usf_status make_download_instructions(packing *self, usf_error *err)
                          err);
 }
 
-/* Steps 5 to 7. */
+/* Steps 5 to 7: the list, its keys, and which key serves which ECU. The installation key manifest
+ * (IKM) has the key that opens these instructions. */
 static usf_status make_installation_instructions(packing *self, usf_error *err)
 {
     usf_api psa;
@@ -146,7 +153,7 @@ static usf_status make_installation_instructions(packing *self, usf_error *err)
     USF_OWNED(usf_install_steps) steps = {0};
     usf_key_material material = {&installation->ska, &installation->mkm, &self->vuup.certificates,
                                  &steps};
-    USF_TRY(as(self, VCM_AS_PIA, USF_PSA, &psa, err));
+    USF_TRY(api_as(self, VCM_AS_PIA, USF_PSA, &psa, err));
     USF_TRY(usf_psa_key_material(psa, &self->round.nonce,
                                  usf_buf_view(&installation->software_list), &self->list_signer,
                                  self->software_keys, &material, err));
@@ -160,18 +167,19 @@ static usf_status make_installation_instructions(packing *self, usf_error *err)
     return seal_and_sign(self, VCM_AS_PIA, USF_CATEGORY_INSTALL, usf_buf_view(&der), both, err);
 }
 
-/* Step 8. */
+/* Step 8: puts both instructions and their key manifests together, and has the whole signed. */
 static usf_status make_vuup(packing *self, usf_buf *package, usf_error *err)
 {
     usf_api pss;
     USF_OWNED(usf_buf) der = {0};
     USF_OWNED(usf_signing) signing = {USF_MATERIAL_VUUP};
-    USF_TRY(as(self, VCM_AS_VCM, USF_PSS, &pss, err));
+    USF_TRY(api_as(self, VCM_AS_VCM, USF_PSS, &pss, err));
     USF_TRY(usf_vuup_write(&self->vuup, &der, err));
     usf_view content = usf_buf_view(&der);
     USF_TRY(usf_sha256(content, &signing.digest, err));
     USF_TRY(usf_pss_sign(pss, &self->round.nonce, &signing, 1, err));
-    /* After a rotation in mid-round, the list has another signer than the package. */
+    /* If the VCM's key was rotated during the round, the software list has another signer than the
+     * package, and the vehicle needs both chains. */
     USF_TRY(usf_certs_add_all(&self->list_signer, &signing.signature.chain, err));
     USF_TRY(usf_envelope_assemble(&signing.signature, &content, &self->list_signer, package, err));
 
@@ -180,9 +188,9 @@ static usf_status make_vuup(packing *self, usf_buf *package, usf_error *err)
     return usf_envelope_open(usf_buf_view(package), &expected, &opened, err);
 }
 
-/* A vehicle validates each signer's path as it opens the package, so the package ends with the
- * first of them if the order lasts longer. */
-static usf_status state_end(const packing *self, json_t *result, usf_error *err)
+/* Sets the result's "expires". A vehicle validates each signer's path when it opens the package, so
+ * the package stops opening when the first of those paths ends, even if its order lasts longer. */
+static usf_status add_expiry(const packing *self, json_t *result, usf_error *err)
 {
     USF_OWNED(usf_certs) carried = {0};
     USF_TRY(usf_certs_add_all(&carried, &self->list_signer, err));
@@ -229,7 +237,7 @@ usf_status vcm_pack(vcm *client, usf_view order, usf_buf *package, json_t **resu
                                 (json_int_t)package->len, "sha256", usf_digest_hex(&digest).text),
                       err));
     warn_of_withheld(&self, *result);
-    return state_end(&self, *result, err);
+    return add_expiry(&self, *result, err);
 }
 
 usf_status vcm_pack_file(vcm *client, const char *order_path, const char *package_path,

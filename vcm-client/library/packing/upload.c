@@ -86,7 +86,8 @@ static usf_status send_filled(vcm_upload *upload, bool ends_stream, usf_error *e
 usf_status vcm_upload_write(vcm_upload *upload, usf_view plaintext, usf_error *err)
 {
     while (plaintext.len) {
-        /* A full request waits for the next byte, since it may be the stream's last. */
+        /* A full request is sent only when another byte comes, since the stream's last request must
+         * be marked as such. */
         if (filling(upload)->plaintext.len == REQUEST_SIZE)
             USF_TRY(send_filled(upload, false, err));
         usf_buf *room = &filling(upload)->plaintext;

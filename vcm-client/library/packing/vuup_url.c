@@ -1,15 +1,12 @@
-/* What follows a package: telling its vehicle where it is, and taking the vehicle's report. */
-#include "client.h"
+/* The paper's step 9: the signed URL that tells a vehicle where its package is. */
+#include "packing/packing.h"
 
 #include "api/pss.h"
-#include "base/file.h"
 #include "base/text.h"
 #include "format/documents/report.h"
-#include "format/envelope/signed.h"
 
 #include <string.h>
 
-/* The paper's step 9. */
 usf_status vcm_sign_url(vcm *self, const usf_id *round, const char *url, usf_view package,
                         usf_buf *envelope, usf_error *err)
 {
@@ -30,19 +27,4 @@ usf_status vcm_sign_url(vcm *self, const usf_id *round, const char *url, usf_vie
     USF_TRY(usf_pss_sign(pss, round, &signing, 1, err));
     return usf_envelope_assemble(&signing.signature, &content, &signing.signature.chain, envelope,
                                  err);
-}
-
-usf_status vcm_report(vcm *self, usf_view report, json_t **result, usf_error *err)
-{
-    usf_api cms;
-    USF_TRY(vcm_api(self, VCM_AS_VCM, USF_CMS, &cms, err));
-    return usf_api_post(cms, json_pack("{so}", "report", usf_json_base64(report)), result, err,
-                        "/v1/vehicle-reports");
-}
-
-usf_status vcm_report_file(vcm *self, const char *path, json_t **result, usf_error *err)
-{
-    USF_OWNED(usf_buf) report = {0};
-    USF_TRY(usf_file_read(path, USF_SIGNED_MAX_SIZE, &report, err));
-    return usf_within(vcm_report(self, usf_buf_view(&report), result, err), err, "%s", path);
 }
