@@ -1,4 +1,4 @@
-/* The Producer Security Agent (PSA) makes every secret key of an update, and uses it inside its
+/* The Producer Security Agent (PSA) makes the secret keys of an update, and uses them inside its
  * token. It encrypts software and instructions, wraps their keys to one vehicle, and exchanges ECU
  * keys with the factory's programming stations.
  *

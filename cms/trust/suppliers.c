@@ -179,8 +179,8 @@ static usf_status refuse_conflict(usf_call *call, const supplier *fresh, const u
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         supplier old;
         usf_status status = read_row(call, row, &old, err);
-        /* A row whose MAC key is not configured cannot be checked, but may be genuine. So if it
-         * would refuse the enrolment, the request fails with "retired-key"; otherwise a revoked
+        /* A row whose MAC key is not configured cannot be checked, but may be genuine. It is
+         * compared all the same, since here it can only cause a refusal; otherwise a revoked
          * certificate could be enrolled again. */
         bool unchecked = status == USF_CONFLICT && usf_error_is(err, "retired-key");
         if (status == USF_OK)

@@ -1,9 +1,8 @@
 /* Whom the CMS trusts, apart from vehicles: intermediate CAs, revocations, suppliers and the
  * Producer's signers. The anchors are in the configuration, and never in the database.
  *
- * A parameter `at` is the time as of which a chain must be valid, or 0 for the present. Revocation
- * is always judged as of the present. Lists of certificates are appended to, and are the
- * caller's. */
+ * A parameter `at` is the time at which a chain must have been valid, or 0 for the present. A
+ * revocation counts whenever it was made. */
 #pragma once
 
 #include "cms.h"

@@ -14,7 +14,7 @@ USF_DEFINE_OWNED(vcm_export, vcm_export_free)
 usf_status vcm_export_begin(vcm *client, const vcm_ecu_key_job *job, const usf_name *category,
                             vcm_export **out, usf_error *err);
 /* Adds the keys of an array of VINs: all of them, or only those with the `key_ids` if that is not
- * NULL. USF_CONFLICT, "key-exists", if one of those is no longer stored. */
+ * NULL. USF_CONFLICT, "key-exists", if one of those has been replaced. */
 usf_status vcm_export_add(vcm_export *self, const json_t *vins, json_t *key_ids, usf_error *err);
 /* Puts the file in its place, and sets "keys", "left_out" and "file" in `result`. */
 usf_status vcm_export_finish(vcm_export *self, json_t *result, usf_error *err);
