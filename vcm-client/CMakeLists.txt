@@ -21,8 +21,9 @@ set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERS
                       LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 
 unisuf_program(vcm
-  SOURCES command/audit.c command/ecu_keys.c command/fleet.c command/main.c command/offline.c
-          command/records.c command/rotation.c command/software.c command/trust.c command/worker.c
+  SOURCES command/audit.c command/common.c command/ecu_keys.c command/fleet.c command/main.c
+          command/offline.c command/records.c command/rotation.c command/software.c command/trust.c
+          command/worker.c
           command/status/credentials.c command/status/diagnosis.c command/status/problems.c
           command/status/replicas.c command/status/status.c
           worker/queue.c worker/worker.c

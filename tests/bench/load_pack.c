@@ -3,7 +3,7 @@
 #include "bench.h"
 
 #include "base/file.h"
-#include "client.h"
+#include "packing/packing.h"
 
 #include <stdatomic.h>
 

@@ -1,8 +1,8 @@
 /* Exports of the audit trail, every other one with itself as a log of checkpoints. Every
- * certificate and signature passes, so that the judging of rows is reached. */
+ * certificate and signature passes, so that the checking of rows is reached. */
 #include "fuzz.h"
 #include "vcm-client/library/audit/audit.h"
-#include "vcm-client/library/audit/checker.h"
+#include "vcm-client/library/audit/signatures.h"
 
 REPLACES(audit_load_trust);
 REPLACES(usf_signature_verify);

@@ -1,7 +1,5 @@
 #include "commands.h"
 
-#include "base/file.h"
-
 static const usf_command *const commands[] = {
     &vcm_pack_command,
     &vcm_work_command,
@@ -46,33 +44,6 @@ static const usf_command *const commands[] = {
     &vcm_audit_trace_command,
     NULL,
 };
-
-void vcm_report_to_cli(void *cli, const char *line)
-{
-    usf_cli_progress(cli, "%s", line);
-}
-
-usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err)
-{
-    const char *path = NULL;
-    USF_TRY(usf_cli_config(cli, &path, err));
-    const char *request = getenv("UNISUF_REQUEST_ID");
-    if (request && *request && usf_name_parse(request, &(usf_name){0}, err) != USF_OK)
-        return usf_fail(err, USF_MALFORMED, "usage", "UNISUF_REQUEST_ID: %s", err->message);
-    USF_TRY(vcm_open(path, out, err));
-    USF_TRY(usf_config_spare((*out)->config, USF_STANDARD_OUTPUT, err));
-    (*out)->report = vcm_report_to_cli;
-    (*out)->report_context = cli;
-    (*out)->short_lived = true;
-    (*out)->request_id = usf_cli_request_id(cli);
-    return USF_OK;
-}
-
-long long vcm_count(const json_t *result, const char *member)
-{
-    const json_t *value = json_object_get(result, member);
-    return json_is_array(value) ? (long long)json_array_size(value) : json_integer_value(value);
-}
 
 int main(int argc, char **argv)
 {
