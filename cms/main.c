@@ -1,4 +1,22 @@
-#include "cms.h"
+/* The Cryptographic Material Storage (CMS) is the Producer's memory. It keeps the certificates of
+ * vehicles and suppliers, revocations, what each vehicle is built with, the published releases, and
+ * the keys that the Producer Security Agent (PSA) has wrapped. From those it decides what a round
+ * offers a vehicle. It also serves the audit trail.
+ *
+ * The CMS calls no other service, and can unwrap no key. Its records are in PostgreSQL, and each
+ * that grants something has a MAC from the CMS's token, so that write access to the database is not
+ * enough to forge one.
+ *
+ * Each folder uses only those above it:
+ *
+ *   trust/     CAs, CRLs and revocations; suppliers; the Producer's signers
+ *   fleet/     vehicles' certificates, their parts, and their reports
+ *   releases/  publishing software, and offering it
+ *   keys/      wrapped keys, and the rotation of storage keys and MAC keys
+ *   audit/     the audit trail, and vehicles' histories */
+#include "fleet/fleet.h"
+#include "routes.h"
+#include "trust/trust.h"
 
 #include "db/migrate.h"
 #include "token/selftest.h"
@@ -25,8 +43,8 @@ static const usf_route routes[] = {
      .only_reads = true},
     {"POST", "/v1/ecu-key-lookups", "fetch-stored-keys", cms_look_up_ecu_keys, .only_reads = true},
     {"POST", "/v1/stale-keys", "renew-stored-keys", cms_find_stale_keys, .only_reads = true},
-    {"POST", "/v1/renewed-keys", "renew-stored-keys", cms_store_renewed_keys, USF_MIB},
-    {"POST", "/v1/mac-renewals", "rewrap-keys", cms_renew_macs, .time_ms = USF_RENEWAL_MS},
+    {"POST", "/v1/renewed-keys", "renew-stored-keys", cms_store_rewrapped_keys, USF_MIB},
+    {"POST", "/v1/mac-renewals", "rewrap-keys", cms_rotate_macs, .time_ms = USF_RENEWAL_MS},
     {"GET", "/v1/key-usage", "show-key-usage", cms_show_key_usage, .time_ms = USF_KEY_USAGE_MS},
     {"POST", "/v1/publication-checks", "show-releases", cms_check_publication, .only_reads = true},
     {"POST", "/v1/rounds/{nonce}/release", "publish-release", cms_publish_release, 2 * USF_MIB},
@@ -70,7 +88,7 @@ static void unload(void *state)
 
 static usf_status upkeep(usf_call *call, usf_error *err)
 {
-    USF_TRY(cms_take_in_revocations(call, err));
+    USF_TRY(cms_revocations_upkeep(call, err));
     return cms_drop_old_imports(call, err);
 }
 
@@ -98,7 +116,7 @@ static usf_status migrate(usf_cli *cli, usf_error *err)
         "the schema has version %" PRId64 "; it had %" PRId64, version, found);
 }
 
-static const usf_command migrating = {
+static const usf_command migrate_command = {
     "migrate",
     "",
     "Bring the database to this release's schema.\n"
@@ -115,5 +133,5 @@ int main(int argc, char **argv)
         &cms_definition,
         "The Cryptographic Material Storage: keeps certificates, fleet records,\n"
         "releases and wrapped keys.",
-        &migrating, argc, argv);
+        &migrate_command, argc, argv);
 }

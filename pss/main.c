@@ -1,3 +1,10 @@
+/* The Producer Signing Service (PSS) holds the Producer's signing keys. It opens a round for a
+ * vehicle's order, or for encasing a supplier's software, and signs each of the round's materials
+ * once and in the policy's order. Outside rounds, it signs with general keys, such as one for boot
+ * images.
+ *
+ * Callers send digests, so the PSS never sees what it signs. It asks the Cryptographic Material
+ * Storage (CMS) for vehicles' certificates. */
 #include "pss.h"
 
 static const usf_route routes[] = {
@@ -13,24 +20,24 @@ static const usf_route routes[] = {
     {NULL},
 };
 
-static const usf_service_definition pss_definition = {
+static const usf_daemon pss_daemon = {
     .name = "pss",
     .sections = "services signers general_keys",
     .needs_anchors = {[USF_ANCHORS_PRODUCER] = true, [USF_ANCHORS_VEHICLES] = true},
     .calls = {[USF_CMS] = true},
     .load = pss_load,
     .free = pss_free,
-    .check = pss_check,
+    .check = pss_check_config,
     .upkeep = pss_upkeep,
     .describe = pss_describe,
-    .signer = pss_signer,
-    .figures_sql = pss_figures_sql,
+    .signer = pss_signer_at,
+    .survey_sql = pss_survey_sql,
     .routes = routes,
 };
 
 int main(int argc, char **argv)
 {
-    return usf_service_main(&pss_definition,
-                            "The Producer Signing Service: opens rounds and signs digests.", NULL,
-                            argc, argv);
+    return usf_daemon_main(&pss_daemon,
+                           "The Producer Signing Service: opens rounds and signs digests.", NULL,
+                           argc, argv);
 }
