@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 import yaml
 
+from support.links import dead_links, pages_under, unreachable_pages
 from support.openapi import CHECKOUT
 from support.stack import run, wait_for
 from support.units import DAEMONS, settings_of
@@ -25,6 +26,16 @@ def ship(machine, ecu, number):
 
 def test_lintian_finds_no_error(packages):
     run("lintian", "--fail-on", "error", *packages.glob("*.changes"))
+
+
+def test_the_manual_is_whole_and_has_no_dead_link_with_only_its_own_package(packages, tmp_path):
+    run("dpkg-deb", "--extract", *packages.glob("unisuf-common_*.deb"), tmp_path)
+    manual = tmp_path / "usr/share/doc/unisuf"
+    assert {page.relative_to(CHECKOUT / "docs") for page in pages_under(CHECKOUT / "docs")} < {
+        page.relative_to(manual) for page in pages_under(manual)}
+    assert dead_links(pages_under(manual), tmp_path) == []
+    assert unreachable_pages(pages_under(manual), manual / "README.md") == [
+        manual / f"{name}.md" for name in ("configuration", "monitoring", "operations")]
 
 
 def test_no_section_of_the_manual_is_left_out(machine):
