@@ -27,7 +27,8 @@ def packages(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def machine(request, tmp_path_factory):
+def blank_machine(request, tmp_path_factory):
+    """The packages lie in /root/build/packages, as in a clone, and are not installed."""
     if reason := why_none_can_boot():
         pytest.skip(f"no container to install the packages in: {reason}")
     packages = request.getfixturevalue("packages")
@@ -35,8 +36,14 @@ def machine(request, tmp_path_factory):
         shutil.copytree(packages, made.path("/root/build/packages"))
         # What installing PostgreSQL does on a machine that lacks it.
         made.sh("pg_createcluster 15 main -- --no-sync")
-        made.follow("Install")
-        assert "unisuf-" not in made.sh("ps -e -o comm; find /etc/systemd").stdout
-        made.follow("Practise on one machine", "Hold the ceremony", "Configure",
-                    "Create the database", "Start", "Ship an update")
         yield made
+
+
+@pytest.fixture(scope="module")
+def machine(blank_machine):
+    """Each section of the manual gets a new shell, as if its reader had logged in again."""
+    blank_machine.follow("Install")
+    assert "unisuf-" not in blank_machine.sh("ps -e -o comm; find /etc/systemd").stdout
+    blank_machine.follow("Practise on one machine", "Hold the ceremony", "Configure",
+                         "Create the database", "Start", "Ship an update")
+    return blank_machine

@@ -83,10 +83,15 @@ class Machine:
                                  self.manual["Operations"] + script), status=status)
 
     def follow(self, *headings):
+        """Runs each section of the manual in a shell of its own."""
         for heading in headings:
-            done = self.sh("set -x\n" + self.manual[heading], None)
-            assert done.returncode == 0, "\n".join(
-                (done.stdout, done.stderr, self.sh("journalctl --lines 30").stdout))
+            self.follow_in_one_shell(heading)
+
+    def follow_in_one_shell(self, *headings):
+        """Each section inherits the directory and the variables that those before it left."""
+        done = self.sh("set -x\n" + "".join(self.manual[heading] for heading in headings), None)
+        assert done.returncode == 0, "\n".join(
+            (done.stdout, done.stderr, self.sh("journalctl --lines 30").stdout))
 
     def show(self, name, *properties):
         """Properties of a daemon's unit."""
