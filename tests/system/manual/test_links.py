@@ -42,17 +42,22 @@ def installed(request, build, tmp_path_factory):
     return root, root / manual
 
 
+def assert_none(faults):
+    """Lists them all, which pytest's own report of a list does not."""
+    assert not faults, "\n".join(map(str, faults))
+
+
 def test_no_link_in_the_tree_is_dead():
-    assert dead_links(pages_under(CHECKOUT), CHECKOUT) == []
+    assert_none(dead_links(pages_under(CHECKOUT), CHECKOUT))
 
 
 def test_each_page_in_the_tree_can_be_reached_from_the_readme():
-    assert unreachable_pages(pages_under(CHECKOUT), CHECKOUT / "README.md") == []
+    assert_none(unreachable_pages(pages_under(CHECKOUT), CHECKOUT / "README.md"))
 
 
 def test_no_installed_link_is_dead(installed):
     root, manual = installed
-    assert dead_links(pages_under(manual), root) == []
+    assert_none(dead_links(pages_under(manual), root))
 
 
 def test_each_installed_page_can_be_reached_from_the_readme(installed):
@@ -92,7 +97,7 @@ def test_each_page_that_another_file_names_exists(installed):
     _, manual = installed
     files = [file for file in files_under(CHECKOUT)
              if file not in (Path(__file__), CHECKOUT / "tests/system/support/links.py")]
-    assert dead_names(files, CHECKOUT, manual) == []
+    assert_none(dead_names(files, CHECKOUT, manual))
 
 
 class TestTheChecksCanFail:
