@@ -125,7 +125,7 @@ def test_a_round_has_limits_on_its_signatures_and_segments(stack, bench):
     stack.call("pss", "vcm", "/v1/preparations", {"round": nonce}).ok()
     post("psa", "software-key", manifest).ok()
 
-    most = LIMITS["Index of the first 15 KiB segment of a request, so about 30 TiB an image"]
+    most = LIMITS["Segments of 15 KiB before an image's last request (about 30 TiB)"]
     at, past = (post("psa", f"segments?first={count}&last=true", b"x")
                 for count in (most, most + 1))
     assert (at.status, past.status) == (200, 400), (at.body, past.body)

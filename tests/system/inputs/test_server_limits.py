@@ -45,7 +45,7 @@ def known_signer(site, opened):
 
 
 def test_only_so_many_certificates_of_a_chain_count(site):
-    most = LIMITS["Certificates that count of a TLS client's chain"]
+    most = LIMITS["Certificates read from a TLS client's chain"]
 
     def sign_with_its_issuer_at(place):
         issuer = site.further_ca.intermediate()
@@ -74,7 +74,7 @@ def test_so_many_requests_are_worked_on_at_once(site):
 
 
 def test_bodies_are_held_up_to_their_budget(site):
-    left = LIMITS["Bodies that one process holds at a time; then 503"]
+    left = LIMITS["Memory for all request bodies in one process; then 503"]
     with ExitStack() as opened:
         def operator():
             return opened.enter_context(closing(
@@ -131,7 +131,7 @@ def under_and_over(trial, limit_ms, margin_ms):
 @only_if_asked
 class TestDeadlines:
     def test_the_wait_for_a_turn(self, site):
-        limit_ms = LIMITS["Wait for a turn among those; then 503"]
+        limit_ms = LIMITS["Time that a request waits for its turn; then 503"]
         with site.restarted("pss", requests=1), ExitStack() as opened:
             first, second = known_signer(site, opened), known_signer(site, opened)
 
@@ -147,7 +147,7 @@ class TestDeadlines:
             assert behind_one_that_takes(limit_ms + 40) == (503, "overloaded")
 
     def test_handling(self, site):
-        limit_ms = LIMITS["Handling a request, but for bulk operations; then 503"]
+        limit_ms = LIMITS["Time to handle a request, except bulk operations; then 503"]
         with ExitStack() as opened:
             client = known_signer(site, opened)
 
@@ -165,7 +165,8 @@ class TestDeadlines:
                 client.connection.connect()
                 time.sleep(seconds)
                 return site.sign(client).status
-        assert under_and_over(trial, LIMITS["Handshake and first request's head"], 500) == (
+        limit_ms = LIMITS["Time for the handshake and the first request's headers"]
+        assert under_and_over(trial, limit_ms, 500) == (
             200, None)
 
     def test_a_body(self, site):

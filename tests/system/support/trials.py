@@ -208,7 +208,7 @@ def _(bench, size):
     return bench.fleet("vin,ecu,part,note\n" + f"{new_vin()},e,p,".ljust(size - 1, "x") + "\n")
 
 
-@trial("Start of a list, to the end of its header", "no row in the first 64 KiB")
+@trial("Start of a fleet list, through its header row", "no row in the first 64 KiB")
 def _(bench, size):
     return bench.fleet("\nvin,ecu,part".rjust(size, "x") + f"\n{new_vin()},e,p\n")
 
@@ -246,7 +246,7 @@ def _(bench, count):
     return bench.cert(pem(*others, Party("Leaf", bench.root, False).der))
 
 
-@trial("CAs that are tried for one path", "too many certificates are named")
+@trial("Candidate CAs tried while building one path", "too many certificates are named")
 def _(bench, count):
     issuers = [Party("Middle", bench.root) for _ in range(count - 1)]
     return bench.cert(pem(Party("Leaf", issuers[0], False).der, *(ca.der for ca in issuers)))
@@ -396,7 +396,7 @@ def _(bench, days):
     return bench.policy(f"rounds: {{longest: {days}d}}")
 
 
-@trial("Steps of a plan, each once for each of its tokens", "limit of 1000", "nothing")
+@trial("Steps of a plan, counting a step once for each token", "limit of 1000", "nothing")
 def _(bench, count):
     return bench.plan(*[{"do": "backup"}] * count)
 

@@ -147,7 +147,8 @@ def test_a_step_starts_over_when_its_session_is_lost(road):
 def test_a_step_does_not_start_over_for_ever(road):
     road.relay.on("3602", doip.restart, ALWAYS)
     road.fails("ecu-refused")
-    assert len(road.relay.sent("34")) == LIMITS["Starts of one step whose ECU loses its session"]
+    most = LIMITS["Tries of a flashing step when the ECU keeps losing its session"]
+    assert len(road.relay.sent("34")) == most
 
 
 def test_a_request_is_not_repeated_for_ever(road):
