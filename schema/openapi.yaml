@@ -14,7 +14,7 @@ paths:
     get:
       tags: [pss, psa, cms]
       x-operation: show-status
-      summary: Show this replica's health. It answers also while the database is away.
+      summary: Show this replica's health. This works even while the database is unavailable.
       responses:
         "200": {$ref: "#/components/responses/Status"}
         default: {$ref: "#/components/responses/Problem"}
@@ -210,7 +210,7 @@ paths:
       tags: [psa]
       x-operation: seal-segments
       summary: Encrypt up to 64 segments under the round's software key, until the round is completed.
-      description: The plaintext must begin with the length, in 4 bytes, and the bytes of the `manifest` that came with the key.
+      description: The plaintext must begin with the `manifest` that came with the key, preceded by its length in 4 bytes.
       requestBody: {content: {application/octet-stream: {}}}
       responses:
         "200": {description: The sealed segments., content: {application/octet-stream: {}}}
@@ -307,11 +307,11 @@ paths:
                 certificate: {$ref: "#/components/schemas/Pem"}
                 category: {$ref: "#/components/schemas/Name"}
                 vins: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Vin"}}
-                key_ids: {type: array, maxItems: 10000, description: Only these., items: {$ref: "#/components/schemas/Id"}}
+                key_ids: {type: array, maxItems: 10000, description: Export only these keys., items: {$ref: "#/components/schemas/Id"}}
                 required: {type: boolean, description: Refuse a vehicle that has no such key.}
       responses:
         "200":
-          description: A batch for the first `vehicles` of them. It stops once it has found 1,000 keys.
+          description: A batch of keys. The PSA stops after 1,000 keys, and `vehicles` says how many of the VINs it covered.
           content:
             application/json:
               schema:
@@ -376,7 +376,7 @@ paths:
     post:
       tags: [psa]
       x-operation: rewrap-keys
-      summary: Move up to 1,000 stored keys to the newest storage key and MAC key, which it must name.
+      summary: Move up to 1,000 stored keys to the newest storage key and MAC key. The request must name both.
       requestBody:
         content:
           application/json:
@@ -423,7 +423,7 @@ paths:
     post:
       tags: [cms]
       x-operation: enrol-supplier
-      summary: Enrol a supplier's certificate, or set its parts anew.
+      summary: Enrol a supplier's certificate, or change which parts it may sign.
       requestBody:
         content:
           application/json:
@@ -480,7 +480,7 @@ paths:
     post:
       tags: [cms]
       x-operation: enrol-vehicles
-      summary: Enrol up to 1,000 certificates, CAs' included, all or none.
+      summary: Enrol up to 1,000 certificates, counting those of CAs. If one fails, none is enrolled.
       requestBody:
         content:
           application/json:
@@ -488,7 +488,7 @@ paths:
               required: [certificates]
               properties:
                 certificates: {$ref: "#/components/schemas/Pem"}
-                replace: {type: boolean, description: Retire a vehicle's certificate that begins no later than the one given.}
+                replace: {type: boolean, description: Retire the vehicle's current certificate. The new one must not begin earlier than that one.}
       responses:
         "200":
           description: An entry for each certificate and use.
@@ -631,7 +631,7 @@ paths:
     post:
       tags: [cms]
       x-operation: import-fleet
-      summary: Make all staged records current, if there are as many as the caller says.
+      summary: Make all staged records current, if their number is the one that the caller gives.
       requestBody:
         content:
           application/json:
@@ -739,7 +739,7 @@ paths:
                 software_keys: {$ref: "#/components/schemas/SoftwareKeys"}
       responses:
         "200":
-          description: An entry for each item. One that the vehicle is not built with says only that.
+          description: An entry for each item. For a part that is not in the fleet record, the entry says only that.
           content:
             application/json:
               schema:
@@ -763,7 +763,7 @@ paths:
     post:
       tags: [cms]
       x-operation: renew-stored-keys
-      summary: Give up to 1,000 stored keys that are not under both of these keys.
+      summary: Give up to 1,000 stored keys that still use another storage key or MAC key than the ones named.
       requestBody:
         content:
           application/json:
@@ -797,7 +797,7 @@ paths:
     post:
       tags: [cms]
       x-operation: renew-stored-keys
-      summary: Replace the form of each stored key that still has `old_mac`.
+      summary: Store each re-wrapped key, provided that its row still has `old_mac`.
       requestBody:
         content:
           application/json:
@@ -828,7 +828,7 @@ paths:
     post:
       tags: [cms]
       x-operation: rewrap-keys
-      summary: Move up to 1,000 records to the CMS's newest MAC key, which it must name.
+      summary: Move up to 1,000 records to the CMS's newest MAC key. The request must name that key.
       requestBody:
         content:
           application/json:
@@ -855,7 +855,7 @@ paths:
     get:
       tags: [cms]
       x-operation: show-key-usage
-      summary: Count what is under each storage key and MAC key. It reads whole tables.
+      summary: Count the records that use each storage key and MAC key. This reads whole tables.
       responses:
         "200":
           description: The CMS's own keys, the newest first, and the counts.
@@ -884,7 +884,7 @@ paths:
     post:
       tags: [cms]
       x-operation: show-releases
-      summary: Refuse a part and version that has another image, or was withdrawn.
+      summary: Check that this version of a part was neither published with another image nor withdrawn.
       requestBody:
         content:
           application/json:
@@ -897,7 +897,7 @@ paths:
                 supplier: {$ref: "#/components/schemas/Digest", description: The fingerprint of its certificate.}
       responses:
         "200":
-          description: It has a time if the release is published already, under that certificate.
+          description: The answer has `first_published` if the release was already published under that certificate.
           content:
             application/json:
               schema:
@@ -973,7 +973,7 @@ paths:
     post:
       tags: [cms]
       x-operation: show-releases
-      summary: Refuse if one of the releases may no longer go to a vehicle.
+      summary: Check that each of the releases may still go to a vehicle.
       requestBody:
         content:
           application/json:
@@ -1176,7 +1176,7 @@ paths:
     get:
       tags: [cms]
       x-operation: read-audit
-      summary: List the audit trail's chains by id, also ids that only rows or checkpoints have.
+      summary: List the audit trail's chains by id, including ids that occur only in rows or checkpoints.
       parameters: [{$ref: "#/components/parameters/After"}]
       responses:
         "200":
@@ -1377,7 +1377,7 @@ paths:
     get:
       tags: [monitor]
       security: []
-      summary: Its health in full, whether it is ready or not.
+      summary: Show the replica's health in full, whether it is ready or not.
       responses:
         "200": {$ref: "#/components/responses/Status"}
         default: {$ref: "#/components/responses/Problem"}
@@ -1502,7 +1502,7 @@ components:
         message: {type: string}
         hint: {type: string}
     Warnings:
-      description: Sentences for the operator, about what succeeded and may not be what was meant.
+      description: Sentences for the operator, about work that succeeded but may not be what was meant.
       type: array
       items: {type: string}
     Status:
@@ -1530,7 +1530,7 @@ components:
               serial: {type: string}
               not_after: {$ref: "#/components/schemas/Time"}
         unusable_certificates:
-          description: Its own that are not valid now, under its anchors and CRLs.
+          description: The replica's own certificates that are not valid under its anchors and CRLs.
           type: array
           items:
             required: [use, subject, serial, code, message]
@@ -1546,7 +1546,7 @@ components:
             dropped_lines: {$ref: "#/components/schemas/Count"}
             lag_seconds: {$ref: "#/components/schemas/Count"}
         suites:
-          description: At the PSA, the policy's key suites that its token has passed.
+          description: At the PSA, the policy's key suites that passed the token's self-test.
           type: array
           items: {type: string}
         weak_keys:
@@ -1698,7 +1698,7 @@ components:
         serial: {type: string}
         not_after: {$ref: "#/components/schemas/Time"}
         certificate: {$ref: "#/components/schemas/Pem"}
-        outcome: {enum: [enrolled, changed, unchanged], description: "Only an enrolment gives this, and the next three."}
+        outcome: {enum: [enrolled, changed, unchanged], description: "Only an enrolment returns this member and the next three."}
         chain_changed: {const: true, description: Files that were encased before still carry the earlier chain.}
         previous_parts: {type: array, items: {type: string}, description: If the parts have changed.}
         out_of_scope:
@@ -1728,7 +1728,7 @@ components:
         version: {$ref: "#/components/schemas/Count"}
         label: {type: string}
         supplier: {$ref: "#/components/schemas/Name"}
-        status: {type: string, description: "`published`, or the code of why it is not offered."}
+        status: {type: string, description: "`published`, or the code that says why the release is not offered."}
         image_sha256: {$ref: "#/components/schemas/Digest"}
         signed: {$ref: "#/components/schemas/Time"}
         first_published: {$ref: "#/components/schemas/FirstPublished"}

@@ -3,7 +3,7 @@
 listen: 0.0.0.0:8443
 monitor: 127.0.0.1:7441
 
-# As in the ceremony's tokens/gateway/token.yaml, but for the PIN.
+# Copy this from the ceremony's tokens/gateway/token.yaml, but keep this `pin_file`.
 token:
   module: /usr/lib/softhsm/libsofthsm2.so
   uri: pkcs11:token=gateway

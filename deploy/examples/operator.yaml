@@ -1,7 +1,7 @@
 # /etc/unisuf/operator.yaml: the operator's and the auditor's machine, which packs no orders.
 # /usr/share/doc/unisuf/reference/configuration.md explains each key.
 
-# As in the ceremony's tokens/operator/token.yaml, but for the PIN.
+# Copy this from the ceremony's tokens/operator/token.yaml, but keep this `pin_file`.
 token:
   module: /usr/lib/softhsm/libsofthsm2.so
   uri: pkcs11:token=operator

@@ -4,7 +4,7 @@ listen: 0.0.0.0:7420
 monitor: 127.0.0.1:7421
 policy: policy.yaml
 
-# As in the ceremony's tokens/psa/token.yaml, but for the PIN.
+# Copy this from the ceremony's tokens/psa/token.yaml, but keep this `pin_file`.
 token:
   module: /usr/lib/softhsm/libsofthsm2.so
   uri: pkcs11:token=psa

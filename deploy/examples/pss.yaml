@@ -4,7 +4,7 @@ listen: 0.0.0.0:7410
 monitor: 127.0.0.1:7411
 policy: policy.yaml
 
-# As in the ceremony's tokens/pss/token.yaml, but for the PIN.
+# Copy this from the ceremony's tokens/pss/token.yaml, but keep this `pin_file`.
 token:
   module: /usr/lib/softhsm/libsofthsm2.so
   uri: pkcs11:token=pss

@@ -1,7 +1,7 @@
 # /etc/unisuf/vcm.yaml: a host that packs orders and encases software.
 # /usr/share/doc/unisuf/reference/configuration.md explains each key.
 
-# As in the ceremony's tokens/vcm/token.yaml, but for the PIN.
+# Copy this from the ceremony's tokens/vcm/token.yaml, but keep this `pin_file`.
 token:
   module: /usr/lib/softhsm/libsofthsm2.so
   uri: pkcs11:token=vcm
