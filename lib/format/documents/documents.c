@@ -131,6 +131,18 @@ static const json_t *optional(const json_t *object, const char *member)
     return json_is_null(value) ? NULL : value;
 }
 
+usf_status usf_manifest_set_label(usf_manifest *manifest, const char *label, usf_error *err)
+{
+    usf_view text = usf_view_text(label);
+    if (text.len >= sizeof manifest->label)
+        return usf_fail(err, USF_TOO_LARGE, "too-large", "longer than the limit of %zu bytes",
+                        sizeof manifest->label - 1);
+    if (usf_text_valid_length(text) != text.len)
+        return usf_fail(err, USF_MALFORMED, "malformed-member", "expected text in UTF-8");
+    usf_text_copy(manifest->label, sizeof manifest->label, label);
+    return USF_OK;
+}
+
 usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err)
 {
     USF_OWNED(json_t) *document = NULL;
@@ -144,11 +156,23 @@ usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err)
     const char *label = "";
     if (optional(document, "label"))
         USF_TRY(usf_json_text(document, "label", &label, err));
-    if (strlen(label) >= sizeof out->label)
-        return usf_fail(err, USF_TOO_LARGE, "too-large",
-                        "\"label\": longer than the limit of %zu bytes", sizeof out->label - 1);
-    usf_text_copy(out->label, sizeof out->label, label);
-    return USF_OK;
+    return usf_within(usf_manifest_set_label(out, label, err), err, "\"label\"");
+}
+
+usf_status usf_manifest_write(const usf_manifest *manifest, usf_buf *out, usf_error *err)
+{
+    USF_OWNED(json_t) *document = NULL;
+    USF_OWNED(usf_buf) json = {0};
+    USF_TRY(usf_json_keep(&document,
+                          json_pack("{ss ss sI ss* sI ss}", "type", SOFTWARE_TYPE, "part",
+                                    manifest->part.text, "version", (json_int_t)manifest->version,
+                                    "label", *manifest->label ? manifest->label : NULL, "size",
+                                    (json_int_t)manifest->size, "sha256",
+                                    usf_digest_hex(&manifest->sha256).text),
+                          err));
+    USF_TRY(usf_json_dump(document, &json, err));
+    USF_TRY(usf_manifest_read(usf_buf_view(&json), &(usf_manifest){0}, err));
+    return usf_buf_append(out, usf_buf_view(&json), err);
 }
 
 void usf_order_cleanup(usf_order *order)

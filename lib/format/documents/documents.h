@@ -35,7 +35,11 @@ typedef struct {
     usf_digest sha256;
 } usf_manifest;
 
+/* Refuses a label that is too long, or is not UTF-8. */
+usf_status usf_manifest_set_label(usf_manifest *manifest, const char *label, usf_error *err);
 usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err);
+/* Fails as the reader would on the result, and then appends nothing. */
+usf_status usf_manifest_write(const usf_manifest *manifest, usf_buf *out, usf_error *err);
 
 /* unisuf.order.v1 */
 
