@@ -10,6 +10,7 @@ import pytest
 
 from support.outsiders import VGABIOS, from_now, openssl
 from support.saving import WINDOWS_FORMS
+from support.schemas import validate
 from support.stack import unique
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -106,13 +107,6 @@ def test_an_ambiguous_or_weak_order_is_refused_by_name(stack, vehicle, ecus, cha
     package = stack.path()
     message = stack.vcm("pack", file, "-o", package, status=status).stderr
     assert cause in message and file.name in message and not package.exists()
-
-
-def validate(document):
-    directory = ROOT / "schema/documents"
-    schema = json.loads((directory / f"{document['type'][len('unisuf.'):]}.json").read_text())
-    resolver = jsonschema.RefResolver(f"{directory.as_uri()}/", schema)
-    jsonschema.validate(document, schema, resolver=resolver)
 
 
 def test_real_documents_and_the_manuals_example_fit_their_schemas(stack, vehicle, ecus):
