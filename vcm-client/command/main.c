@@ -10,6 +10,7 @@ static const usf_command *const commands[] = {
     &vcm_inspect_command,
     &vcm_status_command,
     /* Suppliers and their releases */
+    &vcm_manifest_command,
     &vcm_supplier_add_command,
     &vcm_supplier_revoke_command,
     &vcm_supplier_list_command,

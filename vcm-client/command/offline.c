@@ -1,11 +1,77 @@
 /* The commands that need no configuration, token or service. */
 #include "commands.h"
 
+#include "base/encoding.h"
+#include "base/file.h"
+#include "format/documents/documents.h"
 #include "format/inspect.h"
 
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <string.h>
+#include <unistd.h>
+
+/* Reads from the arguments all of a manifest but the image's size and digest. */
+static usf_status read_release(const usf_cli *cli, usf_manifest *out, usf_error *err)
+{
+    const char *label = usf_cli_value(cli, "label");
+    USF_TRY(usf_within(usf_part_parse(usf_cli_operand(cli, 1), &out->part, err), err, "PART"));
+    if (usf_within(
+            usf_decimal_decode(usf_cli_operand(cli, 2), 0, USF_VERSION_MAX, &out->version, err),
+            err, "VERSION") != USF_OK)
+        return usf_hint(err, "a version is one whole number that grows with each release; give a "
+                             "name such as 2.1.0 with --label");
+    return usf_within(usf_manifest_set_label(out, label ? label : "", err), err, "--label");
+}
+
+static usf_status describe_image(const char *image, usf_manifest *manifest, usf_buf *out,
+                                 usf_error *err)
+{
+    uint64_t size = 0;
+    USF_TRY(usf_file_digest(image, &manifest->sha256, &size, err));
+    manifest->size = (int64_t)size;
+    USF_TRY(usf_within(usf_manifest_write(manifest, out, err), err, "%s", image));
+    return usf_buf_append(out, usf_view_text("\n"), err);
+}
+
+static usf_status write_manifest(usf_cli *cli, usf_error *err)
+{
+    const char *path = usf_cli_value(cli, "output");
+    usf_manifest manifest = {0};
+    USF_OWNED(usf_output) *file = NULL;
+    USF_OWNED(usf_buf) json = {0};
+    /* An image may take minutes to read, so a bad argument is refused first. */
+    USF_TRY(read_release(cli, &manifest, err));
+    if (path) {
+        USF_TRY(usf_cli_spare(cli, path, err));
+        USF_TRY(usf_output_open(path, 0644, &file, err));
+    }
+    USF_TRY(describe_image(usf_cli_operand(cli, 0), &manifest, &json, err));
+    if (!path)
+        return usf_fd_write(STDOUT_FILENO, usf_buf_view(&json), err);
+
+    USF_OWNED(json_t) *result = NULL;
+    USF_TRY(usf_json_parse(usf_buf_view(&json), &result, err));
+    USF_TRY(usf_output_write(file, usf_buf_view(&json), err));
+    USF_TRY(usf_output_commit(file, USF_REPLACE, err));
+    return usf_cli_result(cli, json_incref(result), err,
+                          "%s: the manifest of %s %lld, not yet signed", path, manifest.part.text,
+                          (long long)manifest.version);
+}
+
+/* The version is an operand, since every command has the option --version for the program's own. */
+const usf_command vcm_manifest_command = {
+    "manifest",
+    "IMAGE PART VERSION",
+    "Write the manifest of an image, for its supplier to sign.\n"
+    "VERSION is a whole number. No configuration is needed. Sign the result with:\n"
+    "  openssl cms -sign -binary -nodetach -outform DER -signer CERT -inkey KEY \\\n"
+    "      -in brake.json -out brake.manifest",
+    "manifest brake.bin brake-fw 7 --label 2.1.0 -o brake.json",
+    (const usf_option[]){{"label", "TEXT", "the release's name, for people"},
+                         {"output", "FILE", "write there, and not to standard output"},
+                         {NULL}},
+    write_manifest};
 
 static usf_status inspect(usf_cli *cli, usf_error *err)
 {
