@@ -22,8 +22,8 @@ make_outsiders() {
     make_station
 }
 
-# A stack's ports are in URLs that it has published, so it keeps them while it is down. Its claim is
-# a link to its directory, and lapses with that.
+# Published URLs name a stack's ports, so the stack keeps its ports while it is down. It claims them
+# with a symbolic link to its directory. The claim lapses once that directory is deleted.
 port_claim=/var/tmp/unisuf-dev.ports.
 
 drop_lapsed_claims() {
@@ -34,10 +34,11 @@ drop_lapsed_claims() {
         -printf '%p\0%l\0' 2>/dev/null)
 }
 
-# The first of ten free ports, below those that the kernel gives to outgoing connections.
+# Claims ten free ports and prints the first. They lie below the range that the kernel gives to
+# outgoing connections.
 pick_ports() (
     local start=$SRANDOM block first port used
-    # So that no stack drops a claim that another has just made anew.
+    # Without the lock, this stack could delete a lapsed claim that another stack has just taken over.
     exec 8<"${port_claim%/*}"
     if flock -w 10 8; then
         drop_lapsed_claims
@@ -56,7 +57,7 @@ pick_ports() (
     fail "cannot claim ten ports from 10000 to 31999 with a link ${port_claim}PORT" 3
 )
 
-# As the ceremony described the token.
+# Prints the `token` section that the ceremony wrote, with the PIN's path made relative to config/.
 token_section() {
     sed "s|pin_file: pin$|pin_file: ../tokens/$1/pin|" "$dir/tokens/$1/token.yaml"
 }

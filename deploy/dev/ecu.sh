@@ -36,7 +36,7 @@ provision_ecu() {
     mv "$home/new.yaml" "$home/ecu.yaml"
 }
 
-# Starts it on a free port, and tells its vehicle which.
+# Starts the ECU on a free port, and writes that address into its vehicle's configuration.
 start_ecu() {
     local process=ecu-$vin-$name port
     if ! is_running "$process"; then

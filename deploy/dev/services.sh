@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2154
 # Sourced by unisuf-dev: starting and stopping the stack's processes.
 
-# When a living process began. With its id, that tells it from a later one with the same id.
+# Prints when a living process began, which tells it from a later process that reuses its id.
 birth_of() {
     local stat fields
     stat=$(cat "/proc/$1/stat" 2>/dev/null) || return 1
@@ -41,7 +41,8 @@ $(tail -n 3 "$dir/log/$name.log")" "$status"
 
 signal() {
     if is_running "$1"; then
-        # It may be paused. A CONT that came during its exit could hang a sanitizer's leak check.
+        # The process may be paused. CONT goes first, since during an exit it could hang a sanitizer's
+        # leak check.
         kill -s CONT "$(<"$dir/run/$1.pid")" || true
         kill -s "$2" "$(<"$dir/run/$1.pid")" || true
     fi
@@ -60,7 +61,7 @@ monitor_of() {
     sed -n 's/^monitor: *//p' "$dir/config/$1.yaml"
 }
 
-# Another stack's service there would answer that it is ready, in place of ours.
+# If another stack's service has the port, its "ready" would be taken for that of our service.
 refuse_taken_port() {
     local address
     address=$(monitor_of "$1")
