@@ -16,3 +16,7 @@ typedef struct {
 
 /* USF_REJECTED, "empty-image" or "reserved-part". */
 usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err);
+/* Fails as the reader would on the result, and then appends nothing. */
+usf_status usf_manifest_write(const usf_manifest *manifest, usf_buf *out, usf_error *err);
+/* Refuses a label that is too long, or is not UTF-8. */
+usf_status usf_manifest_set_label(usf_manifest *manifest, const char *label, usf_error *err);
