@@ -20,7 +20,7 @@ static const usf_route routes[] = {
     {NULL},
 };
 
-static const usf_daemon pss_daemon = {
+static const usf_service_definition pss_definition = {
     .name = "pss",
     .sections = "services signers general_keys",
     .needs_anchors = {[USF_ANCHORS_PRODUCER] = true, [USF_ANCHORS_VEHICLES] = true},
@@ -31,13 +31,13 @@ static const usf_daemon pss_daemon = {
     .upkeep = pss_upkeep,
     .describe = pss_describe,
     .signer = pss_signer_at,
-    .survey_sql = pss_survey_sql,
+    .figures_sql = pss_figures_sql,
     .routes = routes,
 };
 
 int main(int argc, char **argv)
 {
-    return usf_daemon_main(&pss_daemon,
-                           "The Producer Signing Service: opens rounds and signs digests.", NULL,
-                           argc, argv);
+    return usf_service_main(&pss_definition,
+                            "The Producer Signing Service: opens rounds and signs digests.", NULL,
+                            argc, argv);
 }

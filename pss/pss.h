@@ -31,7 +31,7 @@ usf_status pss_check_config(usf_node root, const usf_policy *policy, usf_error *
 usf_status pss_upkeep(usf_call *call, usf_error *err);
 usf_status pss_describe(const void *state, json_t *status, usf_error *err);
 bool pss_signer_at(const void *state, size_t index, usf_credential *out);
-extern const char pss_survey_sql[];
+extern const char pss_figures_sql[];
 
 /* Lends the key for the length of the call, if its certificate is valid and not revoked.
  * USF_NOT_FOUND, "unknown-key"; or a failure of usf_snapshot_validate, which for a Producer key is

@@ -12,7 +12,7 @@
 
 /* How long ago the oldest round that is still to be swept has expired. It is cheap enough to run
  * often, since it reads only the first entry of an index. */
-const char pss_survey_sql[] =
+const char pss_figures_sql[] =
     "SELECT json_build_object('sweep', json_build_object('lag_seconds', greatest(0, date_part("
     "  'epoch', now() - (SELECT expires FROM ledger.rounds WHERE NOT swept ORDER BY expires LIMIT "
     "1)"

@@ -89,7 +89,9 @@ usf_status cms_store_rewrapped_keys(usf_call *call, usf_error *err)
 {
     const cms_rotated_table *table = NULL;
     json_t *keys = NULL;
-    USF_OWNED(usf_batch) batch = {"ttbtbt"};
+    USF_OWNED(usf_batch) batch =
+        USF_BATCH({"place", USF_SQL_TEXT}, {"old", USF_SQL_TEXT}, {"id", USF_SQL_BYTEA},
+                  {"under", USF_SQL_TEXT}, {"bytes", USF_SQL_BYTEA}, {"new", USF_SQL_TEXT});
     USF_TRY(cms_find_rotated_table(call, tables, &table, err));
     USF_TRY(usf_json_array(call->body, "keys", USF_PAGE_SIZE, &keys, err));
     for (size_t i = 0; i < json_array_size(keys); i++)

@@ -55,7 +55,7 @@ static usf_status rotate_row(usf_call *call, const cms_rotated_table *table, usf
                              err);
     USF_OWNED(json_t) *place = NULL;
     USF_TRY(cms_row_place(row, &place, err));
-    return usf_renewal_skip(call, place, &cause, err);
+    return usf_rotation_skip(call, place, &cause, err);
 }
 
 usf_status cms_rotate_macs(usf_call *call, usf_error *err)
@@ -63,9 +63,10 @@ usf_status cms_rotate_macs(usf_call *call, usf_error *err)
     const cms_rotated_table *table = NULL;
     usf_name newest;
     USF_OWNED(usf_rows) *rows = NULL;
-    USF_OWNED(usf_batch) renewed = {"ttt"};
+    USF_OWNED(usf_batch) renewed =
+        USF_BATCH({"place", USF_SQL_TEXT}, {"old", USF_SQL_TEXT}, {"new", USF_SQL_TEXT});
     USF_TRY(cms_find_rotated_table(call, tables, &table, err));
-    USF_TRY(usf_renewal_target(call, "mac_key", cms_mac_keys(call), &newest, err));
+    USF_TRY(usf_rotation_target(call, "mac_key", cms_mac_keys(call), &newest, err));
     USF_TRY(cms_find_stale_rows(call, table, &newest, &(usf_name){""}, &rows, err));
     USF_TRY(usf_json_set(call->answer, "skipped", json_array(), err));
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++)

@@ -66,7 +66,7 @@ usf_status usf_snapshot_add_anchors(usf_snapshot *snapshot, const usf_anchor_sou
 
     USF_TRY(usf_trust_new(titles[set], source->anchors, crls, source->require_crl,
                           &snapshot->trust[set], err));
-    USF_TRY(usf_trust_recall(snapshot->trust[set], &authorities, &kept, err));
+    USF_TRY(usf_trust_add_stored(snapshot->trust[set], &authorities, &kept, err));
     usf_api_name_anchors(snapshot->trust[set], usf_anchors_name(set), source->program);
     return USF_OK;
 }

@@ -16,7 +16,7 @@ usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err)
     if (request && *request && usf_name_parse(request, &(usf_name){0}, err) != USF_OK)
         return usf_fail(err, USF_MALFORMED, "usage", "UNISUF_REQUEST_ID: %s", err->message);
     USF_TRY(vcm_open(path, out, err));
-    USF_TRY(usf_config_spare((*out)->config, USF_STANDARD_OUTPUT, err));
+    USF_TRY(usf_config_check_output((*out)->config, USF_STANDARD_OUTPUT, err));
     (*out)->report = vcm_report_to_cli;
     (*out)->report_context = cli;
     (*out)->short_lived = true;

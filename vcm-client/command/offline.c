@@ -43,7 +43,7 @@ static usf_status write_manifest(usf_cli *cli, usf_error *err)
     /* An image may take minutes to read, so a bad argument is refused first. */
     USF_TRY(read_release(cli, &manifest, err));
     if (path) {
-        USF_TRY(usf_cli_spare(cli, path, err));
+        USF_TRY(usf_cli_check_output(cli, path, err));
         USF_TRY(usf_output_open(path, 0644, &file, err));
     }
     USF_TRY(describe_image(usf_cli_operand(cli, 0), &manifest, &json, err));

@@ -13,15 +13,15 @@ static usf_status refuse_published_file(const vcm *self, const char *path, usf_e
         return USF_OK;
     USF_OWNED(char) *published = NULL;
     USF_TRY(usf_format(&published, err, "%s/%s", self->repository_directory, name));
-    return usf_within(usf_output_spare(path, published, err), err, "published software");
+    return usf_within(usf_output_check_not_input(path, published, err), err, "published software");
 }
 
 usf_status vcm_output_open(vcm *self, const char *path, const char *const *inputs, mode_t mode,
                            usf_output **out, usf_error *err)
 {
     for (; inputs && *inputs; inputs++)
-        USF_TRY(usf_output_spare(path, *inputs, err));
-    USF_TRY(usf_config_spare(self->config, path, err));
+        USF_TRY(usf_output_check_not_input(path, *inputs, err));
+    USF_TRY(usf_config_check_output(self->config, path, err));
     USF_TRY(refuse_published_file(self, path, err));
     return usf_output_open(path, mode, out, err);
 }

@@ -50,9 +50,9 @@ usf_status vehicle_start(const usf_cli *cli, vehicle *out, usf_error *err)
 
 usf_status vehicle_check_output(const vehicle *self, const char *output, usf_error *err)
 {
-    USF_TRY(usf_cli_spare(self->cli, output, err));
-    USF_TRY(usf_config_spare(self->config.file, output, err));
-    return usf_output_spare(output, self->storage->log_path, err);
+    USF_TRY(usf_cli_check_output(self->cli, output, err));
+    USF_TRY(usf_config_check_output(self->config.file, output, err));
+    return usf_output_check_not_input(output, self->storage->log_path, err);
 }
 
 usf_status vehicle_go_online(vehicle *self, usf_error *err)

@@ -37,7 +37,7 @@ usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err)
     if (out->size == 0)
         return usf_fail(err, USF_REJECTED, "empty-image", "\"size\": an image cannot be empty");
     const char *label = "";
-    if (optional(document, "label"))
+    if (usf_document_optional(document, "label"))
         USF_TRY(usf_json_text(document, "label", &label, err));
     return usf_within(usf_manifest_set_label(out, label, err), err, "\"label\"");
 }
