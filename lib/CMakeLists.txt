@@ -1,4 +1,4 @@
-# Each part may use only those above it.
+# Each part may use only those above it. CONTRIBUTING.md says what each is for.
 add_subdirectory(base)
 add_subdirectory(cli)
 add_subdirectory(config)
