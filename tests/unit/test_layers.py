@@ -1,27 +1,125 @@
-"""The files of lib/token call only downwards, as the linker sees it."""
+"""The code keeps the order that CONTRIBUTING.md states, in its #includes and as the linker sees
+it."""
 
+import json
 import os
+import re
 import subprocess
-from graphlib import TopologicalSorter
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-LAYERS = ["module", "session", "object", "key", "provisioning", "trial"]
-SOURCES = Path(__file__).resolve().parents[2] / "lib/token"
-OBJECTS = Path(os.environ["UNISUF_BUILD"]) / "lib/token/CMakeFiles/usf_token.dir"
+import pytest
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ["UNISUF_BUILD"])
+PAGE = (CHECKOUT / "CONTRIBUTING.md").read_text()
+LAYERED = ["lib", "lib/token", "ceremony"]
+PROGRAMS = ["ceremony", "cms", "gateway", "psa", "pss", "vcm-client", "vehicle"]
 
 
-def symbols(source, which):
-    return set(subprocess.check_output(
-        ["nm", "--just-symbols", "--extern-only", which, OBJECTS / f"{source}.o"],
-        text=True).split())
+def stated_order(folder):
+    """The first column of the table that has the folder in its heading."""
+    (table,) = re.findall(rf"^\| `{folder}/` \| Job \|.*\n.*\n((?:\|.*\n)+)", PAGE, re.M)
+    return re.findall(r"^\| `(\w+)`", table, re.M)
 
 
-def test_no_file_calls_a_higher_layer_and_none_call_each_other_in_a_circle():
-    sources = [path.relative_to(SOURCES) for path in SOURCES.rglob("*.c")]
-    homes = {name: source for source in sources for name in symbols(source, "--defined-only")}
-    callees = {source: {homes[name] for name in symbols(source, "--undefined-only") & set(homes)}
-               for source in sources}
-    assert Path("session/call.c") in callees[Path("key/key.c")]
-    assert [(source, callee) for source in sources for callee in callees[source]
-            if LAYERS.index(callee.parts[0]) > LAYERS.index(source.parts[0])] == []
-    TopologicalSorter(callees).prepare()
+@cache
+def symbols():
+    """For each source file of the product: the names that it defines, and those that it needs."""
+    found = {}
+    for unit in json.loads((BUILD / "compile_commands.json").read_text()):
+        source = Path(os.path.relpath(unit["file"], CHECKOUT))
+        if source.parts[0] in ["lib", *PROGRAMS]:
+            compiled = Path(unit["directory"], re.search(r" -o (\S+)", unit["command"])[1])
+            rows = [line.split()[-2:] for line in subprocess.check_output(
+                ["nm", "--extern-only", compiled], text=True).splitlines()]
+            found[source] = ({name for kind, name in rows if kind != "U"},
+                             {name for kind, name in rows if kind == "U"})
+    return found
+
+
+@cache
+def calls():
+    """For each source file, the files that define what it needs. Two programs may each have a
+    function of one name, so its own program is asked first."""
+    def homes(source, names):
+        near = [other for other in symbols() if other.parts[0] == source.parts[0]]
+        for files in near, symbols():
+            for other in files:
+                if names & symbols()[other][0]:
+                    yield other
+            names = names.difference(*(symbols()[other][0] for other in files))
+    return {source: set(homes(source, needed)) for source, (_, needed) in symbols().items()}
+
+
+def includes(folder):
+    """For each file below the folder, the files of that program, or of lib/, that it includes."""
+    root = Path(Path(folder).parts[0])
+    return {path.relative_to(CHECKOUT): {root / name for name in re.findall(
+        r'#include "(.+)"', path.read_text()) if (CHECKOUT / root / name).exists()}
+        for path in (CHECKOUT / folder).rglob("*.[ch]")}
+
+
+def upward(folder, uses):
+    """The uses that lead from one of the folder's parts to a later one."""
+    order = stated_order(folder)
+
+    def rank(path):
+        return order.index(path.relative_to(folder).parts[0])
+
+    def is_in_a_part(path):
+        return path.is_relative_to(folder) and path.parent != Path(folder)
+    return [(user, used) for user in filter(is_in_a_part, uses)
+            for used in filter(is_in_a_part, uses[user]) if rank(used) > rank(user)]
+
+
+@pytest.mark.parametrize("folder", LAYERED)
+def test_the_stated_order_has_every_part(folder):
+    assert sorted(stated_order(folder)) == sorted(
+        path.name for path in (CHECKOUT / folder).iterdir() if path.is_dir())
+
+
+@pytest.mark.parametrize("folder", LAYERED)
+def test_no_part_calls_or_includes_a_later_one(folder):
+    assert upward(folder, calls()) == []
+    assert upward(folder, includes(folder)) == []
+
+
+def test_no_files_call_each_other_in_a_circle():
+    assert Path("lib/token/session/call.c") in calls()[Path("lib/token/key/key.c")]
+    TopologicalSorter(calls()).prepare()
+
+
+def test_a_use_of_a_later_part_and_a_circle_would_be_found():
+    low, high = Path("lib/base/json.c"), Path("lib/service/call.c")
+    assert low in calls()[high] and Path("lib/service/call.h") in includes("lib")[high]
+    wrong = {**calls(), low: {high}}
+    assert upward("lib", wrong) == [(low, high)]
+    with pytest.raises(CycleError):
+        TopologicalSorter(wrong).prepare()
+
+
+def test_nothing_calls_into_another_program():
+    assert [(user, used) for user in calls() for used in calls()[user]
+            if used.parts[0] not in ("lib", user.parts[0])] == []
+
+
+def parts_that_use(pattern):
+    """The parts of lib/, and the programs, that need a name from outside themselves."""
+    def part(source):
+        return "/".join(source.parts[:2 if source.parts[0] == "lib" else 1])
+    return {part(source) for source, (_, needed) in symbols().items()
+            if any(re.fullmatch(pattern, name) for name in needed)}
+
+
+@pytest.mark.parametrize("pattern, home", [
+    ("MHD_.*|curl_.*", "lib/http"), ("PQ.*", "lib/db"), ("PKCS11_.*|p11_kit_.*", "lib/token")])
+def test_one_part_hides_each_outside_library(pattern, home):
+    assert parts_that_use(pattern) == {home}
+
+
+def test_only_the_parts_that_run_a_program_log_or_exit():
+    users = parts_that_use("usf_log|usf_log_error|_?exit|stderr")
+    assert {part for part in users if part.startswith("lib/")} == {
+        "lib/base", "lib/cli", "lib/daemon", "lib/service"}
