@@ -65,6 +65,19 @@ static void abandon(const usf_error *err)
     _exit(usf_status_exit(usf_failure(err)));
 }
 
+static usf_status print_version(usf_cli *cli, usf_error *err)
+{
+    const char *program = cli->program->name;
+    /* Otherwise `release withdraw PART --version 7` would succeed, and withdraw nothing. */
+    if (cli->command && *cli->command->name && usf_cli_operand_count(cli) > 0) {
+        usf_error_set(err, USF_MALFORMED, "usage",
+                      "--version prints the version of %s, and takes no operands", program);
+        return usf_hint(err, "%s %s %s", program, cli->command->name, cli->command->operands);
+    }
+    return usf_cli_result(cli, json_pack("{ss ss}", "program", program, "version", USF_VERSION),
+                          err, "%s %s", program, USF_VERSION);
+}
+
 static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
 {
     const char *program = cli->program->name;
@@ -77,8 +90,7 @@ static usf_status run(usf_cli *cli, int argc, char **argv, usf_error *err)
         return USF_OK;
     }
     if (parsed == USF_OK && usf_cli_flag(cli, "version"))
-        return usf_cli_result(cli, json_pack("{ss ss}", "program", program, "version", USF_VERSION),
-                              err, "%s %s", program, USF_VERSION);
+        return print_version(cli, err);
     if (!cli->command && (*typed || parsed == USF_OK))
         return usf_help_refuse_command(cli->program, typed, err);
     if (parsed != USF_OK || !cli->command || usf_cli_check_arguments(cli, err) != USF_OK)

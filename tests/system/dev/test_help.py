@@ -50,3 +50,10 @@ def test_an_unknown_command_lists_those_that_exist(program):
 def test_an_unknown_command_of_a_group_lists_that_group():
     assert ('"crl load" is not a command; the commands are: crl add, crl list\n'
             in run("unisuf-vcm", "crl", "load", "--chain", "ca.pem", status=2).stderr)
+
+
+def test_a_release_s_version_given_as_the_option_is_no_success():
+    for command in ["manifest", "image.bin", "brake-fw"], ["release", "withdraw", "brake-fw"]:
+        done = run("unisuf-vcm", *command, "--version", "7", status=2)
+        assert not done.stdout and "PART VERSION" in done.stderr
+    assert run("unisuf-vcm", "manifest", "--version").stdout.startswith("unisuf-vcm ")
