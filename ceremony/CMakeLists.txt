@@ -11,7 +11,7 @@ unisuf_library(ceremony
           tokens/capabilities.c tokens/description.c tokens/hosts.c tokens/inventory.c
           tokens/key_kinds.c tokens/tokens.c
           vault/backup.c vault/delivery.c vault/in_place.c vault/vault.c
-          pki/authority.c pki/certify.c pki/revocation.c
+          pki/authority.c pki/certify.c pki/own_crl.c
           steps/backup.c steps/certify.c steps/csr.c steps/custodians.c steps/forecast.c
           steps/install.c steps/keys.c steps/new_shares.c steps/recreate.c steps/revoke.c
           steps/token.c

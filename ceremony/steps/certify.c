@@ -1,6 +1,6 @@
 /* The steps `authority`, `certify` and `renew`: certificates for the keys of our own tokens. */
 #include "pki/certify.h"
-#include "pki/revocation.h"
+#include "pki/own_crl.h"
 #include "steps/steps.h"
 
 usf_status check_authority(const plan_step *step, forecast *ahead, usf_error *err)

@@ -1,6 +1,6 @@
 /* The steps `revoke` and `crl`. */
 #include "pki/authority.h"
-#include "pki/revocation.h"
+#include "pki/own_crl.h"
 #include "steps/steps.h"
 
 #include <openssl/x509v3.h>

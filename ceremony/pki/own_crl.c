@@ -1,4 +1,4 @@
-#include "pki/revocation.h"
+#include "pki/own_crl.h"
 
 #include "pki/authority.h"
 #include "pki/crl.h"
