@@ -122,4 +122,4 @@ def test_one_part_hides_each_outside_library(pattern, home):
 def test_only_the_parts_that_run_a_program_log_or_exit():
     users = parts_that_use("usf_log|usf_log_error|_?exit|stderr")
     assert {part for part in users if part.startswith("lib/")} == {
-        "lib/base", "lib/cli", "lib/daemon", "lib/service"}
+        "lib/cli", "lib/daemon", "lib/service"}
