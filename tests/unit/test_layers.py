@@ -5,6 +5,7 @@ import json
 import os
 import re
 import subprocess
+from collections import defaultdict
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -27,15 +28,16 @@ def stated_order(folder):
 @cache
 def symbols():
     """For each source file of the product: the names that it defines, and those that it needs."""
-    found = {}
+    sources = {}
     for unit in json.loads((BUILD / "compile_commands.json").read_text()):
         source = Path(os.path.relpath(unit["file"], CHECKOUT))
         if source.parts[0] in ["lib", *PROGRAMS]:
-            compiled = Path(unit["directory"], re.search(r" -o (\S+)", unit["command"])[1])
-            rows = [line.split()[-2:] for line in subprocess.check_output(
-                ["nm", "--extern-only", compiled], text=True).splitlines()]
-            found[source] = ({name for kind, name in rows if kind != "U"},
-                             {name for kind, name in rows if kind == "U"})
+            sources[unit["directory"] + "/" + re.search(r" -o (\S+)", unit["command"])[1]] = source
+    found = {source: (set(), set()) for source in sources.values()}
+    listing = subprocess.check_output(["nm", "--extern-only", "--portability", "--print-file-name",
+                                       *sources], text=True)
+    for compiled, name, kind in re.findall(r"^(.+): (\S+) (\w)", listing, re.M):
+        found[sources[compiled]][kind == "U"].add(name)
     return found
 
 
@@ -43,14 +45,15 @@ def symbols():
 def calls():
     """For each source file, the files that define what it needs. Two programs may each have a
     function of one name, so its own program is asked first."""
-    def homes(source, names):
-        near = [other for other in symbols() if other.parts[0] == source.parts[0]]
-        for files in near, symbols():
-            for other in files:
-                if names & symbols()[other][0]:
-                    yield other
-            names = names.difference(*(symbols()[other][0] for other in files))
-    return {source: set(homes(source, needed)) for source, (_, needed) in symbols().items()}
+    homes = defaultdict(list)
+    for source, (defined, _) in symbols().items():
+        for name in defined:
+            homes[name].append(source)
+
+    def nearest(source, name):
+        return [home for home in homes[name] if home.parts[0] == source.parts[0]] or homes[name]
+    return {source: {home for name in needed for home in nearest(source, name)}
+            for source, (_, needed) in symbols().items()}
 
 
 def includes(folder):
