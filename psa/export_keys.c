@@ -101,6 +101,23 @@ static usf_status fill_batch(usf_call *call, key_export *self, const json_t *row
                                  &self->batch.transport, err);
 }
 
+/* Approvers have agreed to the request's vehicles, so the CMS must not slip in another's keys. */
+static usf_status refuse_other_vehicles(const json_t *vins, const json_t *rows, usf_error *err)
+{
+    usf_vin vin;
+    USF_OWNED(json_t) *asked = json_object();
+    for (size_t i = 0; i < json_array_size(vins); i++)
+        if (usf_json_vin(json_array_get(vins, i), NULL, &vin, err) == USF_OK)
+            USF_TRY(usf_json_set(asked, vin.text, json_true(), err));
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        USF_TRY(usf_json_vin(json_array_get(rows, i), "vin", &vin, err));
+        if (!json_object_get(asked, vin.text))
+            return usf_fail(err, USF_CONFLICT, "record-forged",
+                            "the CMS gave a key of vehicle %s, which was not asked for", vin.text);
+    }
+    return USF_OK;
+}
+
 usf_status psa_export_ecu_keys(usf_call *call, usf_error *err)
 {
     USF_OWNED(usf_certs) given = {0};
@@ -118,6 +135,7 @@ usf_status psa_export_ecu_keys(usf_call *call, usf_error *err)
                          json_pack("{ss sO sb}", "category", self.category->name.text, "vins", vins,
                                    "required", required),
                          &found, err, "/v1/ecu-key-lookups"));
+    USF_TRY(refuse_other_vehicles(vins, json_object_get(found, "keys"), err));
     USF_TRY(fill_batch(call, &self, json_object_get(found, "keys"), err));
     USF_OWNED(usf_buf) der = {0};
     if (self.batch.keys.count)
