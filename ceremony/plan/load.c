@@ -56,6 +56,7 @@ static const struct field {
     FIELD("role", NAME, profile.role),
     FIELD("signer", NAME, profile.signer),
     FIELD("service", NAME, profile.service),
+    FIELD("person", NAME, profile.person),
     FIELD("hosts", TEXT, profile.hosts),
     FIELD("extended_key_usage", TEXT, profile.extended_key_usage),
 };

@@ -50,8 +50,9 @@ static usf_status append_host(const char *host, usf_buf *names, usf_error *err)
  * by value, because strtok_r writes to it. */
 static usf_status list_names(cert_profile profile, usf_buf *names, usf_error *err)
 {
-    const char *kinds[] = {"role", "signer", "service"};
-    const char *values[] = {profile.role.text, profile.signer.text, profile.service.text};
+    const char *kinds[] = {"role", "signer", "service", "person"};
+    const char *values[] = {profile.role.text, profile.signer.text, profile.service.text,
+                            profile.person.text};
     for (size_t i = 0; i < USF_COUNT(kinds); i++)
         if (*values[i])
             USF_TRY(usf_buf_printf(names, err, ",URI:urn:unisuf:%s:%s", kinds[i], values[i]));
@@ -62,6 +63,9 @@ static usf_status list_names(cert_profile profile, usf_buf *names, usf_error *er
 
 static usf_status list_usages(cert_profile profile, usf_buf *usages, usf_error *err)
 {
+    /* Without emailProtection, `openssl cms -verify` would refuse the signer of an approval. */
+    if (usf_name_is(&profile.role, "approver") && *profile.person.text)
+        return usf_buf_printf(usages, err, ",clientAuth,emailProtection");
     if (*profile.role.text)
         return usf_buf_printf(usages, err, "%s,clientAuth", *profile.hosts ? ",serverAuth" : "");
     for (char *rest = profile.extended_key_usage, *usage; (usage = strtok_r(rest, " ,", &rest));)
@@ -115,6 +119,9 @@ usf_status profile_check(const cert_profile *profile, usf_error *err)
         return usf_fail(
             err, USF_MALFORMED, "invalid-profile",
             "a key with a `role` is for TLS alone: no `signer` or `extended_key_usage`");
+    if (*profile->person.text && (!*profile->role.text || *profile->hosts))
+        return usf_fail(err, USF_MALFORMED, "invalid-profile",
+                        "a `person` needs a `role`, and has no `hosts`");
     USF_OWNED(X509_NAME) *subject = NULL;
     USF_OWNED(cert_extensions) *extensions = NULL;
     USF_TRY(profile_subject(profile, &subject, err));
@@ -175,6 +182,7 @@ usf_status profile_from_certificate(const usf_cert *cert, cert_profile *out, usf
     *out = (cert_profile){.role = urn_or_empty(cert, "role"),
                           .signer = urn_or_empty(cert, "signer"),
                           .service = urn_or_empty(cert, "service"),
+                          .person = urn_or_empty(cert, "person"),
                           .authority = usf_cert_is_ca(cert),
                           .receives_keys = !usf_cert_is_ca(cert) && !usf_cert_can_sign(cert)};
     const X509_NAME *subject = X509_get_subject_name(cert);

@@ -10,6 +10,7 @@ typedef struct {
     usf_name role;    /* urn:unisuf:role. Makes it a TLS client's; with `hosts`, a server's too. */
     usf_name signer;  /* urn:unisuf:signer */
     usf_name service; /* urn:unisuf:service */
+    usf_name person;  /* urn:unisuf:person */
     char hosts[1024]; /* DNS names and IP addresses, between spaces or commas. */
     char extended_key_usage[256]; /* OpenSSL's names or OIDs, likewise. */
     bool receives_keys;           /* Keys are wrapped to it, and it does not sign. */

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#define PROFILE "subject role signer service hosts extended_key_usage"
+#define PROFILE "subject role signer service person hosts extended_key_usage"
 
 static const step_syntax syntaxes[STEP_KIND_COUNT] = {
     [STEP_CUSTODIANS] = {"custodians", "threshold custodians", "keep_share"},

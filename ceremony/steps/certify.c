@@ -23,7 +23,8 @@ usf_status check_certify(const plan_step *step, forecast *ahead, usf_error *err)
     const cert_profile *profile = &step->profile;
     const char *token = step->token.text;
     bool described = *step->issuer.text || *profile->role.text || *profile->signer.text ||
-                     *profile->service.text || *profile->extended_key_usage || *profile->subject;
+                     *profile->service.text || *profile->person.text ||
+                     *profile->extended_key_usage || *profile->subject;
     if (*step->like.text ? described : !*step->issuer.text)
         return usf_fail(err, USF_MALFORMED, "invalid-config",
                         "give either `like`, or `issuer` and what the certificate is to say");

@@ -153,7 +153,8 @@ static usf_status check_same_job(const char *path, const usf_cert *answer, usf_e
     USF_TRY(profile_from_certificate(present, &was, err));
     USF_TRY(profile_from_certificate(answer, &is, err));
     if (was.authority != is.authority || !usf_name_is(&was.role, is.role.text) ||
-        !usf_name_is(&was.signer, is.signer.text) || !usf_name_is(&was.service, is.service.text)) {
+        !usf_name_is(&was.signer, is.signer.text) || !usf_name_is(&was.service, is.service.text) ||
+        !usf_name_is(&was.person, is.person.text)) {
         usf_error_set(err, USF_REJECTED, "wrong-certificate-purpose",
                       "the answer differs from %s in its urn:unisuf: names, or in being a CA",
                       path);

@@ -75,8 +75,9 @@ bool usf_cert_can_sign(const usf_cert *cert);
 bool usf_cert_can_receive_keys(const usf_cert *cert);
 
 /* Our certificates say whose they are in a subject alternative name, the URI urn:unisuf:KIND:NAME.
- * KIND is "role" (a TLS client or server), "signer" (a signing key) or "service" (the owner of an
- * audit key). This gives NAME. USF_REJECTED, "no-urn", unless there is exactly one of that kind. */
+ * KIND is "role" (a TLS client or server), "signer" (a signing key), "service" (the owner of an
+ * audit key) or "person" (the holder of a role). This gives NAME. USF_REJECTED, "no-urn", unless
+ * there is exactly one of that kind. */
 usf_status usf_cert_urn(const usf_cert *cert, const char *kind, usf_name *out, usf_error *err);
 
 /* The places where a vehicle's certificate may have its VIN. */
