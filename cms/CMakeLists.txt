@@ -1,5 +1,6 @@
 unisuf_program(cms
   SOURCES main.c
+          approvals/decide.c approvals/requests.c
           trust/authorities.c trust/crls.c trust/kept_revocations.c trust/list_authorities.c
           trust/signers.c trust/suppliers.c
           fleet/enrol_vehicles.c fleet/fleet_records.c fleet/reports.c fleet/vehicles.c

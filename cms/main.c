@@ -13,7 +13,9 @@
  *   fleet/     vehicles' certificates, their parts, and their reports
  *   releases/  publishing software, and offering it
  *   keys/      wrapped keys, and the rotation of storage keys and MAC keys
+ *   approvals/ requests that wait for approval, and their approvals
  *   audit/     the audit trail, and vehicles' histories */
+#include "approvals/requests.h"
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -34,6 +36,8 @@ static const usf_route routes[] = {
     {"GET", "/v1/vehicles", "show-vehicles", cms_list_vehicles},
     {"GET", "/v1/vehicles/{vin}", "show-vehicles", cms_show_vehicle},
     {"GET", "/v1/vehicles/{vin}/certificates/{use}", "show-vehicles", cms_show_vehicle_certificate},
+    {"POST", "/v1/fleet-imports", "import-fleet", cms_import_fleet, 2 * USF_MIB,
+     .time_ms = BULK_MS},
     {"POST", "/v1/fleet-imports/{id}/vehicles", "import-fleet", cms_stage_fleet, 2 * USF_MIB},
     {"POST", "/v1/fleet-imports/{id}/commit", "import-fleet", cms_commit_fleet,
      .time_ms = 10 * (int64_t)BULK_MS},
@@ -61,6 +65,10 @@ static const usf_route routes[] = {
     {"GET", "/v1/authorities", "show-crls", cms_list_authorities},
     {"POST", "/v1/signers", "register-signer", cms_register_signer},
     {"GET", "/v1/signers", "show-signers", cms_list_signers},
+    {"GET", "/v1/approvals", "show-approvals", cms_list_approvals},
+    {"GET", "/v1/approvals/{id}", "show-approvals", cms_show_approval},
+    {"POST", "/v1/approvals/{id}/signatures", "approve-request", cms_approve_request, 2 * USF_MIB},
+    {"POST", "/v1/approvals/{id}/rejection", "reject-request", cms_reject_request},
     {"GET", "/v1/audit/chains", "read-audit", cms_list_chains},
     {"GET", "/v1/audit/records", "read-audit", cms_read_chain},
     {"GET", "/v1/audit/rows", "read-audit", cms_search_rows},
@@ -89,6 +97,7 @@ static void unload(void *state)
 static usf_status upkeep(usf_call *call, usf_error *err)
 {
     USF_TRY(cms_revocations_upkeep(call, err));
+    USF_TRY(cms_close_old_requests(call, err));
     return cms_drop_old_imports(call, err);
 }
 
@@ -101,6 +110,7 @@ static const usf_service_definition cms_definition = {
     .load = load,
     .free = unload,
     .upkeep = upkeep,
+    .figures_sql = cms_approval_figures_sql,
     .routes = routes,
 };
 

@@ -20,6 +20,7 @@ usf_status cms_revoke_vehicle(usf_call *call, usf_error *err);
 usf_status cms_list_vehicles(usf_call *call, usf_error *err);
 usf_status cms_show_vehicle(usf_call *call, usf_error *err);
 usf_status cms_show_vehicle_certificate(usf_call *call, usf_error *err);
+usf_status cms_import_fleet(usf_call *call, usf_error *err);
 usf_status cms_stage_fleet(usf_call *call, usf_error *err);
 usf_status cms_commit_fleet(usf_call *call, usf_error *err);
 usf_status cms_record_report(usf_call *call, usf_error *err);
@@ -42,6 +43,12 @@ usf_status cms_find_stale_keys(usf_call *call, usf_error *err);
 usf_status cms_store_rewrapped_keys(usf_call *call, usf_error *err);
 usf_status cms_rotate_macs(usf_call *call, usf_error *err);
 usf_status cms_show_key_usage(usf_call *call, usf_error *err);
+
+/* approvals/ */
+usf_status cms_list_approvals(usf_call *call, usf_error *err);
+usf_status cms_show_approval(usf_call *call, usf_error *err);
+usf_status cms_approve_request(usf_call *call, usf_error *err);
+usf_status cms_reject_request(usf_call *call, usf_error *err);
 
 /* audit/ */
 usf_status cms_list_history(usf_call *call, usf_error *err);

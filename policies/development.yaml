@@ -45,6 +45,16 @@ operations:
   register-signer: [pss]
   show-signers: [operator, auditor]
   read-audit: [auditor]
+  show-approvals: [approver, operator, auditor]
+  approve-request: [approver]
+  reject-request: [approver, operator]
+
+# How many other people must approve an operation, and the name of this site in their approvals. A
+# general key takes `approvals` beside its `callers`.
+# approvals:
+#   enrol-supplier: 1
+#   export-ecu-keys: 2
+# site: plant-1
 
 # The role that takes each step of a round, and the steps that must have happened first.
 steps:

@@ -8,13 +8,8 @@
 static usf_status find_general_key(usf_call *call, const char *step, const pss_key **out,
                                    usf_error *err)
 {
-    const char *name = call->path.text[0];
-    const usf_name *role = &call->entry.actor.role;
-    usf_call_about(call, &(usf_note){step, .key = name});
-    if (!usf_grants_allow(&call->policy->general_keys, name, role))
-        return usf_fail(err, USF_FORBIDDEN, "key-not-allowed",
-                        "the policy gives the role %s no general key \"%s\"", role->text, name);
-    return pss_find_key(call, USF_ANCHORS_GENERAL, name, out, err);
+    USF_TRY(usf_call_require_general_key(call, step, err));
+    return pss_find_key(call, USF_ANCHORS_GENERAL, call->path.text[0], out, err);
 }
 
 typedef USF_LIST(usf_digest) digest_list;

@@ -41,6 +41,22 @@ static usf_status refuse_shared_key(const pss *self, const pss_key *key, usf_nod
     return USF_OK;
 }
 
+/* Otherwise the name with fewer approvals would be a way round the other's. */
+static usf_status refuse_unequal_approvals(const pss *self, const usf_policy *policy,
+                                           usf_node section, usf_error *err)
+{
+    const pss_key *key = &self->keys.items[self->keys.count - 1];
+    for (const pss_key *other = self->keys.items; other < key; other++)
+        if (EVP_PKEY_eq(public_key_of(other), public_key_of(key)) == 1 &&
+            usf_grants_approvals(&policy->general_keys, other->name.text) !=
+                usf_grants_approvals(&policy->general_keys, key->name.text))
+            return usf_node_fail(section, err,
+                                 "this is also the general key %s, so the policy must give both "
+                                 "the same `approvals`",
+                                 other->name.text);
+    return USF_OK;
+}
+
 static usf_status load_key(pss *self, usf_token *token, usf_node root, usf_node section,
                            usf_anchors anchors, usf_error *err)
 {
@@ -83,6 +99,7 @@ usf_status pss_load(usf_node root, const usf_policy *policy, usf_token *token, v
         if (!usf_node_present(usf_node_get(general, name)))
             return usf_node_fail(general, err, "the policy's general key %s is missing", name);
         USF_TRY(load_key(self, token, root, usf_node_get(general, name), USF_ANCHORS_GENERAL, err));
+        USF_TRY(refuse_unequal_approvals(self, policy, usf_node_get(general, name), err));
     }
     return USF_OK;
 }

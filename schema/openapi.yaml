@@ -150,7 +150,9 @@ paths:
             application/json:
               schema:
                 required: [signatures]
-                properties: {signatures: {type: array, items: {$ref: "#/components/schemas/Base64"}}}
+                properties:
+                  signatures: {type: array, items: {$ref: "#/components/schemas/Base64"}}
+                  approval: {$ref: "#/components/schemas/Approved"}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/keys/{name}/sign-content:
@@ -290,7 +292,9 @@ paths:
             application/json:
               schema:
                 required: [keys]
-                properties: {keys: {$ref: "#/components/schemas/EcuKeys"}}
+                properties:
+                  keys: {$ref: "#/components/schemas/EcuKeys"}
+                  approval: {$ref: "#/components/schemas/Approved"}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/ecu-key-exports:
@@ -317,6 +321,7 @@ paths:
               schema:
                 required: [vehicles, left_out, suite, batch]
                 properties:
+                  approval: {$ref: "#/components/schemas/Approved"}
                   vehicles: {$ref: "#/components/schemas/Count"}
                   left_out: {$ref: "#/components/schemas/Count"}
                   suite: {type: string}
@@ -343,6 +348,7 @@ paths:
               schema:
                 required: [keys]
                 properties:
+                  approval: {$ref: "#/components/schemas/Approved"}
                   keys:
                     type: array
                     items:
@@ -497,6 +503,7 @@ paths:
               schema:
                 required: [certificates]
                 properties:
+                  approval: {$ref: "#/components/schemas/Approved"}
                   certificates:
                     type: array
                     items:
@@ -601,6 +608,28 @@ paths:
               schema:
                 required: [vin, status]
                 properties: {vin: {$ref: "#/components/schemas/Vin"}, status: {const: revoked}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/fleet-imports:
+    post:
+      tags: [cms]
+      x-operation: import-fleet
+      summary: Replace the records of up to 10,000 vehicles at once. If imports need approvals, only this route serves them.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [builds]
+              properties:
+                builds:
+                  type: array
+                  items:
+                    required: [vins, parts]
+                    properties:
+                      vins: {type: array, items: {$ref: "#/components/schemas/Vin"}}
+                      parts: {$ref: "#/components/schemas/Parts", minItems: 1}
+      responses:
+        "200": {$ref: "#/components/responses/Import"}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/fleet-imports/{id}/vehicles:
@@ -1121,6 +1150,87 @@ paths:
                         source: {enum: [order, report]}
         default: {$ref: "#/components/responses/Problem"}
 
+  # CMS: approvals
+
+  /v1/approvals:
+    get:
+      tags: [cms]
+      x-operation: show-approvals
+      summary: List the requests of all services that need approval, the newest first.
+      parameters:
+        - {name: state, in: query, schema: {enum: [waiting, used, rejected, expired, all], default: waiting}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [approvals]
+                properties:
+                  approvals: {type: array, items: {$ref: "#/components/schemas/HeldRequest"}}
+                  next: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/approvals/{id}:
+    parameters: [$ref: "#/components/parameters/Request"]
+    get:
+      tags: [cms]
+      x-operation: show-approvals
+      summary: Show a request, with its body and its signed approvals.
+      responses:
+        "200":
+          description: The request.
+          content: {application/json: {schema: {$ref: "#/components/schemas/HeldRequest"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/approvals/{id}/signatures:
+    parameters: [$ref: "#/components/parameters/Request"]
+    post:
+      tags: [cms]
+      x-operation: approve-request
+      summary: Add a person's approval to a request that waits.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [approval]
+              properties:
+                approval: {$ref: "#/components/schemas/Base64", description: SignedData over a unisuf.approval.v1.}
+      responses:
+        "200":
+          description: Who has approved, and how many approvals count by the CMS's judgement.
+          content:
+            application/json:
+              schema:
+                required: [id, approver, approvals, needed]
+                properties:
+                  id: {$ref: "#/components/schemas/Id"}
+                  approver: {$ref: "#/components/schemas/Name"}
+                  approvals: {$ref: "#/components/schemas/Count"}
+                  needed: {$ref: "#/components/schemas/Count"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/approvals/{id}/rejection:
+    parameters: [$ref: "#/components/parameters/Request"]
+    post:
+      tags: [cms]
+      x-operation: reject-request
+      summary: End a request that waits.
+      requestBody:
+        content:
+          application/json:
+            schema: {properties: {reason: {type: string, description: Up to 200 bytes.}}}
+      responses:
+        "200":
+          description: It is rejected.
+          content:
+            application/json:
+              schema:
+                required: [id, state]
+                properties: {id: {$ref: "#/components/schemas/Id"}, state: {const: rejected}}
+        default: {$ref: "#/components/responses/Problem"}
+
   # CMS: CRLs and signers
 
   /v1/crls:
@@ -1405,6 +1515,7 @@ components:
     Version: {name: version, in: path, required: true, schema: {$ref: "#/components/schemas/Count"}}
     Import:
       {name: id, in: path, required: true, description: Random., schema: {$ref: "#/components/schemas/Id"}}
+    Request: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/Id"}}
     Range: {name: Range, in: header, description: One range of bytes., schema: {type: string}}
     After:
       {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
@@ -1463,6 +1574,7 @@ components:
             properties:
               vehicles: {$ref: "#/components/schemas/Count"}
               changed: {$ref: "#/components/schemas/Count"}
+              approval: {$ref: "#/components/schemas/Approved"}
     ReleaseStatus:
       description: The release's status.
       content:
@@ -1501,6 +1613,42 @@ components:
         code: {type: string}
         message: {type: string}
         hint: {type: string}
+    Approved:
+      description: Only if the request needed approvals. A retry gets the same values.
+      required: [id, requester, approvers, used, request]
+      properties:
+        id: {$ref: "#/components/schemas/Id"}
+        requester: {$ref: "#/components/schemas/Name"}
+        approvers: {type: array, items: {$ref: "#/components/schemas/Name"}}
+        used: {$ref: "#/components/schemas/Time"}
+        request: {type: string, description: The X-Request-Id with which it went through.}
+    HeldRequest:
+      description: A request that needs approval. A list leaves out `site`, `path`, `body` and `signatures`.
+      required: [id, state, operation, requester, summary, needed, approvers, asked, expires]
+      properties:
+        id: {$ref: "#/components/schemas/Id"}
+        state: {enum: [waiting, used, rejected, expired]}
+        operation: {$ref: "#/components/schemas/Name"}
+        requester: {$ref: "#/components/schemas/Name"}
+        summary: {type: string, description: The first line of its account.}
+        needed: {$ref: "#/components/schemas/Count"}
+        approvers: {type: array, items: {type: string}, description: "All who have signed, whether or not they still count."}
+        asked: {$ref: "#/components/schemas/Time"}
+        expires: {$ref: "#/components/schemas/Time"}
+        ended: {type: [string, "null"], description: When it was used or rejected.}
+        ended_by: {type: [string, "null"], description: "The approvers who were counted, or who rejected it."}
+        reason: {type: [string, "null"]}
+        site: {type: [string, "null"]}
+        path: {type: string}
+        body: {$ref: "#/components/schemas/Base64"}
+        signatures:
+          type: array
+          items:
+            required: [approver, added, signed]
+            properties:
+              approver: {type: string}
+              added: {$ref: "#/components/schemas/Time"}
+              signed: {$ref: "#/components/schemas/Base64"}
     Warnings:
       description: Sentences for the operator, about work that succeeded but may not be what was meant.
       type: array
@@ -1585,6 +1733,12 @@ components:
           description: The PSS's, while its database answers.
           required: [lag_seconds]
           properties: {lag_seconds: {$ref: "#/components/schemas/Count"}}
+        approvals:
+          description: The CMS's, while its database answers.
+          required: [waiting, wait_seconds]
+          properties:
+            waiting: {$ref: "#/components/schemas/Count"}
+            wait_seconds: {$ref: "#/components/schemas/Count"}
         queue:
           description: The gateway's, while its database answers.
           type: array
@@ -1618,6 +1772,7 @@ components:
       description: All that an envelope needs beside its content.
       required: [algorithm, signed_attributes, signature, certificate]
       properties:
+        approval: {$ref: "#/components/schemas/Approved"}
         material: {$ref: "#/components/schemas/Material"}
         algorithm: {$ref: "#/components/schemas/Algorithm"}
         signed_attributes: {$ref: "#/components/schemas/Base64", description: The DER SET that was signed.}
@@ -1690,6 +1845,7 @@ components:
       description: A forged row has no parts and no certificate.
       required: [name, status, parts, fingerprint]
       properties:
+        approval: {$ref: "#/components/schemas/Approved"}
         name: {type: string}
         status: {enum: [enrolled, revoked, forged]}
         parts: {type: array, items: {type: string}}

@@ -1,5 +1,6 @@
 unisuf_library(vcm
   SOURCES library/client.c library/output.c library/records.c library/sign.c library/trust.c
+          library/approvals/approvals.c library/approvals/requester.c
           library/packing/encase.c library/packing/pack.c library/packing/upload.c
           library/packing/vuup_url.c
           library/fleet/enrol_vehicles.c library/fleet/import.c library/fleet/report.c
@@ -24,6 +25,7 @@ unisuf_program(vcm
   SOURCES command/audit.c command/common.c command/ecu_keys.c command/fleet.c command/main.c
           command/offline.c command/records.c command/rotation.c command/software.c command/trust.c
           command/worker.c
+          command/approvals.c
           command/status/credentials.c command/status/diagnosis.c command/status/problems.c
           command/status/replicas.c command/status/status.c
           worker/queue.c worker/worker.c

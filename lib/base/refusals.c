@@ -54,6 +54,16 @@ static const refusal answered[] = {
     {"key-not-allowed", USF_FORBIDDEN, USF_OUR_FAULT},
     {"unknown-category", USF_FORBIDDEN, USF_OUR_FAULT},
 
+    /* The policy wants approvals for it. */
+    {"approval-needed", USF_FORBIDDEN, USF_OUR_FAULT},
+    {"not-a-person", USF_FORBIDDEN, USF_OUR_FAULT},
+    {"not-approvable", USF_FORBIDDEN, USF_OUR_FAULT},
+
+    /* It is an approval or a rejection that does not fit the request. */
+    {"unknown-request", USF_NOT_FOUND, USF_VERDICT},
+    {"request-closed", USF_CONFLICT, USF_VERDICT},
+    {"wrong-approval", USF_REJECTED, USF_VERDICT},
+
     /* The policy denies the document. */
     {"round-too-long", USF_FORBIDDEN, USF_VERDICT},
     {"wrong-vehicle", USF_FORBIDDEN, USF_VERDICT},

@@ -48,6 +48,7 @@ static bool copy(usf_passed_check *to, const usf_passed_check *from)
     }
     to->valid_until = from->valid_until;
     to->role = from->role;
+    to->person = from->person;
     memcpy(to->caller, from->caller, sizeof to->caller);
     return true;
 }

@@ -9,8 +9,9 @@
 typedef struct {
     usf_time valid_until; /* 0 for as long as the cache allows. */
     usf_certs chain;
-    /* For a caller's TLS certificate: its role, and its subject and serial number. */
+    /* For a caller's TLS certificate: its role, its person if any, and its text for the trail. */
     usf_name role;
+    usf_name person;
     char caller[192];
 } usf_passed_check;
 

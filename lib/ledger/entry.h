@@ -7,8 +7,9 @@
 /* Who asked. Empty for what a service does by itself. */
 typedef struct {
     usf_name role;
-    char caller[192]; /* The certificate's subject and serial number. */
+    char caller[192]; /* The person, if any, and the certificate's subject and serial number. */
     usf_name request; /* The request's id, as in the logs. */
+    usf_name person;  /* Empty unless the certificate names one. */
 } usf_actor;
 
 /* Some facts for an audit row, all borrowed. Those that are NULL are not given. */

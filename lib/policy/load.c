@@ -2,11 +2,15 @@
 #include "policy/policy.h"
 
 #include "base/text.h"
+#include "format/approval/account.h"
+
+#include <string.h>
 
 #define DAY_MS INT64_C(86400000)
+#define MAX_APPROVALS 16
 
 /* The gateway has no right on a service, so no policy can name it. */
-static const char roles[] = "vcm pda pia psa pss cms operator auditor signer";
+static const char roles[] = "vcm pda pia psa pss cms operator auditor signer approver";
 
 /* Each is the `x-operation` of routes in schema/openapi.yaml. */
 static const char operations[] =
@@ -26,7 +30,12 @@ static const char operations[] =
     "publish-release withdraw-release show-releases make-offer "
     "record-report show-history "
     "add-crls show-crls register-signer show-signers "
+    "show-approvals approve-request reject-request "
     "read-audit";
+
+/* One operator must be able to do each of these at once. */
+static const char stopping_operations[] =
+    "revoke-supplier revoke-vehicle withdraw-release add-crls reject-request";
 
 static const char steps[] =
     "software-key encased-software offer software-list seal-download download-instructions dkm "
@@ -55,6 +64,49 @@ static usf_status read_operations(usf_node map, usf_policy *policy, usf_error *e
     return USF_OK;
 }
 
+/* A key without a value is refused too, since it would look like a rule and be none. */
+static usf_status read_approval_count(usf_node node, usf_grant *grant, usf_error *err)
+{
+    if (!usf_node_present(node) ||
+        usf_node_int(node, 1, MAX_APPROVALS, &grant->approvals, err) != USF_OK)
+        return usf_node_fail(node, err,
+                             "expected a number of approvals from 1 to %d; to need none, leave "
+                             "this out",
+                             MAX_APPROVALS);
+    return USF_OK;
+}
+
+static usf_status read_approval_rule(usf_node entry, usf_grants *granted, usf_error *err)
+{
+    if (usf_text_has_word(stopping_operations, entry.key))
+        return usf_node_fail(entry, err,
+                             "this operation stops something, so it must not wait for approvals");
+    if (!usf_account_exists(entry.key))
+        return usf_node_fail(entry, err,
+                             "this operation cannot need approvals; reference/approvals.md in the "
+                             "manual lists those that can");
+    for (size_t i = 0; i < granted->count; i++)
+        if (usf_name_is(&granted->items[i].name, entry.key))
+            return read_approval_count(entry, &granted->items[i], err);
+    return usf_node_fail(entry, err, "`operations` gives this operation to no role");
+}
+
+static usf_status read_approvals(usf_node map, usf_policy *policy, usf_error *err)
+{
+    USF_TRY(usf_node_keys(map, operations, err));
+    for (size_t i = 0; i < usf_node_count(map); i++)
+        USF_TRY(read_approval_rule(usf_node_at(map, i), &policy->operations, err));
+    return USF_OK;
+}
+
+static usf_status read_key_approvals(usf_node key, usf_grant *grant, usf_error *err)
+{
+    for (size_t i = 0; i < usf_node_count(key); i++)
+        if (strcmp(usf_node_at(key, i).key, "approvals") == 0)
+            USF_TRY(read_approval_count(usf_node_at(key, i), grant, err));
+    return USF_OK;
+}
+
 static usf_status read_general_keys(usf_node map, usf_policy *policy, usf_error *err)
 {
     USF_TRY(usf_node_keys(map, NULL, err));
@@ -62,8 +114,9 @@ static usf_status read_general_keys(usf_node map, usf_policy *policy, usf_error 
         usf_node entry = usf_node_at(map, i);
         if (usf_text_has_word("vcm pda pia psa audit tls", entry.key))
             return usf_node_fail(entry, err, "a Producer key is never a general key");
-        USF_TRY(usf_node_keys(entry, "callers", err));
+        USF_TRY(usf_node_keys(entry, "callers approvals", err));
         USF_TRY(add_grant(&policy->general_keys, entry, usf_node_get(entry, "callers"), err));
+        USF_TRY(read_key_approvals(entry, &policy->general_keys.items[i], err));
     }
     return USF_OK;
 }
@@ -214,14 +267,18 @@ usf_status usf_policy_load(const char *path, usf_policy *out, usf_error *err)
     USF_OWNED(usf_config) *file = NULL;
     USF_TRY(usf_config_load(path, &file, err));
     usf_node root = usf_config_root(file);
-    USF_TRY(usf_node_keys(
-        root, "type operations steps rounds suites categories general_keys require_fresh_crl",
-        err));
+    USF_TRY(usf_node_keys(root,
+                          "type site operations approvals steps rounds suites categories "
+                          "general_keys require_fresh_crl",
+                          err));
     int version = 0;
     USF_TRY(usf_node_require(usf_node_get(root, "type"), err));
     USF_TRY(usf_node_choice(usf_node_get(root, "type"), "unisuf.policy.v1", &version, err));
     out->digest = *usf_config_digest(file);
+    if (usf_node_present(usf_node_get(root, "site")))
+        USF_TRY(usf_node_name(usf_node_get(root, "site"), &out->site, err));
     USF_TRY(read_operations(usf_node_get(root, "operations"), out, err));
+    USF_TRY(read_approvals(usf_node_get(root, "approvals"), out, err));
     USF_TRY(read_steps(usf_node_get(root, "steps"), out, err));
     USF_TRY(read_rounds(usf_node_get(root, "rounds"), out, err));
     USF_TRY(read_suites(usf_node_get(root, "suites"), out, err));

@@ -39,6 +39,12 @@ bool usf_grants_allow(const usf_grants *grants, const char *name, const usf_name
     return grant && usf_names_contain(&grant->roles, role->text);
 }
 
+int64_t usf_grants_approvals(const usf_grants *grants, const char *name)
+{
+    const usf_grant *grant = find_grant(grants, name);
+    return grant ? grant->approvals : 0;
+}
+
 const usf_step_rule *usf_policy_step(const usf_policy *policy, const char *name)
 {
     for (size_t i = 0; i < policy->steps.count; i++)

@@ -30,6 +30,7 @@ const char *usf_anchors_name(usf_anchors anchors);
 typedef struct {
     usf_name name;
     usf_names roles;
+    int64_t approvals; /* How many other people must agree to each use; 0 if none. */
 } usf_grant;
 
 typedef USF_LIST(usf_grant) usf_grants;
@@ -53,6 +54,7 @@ typedef struct {
 
 typedef struct {
     usf_digest digest; /* Of the file. */
+    usf_name site;     /* Approvals name it, and count at no other. May be empty. */
     usf_grants operations;
     usf_grants general_keys;
     USF_LIST(usf_step_rule) steps;
@@ -74,6 +76,8 @@ const usf_step_rule *usf_policy_step(const usf_policy *policy, const char *name)
 const usf_category *usf_policy_category(const usf_policy *policy, const char *name);
 
 bool usf_grants_allow(const usf_grants *grants, const char *name, const usf_name *role);
+/* 0 also for a name that is not listed. */
+int64_t usf_grants_approvals(const usf_grants *grants, const char *name);
 /* The first of the policy's suites that is among `usable` and fits the key. */
 bool usf_policy_pick_suite(const usf_policy *policy, usf_suites usable, usf_key_type type,
                            usf_suite *out);

@@ -53,6 +53,9 @@ usf_status usf_call_recordf(usf_call *call, usf_note note, usf_error *err, const
 
 usf_status usf_call_commit(usf_call *call, usf_error *err)
 {
+    if (call->approval.approvers)
+        return usf_fail(err, USF_INTERNAL, "internal",
+                        "an approved request must commit together with the use of its approvals");
     usf_status status = usf_ledger_commit(call->service->ledger, &call->entry, err);
     if (status == USF_OK)
         usf_statistics_count(&call->service->statistics, &call->entry);
@@ -65,6 +68,17 @@ usf_status usf_call_answer(usf_call *call, json_t *answer, usf_error *err)
 {
     json_t_cleanup(&call->answer);
     return usf_json_keep(&call->answer, answer, err);
+}
+
+usf_status usf_call_require_general_key(usf_call *call, const char *step, usf_error *err)
+{
+    const char *name = call->path.text[0];
+    const usf_name *role = &call->entry.actor.role;
+    usf_call_about(call, &(usf_note){step, .key = name});
+    if (!usf_grants_allow(&call->policy->general_keys, name, role))
+        return usf_fail(err, USF_FORBIDDEN, "key-not-allowed",
+                        "the policy gives the role %s no general key \"%s\"", role->text, name);
+    return USF_OK;
 }
 
 usf_status usf_call_begin_change(usf_call *call, usf_error *err)

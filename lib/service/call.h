@@ -12,6 +12,13 @@
 #include "ledger/rounds.h"
 #include "service/service.h"
 
+/* The approvals that a request goes through with. Its requester is `entry.actor.person`. */
+typedef struct {
+    usf_id id;
+    usf_digest request;
+    const usf_names *approvers; /* The people who were counted. NULL if the policy wants none. */
+} usf_call_approval;
+
 struct usf_call {
     usf_service *service;
     usf_snapshot *snapshot; /* The next three are borrowed from it, so a reload changes none. */
@@ -23,6 +30,7 @@ struct usf_call {
     const usf_route *route;
     usf_path_values path; /* The values of the route's placeholders. */
     const json_t *body;   /* NULL for a GET, and on a binary route. */
+    usf_call_approval approval;
 
     usf_event subject;      /* What the request is about, as far as is known. Each row starts so. */
     usf_stored_round round; /* Filled in by usf_call_load_round. */
@@ -47,10 +55,14 @@ usf_status usf_call_record(usf_call *call, const usf_note *note, usf_error *err)
 usf_status usf_call_recordf(usf_call *call, usf_note note, usf_error *err, const char *format, ...)
     USF_PRINTF(4, 5);
 /* Commits the entry now and empties it, for a handler that must then call another service. Fails as
- * usf_ledger_commit does. */
+ * usf_ledger_commit does. A handler that runs with approvals must not call it. */
 usf_status usf_call_commit(usf_call *call, usf_error *err);
 /* Takes the reference to the answer. NULL, as from a json_pack that failed, is an error. */
 usf_status usf_call_answer(usf_call *call, json_t *answer, usf_error *err);
+
+/* For a route with no operation. Notes `step` and the general key that the path names as the call's
+ * subject. USF_FORBIDDEN, "key-not-allowed", unless the policy gives that key to the caller. */
+usf_status usf_call_require_general_key(usf_call *call, const char *step, usf_error *err);
 
 /* Begins a transaction for the handler's own statements. It commits together with the entry's audit
  * rows, and is rolled back if there are none. */

@@ -12,7 +12,8 @@ typedef struct usf_call usf_call;
 typedef struct {
     const char *method;
     const char *path; /* A pattern, as for usf_http_path_match. */
-    /* What the policy must grant the caller's role. NULL if the handler asks the policy itself. */
+    /* What the policy must grant the caller's role. NULL for a route of the general key that is the
+     * path's first value; its handler calls usf_call_require_general_key. */
     const char *operation;
     /* May run several times for one request, so it changes nothing but through the call's entry. */
     usf_status (*handle)(usf_call *call, usf_error *err);

@@ -1,6 +1,7 @@
 #include "service/dispatch.h"
 
 #include "base/text.h"
+#include "service/approvals.h"
 #include "service/call.h"
 #include "service/credentials.h"
 
@@ -22,6 +23,21 @@ static size_t body_size_of(const usf_route *route)
     return route->body_size ? route->body_size : DEFAULT_BODY_SIZE;
 }
 
+/* A subject begins with an attribute's type and '=', so it cannot pass for "person NAME; ". */
+static void name_caller(const usf_cert *leaf, usf_passed_check *out)
+{
+    usf_error absent;
+    if (usf_cert_urn(leaf, "person", &out->person, &absent) == USF_OK) {
+        snprintf(out->caller, sizeof out->caller, "person %s; %.68s; serial %.40s",
+                 out->person.text, usf_cert_subject(leaf).text, usf_cert_serial(leaf).text);
+    } else {
+        out->person = (usf_name){0};
+        snprintf(out->caller, sizeof out->caller, "%.140s; serial %.40s",
+                 usf_cert_subject(leaf).text, usf_cert_serial(leaf).text);
+    }
+    usf_text_sanitize(out->caller);
+}
+
 static usf_status validate_caller(const usf_snapshot *snapshot, const usf_http_request *request,
                                   usf_passed_check *out, usf_error *err)
 {
@@ -31,14 +47,13 @@ static usf_status validate_caller(const usf_snapshot *snapshot, const usf_http_r
         USF_TRY(usf_cert_from_der(request->peer[i], &cert, err));
         USF_TRY(usf_certs_add(&sent, cert, err));
     }
-    usf_cert *leaf = sent.items[0];
+    USF_OWNED(usf_cert) *leaf = NULL;
+    USF_TRY(usf_cert_from_der(request->peer[0], &leaf, err));
     USF_OWNED(usf_path) path = {0};
     USF_TRY(usf_trust_verify(snapshot->trust[USF_ANCHORS_PRODUCER], leaf,
                              &(usf_trust_query){USF_FOR_TLS_CLIENT, &sent}, &path, err));
     USF_TRY(usf_cert_urn(leaf, "role", &out->role, err));
-    snprintf(out->caller, sizeof out->caller, "%.140s; serial %.40s", usf_cert_subject(leaf).text,
-             usf_cert_serial(leaf).text);
-    usf_text_sanitize(out->caller);
+    name_caller(leaf, out);
     out->valid_until = path.valid_until;
     return USF_OK;
 }
@@ -57,6 +72,7 @@ static usf_status authenticate(const usf_snapshot *snapshot, const usf_http_requ
         usf_trust_cache_keep(snapshot->cache, &key, &found);
     }
     out->role = found.role;
+    out->person = found.person;
     usf_text_copy(out->caller, sizeof out->caller, found.caller);
     return USF_OK;
 }
@@ -103,7 +119,7 @@ static usf_status run_handler(usf_call *call, const usf_error *no_route, usf_err
     if (!route->binary && strcmp(route->method, "GET") != 0)
         USF_TRY(usf_json_parse(request->body, &body, err));
     call->body = body;
-    usf_status status = route->handle(call, err);
+    usf_status status = usf_approvals_run_handler(call, err);
     call->body = NULL;
     return status;
 }

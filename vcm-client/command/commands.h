@@ -16,6 +16,8 @@ extern const usf_command vcm_work_command, vcm_report_add_command, vcm_vehicle_h
 extern const usf_command vcm_supplier_add_command, vcm_supplier_revoke_command,
     vcm_vehicle_add_command, vcm_vehicle_revoke_command, vcm_crl_add_command,
     vcm_release_withdraw_command;
+extern const usf_command vcm_approval_list_command, vcm_approval_show_command,
+    vcm_approval_approve_command, vcm_approval_reject_command;
 extern const usf_command vcm_fleet_import_command;
 extern const usf_command vcm_ecu_key_generate_command, vcm_ecu_key_export_command,
     vcm_ecu_key_import_command, vcm_ecu_key_certificate_command;

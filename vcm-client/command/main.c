@@ -37,6 +37,11 @@ static const usf_command *const commands[] = {
     &vcm_ca_list_command,
     &vcm_signer_list_command,
     &vcm_cert_check_command,
+    /* Approvals */
+    &vcm_approval_list_command,
+    &vcm_approval_show_command,
+    &vcm_approval_approve_command,
+    &vcm_approval_reject_command,
     /* The ledger */
     &vcm_round_list_command,
     &vcm_round_show_command,

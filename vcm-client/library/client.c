@@ -10,7 +10,8 @@
 
 #define DEFAULT_RETRY_MS 10000
 
-static const char *const role_names[] = {"vcm", "pda", "pia", "operator", "auditor", "signer"};
+static const char *const role_names[] = {"vcm",     "pda",    "pia",     "operator",
+                                         "auditor", "signer", "approver"};
 
 void vcm_close(vcm *self)
 {
@@ -60,7 +61,7 @@ usf_status vcm_configure(const char *config_path, vcm **out, usf_error *err)
     usf_node root = usf_config_root(self->config);
     USF_TRY(usf_node_keys(root, "token trust services monitors roles repository queue retry", err));
     usf_node roles = usf_node_get(root, "roles");
-    USF_TRY(usf_node_keys(roles, "vcm pda pia operator auditor signer", err));
+    USF_TRY(usf_node_keys(roles, "vcm pda pia operator auditor signer approver", err));
     for (size_t i = 0; i < usf_node_count(roles); i++)
         USF_TRY(usf_node_keys(usf_node_at(roles, i), "key certificate", err));
     USF_TRY(read_trust(self, usf_node_get(root, "trust"), err));

@@ -2,9 +2,9 @@
  * each service for each role. VCM is the Version Control Manager, the paper's party that prepares
  * software and assembles packages.
  *
- * The operations are in packing/, fleet/, keys/, audit/, records.h, sign.h and trust.h. The public
- * functions, the commands and the worker all call those. Unless its header says otherwise, an
- * operation:
+ * The operations are in packing/, fleet/, keys/, audit/, approvals/, records.h, sign.h and trust.h.
+ * The public functions, the commands and the worker all call those. Unless its header says
+ * otherwise, an operation:
  *
  *   - may be called by several threads on one client, and is safe to repeat;
  *   - sets `*result`, which must be NULL, to JSON that the caller frees, also after a failure;
@@ -27,6 +27,7 @@ typedef enum {
     VCM_AS_OPERATOR,
     VCM_AS_AUDITOR,
     VCM_AS_SIGNER,
+    VCM_AS_APPROVER,
     VCM_ROLE_COUNT,
 } vcm_role;
 

@@ -1,6 +1,7 @@
 /* The exported functions: each turns an operation's outcome into the public types. */
 #include "public.h"
 
+#include "approvals/approvals.h"
 #include "fleet/fleet.h"
 #include "keys/keys.h"
 #include "packing/packing.h"
@@ -274,6 +275,41 @@ unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
     usf_status status =
         vcm_list(client, &(vcm_listing){kind, .visit = visit_page, .context = &self}, &o.err);
     return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
+}
+
+unisuf_status unisuf_vcm_approval_list(unisuf_vcm *client, const char *state,
+                                       int (*visit)(void *context, const char *record),
+                                       void *context, unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    visitor self = {visit, context};
+    usf_status status = vcm_approval_list(client, state, visit_page, &self, &o.err);
+    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
+}
+
+unisuf_status unisuf_vcm_approval_show(unisuf_vcm *client, const char *id, const char *directory,
+                                       char **result, unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_approval_show(client, id, directory, &o.result, &o.err), &o,
+                              result, error);
+}
+
+unisuf_status unisuf_vcm_approval_approve(unisuf_vcm *client, const char *id,
+                                          const char *request_sha256, char **result,
+                                          unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_approval_approve(client, id, request_sha256, &o.result, &o.err),
+                              &o, result, error);
+}
+
+unisuf_status unisuf_vcm_approval_reject(unisuf_vcm *client, const char *id, const char *reason,
+                                         char **result, unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    return vcm_return_outcome(vcm_approval_reject(client, id, reason, &o.result, &o.err), &o,
+                              result, error);
 }
 
 unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,

@@ -1,4 +1,5 @@
 #include "trust.h"
+#include "approvals/requester.h"
 
 #include <inttypes.h>
 
@@ -19,6 +20,7 @@ usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate
     USF_OWNED(json_t) *done = NULL;
     USF_TRY(usf_within(usf_api_post(cms, body, &done, err, "/v1/suppliers"), err, "%s",
                        certificate_path));
+    vcm_report_approval(self, done);
     if (json_object_get(done, "chain_changed"))
         vcm_warn(self, done,
                  "its chain has changed, but its releases carry the earlier one; "

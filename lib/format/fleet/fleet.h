@@ -5,6 +5,9 @@
 #include "format/documents/documents.h"
 
 #define USF_FLEET_MAX_ROWS 50000000
+/* The limits of an import that is one request, as it must be to be approved. */
+#define USF_FLEET_MAX_AT_ONCE 10000 /* Vehicles. */
+#define USF_FLEET_MAX_ROWS_AT_ONCE 500000
 /* The header must lie within this many bytes of the start. */
 #define USF_FLEET_HEAD_SIZE (64 * USF_KIB)
 

@@ -15,7 +15,8 @@ from harness.tools import call, defines
 from harness.verdicts import ATTACK, HOLDS, UNDECIDED
 
 MODELS = Path(__file__).parents[1] / "proverif"
-ROLES = ("vcm", "pda", "pia", "psa", "pss", "cms", "gateway", "operator", "auditor", "signer")
+ROLES = ("vcm", "pda", "pia", "psa", "pss", "cms", "gateway", "operator", "auditor", "signer",
+         "approver")
 
 needed = pytest.mark.skipif(not shutil.which("proverif"), reason="ProVerif 2.05 is not on PATH")
 

@@ -11,6 +11,7 @@ from asn1crypto import cms, pem, x509
 
 from support import openapi
 from support.outsiders import SEABIOS, Supplier, Vehicle
+from support.people import FileKey, needing, waiting_id
 from support.stack import b64, unique
 from support.station import Batch, Station
 
@@ -70,6 +71,7 @@ class Tour:
         parts = [{"ecu": "brake", "part": self.part}]
         self.operator(f"{staged}/vehicles", {"vehicles": [{"vin": self.vin, "parts": parts}]})
         self.operator(f"{staged}/commit", {"vehicles": 1})
+        self.operator("/v1/fleet-imports", {"builds": [{"vins": [self.vin], "parts": parts}]})
         category = {"category": "security-access"}
         gaps = self.operator("/v1/ecu-key-gaps", {**category, "vins": [self.vin]})["ecus"]
         self.keys = self.call("psa", "operator", "/v1/new-ecu-keys", {**category, "ecus": gaps})
@@ -142,6 +144,19 @@ class Tour:
         mac_key = self.call("cms", "auditor", "/v1/key-usage")["mac_keys"][0]
         self.operator("/v1/mac-renewals", {"records": "fleet", "mac_key": mac_key})
 
+    def approve(self):
+        alice, bob = FileKey(self.stack, "alice", "signer"), FileKey(self.stack, "bob", "approver")
+        route, body = "/v1/keys/release/sign-content", {"digest": "00" * 32}
+        with needing(self.stack, key=1, services=["pss"]):
+            first, second = (waiting_id(self.stack.call("pss", alice.caller, route, each))
+                             for each in (body, {"digest": "11" * 32}))
+            self.call("cms", bob.caller, f"/v1/approvals/{first}/signatures",
+                      {"approval": b64(bob.sign(bob.document(first)))})
+            self.call("cms", bob.caller, f"/v1/approvals/{second}/rejection", {"reason": "No."})
+            self.call("pss", alice.caller, route, body)
+        for path in ("?state=all", f"/{first}"):
+            self.call("cms", "auditor", f"/v1/approvals{path}")
+
     def look(self):
         for service in ("pss", "psa", "cms"):
             self.call(service, "auditor", "/v1/status")
@@ -167,7 +182,7 @@ def routes_of(*services):
 def test_every_route_s_real_answer_fits(own_stack):
     tour = Tour(own_stack)
     for stage in (tour.enrol, tour.encase, tour.pack, tour.report, tour.exchange_keys, tour.rewrap,
-                  tour.sign_generally, tour.look, tour.revoke):
+                  tour.sign_generally, tour.approve, tour.look, tour.revoke):
         stage()
     assert tour.seen == set(routes_of("pss", "psa", "cms"))
     for path in ("/healthz", "/readyz", "/statusz", "/metrics"):

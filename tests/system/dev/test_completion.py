@@ -37,7 +37,7 @@ def test_every_program_is_completed():
     ("unisuf-vcm pack order --o", "--output"),
     ("unisuf-vcm vehicle add car.pem --r", "--replace"),
     ("unisuf-ceremony run plan.yaml --sh", "--share --shares-to"),
-    ("unisuf-dev ", "client down ecu outsiders up vehicle"),
+    ("unisuf-dev ", "client down ecu outsiders person up vehicle"),
     ("unisuf-dev up --n", "--nss"),
     ("unisuf-vcm pack ", ""),
     ("unisuf-vcm --config ", ""),

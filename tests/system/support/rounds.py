@@ -11,7 +11,8 @@ from support import reader
 from support.outsiders import VGABIOS
 from support.stack import b64
 
-ROLES = ("vcm", "pda", "pia", "psa", "pss", "cms", "gateway", "operator", "auditor", "signer")
+ROLES = ("vcm", "pda", "pia", "psa", "pss", "cms", "gateway", "operator", "auditor", "signer",
+         "approver")
 
 # Each step of a vehicle's round: its service, its role and its predecessors. This is the manual's
 # graph, and is not read from the policy that it tests.

@@ -44,9 +44,24 @@ def request_and_answer():
         return [request.path.read_bytes(), answer.path.read_bytes()]
 
 
+def approval_seeds(stack):
+    """An approval, and a body for each route that can be approved."""
+    pem, vin, digest = stack.root.read_text(), "WVGZZZ5NZEW000001", "00" * 32
+    return map(json.dumps, [
+        {"type": "unisuf.approval.v1", "approver": "bob", "certificate_sha256": digest,
+         "nonce": digest[:32], "expires": "2027-01-05T12:00:00Z", "account": ["Sign"]},
+        {"name": "acme", "certificate": pem, "parts": ["a*\x1b"]},
+        {"certificates": pem, "replace": True},
+        {"builds": [{"vins": [vin], "parts": [{"ecu": "brake", "part": "fw"}]}]},
+        {"category": "c", "ecus": [{"vin": vin, "ecu": "brake"}]},
+        {"certificate": pem, "category": "c", "vins": [vin]},
+        {"batch": "MAA="}, {"digests": [digest]}, {"digest": digest}])
+
+
 def other_seeds(stack):
     request = openssl("req", "-new", "-key", new_key(stack.scratch), "-subj", "/CN=Seed")
     return {
+        "approval": approval_seeds(stack),
         "certificates": [request, openssl("req", "-outform", "DER", stdin=request)],
         "doip": [
             conversation(doip("0005", "0e80 00 00000000"), "0e80 1000", "22f189", "1002", "2701",

@@ -198,6 +198,30 @@ unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, 
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
                               char **result, unisuf_error *error);
 
+/* Approvals
+ *
+ * A function whose operation needs approvals fails with UNISUF_FORBIDDEN and the code
+ * "approval-needed". Call it again, with the same input, once enough people have approved. These
+ * use the role `approver` if the configuration has it, and otherwise that for records. */
+
+/* Visits the requests in a state, as unisuf_vcm_list does, the newest first. `state` is "used",
+ * "rejected", "expired", "all", or NULL for those that wait. */
+unisuf_status unisuf_vcm_approval_list(unisuf_vcm *client, const char *state,
+                                       int (*visit)(void *context, const char *record),
+                                       void *context, unisuf_error *error);
+/* Gives one request, with the `account` to show to an approver and its `request_sha256`. Unless
+ * `directory` is NULL, it also writes the request and its signed approvals there. */
+unisuf_status unisuf_vcm_approval_show(unisuf_vcm *client, const char *id, const char *directory,
+                                       char **result, unisuf_error *error);
+/* Signs an approval, provided that the request still has the `request_sha256` that was shown. Role:
+ * `approver`, with a person's certificate. */
+unisuf_status unisuf_vcm_approval_approve(unisuf_vcm *client, const char *id,
+                                          const char *request_sha256, char **result,
+                                          unisuf_error *error);
+/* Ends a request that waits. `reason` may be NULL. */
+unisuf_status unisuf_vcm_approval_reject(unisuf_vcm *client, const char *id, const char *reason,
+                                         char **result, unisuf_error *error);
+
 /* The audit trail, in the role `auditor` */
 
 /* Which rows to export. Any member may be NULL, and so may a pointer to the whole. */

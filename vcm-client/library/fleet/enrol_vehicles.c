@@ -1,5 +1,6 @@
 /* Enrols any number of vehicles' certificates, in batches. Enrolling one again changes nothing, so
  * a run that failed half-way is simply repeated. */
+#include "approvals/requester.h"
 #include "fleet/fleet.h"
 
 #include "token/suite.h"
@@ -25,6 +26,7 @@ typedef struct {
     json_t *counts;
     usf_suites suites; /* Those in which the PSA can wrap keys. */
     json_t *warnings;  /* From each warning to its count and its first certificate. */
+    vcm_waiting waiting;
 } enrolment;
 
 static void enrolment_cleanup(enrolment *self)
@@ -60,7 +62,8 @@ static usf_status fail_naming_file(const enrolment *self, size_t leaves, usf_err
         }
     }
     if (self->done)
-        vcm_progress(self->client, "the first %zu certificates are enrolled", self->done);
+        vcm_progress(self->client, "%s%zu certificates are enrolled",
+                     self->waiting.count ? "" : "the first ", self->done);
     return usf_failure(err);
 }
 
@@ -173,8 +176,13 @@ static usf_status send_batch(enrolment *self, usf_error *err)
     USF_TRY(usf_certs_add_all(&self->batch, &self->authorities, err));
     json_t *body =
         json_pack("{so sb}", "certificates", usf_json_pem(&self->batch), "replace", self->replace);
-    if (usf_api_post(self->cms, body, &answer, err, "/v1/vehicles") != USF_OK)
-        return fail_naming_file(self, leaves, err);
+    if (usf_api_post(self->cms, body, &answer, err, "/v1/vehicles") != USF_OK) {
+        if (!vcm_waiting_add(&self->waiting, err))
+            return fail_naming_file(self, leaves, err);
+        usf_certs_cleanup(&self->batch);
+        return USF_OK;
+    }
+    vcm_report_approval(self->client, answer);
     USF_TRY(gather_warnings(self, json_object_get(answer, "certificates"), err));
     usf_certs_cleanup(&self->batch);
     self->done += leaves;
@@ -218,6 +226,7 @@ usf_status vcm_vehicle_add(vcm *client, const char *const *paths, bool replace, 
     if (self.batch.count)
         USF_TRY(send_batch(&self, err));
     give_warnings(&self);
+    USF_TRY(vcm_waiting_check(&self.waiting, err));
     if (!asked)
         vcm_warn(client, self.counts,
                  "whether the PSA can wrap keys to these vehicles is not known: %s",

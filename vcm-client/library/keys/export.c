@@ -1,4 +1,5 @@
 #include "keys/export.h"
+#include "approvals/requester.h"
 
 #include "base/file.h"
 #include "format/factory/factory.h"
@@ -6,6 +7,7 @@
 #include <unistd.h>
 
 struct vcm_export {
+    vcm *client;
     const vcm_ecu_key_job *job;
     const usf_name *category;
     usf_api psa;
@@ -35,12 +37,28 @@ static usf_status request_batch(vcm_export *self, json_t *vins, json_t *key_ids,
                         answer, err, "/v1/ecu-key-exports");
 }
 
+/* An export of no vehicles shows whether the PSA would serve the job, before any key is made for
+ * it. An export of only the new keys cannot be approved: when it is run again, none is new. */
+static usf_status probe(vcm_export *self, usf_error *err)
+{
+    USF_OWNED(json_t) *key_ids = NULL;
+    if (self->job->generate)
+        USF_TRY(usf_json_keep(&key_ids, json_array(), err));
+    if (request_batch(self, json_array(), key_ids, NULL, err) == USF_OK)
+        return USF_OK;
+    if (!usf_error_is(err, "not-approvable"))
+        return usf_within(usf_failure(err), err, "%s", self->job->station_path);
+    usf_error_set(err, USF_FORBIDDEN, "not-approvable",
+                  "exports need approvals, so keys cannot be made and exported in one step");
+    return usf_hint(err, "run `unisuf-vcm ecu-key generate`, and then `unisuf-vcm ecu-key export`");
+}
+
 usf_status vcm_export_begin(vcm *client, const vcm_ecu_key_job *job, const usf_name *category,
                             vcm_export **out, usf_error *err)
 {
     USF_OWNED(vcm_export) *self = NULL;
     USF_TRY(usf_new(&self, 1, err));
-    *self = (vcm_export){job, category};
+    *self = (vcm_export){client, job, category};
     USF_TRY(usf_certs_read_file(job->station_path, &self->station, err));
     USF_TRY(usf_output_open(job->output_path, 0600, &self->file, err));
     if (access(job->output_path, F_OK) == 0) {
@@ -50,10 +68,7 @@ usf_status vcm_export_begin(vcm *client, const vcm_ecu_key_job *job, const usf_n
     }
     USF_TRY(usf_factory_begin(usf_output_sink(self->file), &self->writer, err));
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &self->psa, err));
-    /* An export of no vehicles shows whether the PSA accepts the station, before any key is made
-     * for it. */
-    USF_TRY(usf_within(request_batch(self, json_array(), NULL, NULL, err), err, "%s",
-                       job->station_path));
+    USF_TRY(probe(self, err));
     *out = USF_TAKE(self);
     return USF_OK;
 }
@@ -78,6 +93,7 @@ usf_status vcm_export_add(vcm_export *self, const json_t *vins, json_t *key_ids,
         USF_OWNED(json_t) *answer = NULL;
         int64_t looked_at = 0;
         USF_TRY(request_batch(self, vcm_slice(vins, first, USF_PAGE_SIZE), key_ids, &answer, err));
+        vcm_report_approval(self->client, answer);
         USF_TRY(usf_json_uint(answer, "vehicles", &looked_at, err));
         if (looked_at == 0)
             return usf_fail(err, USF_INTERNAL, "bad-answer", "the PSA looked at no vehicle");

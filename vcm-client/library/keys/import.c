@@ -1,5 +1,6 @@
 /* Imports a factory key file, a batch at a time: the PSA checks each batch and gives its keys in
  * their stored form, and the CMS stores those. */
+#include "approvals/requester.h"
 #include "keys/keys.h"
 #include "output.h"
 
@@ -14,6 +15,7 @@ typedef struct {
     bool replace;
     size_t batches;
     size_t keys;
+    vcm_waiting waiting;
 } key_import;
 
 static usf_status store_batch(key_import *self, const usf_factory_batch *batch, usf_error *err)
@@ -21,8 +23,9 @@ static usf_status store_batch(key_import *self, const usf_factory_batch *batch, 
     USF_OWNED(usf_buf) der = {0};
     USF_OWNED(json_t) *answer = NULL;
     USF_TRY(usf_factory_batch_write(batch, &der, err));
-    USF_TRY(usf_api_post(self->psa, json_pack("{so}", "batch", usf_json_base64(usf_buf_view(&der))),
-                         &answer, err, "/v1/ecu-key-imports"));
+    if (usf_api_post(self->psa, json_pack("{so}", "batch", usf_json_base64(usf_buf_view(&der))),
+                     &answer, err, "/v1/ecu-key-imports") != USF_OK)
+        return vcm_waiting_add(&self->waiting, err) ? USF_OK : usf_failure(err);
     const json_t *keys = json_object_get(answer, "keys");
     for (size_t first = 0; first < json_array_size(keys); first += USF_PAGE_SIZE) {
         USF_OWNED(json_t) *page = vcm_slice(keys, first, USF_PAGE_SIZE);
@@ -52,11 +55,12 @@ usf_status vcm_ecu_key_import(vcm *client, const char *path, bool replace, json_
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_CMS, &self.cms, err));
     USF_TRY(vcm_api(client, VCM_AS_OPERATOR, USF_PSA, &self.psa, err));
     self.psa.timeout_ms = IMPORT_TIMEOUT_MS;
-    if (usf_factory_read(path, visit_batch, &self, err) == USF_OK)
+    if (usf_factory_read(path, visit_batch, &self, err) == USF_OK &&
+        vcm_waiting_check(&self.waiting, err) == USF_OK)
         return usf_json_keep(result, json_pack("{sI}", "keys", (json_int_t)self.keys), err);
     if (self.keys)
-        vcm_progress(client, "the first %zu keys are stored; importing them again does no harm",
-                     self.keys);
+        vcm_progress(client, "%s%zu keys are stored; importing them again does no harm",
+                     self.waiting.count ? "" : "the first ", self.keys);
     return usf_error_is(err, "key-exists") ? usf_hint(err, "--replace puts the file's in its place")
                                            : usf_failure(err);
 }
