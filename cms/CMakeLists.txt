@@ -6,6 +6,6 @@ unisuf_program(cms
           releases/offer.c releases/publish.c releases/releases.c releases/warnings.c
           keys/ecu_key_lookups.c keys/ecu_keys.c keys/key_usage.c keys/rewrap.c keys/rotate_macs.c
           keys/stale_rows.c keys/stored_keys.c
-          audit/history.c audit/trail.c
+          audit/deliveries.c audit/history.c audit/trail.c
   USES usf_service)
 target_include_directories(unisuf-cms PRIVATE .)

@@ -56,6 +56,8 @@ static const usf_route routes[] = {
     {"POST", "/v1/vehicle-reports", "record-report", cms_record_report, 2 * USF_MIB},
     {"GET", "/v1/history", "show-history", cms_list_history},
     {"GET", "/v1/installations", "show-history", cms_list_installations, .time_ms = BULK_MS},
+    {"GET", "/v1/deliveries", "show-history", cms_list_deliveries},
+    {"GET", "/v1/delivery-counts", "show-history", cms_count_deliveries},
     {"POST", "/v1/crls", "add-crls", cms_add_crls, 12 * USF_MIB, .time_ms = BULK_MS},
     {"GET", "/v1/crls", "show-crls", cms_list_crls},
     {"GET", "/v1/authorities", "show-crls", cms_list_authorities},

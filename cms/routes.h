@@ -46,6 +46,8 @@ usf_status cms_show_key_usage(usf_call *call, usf_error *err);
 /* audit/ */
 usf_status cms_list_history(usf_call *call, usf_error *err);
 usf_status cms_list_installations(usf_call *call, usf_error *err);
+usf_status cms_list_deliveries(usf_call *call, usf_error *err);
+usf_status cms_count_deliveries(usf_call *call, usf_error *err);
 usf_status cms_list_chains(usf_call *call, usf_error *err);
 usf_status cms_read_chain(usf_call *call, usf_error *err);
 usf_status cms_search_rows(usf_call *call, usf_error *err);

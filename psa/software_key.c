@@ -3,6 +3,7 @@
  * preparation round. The answer has the key in its stored form. */
 #include "psa.h"
 
+#include "format/envelope/signed.h"
 #include "format/package/stream.h"
 #include "service/suppliers.h"
 
@@ -42,11 +43,26 @@ static usf_status make_key(usf_call *call, const usf_manifest *manifest, usf_sto
     return usf_stream_header_write(&fields, header, err);
 }
 
+/* Puts the image that the manifest claims into the row of a refusal, so that `audit trace` finds an
+ * image whose supplier was not even known. A manifest that cannot be read is refused later. */
+static void note_claimed_image(usf_call *call)
+{
+    USF_OWNED(usf_buf) bytes = {0};
+    USF_OWNED(usf_signed) *document = NULL;
+    usf_manifest claimed;
+    usf_error ignored;
+    if (usf_json_bytes(call->body, "manifest", &bytes, &ignored) == USF_OK &&
+        usf_signed_parse(usf_buf_view(&bytes), &document, &ignored) == USF_OK &&
+        usf_manifest_read(usf_signed_peek(document), &claimed, &ignored) == USF_OK)
+        usf_call_about(call, &(usf_note){.digest = &claimed.sha256});
+}
+
 static usf_status take_step(usf_call *call, const usf_step_request *step, usf_error *err)
 {
     USF_OWNED(json_t) *enrolled = NULL;
     USF_OWNED(usf_verified_manifest) verified = {0};
     const usf_manifest *manifest = &verified.manifest;
+    note_claimed_image(call);
     USF_TRY(usf_api_get(usf_call_api(call, USF_CMS), &enrolled, err, "/v1/suppliers"));
     USF_TRY(usf_supplier_verify(call, json_object_get(enrolled, "suppliers"), check_publication,
                                 &verified, err));
@@ -71,9 +87,11 @@ static usf_status take_step(usf_call *call, const usf_step_request *step, usf_er
         json_object_set_new(facts, "first_published", json_integer(verified.first_published)) != 0)
         json_t_cleanup(&facts);
     USF_TRY(usf_call_finish_json_step(call, step, facts, call->answer, err));
+    /* `audit trace` reads this detail. */
     return usf_call_recordf(call, (usf_note){.key = usf_id_hex(&key.id).text}, err,
-                            "%s %" PRId64 " from %s", manifest->part.text, manifest->version,
-                            verified.supplier.text);
+                            "%s %" PRId64 " from %s certificate %s", manifest->part.text,
+                            manifest->version, verified.supplier.text,
+                            usf_digest_hex(&verified.certificate).text);
 }
 
 usf_status psa_make_software_key(usf_call *call, usf_error *err)

@@ -932,6 +932,7 @@ paths:
       x-operation: show-releases
       summary: List releases, by part and version.
       parameters:
+        - {name: image, in: query, description: Only those of this image., schema: {$ref: "#/components/schemas/Digest"}}
         - {name: part, in: query, schema: {$ref: "#/components/schemas/Name"}}
         - $ref: "#/components/parameters/After"
       responses:
@@ -1119,6 +1120,61 @@ paths:
                         version: {$ref: "#/components/schemas/Count"}
                         since: {$ref: "#/components/schemas/Time"}
                         source: {enum: [order, report]}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/deliveries:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: List the vehicles that were offered a release in a package, newest first.
+      parameters:
+        - {name: part, in: query, required: true, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: version, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
+        - {name: outcome, in: query, schema: {enum: [installed, failed, unknown]}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page. It may be empty and have a `next`.
+          content:
+            application/json:
+              schema:
+                required: [deliveries]
+                properties:
+                  next: {type: string}
+                  deliveries:
+                    type: array
+                    items:
+                      required: [vin, offered, outcome, reported, ecu, reason]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        offered: {$ref: "#/components/schemas/Time", description: The first time.}
+                        outcome: {enum: [installed, failed, unknown]}
+                        reported: {type: [string, "null"], description: When the Producer learnt the outcome.}
+                        ecu: {type: [string, "null"], description: The ECU that decides the outcome.}
+                        reason: {type: [string, "null"]}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/delivery-counts:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: Count those vehicles, 10,000 at a time. The caller adds the pages up.
+      parameters:
+        - {name: part, in: query, required: true, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: version, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page. `offered` includes the other two.
+          content:
+            application/json:
+              schema:
+                required: [offered, installed, failed]
+                properties:
+                  next: {type: string}
+                  offered: {$ref: "#/components/schemas/Count"}
+                  installed: {$ref: "#/components/schemas/Count"}
+                  failed: {$ref: "#/components/schemas/Count"}
         default: {$ref: "#/components/responses/Problem"}
 
   # CMS: CRLs and signers
@@ -1729,6 +1785,7 @@ components:
         label: {type: string}
         supplier: {$ref: "#/components/schemas/Name"}
         status: {type: string, description: "`published`, or the code that says why the release is not offered."}
+        certificate: {$ref: "#/components/schemas/Digest", description: Of the supplier's certificate that signed the manifest.}
         image_sha256: {$ref: "#/components/schemas/Digest"}
         signed: {$ref: "#/components/schemas/Time"}
         first_published: {$ref: "#/components/schemas/FirstPublished"}

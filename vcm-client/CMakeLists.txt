@@ -8,6 +8,8 @@ unisuf_library(vcm
           library/audit/checker.c library/audit/export.c library/audit/findings.c
           library/audit/signatures.c library/audit/source.c library/audit/source_cms.c
           library/audit/source_files.c library/audit/trace.c library/audit/verify.c
+          library/audit/encasings.c library/audit/image.c library/audit/manifest.c
+          library/audit/rows.c
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
@@ -23,7 +25,7 @@ set_target_properties(vcm PROPERTIES OUTPUT_NAME unisuf-vcm VERSION 1.0.0 SOVERS
 unisuf_program(vcm
   SOURCES command/audit.c command/common.c command/ecu_keys.c command/fleet.c command/main.c
           command/offline.c command/records.c command/rotation.c command/software.c command/trust.c
-          command/worker.c
+          command/trace.c command/worker.c
           command/status/credentials.c command/status/diagnosis.c command/status/problems.c
           command/status/replicas.c command/status/status.c
           worker/queue.c worker/worker.c

@@ -21,8 +21,9 @@
 
 static const char one_sql[] = WITH_SUPPLIER " WHERE r.part = $1 AND r.version = $2";
 static const char list_sql[] =
-    WITH_SUPPLIER " WHERE (r.part, r.version) > ($1, $2) AND r.part = coalesce($3, r.part) ORDER "
-                  "BY r.part, r.version LIMIT $4";
+    WITH_SUPPLIER " WHERE (r.part, r.version) > ($1, $2) AND r.part = coalesce($3, r.part)"
+                  " AND r.image_sha256 = coalesce($5, r.image_sha256)"
+                  " ORDER BY r.part, r.version LIMIT $4";
 /* Does nothing if, since it was read, the release got another image or was withdrawn. */
 static const char write_sql[] =
     "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)"
@@ -169,7 +170,7 @@ static usf_status describe(usf_call *call, usf_row row, json_t **out, usf_error 
         return status;
     char id[96];
     snprintf(id, sizeof id, "%.64s/%" PRId64, r.part, r.version);
-    return usf_json_keep(
+    USF_TRY(usf_json_keep(
         out,
         json_pack("{ss ss sI ss ss ss ss ss ss sI ss ss*}", "release", id, "part", r.part,
                   "version", (json_int_t)r.version, "label", r.label, "supplier",
@@ -178,7 +179,8 @@ static usf_status describe(usf_call *call, usf_row row, json_t **out, usf_error 
                   usf_time_format(r.signed_at).text, "url", r.url, "size", (json_int_t)r.size,
                   "sha256", usf_digest_hex(&r.file).text, "first_published",
                   r.first_published ? usf_time_format(r.first_published).text : NULL),
-        err);
+        err));
+    return usf_json_set(*out, "certificate", json_string(usf_digest_hex(&r.supplier).text), err);
 }
 
 static usf_status parse_release(const usf_path_values *text, usf_name *part, int64_t *version,
@@ -192,12 +194,16 @@ usf_status cms_list_releases(usf_call *call, usf_error *err)
 {
     const char *only = usf_http_query(call->request, "part");
     const char *after = usf_http_query(call->request, "after");
+    const char *image_text = usf_http_query(call->request, "image");
+    usf_digest image = {0};
     usf_name part;
     usf_name after_part = {""};
     int64_t after_version = 0;
     usf_path_values cursor = {0};
     if (only)
         USF_TRY(usf_name_parse(only, &part, err));
+    if (image_text)
+        USF_TRY(usf_within(usf_digest_parse(image_text, &image, err), err, "the image"));
     if (after && !usf_http_path_match("{part}/{version}", after, &cursor))
         return usf_fail(err, USF_MALFORMED, "malformed-query", "after: expected PART/VERSION");
     if (after)
@@ -205,7 +211,8 @@ usf_status cms_list_releases(usf_call *call, usf_error *err)
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_call_query(call, list_sql,
                            USF_PARAMS(usf_param_text(after_part.text), usf_param_int(after_version),
-                                      usf_param_text(only), usf_param_int(USF_PAGE_SIZE)),
+                                      usf_param_text(only), usf_param_int(USF_PAGE_SIZE),
+                                      usf_param_if(image_text != NULL, usf_param_digest(&image))),
                            &rows, err));
     USF_OWNED(json_t) *page = json_array();
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {

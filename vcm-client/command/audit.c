@@ -1,4 +1,4 @@
-/* `unisuf-vcm audit export`, `audit verify` and `audit trace`. */
+/* `unisuf-vcm audit export` and `audit verify`. */
 #include "audit/audit.h"
 #include "commands.h"
 
@@ -121,47 +121,3 @@ const usf_command vcm_audit_verify_command = {
         {"crl", "FILE", "distrust the audit keys that this CRL revokes", false, true},
         {NULL}},
     verify_trail};
-
-static const char *unsealed_mark(const json_t *row)
-{
-    return json_is_true(json_object_get(row, "sealed")) ? "" : "; NOT SEALED";
-}
-
-static usf_status print_trace(const usf_cli *cli, const json_t *result, usf_error *err)
-{
-    const json_t *signatures = json_object_get(result, "signatures");
-    const json_t *order = json_object_get(result, "order");
-    for (size_t i = 0; i < json_array_size(signatures); i++) {
-        const json_t *row = json_array_get(signatures, i);
-        USF_TRY(usf_cli_result(
-            cli, json_null(), err, "%s: signed with the key %s at %s, for the role %s (%s)%s",
-            usf_json_peek(row, "step"), usf_json_peek(row, "key"), usf_json_peek(row, "time"),
-            usf_json_peek(row, "role"), usf_json_peek(row, "caller"), unsealed_mark(row)));
-    }
-    if (!json_is_object(order))
-        return usf_cli_result(cli, json_null(), err, "for no vehicle's order");
-    return usf_cli_result(
-        cli, json_null(), err, "for the order %s of vehicle %s, accepted at %s (SHA-256 %s)%s",
-        usf_json_peek(order, "round"), usf_json_peek(order, "vin"), usf_json_peek(order, "time"),
-        usf_json_peek(order, "digest"), unsealed_mark(order));
-}
-
-static usf_status trace_file(usf_cli *cli, usf_error *err)
-{
-    USF_OWNED(vcm) *client = NULL;
-    USF_OWNED(json_t) *result = NULL;
-    USF_TRY(vcm_open_for(cli, &client, err));
-    USF_TRY(vcm_audit_trace(client, usf_cli_operand(cli, 0), &result, err));
-    return usf_cli_flag(cli, "json") ? usf_cli_describe(cli, result, err)
-                                     : print_trace(cli, result, err);
-}
-
-const usf_command vcm_audit_trace_command = {
-    "audit trace",
-    "FILE",
-    "Say who signed a file, when, and for which order.\n"
-    "It takes a package, encased software, any envelope, a general key's signature, or the file\n"
-    "that a general key signed.",
-    "audit trace package.vuup",
-    NULL,
-    trace_file};

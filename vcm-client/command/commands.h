@@ -17,6 +17,7 @@ extern const usf_command vcm_supplier_add_command, vcm_supplier_revoke_command,
     vcm_vehicle_add_command, vcm_vehicle_revoke_command, vcm_crl_add_command,
     vcm_release_withdraw_command;
 extern const usf_command vcm_fleet_import_command;
+extern const usf_command vcm_release_deliveries_command;
 extern const usf_command vcm_ecu_key_generate_command, vcm_ecu_key_export_command,
     vcm_ecu_key_import_command, vcm_ecu_key_certificate_command;
 extern const usf_command vcm_key_status_command, vcm_key_rewrap_command;

@@ -15,6 +15,7 @@ static const usf_command *const commands[] = {
     &vcm_release_list_command,
     &vcm_release_show_command,
     &vcm_release_vehicles_command,
+    &vcm_release_deliveries_command,
     &vcm_release_withdraw_command,
     /* Vehicles */
     &vcm_vehicle_add_command,

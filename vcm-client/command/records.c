@@ -1,4 +1,5 @@
-/* Each `list` and `show` command of unisuf-vcm, with `vehicle history` and `release vehicles`. */
+/* Each `list` and `show` command of unisuf-vcm, with `vehicle history`, `release vehicles` and
+ * `release deliveries`. */
 #include "records.h"
 #include "commands.h"
 
@@ -17,20 +18,36 @@ static usf_status print_page(void *table, const json_t *page, usf_error *err)
     return usf_table_add(table, page, err);
 }
 
-static usf_status list(usf_cli *cli, unisuf_records kind, const char *const *columns,
-                       usf_error *err)
+static usf_status find(usf_cli *cli, unisuf_records kind, const char *const *filters,
+                       const char *const *columns, usf_error *err)
 {
     USF_OWNED(vcm) *client = NULL;
     USF_TRY(vcm_open_for(cli, &client, err));
     usf_table table = {cli, columns};
-    vcm_listing listing = {kind,
-                           usf_cli_value(cli, "vin"),
-                           usf_cli_value(cli, "part"),
-                           usf_cli_value(cli, "state"),
-                           print_page,
-                           &table};
-    USF_TRY(vcm_list(client, &listing, err));
+    USF_TRY(vcm_list(client, &(vcm_listing){kind, filters, print_page, &table}, err));
     return usf_table_end(&table, err);
+}
+
+static usf_status list(usf_cli *cli, unisuf_records kind, const char *const *columns,
+                       usf_error *err)
+{
+    return find(cli, kind,
+                VCM_FILTERS("vin", usf_cli_value(cli, "vin"), "part", usf_cli_value(cli, "part"),
+                            "state", usf_cli_value(cli, "state")),
+                columns, err);
+}
+
+/* For the commands whose operands are PART VERSION. */
+static usf_status list_of_release(usf_cli *cli, unisuf_records kind, const char *const *columns,
+                                  usf_error *err)
+{
+    const char *version = usf_cli_operand(cli, 1);
+    USF_TRY(usf_within(usf_decimal_decode(version, 0, USF_VERSION_MAX, &(int64_t){0}, err), err,
+                       "the version"));
+    return find(cli, kind,
+                VCM_FILTERS("part", usf_cli_operand(cli, 0), "version", version, "outcome",
+                            usf_cli_value(cli, "outcome")),
+                columns, err);
 }
 
 static usf_status show(usf_cli *cli, unisuf_records kind, const char *id, usf_error *err)
@@ -105,26 +122,20 @@ static usf_status show_round(usf_cli *cli, usf_error *err)
 
 static usf_status list_history(usf_cli *cli, usf_error *err)
 {
-    USF_OWNED(vcm) *client = NULL;
-    USF_TRY(vcm_open_for(cli, &client, err));
-    usf_table table = {cli, COLUMNS("time", "event", "ecu", "part", "version", "reason", "round")};
-    vcm_listing listing = {.vin = usf_cli_operand(cli, 0), .visit = print_page, .context = &table};
-    USF_TRY(vcm_list_history(client, &listing, err));
-    return usf_table_end(&table, err);
+    return find(cli, UNISUF_HISTORY, VCM_FILTERS("vin", usf_cli_operand(cli, 0)),
+                COLUMNS("time", "event", "ecu", "part", "version", "reason", "round"), err);
 }
 
 static usf_status list_installations(usf_cli *cli, usf_error *err)
 {
-    int64_t version = 0;
-    USF_TRY(
-        usf_within(usf_decimal_decode(usf_cli_operand(cli, 1), 0, USF_VERSION_MAX, &version, err),
-                   err, "the version"));
-    USF_OWNED(vcm) *client = NULL;
-    USF_TRY(vcm_open_for(cli, &client, err));
-    usf_table table = {cli, COLUMNS("vin", "ecu", "part", "version", "since", "source")};
-    vcm_listing listing = {.part = usf_cli_operand(cli, 0), .visit = print_page, .context = &table};
-    USF_TRY(vcm_list_installations(client, &listing, version, err));
-    return usf_table_end(&table, err);
+    return list_of_release(cli, UNISUF_INSTALLATIONS,
+                           COLUMNS("vin", "ecu", "part", "version", "since", "source"), err);
+}
+
+static usf_status list_deliveries(usf_cli *cli, usf_error *err)
+{
+    return list_of_release(cli, UNISUF_DELIVERIES,
+                           COLUMNS("vin", "offered", "outcome", "reported", "ecu", "reason"), err);
 }
 
 const usf_command vcm_vehicle_history_command = {
@@ -141,6 +152,14 @@ const usf_command vcm_release_vehicles_command = {
     "release vehicles brake-fw 7",
     csv_only,
     list_installations};
+const usf_command vcm_release_deliveries_command = {
+    "release deliveries",
+    "PART VERSION",
+    "List the vehicles that were ever offered a release, and what came of it.",
+    "release deliveries brake-fw 7 --outcome failed",
+    (const usf_option[]){
+        {"outcome", "OUTCOME", "only those installed, failed or unknown"}, CSV_OPTION, {NULL}},
+    list_deliveries};
 const usf_command vcm_supplier_list_command = {
     "supplier list", "",       "List suppliers' certificates, with their parts.",
     "supplier list", csv_only, list_suppliers};

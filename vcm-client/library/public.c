@@ -8,9 +8,11 @@
 #include "sign.h"
 #include "trust.h"
 
+#include "base/encoding.h"
 #include "format/inspect.h"
 
 #include <assert.h>
+#include <stdio.h>
 #include <string.h>
 
 static_assert(sizeof(unisuf_error) == sizeof(usf_error), "the two errors have one layout");
@@ -39,6 +41,15 @@ static usf_status check_flags(unsigned flags, unsigned known, usf_error *err)
     return flags & ~known
                ? usf_fail(err, USF_MALFORMED, "usage", "unknown flags %#x", flags & ~known)
                : USF_OK;
+}
+
+usf_status vcm_check_pairs(const char *const *filters, usf_error *err)
+{
+    for (; filters && *filters; filters += 2)
+        if (!filters[1])
+            return usf_fail(err, USF_MALFORMED, "usage", "the filter \"%.64s\" has no value",
+                            filters[0]);
+    return USF_OK;
 }
 
 const char *unisuf_version(void)
@@ -265,26 +276,26 @@ static usf_status visit_page(void *context, const json_t *page, usf_error *err)
     return USF_OK;
 }
 
+static unisuf_status list(vcm *client, unisuf_records kind, const char *const *filters,
+                          visitor self, unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    usf_status status = vcm_list(client, &(vcm_listing){kind, filters, visit_page, &self}, &o.err);
+    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
+}
+
 unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
                               int (*visit)(void *context, const char *record), void *context,
                               unisuf_error *error)
 {
-    vcm_outcome o = {0};
-    visitor self = {visit, context};
-    usf_status status =
-        vcm_list(client, &(vcm_listing){kind, .visit = visit_page, .context = &self}, &o.err);
-    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
+    return list(client, kind, NULL, (visitor){visit, context}, error);
 }
 
 unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,
                                          int (*visit)(void *context, const char *record),
                                          void *context, unisuf_error *error)
 {
-    vcm_outcome o = {0};
-    visitor self = {visit, context};
-    vcm_listing listing = {.vin = vin, .visit = visit_page, .context = &self};
-    usf_status status = vcm_list_history(client, &listing, &o.err);
-    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
+    return list(client, UNISUF_HISTORY, VCM_FILTERS("vin", vin), (visitor){visit, context}, error);
 }
 
 unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, long long version,
@@ -292,10 +303,22 @@ unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, 
                                           void *context, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    visitor self = {visit, context};
-    vcm_listing listing = {.part = part, .visit = visit_page, .context = &self};
-    usf_status status = vcm_list_installations(client, &listing, version, &o.err);
-    return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
+    char digits[24];
+    snprintf(digits, sizeof digits, "%lld", version);
+    if (usf_decimal_decode(digits, 0, USF_VERSION_MAX, &(int64_t){0}, &o.err) != USF_OK)
+        return vcm_return_outcome(usf_failure(&o.err), &o, NULL, error);
+    return list(client, UNISUF_INSTALLATIONS, VCM_FILTERS("part", part, "version", digits),
+                (visitor){visit, context}, error);
+}
+
+unisuf_status unisuf_vcm_find(unisuf_vcm *client, unisuf_records kind, const char *const *filters,
+                              int (*visit)(void *context, const char *record), void *context,
+                              unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    if (vcm_check_pairs(filters, &o.err) != USF_OK)
+        return vcm_return_outcome(usf_failure(&o.err), &o, NULL, error);
+    return list(client, kind, filters, (visitor){visit, context}, error);
 }
 
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,

@@ -1,18 +1,24 @@
 #include "records.h"
 
+#include "base/text.h"
+
 #include <string.h>
 
 static const struct {
-    const char *name;
+    const char *name; /* Of its route, and of the array in the route's answer. */
     usf_service_kind service;
+    const char *filters;
 } kinds[] = {
-    [UNISUF_VEHICLES] = {"vehicles", USF_CMS},
-    [UNISUF_SUPPLIERS] = {"suppliers", USF_CMS},
-    [UNISUF_RELEASES] = {"releases", USF_CMS},
-    [UNISUF_ROUNDS] = {"rounds", USF_PSS},
-    [UNISUF_CRLS] = {"crls", USF_CMS},
-    [UNISUF_SIGNERS] = {"signers", USF_CMS},
-    [UNISUF_AUTHORITIES] = {"authorities", USF_CMS},
+    [UNISUF_VEHICLES] = {"vehicles", USF_CMS, ""},
+    [UNISUF_SUPPLIERS] = {"suppliers", USF_CMS, ""},
+    [UNISUF_RELEASES] = {"releases", USF_CMS, "part image"},
+    [UNISUF_ROUNDS] = {"rounds", USF_PSS, "vin state"},
+    [UNISUF_CRLS] = {"crls", USF_CMS, ""},
+    [UNISUF_SIGNERS] = {"signers", USF_CMS, ""},
+    [UNISUF_AUTHORITIES] = {"authorities", USF_CMS, ""},
+    [UNISUF_HISTORY] = {"history", USF_CMS, "vin"},
+    [UNISUF_INSTALLATIONS] = {"installations", USF_CMS, "part version"},
+    [UNISUF_DELIVERIES] = {"deliveries", USF_CMS, "part version outcome"},
 };
 
 static usf_status find_service(vcm *self, unisuf_records kind, usf_api *out, usf_error *err)
@@ -22,35 +28,40 @@ static usf_status find_service(vcm *self, unisuf_records kind, usf_api *out, usf
     return vcm_api(self, vcm_reading_role(self), kinds[kind].service, out, err);
 }
 
-/* The value must be a valid name, which needs no escaping in a URL. */
-static usf_status add_filter(usf_buf *query, const char *key, const char *value, usf_error *err)
+/* Each value must be a valid name, which needs no escaping in a URL. */
+static usf_status write_query(const vcm_listing *listing, usf_buf *out, usf_error *err)
 {
-    usf_name checked;
-    if (!value)
-        return USF_OK;
-    USF_TRY(usf_within(usf_name_parse(value, &checked, err), err, "the %s", key));
-    return usf_buf_printf(query, err, "%s=%s&", key, value);
+    for (const char *const *filter = listing->filters; filter && *filter; filter += 2) {
+        if (!filter[1])
+            continue;
+        if (!usf_text_has_word(kinds[listing->kind].filters, filter[0]))
+            return usf_fail(err, USF_MALFORMED, "usage", "a list of %s has no filter \"%.64s\"",
+                            kinds[listing->kind].name, filter[0]);
+        USF_TRY(
+            usf_within(usf_name_parse(filter[1], &(usf_name){0}, err), err, "the %s", filter[0]));
+        USF_TRY(usf_buf_printf(out, err, "%s=%s&", filter[0], filter[1]));
+    }
+    return USF_OK;
 }
 
-/* Adds the listing's filters to the query, and visits each page. `count` may be NULL. */
-static usf_status visit_pages(const vcm *self, usf_api api, const char *name, usf_buf *query,
-                              const vcm_listing *listing, size_t *count, usf_error *err)
+static const char *filter_value(const vcm_listing *listing, const char *name)
 {
-    USF_TRY(add_filter(query, "vin", listing->vin, err));
-    USF_TRY(add_filter(query, "part", listing->part, err));
-    USF_TRY(add_filter(query, "state", listing->state, err));
-    for (size_t filters = query->len;;) {
-        USF_OWNED(json_t) *page = NULL;
-        USF_TRY(usf_api_get(api, &page, err, "/v1/%s?%s", name, usf_buf_text(query)));
-        vcm_pass_on_warnings(self, page, NULL);
-        if (count)
-            *count += json_array_size(json_object_get(page, name));
-        USF_TRY(listing->visit(listing->context, json_object_get(page, name), err));
-        if (!*usf_json_peek(page, "next"))
-            return USF_OK;
-        usf_buf_truncate(query, filters);
-        USF_TRY(usf_buf_printf(query, err, "after=%s", usf_json_peek(page, "next")));
-    }
+    for (const char *const *filter = listing->filters; filter && *filter; filter += 2)
+        if (strcmp(filter[0], name) == 0)
+            return filter[1];
+    return NULL;
+}
+
+static void warn_of_no_record(const vcm *self, const vcm_listing *listing)
+{
+    const char *part = filter_value(listing, "part");
+    const char *vin = filter_value(listing, "vin");
+    if (listing->kind == UNISUF_RELEASES && part)
+        vcm_warn(self, NULL, "the part %s has no %srelease; check its spelling", part,
+                 filter_value(listing, "image") ? "such " : "");
+    if (listing->kind == UNISUF_ROUNDS && vin)
+        vcm_warn(self, NULL, "vehicle %s has no %sround; check its VIN", vin,
+                 filter_value(listing, "state") ? "such " : "");
 }
 
 usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err)
@@ -58,32 +69,23 @@ usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err)
     usf_api api;
     USF_OWNED(usf_buf) query = {0};
     USF_TRY(find_service(self, listing->kind, &api, err));
+    USF_TRY(write_query(listing, &query, err));
+    const char *name = kinds[listing->kind].name;
     size_t count = 0;
-    USF_TRY(visit_pages(self, api, kinds[listing->kind].name, &query, listing, &count, err));
-    if (count == 0 && listing->part)
-        vcm_warn(self, NULL, "the part %s has no release; check its spelling", listing->part);
-    if (count == 0 && listing->vin)
-        vcm_warn(self, NULL, "vehicle %s has no %sround; check its VIN", listing->vin,
-                 listing->state ? "such " : "");
+    for (size_t filters = query.len;;) {
+        USF_OWNED(json_t) *page = NULL;
+        USF_TRY(usf_api_get(api, &page, err, "/v1/%s?%s", name, usf_buf_text(&query)));
+        vcm_pass_on_warnings(self, page, NULL);
+        count += json_array_size(json_object_get(page, name));
+        USF_TRY(listing->visit(listing->context, json_object_get(page, name), err));
+        if (!*usf_json_peek(page, "next"))
+            break;
+        usf_buf_truncate(&query, filters);
+        USF_TRY(usf_buf_printf(&query, err, "after=%s", usf_json_peek(page, "next")));
+    }
+    if (count == 0)
+        warn_of_no_record(self, listing);
     return USF_OK;
-}
-
-usf_status vcm_list_history(vcm *self, const vcm_listing *listing, usf_error *err)
-{
-    usf_api api;
-    USF_OWNED(usf_buf) query = {0};
-    USF_TRY(find_service(self, UNISUF_VEHICLES, &api, err));
-    return visit_pages(self, api, "history", &query, listing, NULL, err);
-}
-
-usf_status vcm_list_installations(vcm *self, const vcm_listing *listing, int64_t version,
-                                  usf_error *err)
-{
-    usf_api api;
-    USF_OWNED(usf_buf) query = {0};
-    USF_TRY(find_service(self, UNISUF_VEHICLES, &api, err));
-    USF_TRY(usf_buf_printf(&query, err, "version=%lld&", (long long)version));
-    return visit_pages(self, api, "installations", &query, listing, NULL, err);
 }
 
 static usf_status check_id(unisuf_records kind, const char *id, usf_error *err)

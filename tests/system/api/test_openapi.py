@@ -115,6 +115,8 @@ class Tour:
         self.call("cms", "vcm", "/v1/vehicle-reports", {"report": b64(report.read_bytes())})
         self.call("cms", "auditor", f"/v1/history?vin={self.vin}")
         self.call("cms", "auditor", f"/v1/installations?part={self.part}&version=2")
+        self.call("cms", "auditor", f"/v1/deliveries?part={self.part}&version=2")
+        self.call("cms", "auditor", f"/v1/delivery-counts?part={self.part}&version=2")
 
     def sign_generally(self):
         self.call("pss", "signer", "/v1/keys/release")

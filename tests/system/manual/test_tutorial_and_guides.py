@@ -48,7 +48,7 @@ def table_of(page, heading):
 def test_the_tutorial_puts_the_image_into_the_ecu_and_names_its_supplier(tutorial):
     digest = hashlib.sha256((tutorial.work / "brake.bin").read_bytes()).hexdigest()
     answers = tutorial.printed['10. As the auditor, ask "who signed this?"']
-    assert f"image_sha256: {digest}\n" in answers and f"\n{digest}  stack/vehicles/" in answers
+    assert f"The audit trail says of the image {digest}:\n" in answers
 
 
 def test_the_vehicle_updates_with_the_package_that_was_made_by_hand(tutorial):
@@ -111,9 +111,13 @@ def test_trace_says_what_the_auditor_s_table_quotes(tutorial):
     encased = bytearray((tutorial.work / "steering.encased").read_bytes())
     encased[1000] ^= 1
     (tutorial.work / "altered").write_bytes(encased)
-    for name, quote in (("steering.bin", unknown), ("steering.manifest", unknown),
-                        ("altered", altered)):
+    for name, quote in (("bolt-ca.pem", unknown), ("altered", altered)):
         assert quote in tutorial.stack.vcm("audit", "trace", tutorial.work / name, status=1).stderr
+    # The test before this one has had this image refused, and left unfinished.
+    manifest = Supplier(tutorial.stack.supplier_ca).manifest(SEABIOS, "steering-fw", 13)
+    answer = tutorial.stack.vcm("audit", "trace", manifest).stdout
+    quotes = table_of("guides/auditor.md", "A supplier's image or manifest")
+    assert quotes and all(quote in answer for quote in quotes)
 
 
 def test_the_operator_s_table_withdraws_and_revokes(tutorial):

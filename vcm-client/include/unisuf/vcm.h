@@ -176,8 +176,12 @@ typedef enum {
     UNISUF_RELEASES = 2,
     UNISUF_ROUNDS = 3,
     UNISUF_CRLS = 4,
-    UNISUF_SIGNERS = 5,    /* The Producer's signing certificates, past and present. */
-    UNISUF_AUTHORITIES = 6 /* The trusted CAs, with the state of their CRLs. */
+    UNISUF_SIGNERS = 5,     /* The Producer's signing certificates, past and present. */
+    UNISUF_AUTHORITIES = 6, /* The trusted CAs, with the state of their CRLs. */
+    /* These three need filters, and so unisuf_vcm_find. */
+    UNISUF_HISTORY = 7,       /* What a vehicle has run, was offered and has installed. */
+    UNISUF_INSTALLATIONS = 8, /* The ECUs that run a release. */
+    UNISUF_DELIVERIES = 9     /* The vehicles that were offered a release, with the outcomes. */
 } unisuf_records;
 
 /* Calls `visit` with each record of a kind, as the text of a JSON object that lasts only until
@@ -193,6 +197,12 @@ unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,
 unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, long long version,
                                           int (*visit)(void *context, const char *record),
                                           void *context, unisuf_error *error);
+/* In the same way: the records that fit `filters`, which may be NULL. That is a list of names, each
+ * followed by its value, such as {"part", "brake-fw", "version", "7", NULL}. libunisuf-vcm(3) has
+ * the names that each kind takes. Any other name is UNISUF_MALFORMED. */
+unisuf_status unisuf_vcm_find(unisuf_vcm *client, unisuf_records kind, const char *const *filters,
+                              int (*visit)(void *context, const char *record), void *context,
+                              unisuf_error *error);
 /* Gives one record. `id` is a vehicle's VIN, a release as "PART/VERSION", or a round's nonce in
  * hex. Other kinds can only be listed. */
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
@@ -233,8 +243,10 @@ unisuf_status unisuf_audit_verify(const char *export_path, const unisuf_audit_ev
                                   void (*report)(void *context, const char *line), void *context,
                                   char **result, unisuf_error *error);
 /* Says who had this file signed, with which key, when, and for which order. It takes a package,
- * encased software, a signature, or a file that a general key has signed. UNISUF_NOT_FOUND with the
- * code "not-in-trail" if the trail has no signature of it. */
+ * encased software, a signature, or a file that a general key has signed. Of a supplier's image or
+ * manifest, it says who signed and encased it and where it went, or why it was refused; so
+ * UNISUF_OK does not mean that it was published. UNISUF_NOT_FOUND with the code "not-in-trail" if
+ * nothing is known of the file. */
 unisuf_status unisuf_vcm_audit_trace(unisuf_vcm *client, const char *path, char **result,
                                      unisuf_error *error);
 

@@ -23,6 +23,7 @@ usf_status vcm_audit_export_file(vcm *self, const unisuf_audit_filter *filter, c
 usf_status vcm_audit_verify(vcm *self, const char *path, const unisuf_audit_evidence *evidence,
                             vcm_reporter progress, json_t **result, usf_error *err);
 
-/* Finds the rows of a file's signature and of its order, and checks each up to its checkpoint.
- * USF_NOT_FOUND, "not-in-trail"; USF_REJECTED, "trail-tampered" or "bad-signature". */
+/* Finds the rows of a file's signature and of its order, or of a supplier's image, and checks each
+ * up to its checkpoint. USF_NOT_FOUND, "not-in-trail"; USF_REJECTED, "trail-tampered" or
+ * "bad-signature". */
 usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_error *err);
