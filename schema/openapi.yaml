@@ -965,7 +965,12 @@ paths:
       tags: [cms]
       x-operation: withdraw-release
       summary: Stop offering a release, for good.
-      requestBody: {$ref: "#/components/requestBodies/Empty"}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {reason: {type: string, description: "For the audit trail; up to 255 bytes."}}
       responses:
         "200": {$ref: "#/components/responses/ReleaseStatus"}
         default: {$ref: "#/components/responses/Problem"}
@@ -1786,6 +1791,17 @@ components:
         supplier: {$ref: "#/components/schemas/Name"}
         status: {type: string, description: "`published`, or the code that says why the release is not offered."}
         certificate: {$ref: "#/components/schemas/Digest", description: Of the supplier's certificate that signed the manifest.}
+        withdrawals:
+          description: >-
+            Only where one withdrawn release is shown. The first 100 that the audit trail has, oldest first.
+          type: array
+          items:
+            required: [time, role, caller, reason]
+            properties:
+              time: {$ref: "#/components/schemas/Time"}
+              role: {type: string}
+              caller: {type: string}
+              reason: {type: [string, "null"]}
         image_sha256: {$ref: "#/components/schemas/Digest"}
         signed: {$ref: "#/components/schemas/Time"}
         first_published: {$ref: "#/components/schemas/FirstPublished"}

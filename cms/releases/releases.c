@@ -5,6 +5,7 @@
  *   POST /v1/releases/{part}/{version}/withdrawal  stops offering one, for good
  *   POST /v1/release-checks                        passes if these may still go to a vehicle */
 #include "releases/releases.h"
+#include "releases/withdrawals.h"
 #include "routes.h"
 #include "trust/trust.h"
 
@@ -236,7 +237,12 @@ usf_status cms_show_release(usf_call *call, usf_error *err)
     USF_OWNED(usf_rows) *rows = NULL;
     cms_release release;
     USF_TRY(find_in_path(call, &rows, &release, err));
-    return describe(call, (usf_row){rows, 0}, &call->answer, err);
+    USF_TRY(describe(call, (usf_row){rows, 0}, &call->answer, err));
+    if (!release.withdrawn)
+        return USF_OK;
+    USF_OWNED(json_t) *withdrawals = NULL;
+    USF_TRY(cms_read_withdrawals(call, &release, &withdrawals, err));
+    return usf_json_set(call->answer, "withdrawals", USF_TAKE(withdrawals), err);
 }
 
 usf_status cms_withdraw_release(usf_call *call, usf_error *err)
@@ -249,10 +255,11 @@ usf_status cms_withdraw_release(usf_call *call, usf_error *err)
     USF_TRY(cms_release_check_mac(call, &release, err));
     release.withdrawn = true;
     USF_TRY(cms_release_write(call, &release, err));
-    return usf_call_answer(call,
-                           json_pack("{ss sI ss}", "part", release.part, "version",
-                                     (json_int_t)release.version, "status", "release-withdrawn"),
-                           err);
+    USF_TRY(usf_call_answer(call,
+                            json_pack("{ss sI ss}", "part", release.part, "version",
+                                      (json_int_t)release.version, "status", "release-withdrawn"),
+                            err));
+    return cms_record_withdrawal_reason(call, &release, err);
 }
 
 usf_status cms_check_releases(usf_call *call, usf_error *err)

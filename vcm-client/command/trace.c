@@ -98,6 +98,8 @@ static usf_status print_trail(const usf_cli *cli, const json_t *image, usf_error
     for (size_t i = 0; i < json_array_size(withdrawals); i++) {
         const json_t *withdrawal = json_array_get(withdrawals, i);
         USF_TRY(print_deed(cli, "WITHDRAWN", withdrawal, err));
+        if (*usf_json_peek(withdrawal, "reason"))
+            USF_TRY(SAY(cli, err, "    reason: %s", usf_json_peek(withdrawal, "reason")));
     }
     return USF_OK;
 }

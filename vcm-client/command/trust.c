@@ -156,7 +156,8 @@ static usf_status withdraw_release(usf_cli *cli, usf_error *err)
     int64_t version = 0;
     USF_TRY(usf_decimal_decode(usf_cli_operand(cli, 1), 0, USF_VERSION_MAX, &version, err));
     USF_TRY(vcm_open_for(cli, &client, err));
-    USF_TRY(vcm_release_withdraw(client, usf_cli_operand(cli, 0), version, &done, err));
+    USF_TRY(vcm_release_withdraw(client, usf_cli_operand(cli, 0), version,
+                                 usf_cli_value(cli, "reason"), &done, err));
     return usf_cli_result(cli, json_incref(done), err, "withdrew %s %lld",
                           usf_json_peek(done, "part"), vcm_count(done, "version"));
 }
@@ -165,6 +166,6 @@ const usf_command vcm_release_withdraw_command = {
     "release withdraw",
     "PART VERSION",
     "Stop offering a release, for good.\nA vehicle that runs it gets no lower version.",
-    "release withdraw brake-fw 7",
-    NULL,
+    "release withdraw brake-fw 7 --reason 'Overheats on long descents'",
+    (const usf_option[]){{"reason", "TEXT", "why, for the audit trail; up to 255 bytes"}, {NULL}},
     withdraw_release};

@@ -128,9 +128,16 @@ unisuf_status unisuf_vcm_report_add(unisuf_vcm *client, const void *report, size
 unisuf_status unisuf_vcm_release_withdraw(unisuf_vcm *client, const char *part, long long version,
                                           char **result, unisuf_error *error)
 {
+    return unisuf_vcm_release_withdraw_with_reason(client, part, version, NULL, result, error);
+}
+
+unisuf_status unisuf_vcm_release_withdraw_with_reason(unisuf_vcm *client, const char *part,
+                                                      long long version, const char *reason,
+                                                      char **result, unisuf_error *error)
+{
     vcm_outcome o = {0};
-    return vcm_return_outcome(vcm_release_withdraw(client, part, version, &o.result, &o.err), &o,
-                              result, error);
+    return vcm_return_outcome(
+        vcm_release_withdraw(client, part, version, reason, &o.result, &o.err), &o, result, error);
 }
 
 unisuf_status unisuf_vcm_sign(unisuf_vcm *client, const char *key, const char *path,

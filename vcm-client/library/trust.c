@@ -1,6 +1,9 @@
 #include "trust.h"
 
+#include "base/text.h"
+
 #include <inttypes.h>
+#include <string.h>
 
 usf_status vcm_supplier_add(vcm *self, const char *name, const char *certificate_path,
                             const char *const *patterns, json_t **result, usf_error *err)
@@ -84,13 +87,17 @@ usf_status vcm_crl_add(vcm *self, const char *crl_path, const char *chain_path, 
                       crl_path);
 }
 
-usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, json_t **result,
-                                usf_error *err)
+usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, const char *reason,
+                                json_t **result, usf_error *err)
 {
     usf_name name;
     usf_api cms;
     USF_TRY(usf_name_parse(part, &name, err));
+    if (reason && usf_text_valid_length(usf_view_text(reason)) != strlen(reason))
+        return usf_fail(err, USF_MALFORMED, "usage", "the reason is not text in UTF-8");
     USF_TRY(vcm_api(self, VCM_AS_OPERATOR, USF_CMS, &cms, err));
-    return usf_api_post(cms, json_object(), result, err, "/v1/releases/%s/%" PRId64 "/withdrawal",
-                        name.text, version);
+    USF_TRY(usf_api_post(cms, json_pack("{ss*}", "reason", reason), result, err,
+                         "/v1/releases/%s/%" PRId64 "/withdrawal", name.text, version));
+    vcm_pass_on_warnings(self, *result, NULL);
+    return USF_OK;
 }

@@ -15,5 +15,6 @@ usf_status vcm_vehicle_revoke(vcm *self, const char *vin, json_t **result, usf_e
 /* `chain_path` may be NULL. */
 usf_status vcm_crl_add(vcm *self, const char *crl_path, const char *chain_path, json_t **result,
                        usf_error *err);
-usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, json_t **result,
-                                usf_error *err);
+/* `reason` may be NULL. */
+usf_status vcm_release_withdraw(vcm *self, const char *part, int64_t version, const char *reason,
+                                json_t **result, usf_error *err);

@@ -156,7 +156,8 @@ class Tour:
         self.call("cms", "auditor", f"/v1/audit/rows?vin={self.vin}")
 
     def revoke(self):
-        self.operator(f"/v1/releases/{self.part}/2/withdrawal", {})
+        self.operator(f"/v1/releases/{self.part}/2/withdrawal", {"reason": "Faulty"})
+        self.operator(f"/v1/releases/{self.part}/2")
         self.operator(f"/v1/suppliers/{self.supplier.name}/revocation", {})
         self.operator(f"/v1/vehicles/{self.vin}/revocation", {})
 

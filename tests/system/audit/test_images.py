@@ -50,7 +50,7 @@ def shipped(stack):
     stack.pack(vehicle.order(ecus))
     renewed = stack.add_supplier(part, name=supplier.name)
     stack.publish(renewed, part, 2, image)
-    stack.vcm("release", "withdraw", part, 2)
+    stack.vcm("release", "withdraw", part, 2, "--reason", "Overheats")
     stack.publish(supplier, part, 3, image)
     return SimpleNamespace(part=part, image=image, supplier=supplier, renewed=renewed, vins=vins)
 
@@ -63,13 +63,14 @@ def test_an_image_leads_to_its_supplier_its_encasings_and_its_vehicles(stack, sh
             for e in trail["encasings"]] == [
         (version, "published", shipped.supplier.name, signer, "vcm")
         for version, signer in ((2, first), (2, second), (3, first))]
-    assert [(w["version"], w["role"]) for w in trail["withdrawals"]] == [(2, "operator")]
+    assert [(w["version"], w["role"], w["reason"]) for w in trail["withdrawals"]] == [
+        (2, "operator", "Overheats")]
     assert [(r["status"], r["certificate"]["fingerprint"], r["vehicles"]) for r in releases] == [
         ("release-withdrawn", second, {"offered": 3, "installed": 1, "failed": 1}),
         ("published", first, {"offered": 0, "installed": 0, "failed": 0})]
     assert "warnings" not in result and "manifest" not in result
     proved, said = stack.vcm("audit", "trace", shipped.image).stdout.split("The database says")
-    assert "WITHDRAWN at" in proved and "CN=Software signing" in proved and "offered" not in proved
+    assert "Overheats" in proved and "CN=Software signing" in proved and "offered" not in proved
     assert "3 offered, 1 installed, 1 failed" in said
 
 

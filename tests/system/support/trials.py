@@ -123,6 +123,12 @@ def _(bench, size):
     return bench.vcm(*bench.encase(label="ü" + "x" * (size - 2)))
 
 
+@trial("Bytes of a withdrawal's reason", "limit of 255 bytes")
+def _(bench, size):
+    part = bench.stack.vcm_json(*bench.encase())["part"]
+    return bench.vcm("release", "withdraw", part, 1, "--reason", "ü" + "x" * (size - 2))
+
+
 @trial("Characters of a release's URL", "1 to 511")
 def _(bench, count):
     url = "https://localhost/".ljust(count - len("/") - 64, "x")

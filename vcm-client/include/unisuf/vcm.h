@@ -94,6 +94,10 @@ unisuf_status unisuf_vcm_report_add(unisuf_vcm *client, const void *report, size
 /* Stops offering a release, for good. Role: `operator`. */
 unisuf_status unisuf_vcm_release_withdraw(unisuf_vcm *client, const char *part, long long version,
                                           char **result, unisuf_error *error);
+/* The same, and puts a reason into the audit trail: UTF-8 of up to 255 bytes, or NULL. */
+unisuf_status unisuf_vcm_release_withdraw_with_reason(unisuf_vcm *client, const char *part,
+                                                      long long version, const char *reason,
+                                                      char **result, unisuf_error *error);
 
 #define UNISUF_ATTACH 1U /* Put the content inside the SignedData. */
 /* Signs a file with the general key that the policy names `key`, and writes a DER SignedData (RFC

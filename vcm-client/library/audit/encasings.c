@@ -5,6 +5,7 @@
 #include "audit/rows.h"
 
 #include "base/encoding.h"
+#include "format/trail.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -111,21 +112,40 @@ usf_status audit_find_encasings(vcm *self, const char *image, json_t *out, usf_e
     return USF_OK;
 }
 
+/* Borrows the row of a withdrawal's reason, which directly follows it, or gives NULL. */
+static json_t *find_reason(const json_t *reasons, const json_t *withdrawal)
+{
+    for (size_t i = 0; i < json_array_size(reasons); i++) {
+        json_t *row = json_array_get(reasons, i);
+        if (strcmp(usf_json_peek(row, "chain"), usf_json_peek(withdrawal, "chain")) == 0 &&
+            usf_trail_seq(row) > 1 && usf_trail_seq(row) - 1 == usf_trail_seq(withdrawal))
+            return row;
+    }
+    return NULL;
+}
+
 usf_status audit_find_withdrawals(vcm *self, const char *part, int64_t version, const char *file,
                                   json_t *out, usf_error *err)
 {
     USF_OWNED(json_t) *found = json_array();
+    USF_OWNED(json_t) *reasons = json_array();
     USF_OWNED(char) *release = NULL;
     USF_TRY(usf_format(&release, err, "%s %" PRId64, part, version));
     USF_TRY(audit_find_rows(self, json_pack("{ss}", "digest", file), "withdraw-release", "ok",
                             found, err));
+    if (json_array_size(found))
+        USF_TRY(audit_find_rows(self, json_pack("{ss}", "digest", file), "withdrawal-reason", "ok",
+                                reasons, err));
     for (size_t i = 0; i < json_array_size(found); i++) {
         json_t *row = json_array_get(found, i);
+        json_t *reason = find_reason(reasons, row);
         USF_OWNED(json_t) *rows = NULL;
         if (strcmp(usf_json_peek(row, "detail"), release) != 0)
             continue;
-        USF_TRY(usf_json_keep(&rows, json_pack("[O]", row), err));
-        USF_TRY(add_entry(self, json_pack("{ss sI}", "part", part, "version", (json_int_t)version),
+        USF_TRY(usf_json_keep(&rows, json_pack("[OO*]", row, reason), err));
+        USF_TRY(add_entry(self,
+                          json_pack("{ss sI sO?}", "part", part, "version", (json_int_t)version,
+                                    "reason", json_object_get(reason, "detail")),
                           rows, out, err));
     }
     return USF_OK;
