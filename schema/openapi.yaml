@@ -39,9 +39,13 @@ paths:
       tags: [pss]
       x-operation: show-rounds
       summary: List rounds, in the order of their nonces.
+      description: >-
+        With `order=newest`, the list also has the orders that were refused, and a page may be empty and have a
+        `next`. `state=refused` implies that order, and selects every entry that has a `refusal`.
       parameters:
+        - $ref: "#/components/parameters/Order"
         - {name: vin, in: query, schema: {$ref: "#/components/schemas/Vin"}}
-        - {name: state, in: query, schema: {enum: [open, completed, failed, expired]}}
+        - {name: state, in: query, schema: {enum: [open, completed, failed, expired, refused]}}
         - $ref: "#/components/parameters/After"
       responses:
         "200":
@@ -51,7 +55,10 @@ paths:
               schema:
                 required: [rounds]
                 properties:
-                  rounds: {type: array, items: {$ref: "#/components/schemas/Round"}}
+                  rounds:
+                    type: array
+                    items:
+                      oneOf: [$ref: "#/components/schemas/Round", $ref: "#/components/schemas/RefusedOrder"]
                   next: {type: string}
         default: {$ref: "#/components/responses/Problem"}
 
@@ -932,6 +939,7 @@ paths:
       x-operation: show-releases
       summary: List releases, by part and version.
       parameters:
+        - $ref: "#/components/parameters/Order"
         - {name: image, in: query, description: Only those of this image., schema: {$ref: "#/components/schemas/Digest"}}
         - {name: part, in: query, schema: {$ref: "#/components/schemas/Name"}}
         - $ref: "#/components/parameters/After"
@@ -1070,6 +1078,7 @@ paths:
       x-operation: show-history
       summary: List what a vehicle has run, was offered and has installed, oldest first.
       parameters:
+        - $ref: "#/components/parameters/Order"
         - {name: vin, in: query, required: true, schema: {$ref: "#/components/schemas/Vin"}}
         - $ref: "#/components/parameters/After"
       responses:
@@ -1101,6 +1110,7 @@ paths:
       x-operation: show-history
       summary: List the ECUs that ran this version when their vehicles were last heard from.
       parameters:
+        - $ref: "#/components/parameters/Order"
         - {name: part, in: query, required: true, schema: {$ref: "#/components/schemas/Name"}}
         - {name: version, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
         - $ref: "#/components/parameters/After"
@@ -1204,6 +1214,7 @@ paths:
       tags: [cms]
       x-operation: show-crls
       summary: List the CRLs that are loaded.
+      parameters: [$ref: "#/components/parameters/Order"]
       responses:
         "200": {$ref: "#/components/responses/Crls"}
         default: {$ref: "#/components/responses/Problem"}
@@ -1469,6 +1480,11 @@ components:
     Range: {name: Range, in: header, description: One range of bytes., schema: {type: string}}
     After:
       {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+    Order:
+      name: order
+      in: query
+      description: Newest first. A `next` belongs to the order that gave it.
+      schema: {const: newest}
     Since: {name: since, in: query, description: RFC 3339., schema: {type: string}}
     Until: {name: until, in: query, description: The first time left out., schema: {type: string}}
 
@@ -1694,9 +1710,32 @@ components:
         order: {type: [string, "null"], description: The digest of the order's document.}
         opened: {$ref: "#/components/schemas/Time"}
         expires: {$ref: "#/components/schemas/Time"}
+        refusal: {$ref: "#/components/schemas/Refusal"}
         steps:
           type: array
           items: {required: [step, service], properties: {step: {type: string}, service: {type: string}}}
+    Refusal:
+      description: Why it went no further. Null in a completed round, and once the refused step has succeeded.
+      type: [object, "null"]
+      required: [time, step, code, message]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        step: {type: string}
+        code: {type: string}
+        message: {type: string}
+    RefusedOrder:
+      description: An order that opened no round.
+      required: [round, vin, state, revoked, order, opened, expires, refusal]
+      properties:
+        round: {$ref: "#/components/schemas/Id"}
+        vin: {type: [string, "null"], description: Null unless the order's signature was verified.}
+        claimed_vin: {$ref: "#/components/schemas/Vin", description: What an unverified order says. Anyone can write it.}
+        state: {const: refused}
+        revoked: {const: false}
+        order: {type: [string, "null"], description: "The digest of its document, if it was verified."}
+        opened: {$ref: "#/components/schemas/Time", description: When it was refused.}
+        expires: {type: "null"}
+        refusal: {$ref: "#/components/schemas/Refusal"}
     StoredKey:
       description: A key under one of the PSA's storage keys, bound to its owner by the PSA's MAC.
       required: [id, storage_key, wrapped, mac]

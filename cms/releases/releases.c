@@ -11,6 +11,7 @@
 
 #include "base/encoding.h"
 #include "base/refusals.h"
+#include "service/list_order.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -21,10 +22,14 @@
     ", s.name FROM cms.releases r JOIN cms.suppliers s ON s.digest = r.supplier"
 
 static const char one_sql[] = WITH_SUPPLIER " WHERE r.part = $1 AND r.version = $2";
-static const char list_sql[] =
-    WITH_SUPPLIER " WHERE (r.part, r.version) > ($1, $2) AND r.part = coalesce($3, r.part)"
+#define LIST                                                                                       \
+    WITH_SUPPLIER " WHERE r.part = coalesce($3, r.part)"                                           \
                   " AND r.image_sha256 = coalesce($5, r.image_sha256)"
-                  " ORDER BY r.part, r.version LIMIT $4";
+static const char list_sql[] =
+    LIST " AND (r.part, r.version) > ($1, $2) ORDER BY r.part, r.version LIMIT $4";
+static const char newest_sql[] =
+    LIST " AND (r.signed, r.part, r.version) < ($6, $1, $2)"
+         " ORDER BY r.signed DESC, r.part DESC, r.version DESC LIMIT $4";
 /* Does nothing if, since it was read, the release got another image or was withdrawn. */
 static const char write_sql[] =
     "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)"
@@ -191,37 +196,65 @@ static usf_status parse_release(const usf_path_values *text, usf_name *part, int
     return usf_decimal_decode(text->text[1], 0, USF_VERSION_MAX, version, err);
 }
 
-usf_status cms_list_releases(usf_call *call, usf_error *err)
-{
-    const char *only = usf_http_query(call->request, "part");
-    const char *after = usf_http_query(call->request, "after");
-    const char *image_text = usf_http_query(call->request, "image");
-    usf_digest image = {0};
+/* A place in a list of releases. */
+typedef struct {
+    usf_time signed_at;
     usf_name part;
-    usf_name after_part = {""};
-    int64_t after_version = 0;
-    usf_path_values cursor = {0};
-    if (only)
-        USF_TRY(usf_name_parse(only, &part, err));
+    int64_t version;
+} place;
+
+/* A cursor is PART/VERSION. In the list of the newest, the signing time and a colon come first. */
+static usf_status parse_cursor(const char *text, bool newest, place *out, usf_error *err)
+{
+    usf_path_values values = {0};
+    char seconds[20] = "";
+    int skipped = 0;
+    if (newest && sscanf(text, "%19[0-9]:%n", seconds, &skipped) == 1)
+        USF_TRY(usf_decimal_decode(seconds, 0, INT64_MAX, &out->signed_at, err));
+    if ((newest && !skipped) || !usf_http_path_match("{part}/{version}", text + skipped, &values))
+        return usf_fail(err, USF_MALFORMED, "malformed-query", "after: not the `next` of a page");
+    return parse_release(&values, &out->part, &out->version, err);
+}
+
+static usf_status find_page(usf_call *call, bool newest, usf_rows **out, usf_error *err)
+{
+    const char *part = usf_http_query(call->request, "part");
+    const char *image_text = usf_http_query(call->request, "image");
+    const char *after_text = usf_http_query(call->request, "after");
+    usf_digest image = {0};
+    place after = {INT64_MAX};
+    if (part)
+        USF_TRY(usf_name_parse(part, &(usf_name){0}, err));
     if (image_text)
         USF_TRY(usf_within(usf_digest_parse(image_text, &image, err), err, "the image"));
-    if (after && !usf_http_path_match("{part}/{version}", after, &cursor))
-        return usf_fail(err, USF_MALFORMED, "malformed-query", "after: expected PART/VERSION");
-    if (after)
-        USF_TRY(parse_release(&cursor, &after_part, &after_version, err));
+    if (after_text)
+        USF_TRY(parse_cursor(after_text, newest, &after, err));
+    return usf_call_query(call, newest ? newest_sql : list_sql,
+                          USF_PARAMS(usf_param_text(after.part.text), usf_param_int(after.version),
+                                     usf_param_text(part), usf_param_int(USF_PAGE_SIZE),
+                                     usf_param_if(image_text != NULL, usf_param_digest(&image)),
+                                     usf_param_int(after.signed_at)),
+                          out, err);
+}
+
+usf_status cms_list_releases(usf_call *call, usf_error *err)
+{
+    bool newest = false;
     USF_OWNED(usf_rows) *rows = NULL;
-    USF_TRY(usf_call_query(call, list_sql,
-                           USF_PARAMS(usf_param_text(after_part.text), usf_param_int(after_version),
-                                      usf_param_text(only), usf_param_int(USF_PAGE_SIZE),
-                                      usf_param_if(image_text != NULL, usf_param_digest(&image))),
-                           &rows, err));
+    USF_TRY(usf_call_wants_newest(call, &newest, err));
+    USF_TRY(find_page(call, newest, &rows, err));
     USF_OWNED(json_t) *page = json_array();
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         json_t *entry = NULL;
         USF_TRY(describe(call, row, &entry, err));
         USF_TRY(usf_json_push(page, entry, err));
     }
-    return usf_call_answer_page(call, "releases", USF_TAKE(page), "release", err);
+    USF_TRY(usf_call_answer_page(call, "releases", USF_TAKE(page), "release", err));
+    const char *next = usf_json_peek(call->answer, "next");
+    if (!newest || !*next)
+        return USF_OK;
+    int64_t signed_at = usf_row_int((usf_row){rows, USF_PAGE_SIZE - 1}, "signed");
+    return usf_json_set(call->answer, "next", json_sprintf("%" PRId64 ":%s", signed_at, next), err);
 }
 
 static usf_status find_in_path(usf_call *call, usf_rows **rows, cms_release *out, usf_error *err)

@@ -6,6 +6,10 @@
 #include "routes.h"
 #include "trust/trust.h"
 
+#include "service/list_order.h"
+
+#include <string.h>
+
 static const char stored_sql[] = "SELECT crl FROM cms.crls WHERE anchors = $1 AND issuer = $2";
 static const char store_sql[] =
     "INSERT INTO cms.crls VALUES ($1, $2, $3) ON CONFLICT (anchors, issuer) DO UPDATE SET crl = $3";
@@ -109,11 +113,31 @@ usf_status cms_add_crls(usf_call *call, usf_error *err)
     return usf_call_answer(call, json_pack("{sO}", "crls", added), err);
 }
 
+/* Moves the list's last CRL forward, past those that were issued before it. */
+static usf_status sort_last_in(json_t *list, usf_error *err)
+{
+    size_t last = json_array_size(list) - 1;
+    json_t *crl = json_array_get(list, last);
+    size_t at = 0;
+    while (at < last && strcmp(usf_json_peek(json_array_get(list, at), "this_update"),
+                               usf_json_peek(crl, "this_update")) >= 0)
+        at++;
+    return json_array_insert(list, at, crl) == 0 && json_array_remove(list, last + 1) == 0
+               ? USF_OK
+               : usf_fail_memory(err);
+}
+
 usf_status cms_list_crls(usf_call *call, usf_error *err)
 {
     USF_OWNED(json_t) *list = json_array();
-    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++)
-        for (size_t i = 0; i < call->snapshot->crls[set].count; i++)
+    bool newest = false;
+    USF_TRY(usf_call_wants_newest(call, &newest, err));
+    for (usf_anchors set = 0; set < USF_ANCHORS_COUNT; set++) {
+        for (size_t i = 0; i < call->snapshot->crls[set].count; i++) {
             USF_TRY(usf_json_push(list, describe(set, call->snapshot->crls[set].items[i]), err));
+            if (newest)
+                USF_TRY(sort_last_in(list, err));
+        }
+    }
     return usf_call_answer(call, json_pack("{sO}", "crls", list), err);
 }

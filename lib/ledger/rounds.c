@@ -10,21 +10,6 @@ static const char read_sql[] =
     "       CASE WHEN s.step = ANY (string_to_array($2, ' ')) THEN s.answer END AS answer"
     "  FROM ledger.rounds r LEFT JOIN ledger.steps s ON s.round = r.nonce WHERE r.nonce = $1";
 static const char order_sql[] = "SELECT ecus FROM ledger.rounds WHERE nonce = $1";
-
-#define SUMMARY                                                                                    \
-    "SELECT nonce AS round, vin, state, revoked, digest AS order,"                                 \
-    "       ledger.time_text(opened) AS opened, ledger.time_text(expires) AS expires"              \
-    "  FROM ledger.rounds "
-#define PAGE " AND nonce > $2 AND state = coalesce($3, state) ORDER BY nonce LIMIT $4"
-
-static const char describe_sql[] = SUMMARY "WHERE nonce = $1";
-static const char list_sql[] = SUMMARY "WHERE $1 IS NULL" PAGE;
-static const char list_by_vin_sql[] = SUMMARY "WHERE vin = $1" PAGE;
-/* Nearly all rounds are completed, so only the others have an index by state. */
-static const char list_by_state_sql[] =
-    SUMMARY "WHERE $1 IS NULL AND state <> 'completed' AND state = $3" PAGE;
-static const char steps_sql[] =
-    "SELECT step, service FROM ledger.steps WHERE round = $1 ORDER BY step";
 static const char sweep_sql[] = "SELECT * FROM ledger.sweep($1)";
 static const char revoke_sql[] = "SELECT * FROM ledger.revoke_rounds($1)";
 
@@ -34,20 +19,14 @@ void usf_stored_round_cleanup(usf_stored_round *round)
     *round = (usf_stored_round){0};
 }
 
-static usf_status require_row(const usf_rows *rows, const usf_id *nonce, usf_error *err)
-{
-    if (usf_rows_count(rows) == 0)
-        return usf_fail(err, USF_NOT_FOUND, "unknown-round", "round %s was never opened",
-                        usf_id_hex(nonce).text);
-    return USF_OK;
-}
-
 usf_status usf_round_read(usf_db *db, const usf_id *nonce, const char *answers,
                           usf_stored_round *out, usf_error *err)
 {
     USF_TRY(usf_db_query(db, read_sql, USF_PARAMS(usf_param_id(nonce), usf_param_text(answers)),
                          &out->rows, err));
-    USF_TRY(require_row(out->rows, nonce, err));
+    if (usf_rows_count(out->rows) == 0)
+        return usf_fail(err, USF_NOT_FOUND, "unknown-round", "round %s was never opened",
+                        usf_id_hex(nonce).text);
     usf_row row = {out->rows, 0};
     out->round = (usf_round){*nonce, usf_row_int(row, "expires")};
     out->order = usf_row_digest(row, "digest");
@@ -81,32 +60,6 @@ bool usf_round_find_step(const usf_stored_round *round, const char *name, usf_st
         }
     }
     return false;
-}
-
-usf_status usf_round_describe(usf_db *db, const usf_id *nonce, json_t **out, usf_error *err)
-{
-    USF_OWNED(usf_rows) *rows = NULL;
-    USF_OWNED(usf_rows) *steps = NULL;
-    USF_TRY(usf_db_query(db, describe_sql, USF_PARAMS(usf_param_id(nonce)), &rows, err));
-    USF_TRY(require_row(rows, nonce, err));
-    USF_TRY(usf_db_query(db, steps_sql, USF_PARAMS(usf_param_id(nonce)), &steps, err));
-    json_t *list = NULL;
-    USF_TRY(usf_row_to_json((usf_row){rows, 0}, out, err));
-    USF_TRY(usf_rows_to_json(steps, &list, err));
-    return usf_json_set(*out, "steps", list, err);
-}
-
-usf_status usf_rounds_list(usf_db *db, const char *vin, const char *state, const usf_id *after,
-                           size_t most, json_t **out, usf_error *err)
-{
-    USF_OWNED(usf_rows) *rows = NULL;
-    const char *sql = state && strcmp(state, "completed") != 0 ? list_by_state_sql : list_sql;
-    USF_TRY(usf_db_query(db, vin ? list_by_vin_sql : sql,
-                         USF_PARAMS(usf_param_text(vin),
-                                    after ? usf_param_id(after) : usf_param_bytes((usf_view){0}),
-                                    usf_param_text(state), usf_param_int((int64_t)most)),
-                         &rows, err));
-    return usf_rows_to_json(rows, out, err);
 }
 
 usf_status usf_rounds_sweep(usf_entry *entry, size_t most, size_t *swept, usf_error *err)

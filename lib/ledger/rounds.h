@@ -37,13 +37,6 @@ typedef struct {
 /* False if the step has not happened. */
 bool usf_round_find_step(const usf_stored_round *round, const char *name, usf_stored_step *out);
 
-/* One round with its steps' names, as the PSS shows it to people. */
-usf_status usf_round_describe(usf_db *db, const usf_id *nonce, json_t **out, usf_error *err);
-/* An array of up to `most` rounds, in the order of their nonces, from the one that follows `after`.
- * `vin` and `state` narrow it. All three may be NULL. */
-usf_status usf_rounds_list(usf_db *db, const char *vin, const char *state, const usf_id *after,
-                           size_t most, json_t **out, usf_error *err);
-
 /* These two work in the entry's transaction, which must have begun, and add an audit row for each
  * round. */
 

@@ -34,3 +34,20 @@ CREATE TRIGGER note_deliveries AFTER UPDATE OF state ON ledger.rounds
    EXECUTE FUNCTION cms.note_deliveries();
 
 GRANT SELECT ON cms.deliveries TO unisuf_cms;
+
+-- Lists, newest first.
+CREATE INDEX ON cms.releases (signed, part, version);
+CREATE INDEX ON cms.history (part, version, id) WHERE runs;
+CREATE INDEX ON ledger.rounds (state, opened, nonce);
+CREATE INDEX ON ledger.events (time, round) WHERE step = 'open-round' AND outcome = 'refused';
+
+-- All that the PSS may read of the audit trail: the refusals of orders, and those in rounds. A
+-- refused report is not among them, since anyone can write any nonce into one.
+CREATE VIEW ledger.refusals AS
+    SELECT time, round, vin, step, digest, detail,
+           EXISTS (SELECT FROM ledger.events later
+                    WHERE later.round = e.round AND later.step = e.step AND later.outcome = 'ok'
+                      AND later.time > e.time) AS overcome
+      FROM ledger.events e
+     WHERE outcome = 'refused' AND round IS NOT NULL AND step <> 'record-report';
+GRANT SELECT ON ledger.refusals TO unisuf_pss;

@@ -5,20 +5,53 @@
 
 #include "base/encoding.h"
 
+#include <string.h>
+
 #define CSV_OPTION                                                                                 \
     {                                                                                              \
         "csv", NULL, "print the result as CSV"                                                     \
     }
+#define NEWEST_OPTION                                                                              \
+    {                                                                                              \
+        "newest-first", NULL, "with --json or --csv: as the table has it"                          \
+    }
 #define COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 static const usf_option csv_only[] = {CSV_OPTION, {NULL}};
+static const usf_option csv_or_newest[] = {CSV_OPTION, NEWEST_OPTION, {NULL}};
 
-static usf_status print_page(void *table, const json_t *page, usf_error *err)
+/* The value of the filter "order". Scripts read --json and --csv, and may rely on their order. */
+static const char *order_of(const usf_cli *cli)
 {
-    return usf_table_add(table, page, err);
+    bool for_script = usf_cli_flag(cli, "json") || usf_cli_flag(cli, "csv");
+    return for_script && !usf_cli_flag(cli, "newest-first") ? NULL : "newest";
 }
 
-static usf_status find(usf_cli *cli, unisuf_records kind, const char *const *filters,
+/* Turns what only a round has into cells: its refusal, and a VIN that is only claimed. */
+static usf_status flatten(json_t *record, usf_error *err)
+{
+    const json_t *refusal = json_object_get(record, "refusal");
+    const char *claimed = usf_json_peek(record, "claimed_vin");
+    if (*claimed)
+        USF_TRY(usf_json_set(record, "vin", json_sprintf("unverified:%s", claimed), err));
+    if (!json_is_object(refusal))
+        return USF_OK;
+    return usf_json_set(
+        record, "refusal",
+        json_sprintf("%s: %s", usf_json_peek(refusal, "code"), usf_json_peek(refusal, "message")),
+        err);
+}
+
+static usf_status print_page(void *context, const json_t *page, usf_error *err)
+{
+    usf_table *table = context;
+    for (size_t i = 0; i < json_array_size(page) && !usf_cli_flag(table->cli, "json"); i++)
+        USF_TRY(flatten(json_array_get(page, i), err));
+    /* An empty page must not set the widths of the columns. */
+    return json_array_size(page) ? usf_table_add(table, page, err) : USF_OK;
+}
+
+static usf_status list(usf_cli *cli, unisuf_records kind, const char *const *filters,
                        const char *const *columns, usf_error *err)
 {
     USF_OWNED(vcm) *client = NULL;
@@ -28,25 +61,16 @@ static usf_status find(usf_cli *cli, unisuf_records kind, const char *const *fil
     return usf_table_end(&table, err);
 }
 
-static usf_status list(usf_cli *cli, unisuf_records kind, const char *const *columns,
-                       usf_error *err)
-{
-    return find(cli, kind,
-                VCM_FILTERS("vin", usf_cli_value(cli, "vin"), "part", usf_cli_value(cli, "part"),
-                            "state", usf_cli_value(cli, "state")),
-                columns, err);
-}
-
 /* For the commands whose operands are PART VERSION. */
-static usf_status list_of_release(usf_cli *cli, unisuf_records kind, const char *const *columns,
-                                  usf_error *err)
+static usf_status list_of_release(usf_cli *cli, unisuf_records kind, const char *order,
+                                  const char *const *columns, usf_error *err)
 {
     const char *version = usf_cli_operand(cli, 1);
     USF_TRY(usf_within(usf_decimal_decode(version, 0, USF_VERSION_MAX, &(int64_t){0}, err), err,
                        "the version"));
-    return find(cli, kind,
+    return list(cli, kind,
                 VCM_FILTERS("part", usf_cli_operand(cli, 0), "version", version, "outcome",
-                            usf_cli_value(cli, "outcome")),
+                            usf_cli_value(cli, "outcome"), "order", order),
                 columns, err);
 }
 
@@ -65,42 +89,48 @@ static usf_status show(usf_cli *cli, unisuf_records kind, const char *id, usf_er
 
 static usf_status list_suppliers(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_SUPPLIERS,
+    return list(cli, UNISUF_SUPPLIERS, NULL,
                 COLUMNS("name", "status", "parts", "not_after", "fingerprint"), err);
 }
 
 static usf_status list_vehicles(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_VEHICLES, COLUMNS("vin", "status", "parts"), err);
+    return list(cli, UNISUF_VEHICLES, NULL, COLUMNS("vin", "status", "parts"), err);
 }
 
 static usf_status list_releases(usf_cli *cli, usf_error *err)
 {
     return list(cli, UNISUF_RELEASES,
+                VCM_FILTERS("part", usf_cli_value(cli, "part"), "order", order_of(cli)),
                 COLUMNS("part", "version", "status", "supplier", "signed", "size", "label"), err);
 }
 
 static usf_status list_rounds(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_ROUNDS, COLUMNS("round", "vin", "state", "opened", "expires"), err);
+    const char *state = usf_cli_value(cli, "state");
+    const char *order = state && strcmp(state, "refused") == 0 ? "newest" : order_of(cli);
+    return list(cli, UNISUF_ROUNDS,
+                VCM_FILTERS("vin", usf_cli_value(cli, "vin"), "state", state, "order", order),
+                COLUMNS("round", "vin", "state", "opened", "expires", order ? "refusal" : NULL),
+                err);
 }
 
 static usf_status list_crls(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_CRLS,
+    return list(cli, UNISUF_CRLS, VCM_FILTERS("order", order_of(cli)),
                 COLUMNS("anchors", "this_update", "next_update", "revoked", "issuer"), err);
 }
 
 static usf_status list_authorities(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_AUTHORITIES,
+    return list(cli, UNISUF_AUTHORITIES, NULL,
                 COLUMNS("anchors", "crl", "not_after", "serial", "subject"), err);
 }
 
 static usf_status list_signers(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_SIGNERS, COLUMNS("name", "status", "not_after", "serial", "subject"),
-                err);
+    return list(cli, UNISUF_SIGNERS, NULL,
+                COLUMNS("name", "status", "not_after", "serial", "subject"), err);
 }
 
 static usf_status show_vehicle(usf_cli *cli, usf_error *err)
@@ -122,19 +152,20 @@ static usf_status show_round(usf_cli *cli, usf_error *err)
 
 static usf_status list_history(usf_cli *cli, usf_error *err)
 {
-    return find(cli, UNISUF_HISTORY, VCM_FILTERS("vin", usf_cli_operand(cli, 0)),
+    return list(cli, UNISUF_HISTORY,
+                VCM_FILTERS("vin", usf_cli_operand(cli, 0), "order", order_of(cli)),
                 COLUMNS("time", "event", "ecu", "part", "version", "reason", "round"), err);
 }
 
 static usf_status list_installations(usf_cli *cli, usf_error *err)
 {
-    return list_of_release(cli, UNISUF_INSTALLATIONS,
+    return list_of_release(cli, UNISUF_INSTALLATIONS, order_of(cli),
                            COLUMNS("vin", "ecu", "part", "version", "since", "source"), err);
 }
 
 static usf_status list_deliveries(usf_cli *cli, usf_error *err)
 {
-    return list_of_release(cli, UNISUF_DELIVERIES,
+    return list_of_release(cli, UNISUF_DELIVERIES, NULL,
                            COLUMNS("vin", "offered", "outcome", "reported", "ecu", "reason"), err);
 }
 
@@ -143,14 +174,14 @@ const usf_command vcm_vehicle_history_command = {
     "VIN",
     "List what a vehicle has run, was offered and has installed, and when.",
     "vehicle history WVGZZZ5NZEW000001 --csv",
-    csv_only,
+    csv_or_newest,
     list_history};
 const usf_command vcm_release_vehicles_command = {
     "release vehicles",
     "PART VERSION",
     "List the vehicles that ran this version when they were last heard from.",
     "release vehicles brake-fw 7",
-    csv_only,
+    csv_or_newest,
     list_installations};
 const usf_command vcm_release_deliveries_command = {
     "release deliveries",
@@ -176,7 +207,7 @@ const usf_command vcm_release_list_command = {
     "",
     "List releases, and whether each is still offered.",
     "release list --part brake-fw",
-    (const usf_option[]){{"part", "NAME", "only this part's"}, CSV_OPTION, {NULL}},
+    (const usf_option[]){{"part", "NAME", "only this part's"}, CSV_OPTION, NEWEST_OPTION, {NULL}},
     list_releases};
 const usf_command vcm_release_show_command = {
     "release show", "PART VERSION", "Show a release.", "release show brake-fw 7",
@@ -184,21 +215,24 @@ const usf_command vcm_release_show_command = {
 const usf_command vcm_round_list_command = {
     "round list",
     "",
-    "List rounds.",
+    "List rounds and refused orders, and why each was refused.",
     "round list --vin WVGZZZ5NZEW000001",
-    (const usf_option[]){{"vin", "VIN", "only this vehicle's"},
-                         {"state", "STATE", "only those open, completed, failed or expired"},
-                         CSV_OPTION,
-                         {NULL}},
+    (const usf_option[]){
+        {"vin", "VIN", "only this vehicle's"},
+        {"state", "STATE", "only those refused, open, completed, failed or expired"},
+        CSV_OPTION,
+        NEWEST_OPTION,
+        {NULL}},
     list_rounds};
-const usf_command vcm_round_show_command = {"round show",
-                                            "NONCE",
-                                            "Show a round, and until it expires its steps.",
-                                            "round show 5f0c1e6a9b7d4c2e8a3f6b1d0e9c7a54",
-                                            NULL,
-                                            show_round};
-const usf_command vcm_crl_list_command = {"crl list", "",       "List the CRLs that are loaded.",
-                                          "crl list", csv_only, list_crls};
+const usf_command vcm_round_show_command = {
+    "round show",
+    "NONCE",
+    "Show a round, its refusal, and until it expires its steps.",
+    "round show 5f0c1e6a9b7d4c2e8a3f6b1d0e9c7a54",
+    NULL,
+    show_round};
+const usf_command vcm_crl_list_command = {
+    "crl list", "", "List the CRLs that are loaded.", "crl list", csv_or_newest, list_crls};
 const usf_command vcm_ca_list_command = {
     "ca list",
     "",

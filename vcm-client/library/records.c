@@ -11,13 +11,13 @@ static const struct {
 } kinds[] = {
     [UNISUF_VEHICLES] = {"vehicles", USF_CMS, ""},
     [UNISUF_SUPPLIERS] = {"suppliers", USF_CMS, ""},
-    [UNISUF_RELEASES] = {"releases", USF_CMS, "part image"},
-    [UNISUF_ROUNDS] = {"rounds", USF_PSS, "vin state"},
-    [UNISUF_CRLS] = {"crls", USF_CMS, ""},
+    [UNISUF_RELEASES] = {"releases", USF_CMS, "part image order"},
+    [UNISUF_ROUNDS] = {"rounds", USF_PSS, "vin state order"},
+    [UNISUF_CRLS] = {"crls", USF_CMS, "order"},
     [UNISUF_SIGNERS] = {"signers", USF_CMS, ""},
     [UNISUF_AUTHORITIES] = {"authorities", USF_CMS, ""},
-    [UNISUF_HISTORY] = {"history", USF_CMS, "vin"},
-    [UNISUF_INSTALLATIONS] = {"installations", USF_CMS, "part version"},
+    [UNISUF_HISTORY] = {"history", USF_CMS, "vin order"},
+    [UNISUF_INSTALLATIONS] = {"installations", USF_CMS, "part version order"},
     [UNISUF_DELIVERIES] = {"deliveries", USF_CMS, "part version outcome"},
 };
 

@@ -11,8 +11,8 @@ typedef struct {
     /* Names, each followed by its value, and then NULL. A value of NULL sets no filter. The whole
      * may be NULL. USF_MALFORMED, "usage", for a name that the kind does not take. */
     const char *const *filters;
-    /* Borrows each page, an array of records that may be empty. A failure ends the listing, and is
-     * passed on. */
+    /* Borrows each page, an array that may be empty, and may change its records. A failure ends the
+     * listing, and is passed on. */
     usf_status (*visit)(void *context, const json_t *page, usf_error *err);
     void *context;
 } vcm_listing;

@@ -107,6 +107,9 @@ class Tour:
         self.call("cms", "psa", f"/v1/vehicles/{self.vin}/stored-keys", {"items": items})
         self.call("pss", "auditor", path)
         self.call("pss", "auditor", f"/v1/rounds?vin={self.vin}")
+        forged = Vehicle(self.stack.vehicle_ca, self.vin).order([("brake", self.part, 1)])
+        self.stack.call("pss", "vcm", "/v1/rounds", {"order": b64(forged.read_bytes())})
+        assert len(self.call("pss", "auditor", "/v1/rounds?order=newest")["rounds"]) == 3
 
     def report(self):
         order = self.vehicle.order([("brake", self.part, 1)])

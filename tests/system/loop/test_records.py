@@ -94,7 +94,8 @@ def test_a_report_is_recorded_once_and_outlasts_its_round(stack, release, fresh)
                     for row in stack.vcm_json(*command)]
         assert list(csv.DictReader(io.StringIO(stack.vcm(*command, "--csv").stdout))) == expected
         assert [line.split() for line in stack.vcm(*command).stdout.splitlines()] == [
-            list(expected[0]), *([value or "-" for value in row.values()] for row in expected)]
+            list(expected[0]),
+            *([value or "-" for value in row.values()] for row in reversed(expected))]
 
 
 def test_the_library_gives_what_the_commands_give(stack, release, fresh, tmp_path):
