@@ -3,6 +3,7 @@ unisuf_program(cms
           trust/authorities.c trust/crls.c trust/kept_revocations.c trust/list_authorities.c
           trust/signers.c trust/suppliers.c
           fleet/enrol_vehicles.c fleet/fleet_records.c fleet/reports.c fleet/vehicles.c
+          fleet/export.c
           releases/offer.c releases/publish.c releases/releases.c releases/warnings.c
           releases/withdrawals.c
           keys/ecu_key_lookups.c keys/ecu_keys.c keys/key_usage.c keys/rewrap.c keys/rotate_macs.c

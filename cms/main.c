@@ -37,6 +37,8 @@ static const usf_route routes[] = {
     {"POST", "/v1/fleet-imports/{id}/vehicles", "import-fleet", cms_stage_fleet, 2 * USF_MIB},
     {"POST", "/v1/fleet-imports/{id}/commit", "import-fleet", cms_commit_fleet,
      .time_ms = 10 * (int64_t)BULK_MS},
+    {"GET", "/v1/fleet-records", "show-vehicles", cms_list_fleet_records},
+    {"GET", "/v1/fleet-versions", "show-history", cms_list_fleet_versions},
     {"POST", "/v1/ecu-key-gaps", "show-vehicles", cms_find_ecu_key_gaps, .only_reads = true},
     {"POST", "/v1/ecu-keys", "store-ecu-keys", cms_store_ecu_keys, USF_MIB},
     {"POST", "/v1/vehicles/{vin}/stored-keys", "fetch-stored-keys", cms_fetch_stored_keys, USF_MIB,

@@ -22,6 +22,8 @@ usf_status cms_show_vehicle(usf_call *call, usf_error *err);
 usf_status cms_show_vehicle_certificate(usf_call *call, usf_error *err);
 usf_status cms_stage_fleet(usf_call *call, usf_error *err);
 usf_status cms_commit_fleet(usf_call *call, usf_error *err);
+usf_status cms_list_fleet_records(usf_call *call, usf_error *err);
+usf_status cms_list_fleet_versions(usf_call *call, usf_error *err);
 usf_status cms_record_report(usf_call *call, usf_error *err);
 
 /* releases/ */

@@ -651,6 +651,26 @@ paths:
 
   # CMS: stored keys
 
+  /v1/fleet-records:
+    get:
+      tags: [cms]
+      x-operation: show-vehicles
+      summary: List the fleet records, in the order of their VINs. One that fails its MAC fails the page.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200": {$ref: "#/components/responses/FleetRecords"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/fleet-versions:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: The same, with the version that each part had when its vehicle was last heard from.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200": {$ref: "#/components/responses/FleetRecords"}
+        default: {$ref: "#/components/responses/Problem"}
+
   /v1/ecu-key-gaps:
     post:
       tags: [cms]
@@ -1540,6 +1560,29 @@ components:
             properties:
               vehicles: {$ref: "#/components/schemas/Count"}
               changed: {$ref: "#/components/schemas/Count"}
+    FleetRecords:
+      description: A page. The last is empty.
+      content:
+        application/json:
+          schema:
+            required: [vehicles]
+            properties:
+              next: {type: string}
+              vehicles:
+                type: array
+                items:
+                  required: [vin, parts]
+                  properties:
+                    vin: {$ref: "#/components/schemas/Vin"}
+                    parts:
+                      type: array
+                      items:
+                        required: [ecu, part]
+                        properties:
+                          ecu: {$ref: "#/components/schemas/Name"}
+                          part: {$ref: "#/components/schemas/Name"}
+                          version: {$ref: "#/components/schemas/Count"}
+                          since: {$ref: "#/components/schemas/Time"}
     ReleaseStatus:
       description: The release's status.
       content:

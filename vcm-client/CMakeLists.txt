@@ -3,6 +3,7 @@ unisuf_library(vcm
           library/packing/encase.c library/packing/pack.c library/packing/upload.c
           library/packing/vuup_url.c
           library/fleet/enrol_vehicles.c library/fleet/import.c library/fleet/report.c
+          library/fleet/export.c
           library/keys/ecu_keys.c library/keys/export.c library/keys/import.c
           library/keys/key_status.c library/keys/rewrap.c
           library/audit/checker.c library/audit/export.c library/audit/findings.c

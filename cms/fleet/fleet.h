@@ -37,6 +37,8 @@ usf_status cms_rotate_vehicle_mac(usf_call *call, usf_row row, char *out, usf_er
  * "no-fleet-record". */
 usf_status cms_read_fleet_record(usf_call *call, const usf_vin *vin, usf_items *out,
                                  usf_error *err);
+/* The same for a row of `cms.fleet`, whose MAC it checks. The versions are 0. */
+usf_status cms_fleet_record_from_row(usf_call *call, usf_row row, usf_items *out, usf_error *err);
 /* Deletes a bounded number of staged records that are over a day old. For the upkeep. */
 usf_status cms_drop_old_imports(usf_call *call, usf_error *err);
 /* A cms_mac_rotator for `cms.fleet` and `cms.fleet_imports`. */

@@ -55,6 +55,20 @@ static usf_status parse_parts(const char *text, const json_t *highest, usf_items
     return USF_OK;
 }
 
+static usf_status check_mac(usf_call *call, const char *vin, usf_row row, usf_error *err)
+{
+    return usf_within(usf_keyring_check(cms_mac_keys(call), NULL,
+                                        FLEET_RECORD(vin, usf_row_bytes(row, "parts")),
+                                        usf_row_text(row, "mac"), err),
+                      err, "the fleet record of vehicle %s", vin);
+}
+
+usf_status cms_fleet_record_from_row(usf_call *call, usf_row row, usf_items *out, usf_error *err)
+{
+    USF_TRY(check_mac(call, usf_row_text(row, "vin"), row, err));
+    return parse_parts(usf_row_text(row, "parts"), NULL, out, err);
+}
+
 usf_status cms_read_fleet_record(usf_call *call, const usf_vin *vin, usf_items *out, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
@@ -65,11 +79,8 @@ usf_status cms_read_fleet_record(usf_call *call, const usf_vin *vin, usf_items *
         return usf_hint(err, "unisuf-vcm fleet import FILE.csv");
     }
     usf_row row = {rows, 0};
-    USF_TRY(usf_within(usf_keyring_check(cms_mac_keys(call), NULL,
-                                         FLEET_RECORD(vin->text, usf_row_bytes(row, "parts")),
-                                         usf_row_text(row, "mac"), err),
-                       err, "the fleet record of vehicle %s", vin->text));
     USF_OWNED(json_t) *highest = NULL;
+    USF_TRY(check_mac(call, vin->text, row, err));
     if (!usf_row_null(row, "highest"))
         USF_TRY(usf_json_parse(usf_row_bytes(row, "highest"), &highest, err));
     return parse_parts(usf_row_text(row, "parts"), highest, out, err);

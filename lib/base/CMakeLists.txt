@@ -5,7 +5,7 @@ unisuf_library(base
     # Memory and bytes
     bytes.c memory.c secret.c view.c
     # Text, and the values that are read from it
-    decoder.c digest.c encoding.c json.c names.c text.c time.c
+    csv_writer.c decoder.c digest.c encoding.c json.c names.c text.c time.c
     # Files
     file.c lines.c output.c
     # The log

@@ -1,1 +1,1 @@
-unisuf_library(cli SOURCES arguments.c cli.c help.c result.c table.c USES usf_base ${CSV_LIBRARY})
+unisuf_library(cli SOURCES arguments.c cli.c help.c result.c table.c USES usf_base)

@@ -1,9 +1,9 @@
 /* Results for people: tables, CSV and indented descriptions. */
 #include "cli/cli.h"
 
+#include "base/csv_writer.h"
 #include "base/text.h"
 
-#include <csv.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -79,12 +79,9 @@ static usf_status print_cell(const usf_table *table, size_t column, const char *
         printf("%-*s%s", last ? 0 : table->widths[column], *text ? text : "-", last ? "\n" : "  ");
         return USF_OK;
     }
-    /* A spreadsheet runs a cell that begins like a formula, unless an apostrophe leads it. */
-    char first = text[strspn(text, " ")];
-    USF_OWNED(char) *cell = NULL;
-    USF_TRY(usf_format(&cell, err, "%s%s", first && strchr("=+-@", first) ? "'" : "", text));
-    csv_fwrite(stdout, cell, strlen(cell));
-    printf("%s", last ? "\r\n" : ",");
+    USF_OWNED(usf_buf) cell = {0};
+    USF_TRY(usf_csv_add_cell(&cell, text, last, err));
+    fputs(usf_buf_text(&cell), stdout);
     return USF_OK;
 }
 

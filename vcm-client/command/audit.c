@@ -2,16 +2,6 @@
 #include "audit/audit.h"
 #include "commands.h"
 
-#include "base/file.h"
-
-#include <unistd.h>
-
-static usf_status write_to_stdout(void *context, usf_view bytes, usf_error *err)
-{
-    (void)context;
-    return usf_fd_write(STDOUT_FILENO, bytes, err);
-}
-
 static usf_status export_trail(usf_cli *cli, usf_error *err)
 {
     USF_OWNED(vcm) *client = NULL;
@@ -22,7 +12,7 @@ static usf_status export_trail(usf_cli *cli, usf_error *err)
                                   usf_cli_value(cli, "round")};
     USF_TRY(vcm_open_for(cli, &client, err));
     if (!path)
-        return vcm_audit_export(client, &filter, (usf_sink){write_to_stdout}, &result, err);
+        return vcm_audit_export(client, &filter, vcm_standard_output(), &result, err);
     USF_TRY(vcm_audit_export_file(client, &filter, path, &result, err));
     return usf_cli_result(cli, json_incref(result), err, "%s: %lld rows", path,
                           vcm_count(result, "rows"));

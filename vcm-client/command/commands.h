@@ -9,6 +9,8 @@ usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err);
 void vcm_report_to_cli(void *cli, const char *line);
 /* A number of the result, for its sentence. */
 long long vcm_count(const json_t *result, const char *member);
+/* For an export that is given no file. */
+usf_sink vcm_standard_output(void);
 
 extern const usf_command vcm_encase_command, vcm_pack_command, vcm_sign_command;
 extern const usf_command vcm_work_command, vcm_report_add_command, vcm_vehicle_history_command,
@@ -16,7 +18,7 @@ extern const usf_command vcm_work_command, vcm_report_add_command, vcm_vehicle_h
 extern const usf_command vcm_supplier_add_command, vcm_supplier_revoke_command,
     vcm_vehicle_add_command, vcm_vehicle_revoke_command, vcm_crl_add_command,
     vcm_release_withdraw_command;
-extern const usf_command vcm_fleet_import_command;
+extern const usf_command vcm_fleet_import_command, vcm_fleet_export_command;
 extern const usf_command vcm_release_deliveries_command;
 extern const usf_command vcm_ecu_key_generate_command, vcm_ecu_key_export_command,
     vcm_ecu_key_import_command, vcm_ecu_key_certificate_command;

@@ -3,6 +3,8 @@
 
 #include "base/file.h"
 
+#include <unistd.h>
+
 void vcm_report_to_cli(void *cli, const char *line)
 {
     usf_cli_progress(cli, "%s", line);
@@ -28,4 +30,15 @@ long long vcm_count(const json_t *result, const char *member)
 {
     const json_t *value = json_object_get(result, member);
     return json_is_array(value) ? (long long)json_array_size(value) : json_integer_value(value);
+}
+
+static usf_status write_to_stdout(void *context, usf_view bytes, usf_error *err)
+{
+    (void)context;
+    return usf_fd_write(STDOUT_FILENO, bytes, err);
+}
+
+usf_sink vcm_standard_output(void)
+{
+    return (usf_sink){write_to_stdout};
 }

@@ -1,5 +1,5 @@
-/* `unisuf-vcm fleet import` and `report add`: what vehicles are built with, and what they have
- * installed. */
+/* `unisuf-vcm fleet import`, `fleet export` and `report add`: what vehicles are built with, and
+ * what they have installed. */
 #include "fleet/fleet.h"
 #include "commands.h"
 
@@ -23,6 +23,33 @@ const usf_command vcm_fleet_import_command = {
     "fleet import fleet.csv",
     (const usf_option[]){{"dry-run", NULL, "check the file, and change nothing"}, {NULL}},
     import_fleet};
+
+static usf_status export_fleet(usf_cli *cli, usf_error *err)
+{
+    USF_OWNED(vcm) *client = NULL;
+    USF_OWNED(json_t) *done = NULL;
+    const char *path = usf_cli_value(cli, "output");
+    bool with_versions = usf_cli_flag(cli, "versions");
+    if (!path && usf_cli_flag(cli, "json"))
+        return usf_fail(err, USF_MALFORMED, "usage",
+                        "a fleet list is CSV, so --json needs -o FILE for it");
+    USF_TRY(vcm_open_for(cli, &client, err));
+    if (!path)
+        return vcm_fleet_export(client, with_versions, vcm_standard_output(), &done, err);
+    USF_TRY(vcm_fleet_export_file(client, with_versions, path, &done, err));
+    return usf_cli_result(cli, json_incref(done), err, "%s: %lld part(s) of %lld vehicle(s)", path,
+                          vcm_count(done, "parts"), vcm_count(done, "vehicles"));
+}
+
+const usf_command vcm_fleet_export_command = {
+    "fleet export",
+    "",
+    "Write what vehicles are built with, as CSV that `fleet import` reads.",
+    "fleet export --versions -o fleet.csv",
+    (const usf_option[]){{"output", "FILE", "write there, and not to standard output"},
+                         {"versions", NULL, "add the version that each part last reported"},
+                         {NULL}},
+    export_fleet};
 
 static usf_status add_report(usf_cli *cli, usf_error *err)
 {

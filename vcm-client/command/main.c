@@ -25,6 +25,7 @@ static const usf_command *const commands[] = {
     &vcm_vehicle_history_command,
     &vcm_report_add_command,
     &vcm_fleet_import_command,
+    &vcm_fleet_export_command,
     /* Keys */
     &vcm_ecu_key_generate_command,
     &vcm_ecu_key_export_command,

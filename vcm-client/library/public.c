@@ -213,6 +213,16 @@ unisuf_status unisuf_vcm_fleet_import(unisuf_vcm *client, const char *csv_path, 
     return vcm_return_outcome(status, &o, result, error);
 }
 
+unisuf_status unisuf_vcm_fleet_export(unisuf_vcm *client, const char *csv_path, unsigned flags,
+                                      char **result, unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    usf_status status = check_flags(flags, UNISUF_VERSIONS, &o.err);
+    if (status == USF_OK)
+        status = vcm_fleet_export_file(client, flags != 0, csv_path, &o.result, &o.err);
+    return vcm_return_outcome(status, &o, result, error);
+}
+
 unisuf_status unisuf_vcm_ecu_key_generate(unisuf_vcm *client, const char *const *vins,
                                           const char *category, char **result, unisuf_error *error)
 {

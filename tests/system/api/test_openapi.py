@@ -151,7 +151,7 @@ class Tour:
         for service in ("pss", "psa", "cms"):
             self.call(service, "auditor", "/v1/status")
         for path in ("suppliers", "vehicles", f"vehicles/{self.vin}", "releases", "crls", "signers",
-                     "authorities",
+                     "authorities", "fleet-records", "fleet-versions",
                      f"vehicles/{self.vin}/certificates/signing", f"releases/{self.part}/2"):
             self.call("cms", "auditor", f"/v1/{path}")
         chain = self.call("cms", "auditor", "/v1/audit/chains")["chains"][0]["chain"]

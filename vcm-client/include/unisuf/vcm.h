@@ -212,6 +212,12 @@ unisuf_status unisuf_vcm_find(unisuf_vcm *client, unisuf_records kind, const cha
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
                               char **result, unisuf_error *error);
 
+#define UNISUF_VERSIONS 16U /* Add the version that each part last reported, and since when. */
+/* Writes the fleet records as a CSV file that unisuf_vcm_fleet_import reads. A record that fails
+ * its MAC is UNISUF_CONFLICT. */
+unisuf_status unisuf_vcm_fleet_export(unisuf_vcm *client, const char *csv_path, unsigned flags,
+                                      char **result, unisuf_error *error);
+
 /* The audit trail, in the role `auditor` */
 
 /* Which rows to export. Any member may be NULL, and so may a pointer to the whole. */
