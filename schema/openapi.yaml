@@ -1296,6 +1296,7 @@ paths:
         - {$ref: "#/components/parameters/Since"}
         - {$ref: "#/components/parameters/Until"}
         - {name: key, in: query, description: Only its rows., schema: {$ref: "#/components/schemas/Name"}}
+        - {name: part, in: query, description: Only the rows of its releases and rounds., schema: {$ref: "#/components/schemas/Name"}}
       responses:
         "200":
           description: Records as docs/reference/audit.md defines them. A page may be empty and have a `next`.
@@ -1318,6 +1319,7 @@ paths:
         - {name: round, in: query, schema: {$ref: "#/components/schemas/Id"}}
         - {name: digest, in: query, schema: {$ref: "#/components/schemas/Digest"}}
         - {name: key, in: query, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: part, in: query, description: Only the rows of its releases and rounds., schema: {$ref: "#/components/schemas/Name"}}
         - {$ref: "#/components/parameters/Since"}
         - {$ref: "#/components/parameters/Until"}
         - {name: after_time, in: query, description: Of the last row so far., schema: {type: string}}

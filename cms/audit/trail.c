@@ -31,14 +31,33 @@
 #define IN_PERIOD                                                                                  \
     "e.time >= coalesce(ledger.time($1), '-infinity')"                                             \
     " AND ($2 IS NULL OR e.time < ledger.time($2))"
+
+/* clang-format off */
+/* Whether the row `r` names the part. The detail of a success begins with it, and a refusal's may
+ * have it as any word. */
+#define NAMES(r, part)                                                                             \
+    "(" r ".step IN ('software-key', 'publish-release', 'withdraw-release')"                       \
+    " AND CASE " r ".outcome WHEN 'ok' THEN split_part(" r ".detail, ' ', 1) = " part              \
+    "     ELSE " part " = ANY (string_to_array(" r ".detail, ' ')) END)"
+/* Only rows of releases name a part. The others belong to it through their round's offer, through
+ * another row of their preparation round, or through the withdrawal that they follow. */
+#define OF_PART(part)                                                                              \
+    " AND (" part " IS NULL OR " NAMES("e", part) " OR CASE"                                       \
+    "  WHEN e.step = 'withdrawal-reason' THEN (SELECT true FROM ledger.events n"                   \
+    "       WHERE n.chain = e.chain AND n.seq = greatest(e.seq, 1) - 1"                     \
+    "         AND " NAMES("n", part) " LIMIT 1)"                                                   \
+    "  WHEN e.round IS NULL THEN false"                                                            \
+    "  WHEN e.vin IS NULL THEN (SELECT true FROM ledger.events n"                                  \
+    "       WHERE n.round = e.round AND " NAMES("n", part) " LIMIT 1)"                             \
+    "  ELSE (SELECT position(convert_to('\"part\":\"' || " part " || '\"', 'UTF8') IN answer) > 0" \
+    "          FROM cms.offers o WHERE o.round = e.round) END)"
 #define SEARCH(indexed)                                                                            \
     SELECT_ROWS indexed " AND " IN_PERIOD " AND ($3 IS NULL OR key = $3)"                          \
                         " AND ($4 IS NULL OR vin = $4) AND ($5 IS NULL OR round = $5)"             \
                         " AND ($6 IS NULL OR digest = $6) AND ($7 IS NULL OR"                      \
-                        " (e.time, chain, seq) > (ledger.time($7), $8, $9))"                       \
+                        " (e.time, chain, seq) > (ledger.time($7), $8, $9))" OF_PART("$10")        \
                         " ORDER BY e.time, chain, seq FETCH FIRST 1000 ROWS WITH TIES"
 
-/* clang-format off */
 /* Lists every chain id that any of the three tables has, so that rows without a chain show too. One
  * statement reads a chain's head and its highest row number, so the two agree however fast the
  * chain grows. */
@@ -61,14 +80,14 @@ static const char first_seq_sql[] =
  * page then shows some of them, which is enough for a finding. */
 static const char rows_sql[] =
     SELECT_ROWS IN_PERIOD " AND chain = $3 AND seq BETWEEN $4 AND $5"
-    " AND ($6 IS NULL OR key = $6) ORDER BY seq LIMIT 2000";
+    " AND ($6 IS NULL OR key = $6)" OF_PART("$7") " ORDER BY seq LIMIT 2000";
 static const char checkpoints_sql[] =
     "SELECT '" USF_CHECKPOINT_FORMAT "'::text AS type, chain,"
     " (SELECT left(service, 300) FROM ledger.chains WHERE id = $3) AS service, seq,"
     " substr(hash, 1, 64) AS hash, ledger.time_text(time) AS time, final, "
       BASE64("substr(signature, 1, 2048)") " AS signature"
     " FROM ledger.checkpoints e WHERE " IN_PERIOD " AND chain = $3 AND seq BETWEEN $4 AND $5"
-    " AND $6 IS NULL ORDER BY seq, final";
+    " AND $6 IS NULL AND $7 IS NULL ORDER BY seq, final";
 /* clang-format on */
 static const char by_digest_sql[] =
     SEARCH("substr(digest, 1, 8) = substr($6, 1, 8) AND digest = $6");
@@ -154,7 +173,7 @@ static usf_status interleave(const json_t *rows, const json_t *checkpoints, json
 usf_status cms_read_chain(usf_call *call, usf_error *err)
 {
     hex_value chain;
-    usf_param since, until, key;
+    usf_param since, until, key, part;
     int64_t from = INT64_MIN;
     int64_t to = INT64_MAX;
     USF_TRY(read_hex(call, "chain", &chain, err));
@@ -165,6 +184,7 @@ usf_status cms_read_chain(usf_call *call, usf_error *err)
     USF_TRY(read_time(call, "since", &since, err));
     USF_TRY(read_time(call, "until", &until, err));
     USF_TRY(read_name(call, "key", &key, err));
+    USF_TRY(read_name(call, "part", &part, err));
 
     USF_OWNED(usf_rows) *found = NULL;
     USF_TRY(usf_call_query(call, first_seq_sql, USF_PARAMS(chain.param, usf_param_int(from)),
@@ -177,7 +197,7 @@ usf_status cms_read_chain(usf_call *call, usf_error *err)
         last = to;
 
     usf_params params =
-        USF_PARAMS(since, until, chain.param, usf_param_int(first), usf_param_int(last), key);
+        USF_PARAMS(since, until, chain.param, usf_param_int(first), usf_param_int(last), key, part);
     USF_OWNED(json_t) *rows = NULL;
     USF_OWNED(json_t) *checkpoints = NULL;
     USF_OWNED(json_t) *records = json_array();
@@ -191,11 +211,12 @@ usf_status cms_read_chain(usf_call *call, usf_error *err)
 usf_status cms_search_rows(usf_call *call, usf_error *err)
 {
     hex_value round, digest, after_chain;
-    usf_param since, until, key, vin, after_time;
+    usf_param since, until, key, part, vin, after_time;
     int64_t after_seq = INT64_MAX;
     USF_TRY(read_time(call, "since", &since, err));
     USF_TRY(read_time(call, "until", &until, err));
     USF_TRY(read_name(call, "key", &key, err));
+    USF_TRY(read_name(call, "part", &part, err));
     USF_TRY(read_name(call, "vin", &vin, err));
     USF_TRY(read_hex(call, "round", &round, err));
     USF_TRY(read_hex(call, "digest", &digest, err));
@@ -212,7 +233,7 @@ usf_status cms_search_rows(usf_call *call, usf_error *err)
     USF_OWNED(json_t) *rows = NULL;
     USF_TRY(select_json(call, sql,
                         USF_PARAMS(since, until, key, vin, round.param, digest.param, after_time,
-                                   after_chain.param, usf_param_int(after_seq)),
+                                   after_chain.param, usf_param_int(after_seq), part),
                         &rows, err));
     return usf_call_answer(
         call, json_pack("{sb sO}", "more", json_array_size(rows) >= USF_PAGE_SIZE, "rows", rows),

@@ -7,13 +7,15 @@ static usf_status export_trail(usf_cli *cli, usf_error *err)
     USF_OWNED(vcm) *client = NULL;
     USF_OWNED(json_t) *result = NULL;
     const char *path = usf_cli_value(cli, "output");
-    unisuf_audit_filter filter = {usf_cli_value(cli, "since"), usf_cli_value(cli, "until"),
-                                  usf_cli_value(cli, "vin"), usf_cli_value(cli, "key"),
-                                  usf_cli_value(cli, "round")};
+    vcm_audit_query query = {{usf_cli_value(cli, "since"), usf_cli_value(cli, "until"),
+                              usf_cli_value(cli, "vin"), usf_cli_value(cli, "key"),
+                              usf_cli_value(cli, "round")},
+                             usf_cli_value(cli, "part"),
+                             usf_cli_flag(cli, "csv")};
     USF_TRY(vcm_open_for(cli, &client, err));
     if (!path)
-        return vcm_audit_export(client, &filter, vcm_standard_output(), &result, err);
-    USF_TRY(vcm_audit_export_file(client, &filter, path, &result, err));
+        return vcm_audit_export(client, &query, vcm_standard_output(), &result, err);
+    USF_TRY(vcm_audit_export_file(client, &query, path, &result, err));
     return usf_cli_result(cli, json_incref(result), err, "%s: %lld rows", path,
                           vcm_count(result, "rows"));
 }
@@ -29,6 +31,8 @@ const usf_command vcm_audit_export_command = {
                          {"vin", "VIN", "only this vehicle's rows"},
                          {"key", "NAME", "only this key's rows"},
                          {"round", "NONCE", "only this round's rows"},
+                         {"part", "NAME", "only the rows of this part's releases and rounds"},
+                         {"csv", NULL, "write the rows as CSV, which cannot be verified"},
                          {NULL}},
     export_trail};
 

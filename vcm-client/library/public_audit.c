@@ -2,14 +2,54 @@
 #include "audit/audit.h"
 #include "public.h"
 
+#include <string.h>
+
 unisuf_status unisuf_vcm_audit_export(unisuf_vcm *client, const unisuf_audit_filter *filter,
                                       const char *path, char **result, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    const unisuf_audit_filter none = {0};
-    return vcm_return_outcome(
-        vcm_audit_export_file(client, filter ? filter : &none, path, &o.result, &o.err), &o, result,
-        error);
+    vcm_audit_query query = {filter ? *filter : (unisuf_audit_filter){0}};
+    return vcm_return_outcome(vcm_audit_export_file(client, &query, path, &o.result, &o.err), &o,
+                              result, error);
+}
+
+static usf_status read_option(const char *name, const char *value, vcm_audit_query *out,
+                              usf_error *err)
+{
+    const struct {
+        const char *name;
+        const char **value;
+    } filters[] = {{"since", &out->filter.since}, {"until", &out->filter.until},
+                   {"vin", &out->filter.vin},     {"key", &out->filter.key},
+                   {"round", &out->filter.round}, {"part", &out->part}};
+    for (size_t i = 0; i < USF_COUNT(filters); i++) {
+        if (strcmp(name, filters[i].name) == 0) {
+            *filters[i].value = value;
+            return USF_OK;
+        }
+    }
+    if (strcmp(name, "format") != 0 || strcmp(value, "csv") != 0)
+        return usf_fail(err, USF_MALFORMED, "usage",
+                        "an export has no option \"%.64s\" of \"%.64s\"", name, value);
+    out->as_csv = true;
+    return USF_OK;
+}
+
+static usf_status extract(vcm *client, const char *const *options, const char *path,
+                          json_t **result, usf_error *err)
+{
+    vcm_audit_query query = {0};
+    USF_TRY(vcm_check_pairs(options, err));
+    for (; options && *options; options += 2)
+        USF_TRY(read_option(options[0], options[1], &query, err));
+    return vcm_audit_export_file(client, &query, path, result, err);
+}
+
+unisuf_status unisuf_vcm_audit_extract(unisuf_vcm *client, const char *const *options,
+                                       const char *path, char **result, unisuf_error *error)
+{
+    vcm_outcome o = {0};
+    return vcm_return_outcome(extract(client, options, path, &o.result, &o.err), &o, result, error);
 }
 
 /* Unlike any other function, a verification that finds tampering gives both a result and an

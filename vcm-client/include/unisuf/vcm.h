@@ -242,6 +242,10 @@ typedef struct {
  * offline. */
 unisuf_status unisuf_vcm_audit_export(unisuf_vcm *client, const unisuf_audit_filter *filter,
                                       const char *path, char **result, unisuf_error *error);
+/* The same, with `options` as unisuf_vcm_find has its filters. The names are those of the filter's
+ * members, "part", and "format" with the value "csv". */
+unisuf_status unisuf_vcm_audit_extract(unisuf_vcm *client, const char *const *options,
+                                       const char *path, char **result, unisuf_error *error);
 /* Checks the trail in the database. Tampering is UNISUF_REJECTED with the code "trail-tampered".
  * Unlike after any other failure, `*result` is then set: it lists the findings, and must be
  * released. */

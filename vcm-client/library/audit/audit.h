@@ -10,11 +10,18 @@ typedef struct {
     void *context;
 } vcm_reporter;
 
-/* `filter` must not be NULL, though each of its members may be. The result counts the rows. After a
- * failure, the sink may have had a part of the export; a file appears whole or not at all. */
-usf_status vcm_audit_export(vcm *self, const unisuf_audit_filter *filter, usf_sink out,
-                            json_t **result, usf_error *err);
-usf_status vcm_audit_export_file(vcm *self, const unisuf_audit_filter *filter, const char *path,
+/* What to export, and in which form. Zeroed, it asks for a full export. */
+typedef struct {
+    unisuf_audit_filter filter;
+    const char *part; /* One more filter, which the public struct has no room for. May be NULL. */
+    bool as_csv;
+} vcm_audit_query;
+
+/* The result counts the rows. After a failure, the sink may have had a part of the export; a file
+ * appears whole or not at all. */
+usf_status vcm_audit_export(vcm *self, const vcm_audit_query *query, usf_sink out, json_t **result,
+                            usf_error *err);
+usf_status vcm_audit_export_file(vcm *self, const vcm_audit_query *query, const char *path,
                                  json_t **result, usf_error *err);
 
 /* Verifies the export at `path`, or the database if `path` is NULL. For an export, `self` may be

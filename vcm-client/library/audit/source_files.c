@@ -45,7 +45,11 @@ usf_status audit_source_from_export(const char *path, audit_source *out, usf_err
     out->read = read_record;
     out->path = path;
     USF_TRY(usf_lines_open(path, MAX_LINE_SIZE, &out->lines, err));
-    USF_TRY(read_object(out, &out->header, err));
+    if (read_object(out, &out->header, err) != USF_OK)
+        return usf_error_is(err, "malformed-export")
+                   ? usf_hint(err,
+                              "an export is JSON Lines; one made with --csv cannot be verified")
+                   : usf_failure(err);
     if (strcmp(usf_json_peek(out->header, "type"), USF_EXPORT_FORMAT) != 0)
         return usf_fail(err, USF_MALFORMED, "malformed-export",
                         "%s does not begin with the header of an export, " USF_EXPORT_FORMAT, path);
