@@ -10,6 +10,7 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
+#include "db/literal.h"
 
 #include <string.h>
 
@@ -17,29 +18,31 @@
 
 /* An ECU has installed the release if a report or an order ever said so, since a report can be lost
  * or late. A vehicle has failed while one of its ECUs has only failed. */
-#define PAGE                                                                                       \
+/* clang-format off */
+#define PAGE(size)                                                                                 \
     "(SELECT d.*, said.ecu, said.reason, said.time AS reported,"                                   \
     "        CASE WHEN said.event = 'failed' THEN 'failed'"                                        \
     "             WHEN said.event IS NULL THEN 'unknown' ELSE 'installed' END AS outcome"          \
     "   FROM (SELECT * FROM cms.deliveries WHERE part = $1 AND version = $2 AND offer < $3"        \
-    "          ORDER BY offer DESC LIMIT $4) d"                                                    \
+    "          ORDER BY offer DESC LIMIT " USF_SQL_NUMBER(size) ") d"                              \
     "   LEFT JOIN LATERAL (SELECT * FROM ("                                                        \
     "            SELECT DISTINCT ON (ecu) * FROM cms.history h"                                    \
     "             WHERE (h.vin, h.part, h.version) = (d.vin, d.part, d.version)"                   \
     "               AND event IN ('running', 'installed', 'failed')"                               \
     "             ORDER BY ecu, event = 'failed', CASE event WHEN 'failed' THEN -id ELSE id END"   \
     "        ) ecus ORDER BY event = 'failed' DESC, id DESC LIMIT 1) said ON true) page"
+/* clang-format on */
 
 static const char list_sql[] =
     "SELECT offer::text AS cursor, vin, ledger.time_text(time) AS offered, outcome,"
-    "       ledger.time_text(reported) AS reported, ecu, reason FROM " PAGE " ORDER BY offer DESC";
+    "       ledger.time_text(reported) AS reported, ecu, reason"
+    "  FROM " PAGE(USF_PAGE_SIZE) " ORDER BY offer DESC";
 static const char count_sql[] =
     "SELECT count(*) AS offered, count(*) FILTER (WHERE outcome = 'installed') AS installed,"
     "       count(*) FILTER (WHERE outcome = 'failed') AS failed, min(offer)::text AS next"
-    "  FROM " PAGE;
+    "  FROM " PAGE(VEHICLES_IN_COUNT);
 
-static usf_status read_page(usf_call *call, const char *sql, int64_t size, json_t **out,
-                            usf_error *err)
+static usf_status read_page(usf_call *call, const char *sql, json_t **out, usf_error *err)
 {
     const char *part_text = usf_http_query(call->request, "part");
     const char *version_text = usf_http_query(call->request, "version");
@@ -59,10 +62,10 @@ static usf_status read_page(usf_call *call, const char *sql, int64_t size, json_
 
     USF_OWNED(usf_rows) *release = NULL;
     USF_OWNED(usf_rows) *rows = NULL;
-    USF_TRY(usf_call_query(call, sql,
-                           USF_PARAMS(usf_param_text(part.text), usf_param_int(version),
-                                      usf_param_int(after), usf_param_int(size)),
-                           &rows, err));
+    USF_TRY(usf_call_query(
+        call, sql,
+        USF_PARAMS(usf_param_text(part.text), usf_param_int(version), usf_param_int(after)), &rows,
+        err));
     if (usf_rows_count(rows) == 0 && !after_text)
         USF_TRY(cms_release_find(call, &part, version, &release, &(cms_release){0}, err));
     return usf_rows_to_json(rows, out, err);
@@ -75,7 +78,7 @@ usf_status cms_list_deliveries(usf_call *call, usf_error *err)
         return usf_fail(err, USF_MALFORMED, "malformed-query",
                         "an outcome is installed, failed or unknown");
     USF_OWNED(json_t) *page = NULL;
-    USF_TRY(read_page(call, list_sql, USF_PAGE_SIZE, &page, err));
+    USF_TRY(read_page(call, list_sql, &page, err));
     USF_TRY(usf_call_answer_page(call, "deliveries", json_incref(page), "cursor", err));
     for (size_t i = json_array_size(page); i-- > 0;) {
         json_t *vehicle = json_array_get(page, i);
@@ -89,7 +92,7 @@ usf_status cms_list_deliveries(usf_call *call, usf_error *err)
 usf_status cms_count_deliveries(usf_call *call, usf_error *err)
 {
     USF_OWNED(json_t) *rows = NULL;
-    USF_TRY(read_page(call, count_sql, VEHICLES_IN_COUNT, &rows, err));
+    USF_TRY(read_page(call, count_sql, &rows, err));
     json_t *counts = json_array_get(rows, 0);
     if (json_integer_value(json_object_get(counts, "offered")) < VEHICLES_IN_COUNT)
         json_object_del(counts, "next");

@@ -10,6 +10,7 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
+#include "db/literal.h"
 #include "service/list_order.h"
 
 #include <string.h>
@@ -25,14 +26,14 @@
     "  FROM (SELECT id, 0 AS n, time, event, ecu, part, version, reason, round"                    \
     "          FROM cms.history WHERE vin = $1"                                                    \
     "         UNION ALL"                                                                           \
-    "        SELECT o.id, n, o.time, CASE WHEN item ? 'reason' THEN 'withheld' ELSE 'offered' "    \
-    "END,"                                                                                         \
+    "        SELECT o.id, n, o.time,"                                                              \
+    "               CASE WHEN item ? 'reason' THEN 'withheld' ELSE 'offered' END,"                 \
     "               item ->> 'ecu', item ->> 'part', (item ->> 'version')::bigint,"                \
     "               item ->> 'reason', o.round"                                                    \
     "          FROM ledger.rounds r JOIN cms.offers o ON o.round = r.nonce,"                       \
     "               CAST(convert_from(o.answer, 'UTF8') AS jsonb) offer,"                          \
-    "               jsonb_array_elements((offer -> 'items') || coalesce(offer -> 'withheld', "     \
-    "'[]'))"                                                                                       \
+    "               jsonb_array_elements((offer -> 'items') ||"                                    \
+    "                                    coalesce(offer -> 'withheld', '[]'))"                     \
     "               WITH ORDINALITY AS i (item, n)"                                                \
     "         WHERE r.vin = $1 AND r.state = 'completed') AS events"
 static const char history_sql[] = HISTORY " WHERE id * 10000 + n > $2 ORDER BY id, n LIMIT $3";
@@ -50,11 +51,12 @@ static const char newest_history_sql[] =
 static const char running_sql[] =
     "SELECT vin || ecu AS cursor, " INSTALLATION " FROM cms.history h"
     " WHERE runs AND part = $1 AND version = $2 AND (vin, ecu) > (left($3, 17), substr($3, 18))"
-    "   AND NOT " MOVED_ON " ORDER BY vin, ecu LIMIT $4";
+    "   AND NOT " MOVED_ON " ORDER BY vin, ecu LIMIT " USF_SQL_NUMBER(USF_PAGE_SIZE);
 /* The rows of ECUs that have moved on count towards the page, which bounds its cost. */
 static const char newest_running_sql[] =
     "SELECT id::text AS cursor, " INSTALLATION ", " MOVED_ON " AS moved_on FROM cms.history h"
-    " WHERE runs AND part = $1 AND version = $2 AND id < $3 ORDER BY id DESC LIMIT $4";
+    " WHERE runs AND part = $1 AND version = $2 AND id < $3"
+    " ORDER BY id DESC LIMIT " USF_SQL_NUMBER(USF_PAGE_SIZE);
 
 static usf_status answer_page(usf_call *call, const char *member, const usf_rows *rows,
                               usf_error *err)
@@ -131,8 +133,7 @@ usf_status cms_list_installations(usf_call *call, usf_error *err)
     usf_conn_set_timeout(conn, SEARCH_TIMEOUT_MS);
     USF_TRY(usf_conn_query(conn, newest ? newest_running_sql : running_sql,
                            USF_PARAMS(usf_param_text(part.text), usf_param_int(version),
-                                      newest ? usf_param_int(after_id) : usf_param_text(after),
-                                      usf_param_int(USF_PAGE_SIZE)),
+                                      newest ? usf_param_int(after_id) : usf_param_text(after)),
                            &rows, err));
     usf_conn_cleanup(&conn);
     USF_TRY(answer_page(call, "installations", rows, err));

@@ -44,7 +44,7 @@
 #define OF_PART(part)                                                                              \
     " AND (" part " IS NULL OR " NAMES("e", part) " OR CASE"                                       \
     "  WHEN e.step = 'withdrawal-reason' THEN (SELECT true FROM ledger.events n"                   \
-    "       WHERE n.chain = e.chain AND n.seq = greatest(e.seq, 1) - 1"                     \
+    "       WHERE n.chain = e.chain AND n.seq = greatest(e.seq, 1) - 1"                            \
     "         AND " NAMES("n", part) " LIMIT 1)"                                                   \
     "  WHEN e.round IS NULL THEN false"                                                            \
     "  WHEN e.vin IS NULL THEN (SELECT true FROM ledger.events n"                                  \

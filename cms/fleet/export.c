@@ -7,14 +7,17 @@
 #include "fleet/fleet.h"
 #include "routes.h"
 
+#include "db/literal.h"
+
 #include <stdio.h>
 
 /* A page ends once its records have this many bytes, since one record may have 2,000 parts. */
 #define PAGE_BYTES (256 * USF_KIB)
 
 /* `versions` maps each line of the record to the last that the vehicle said of it. */
+/* clang-format off */
 static const char page_sql[] =
-    "SELECT vin, parts, mac, CASE WHEN $4 THEN ("
+    "SELECT vin, parts, mac, CASE WHEN $3 THEN ("
     "         SELECT json_object_agg(line, to_json(last))::text"
     "           FROM string_to_table(parts, chr(10)) line, LATERAL ("
     "                SELECT version, ledger.time_text(time) AS since FROM cms.history h"
@@ -22,8 +25,9 @@ static const char page_sql[] =
     "                   AND part = split_part(line, ' ', 2) AND runs"
     "                 ORDER BY id DESC LIMIT 1) last) END AS versions"
     "  FROM (SELECT *, sum(octet_length(parts)) OVER (ORDER BY vin) - octet_length(parts) AS before"
-    "          FROM cms.fleet WHERE vin > $1 ORDER BY vin LIMIT $2) f"
-    " WHERE before < $3 ORDER BY vin";
+    "          FROM cms.fleet WHERE vin > $1 ORDER BY vin LIMIT " USF_SQL_NUMBER(USF_PAGE_SIZE) ") f"
+    " WHERE before < $2 ORDER BY vin";
+/* clang-format on */
 
 static usf_status describe_part(const usf_item *item, const json_t *versions, json_t *out,
                                 usf_error *err)
@@ -63,8 +67,8 @@ static usf_status answer_page(usf_call *call, bool with_versions, usf_error *err
         USF_TRY(usf_within(usf_vin_parse(after_text, &after, err), err, "after"));
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_call_query(call, page_sql,
-                           USF_PARAMS(usf_param_text(after.text), usf_param_int(USF_PAGE_SIZE),
-                                      usf_param_int(PAGE_BYTES), usf_param_bool(with_versions)),
+                           USF_PARAMS(usf_param_text(after.text), usf_param_int(PAGE_BYTES),
+                                      usf_param_bool(with_versions)),
                            &rows, err));
     USF_OWNED(json_t) *vehicles = json_array();
     const char *last = NULL;

@@ -1,12 +1,13 @@
 #include "ledger/round_lists.h"
 
+#include "db/literal.h"
+
 #include <string.h>
 
 #define WINDOW 1000
-#define TEXT_OF(number) #number
 /* Rows of one commit share their time, so the place after a page must not fall among equals. */
-#define NEWEST(count)                                                                              \
-    " ORDER BY time DESC, round DESC FETCH FIRST " TEXT_OF(count) " ROWS WITH TIES"
+#define NEWEST                                                                                     \
+    " ORDER BY time DESC, round DESC FETCH FIRST " USF_SQL_NUMBER(WINDOW) " ROWS WITH TIES"
 
 /* Both kinds of entry have the same columns. */
 #define ROUNDS                                                                                     \
@@ -51,9 +52,9 @@
 #define BY_TIME(condition)                                                                         \
     DESCRIBE("SELECT r.* FROM string_to_table($2, ' ') wanted, LATERAL ("                          \
                   ROUNDS "WHERE " condition " AND state = wanted"                                  \
-             "    AND (opened, nonce) < (ledger.time($3), $4)" NEWEST(WINDOW) ") r UNION ALL ("    \
+             "    AND (opened, nonce) < (ledger.time($3), $4)" NEWEST ") r UNION ALL ("            \
                   ORDERS "AND " condition " AND $5"                                                \
-             "    AND (time, round) < (ledger.time($3), $4)" NEWEST(WINDOW) ")" NEWEST(WINDOW))    \
+             "    AND (time, round) < (ledger.time($3), $4)" NEWEST ")" NEWEST)                    \
     " ORDER BY e.time DESC, e.round DESC"
 /* clang-format on */
 
