@@ -59,7 +59,8 @@ def test_a_refused_order_is_listed_and_an_unverified_one_is_marked(stack, case):
     forger = Vehicle(stack.vehicle_ca, vehicle.vin)
     opened = case.round(vehicle=vehicle).nonce
     late = case.order(vehicle=vehicle, expires=from_now(hours=-1))
-    expired, _, forged = (refuse(stack, order) for order in (late, late, case.order(vehicle=forger)))
+    expired, _, forged = (refuse(stack, order)
+                          for order in (late, late, case.order(vehicle=forger)))
     refuse(stack, case.order(vehicle=forger, nonce=opened))
     refuse(stack, case.order(vehicle=forger, nonce=expired))
 

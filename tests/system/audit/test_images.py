@@ -105,6 +105,9 @@ def test_a_false_manifest_does_not_borrow_a_true_image_s_record(stack, shipped):
     true = shipped.supplier.manifest(shipped.image, shipped.part, 3, options=["-noattr"])
     (altered := stack.path()).write_bytes(true.read_bytes().replace(b'"size": 1', b'"size": 2'))
     assert stack.vcm_json("audit", "trace", altered, status=1)["error"]["code"] == "bad-signature"
+    for cut in true.read_bytes()[:-9], json.dumps(true.content).encode()[:-9]:
+        altered.write_bytes(cut)
+        assert "it cannot be read" in stack.vcm("audit", "trace", altered, status=1).stderr
 
 
 def test_an_image_that_was_never_published_says_why(stack, shipped):

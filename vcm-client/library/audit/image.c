@@ -195,7 +195,7 @@ usf_status audit_trace_image(vcm *client, const usf_digest *file, usf_view bytes
         return describe_image(&self, digest.text, err);
 
     USF_OWNED(json_t) *manifest = NULL;
-    USF_TRY(audit_read_manifest(bytes, self.suppliers, &manifest, err));
+    USF_TRY(audit_read_manifest(client, bytes, self.suppliers, &manifest, err));
     const char *image = usf_json_peek(manifest, "image_sha256");
     if (manifest)
         USF_TRY(find_image(&self, image, err));

@@ -1,8 +1,8 @@
 #include "audit/manifest.h"
 
-#include "api/api.h"
 #include "format/documents/manifest.h"
 #include "format/envelope/signed.h"
+#include "pki/der.h"
 
 #include <string.h>
 
@@ -71,16 +71,30 @@ static usf_status find_signers(usf_signed *document, const json_t *suppliers, js
     return USF_OK;
 }
 
-usf_status audit_read_manifest(usf_view bytes, const json_t *suppliers, json_t **out,
-                               usf_error *err)
+/* Any file may be traced, so only one that names a manifest's type is worth a warning. */
+static usf_status warn_if_damaged(const vcm *self, usf_view bytes, const usf_error *cause)
+{
+    static const char type[] = "unisuf.software.";
+    if (cause->status == USF_UNAVAILABLE)
+        return usf_failure(cause);
+    if (bytes.len && bytes.len <= USF_SIGNED_MAX_SIZE &&
+        memmem(bytes.data, bytes.len, type, strlen(type)))
+        vcm_warn(self, NULL, "if this file is a manifest, it cannot be read: %s", cause->message);
+    return USF_OK;
+}
+
+usf_status audit_read_manifest(const vcm *self, usf_view bytes, const json_t *suppliers,
+                               json_t **out, usf_error *err)
 {
     USF_OWNED(usf_signed) *document = NULL;
     USF_OWNED(json_t) *signers = json_array();
     usf_manifest manifest;
     if (usf_signed_parse(bytes, &document, err) == USF_OK)
         bytes = usf_signed_peek(document);
+    else if (usf_der_begins(bytes))
+        return warn_if_damaged(self, bytes, err);
     if (usf_manifest_read(bytes, &manifest, err) != USF_OK)
-        return err->status == USF_UNAVAILABLE ? usf_failure(err) : USF_OK;
+        return warn_if_damaged(self, bytes, err);
     if (document)
         USF_TRY(find_signers(document, suppliers, signers, err));
     return usf_json_keep(out,

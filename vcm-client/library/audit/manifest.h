@@ -2,13 +2,13 @@
  * /v1/suppliers, or NULL. */
 #pragma once
 
-#include "base/json.h"
+#include "client.h"
 
 /* If the bytes are a manifest, signed or plain, sets `out` to what it says and who signed it.
- * Otherwise leaves `*out` NULL. USF_REJECTED, "bad-signature", if it names an enrolled signer who
- * has not signed this content. */
-usf_status audit_read_manifest(usf_view bytes, const json_t *suppliers, json_t **out,
-                               usf_error *err);
+ * Otherwise leaves `*out` NULL, and warns if they look like a damaged one. USF_REJECTED,
+ * "bad-signature", if it names an enrolled signer who has not signed this content. */
+usf_status audit_read_manifest(const vcm *self, usf_view bytes, const json_t *suppliers,
+                               json_t **out, usf_error *err);
 
 /* Describes the enrolled certificate with this fingerprint, or gives the fingerprint alone if
  * `suppliers` lacks it. The subject and serial number are read from the certificate itself, so they
