@@ -23,6 +23,8 @@ usf_status cms_show_vehicle_certificate(usf_call *call, usf_error *err);
 usf_status cms_import_fleet(usf_call *call, usf_error *err);
 usf_status cms_stage_fleet(usf_call *call, usf_error *err);
 usf_status cms_commit_fleet(usf_call *call, usf_error *err);
+usf_status cms_list_fleet_records(usf_call *call, usf_error *err);
+usf_status cms_list_fleet_versions(usf_call *call, usf_error *err);
 usf_status cms_record_report(usf_call *call, usf_error *err);
 
 /* releases/ */
@@ -53,6 +55,8 @@ usf_status cms_reject_request(usf_call *call, usf_error *err);
 /* audit/ */
 usf_status cms_list_history(usf_call *call, usf_error *err);
 usf_status cms_list_installations(usf_call *call, usf_error *err);
+usf_status cms_list_deliveries(usf_call *call, usf_error *err);
+usf_status cms_count_deliveries(usf_call *call, usf_error *err);
 usf_status cms_list_chains(usf_call *call, usf_error *err);
 usf_status cms_read_chain(usf_call *call, usf_error *err);
 usf_status cms_search_rows(usf_call *call, usf_error *err);

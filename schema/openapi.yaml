@@ -39,9 +39,13 @@ paths:
       tags: [pss]
       x-operation: show-rounds
       summary: List rounds, in the order of their nonces.
+      description: >-
+        With `order=newest`, the list also has the orders that were refused, and a page may be empty and have a
+        `next`. `state=refused` implies that order, and selects every entry that has a `refusal`.
       parameters:
+        - $ref: "#/components/parameters/Order"
         - {name: vin, in: query, schema: {$ref: "#/components/schemas/Vin"}}
-        - {name: state, in: query, schema: {enum: [open, completed, failed, expired]}}
+        - {name: state, in: query, schema: {enum: [open, completed, failed, expired, refused]}}
         - $ref: "#/components/parameters/After"
       responses:
         "200":
@@ -51,7 +55,10 @@ paths:
               schema:
                 required: [rounds]
                 properties:
-                  rounds: {type: array, items: {$ref: "#/components/schemas/Round"}}
+                  rounds:
+                    type: array
+                    items:
+                      oneOf: [$ref: "#/components/schemas/Round", $ref: "#/components/schemas/RefusedOrder"]
                   next: {type: string}
         default: {$ref: "#/components/responses/Problem"}
 
@@ -673,6 +680,26 @@ paths:
 
   # CMS: stored keys
 
+  /v1/fleet-records:
+    get:
+      tags: [cms]
+      x-operation: show-vehicles
+      summary: List the fleet records, in the order of their VINs. One that fails its MAC fails the page.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200": {$ref: "#/components/responses/FleetRecords"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/fleet-versions:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: The same, with the version that each part had when its vehicle was last heard from.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200": {$ref: "#/components/responses/FleetRecords"}
+        default: {$ref: "#/components/responses/Problem"}
+
   /v1/ecu-key-gaps:
     post:
       tags: [cms]
@@ -961,6 +988,8 @@ paths:
       x-operation: show-releases
       summary: List releases, by part and version.
       parameters:
+        - $ref: "#/components/parameters/Order"
+        - {name: image, in: query, description: Only those of this image., schema: {$ref: "#/components/schemas/Digest"}}
         - {name: part, in: query, schema: {$ref: "#/components/schemas/Name"}}
         - $ref: "#/components/parameters/After"
       responses:
@@ -993,7 +1022,12 @@ paths:
       tags: [cms]
       x-operation: withdraw-release
       summary: Stop offering a release, for good.
-      requestBody: {$ref: "#/components/requestBodies/Empty"}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {reason: {type: string, description: "For the audit trail; up to 255 bytes."}}
       responses:
         "200": {$ref: "#/components/responses/ReleaseStatus"}
         default: {$ref: "#/components/responses/Problem"}
@@ -1093,6 +1127,7 @@ paths:
       x-operation: show-history
       summary: List what a vehicle has run, was offered and has installed, oldest first.
       parameters:
+        - $ref: "#/components/parameters/Order"
         - {name: vin, in: query, required: true, schema: {$ref: "#/components/schemas/Vin"}}
         - $ref: "#/components/parameters/After"
       responses:
@@ -1124,6 +1159,7 @@ paths:
       x-operation: show-history
       summary: List the ECUs that ran this version when their vehicles were last heard from.
       parameters:
+        - $ref: "#/components/parameters/Order"
         - {name: part, in: query, required: true, schema: {$ref: "#/components/schemas/Name"}}
         - {name: version, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
         - $ref: "#/components/parameters/After"
@@ -1148,6 +1184,61 @@ paths:
                         version: {$ref: "#/components/schemas/Count"}
                         since: {$ref: "#/components/schemas/Time"}
                         source: {enum: [order, report]}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/deliveries:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: List the vehicles that were offered a release in a package, newest first.
+      parameters:
+        - {name: part, in: query, required: true, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: version, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
+        - {name: outcome, in: query, schema: {enum: [installed, failed, unknown]}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page. It may be empty and have a `next`.
+          content:
+            application/json:
+              schema:
+                required: [deliveries]
+                properties:
+                  next: {type: string}
+                  deliveries:
+                    type: array
+                    items:
+                      required: [vin, offered, outcome, reported, ecu, reason]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        offered: {$ref: "#/components/schemas/Time", description: The first time.}
+                        outcome: {enum: [installed, failed, unknown]}
+                        reported: {type: [string, "null"], description: When the Producer learnt the outcome.}
+                        ecu: {type: [string, "null"], description: The ECU that decides the outcome.}
+                        reason: {type: [string, "null"]}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/delivery-counts:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: Count those vehicles, 10,000 at a time. The caller adds the pages up.
+      parameters:
+        - {name: part, in: query, required: true, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: version, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page. `offered` includes the other two.
+          content:
+            application/json:
+              schema:
+                required: [offered, installed, failed]
+                properties:
+                  next: {type: string}
+                  offered: {$ref: "#/components/schemas/Count"}
+                  installed: {$ref: "#/components/schemas/Count"}
+                  failed: {$ref: "#/components/schemas/Count"}
         default: {$ref: "#/components/responses/Problem"}
 
   # CMS: approvals
@@ -1253,6 +1344,7 @@ paths:
       tags: [cms]
       x-operation: show-crls
       summary: List the CRLs that are loaded.
+      parameters: [$ref: "#/components/parameters/Order"]
       responses:
         "200": {$ref: "#/components/responses/Crls"}
         default: {$ref: "#/components/responses/Problem"}
@@ -1314,6 +1406,7 @@ paths:
         - {$ref: "#/components/parameters/Since"}
         - {$ref: "#/components/parameters/Until"}
         - {name: key, in: query, description: Only its rows., schema: {$ref: "#/components/schemas/Name"}}
+        - {name: part, in: query, description: Only the rows of its releases and rounds., schema: {$ref: "#/components/schemas/Name"}}
       responses:
         "200":
           description: Records as docs/reference/audit.md defines them. A page may be empty and have a `next`.
@@ -1336,6 +1429,7 @@ paths:
         - {name: round, in: query, schema: {$ref: "#/components/schemas/Id"}}
         - {name: digest, in: query, schema: {$ref: "#/components/schemas/Digest"}}
         - {name: key, in: query, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: part, in: query, description: Only the rows of its releases and rounds., schema: {$ref: "#/components/schemas/Name"}}
         - {$ref: "#/components/parameters/Since"}
         - {$ref: "#/components/parameters/Until"}
         - {name: after_time, in: query, description: Of the last row so far., schema: {type: string}}
@@ -1519,6 +1613,11 @@ components:
     Range: {name: Range, in: header, description: One range of bytes., schema: {type: string}}
     After:
       {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+    Order:
+      name: order
+      in: query
+      description: Newest first. A `next` belongs to the order that gave it.
+      schema: {const: newest}
     Since: {name: since, in: query, description: RFC 3339., schema: {type: string}}
     Until: {name: until, in: query, description: The first time left out., schema: {type: string}}
 
@@ -1575,6 +1674,29 @@ components:
               vehicles: {$ref: "#/components/schemas/Count"}
               changed: {$ref: "#/components/schemas/Count"}
               approval: {$ref: "#/components/schemas/Approved"}
+    FleetRecords:
+      description: A page. The last is empty.
+      content:
+        application/json:
+          schema:
+            required: [vehicles]
+            properties:
+              next: {type: string}
+              vehicles:
+                type: array
+                items:
+                  required: [vin, parts]
+                  properties:
+                    vin: {$ref: "#/components/schemas/Vin"}
+                    parts:
+                      type: array
+                      items:
+                        required: [ecu, part]
+                        properties:
+                          ecu: {$ref: "#/components/schemas/Name"}
+                          part: {$ref: "#/components/schemas/Name"}
+                          version: {$ref: "#/components/schemas/Count"}
+                          since: {$ref: "#/components/schemas/Time"}
     ReleaseStatus:
       description: The release's status.
       content:
@@ -1788,9 +1910,32 @@ components:
         order: {type: [string, "null"], description: The digest of the order's document.}
         opened: {$ref: "#/components/schemas/Time"}
         expires: {$ref: "#/components/schemas/Time"}
+        refusal: {$ref: "#/components/schemas/Refusal"}
         steps:
           type: array
           items: {required: [step, service], properties: {step: {type: string}, service: {type: string}}}
+    Refusal:
+      description: Why it went no further. Null in a completed round, and once the refused step has succeeded.
+      type: [object, "null"]
+      required: [time, step, code, message]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        step: {type: string}
+        code: {type: string}
+        message: {type: string}
+    RefusedOrder:
+      description: An order that opened no round.
+      required: [round, vin, state, revoked, order, opened, expires, refusal]
+      properties:
+        round: {$ref: "#/components/schemas/Id"}
+        vin: {type: [string, "null"], description: Null unless the order's signature was verified.}
+        claimed_vin: {$ref: "#/components/schemas/Vin", description: What an unverified order says. Anyone can write it.}
+        state: {const: refused}
+        revoked: {const: false}
+        order: {type: [string, "null"], description: "The digest of its document, if it was verified."}
+        opened: {$ref: "#/components/schemas/Time", description: When it was refused.}
+        expires: {type: "null"}
+        refusal: {$ref: "#/components/schemas/Refusal"}
     StoredKey:
       description: A key under one of the PSA's storage keys, bound to its owner by the PSA's MAC.
       required: [id, storage_key, wrapped, mac]
@@ -1885,6 +2030,18 @@ components:
         label: {type: string}
         supplier: {$ref: "#/components/schemas/Name"}
         status: {type: string, description: "`published`, or the code that says why the release is not offered."}
+        certificate: {$ref: "#/components/schemas/Digest", description: Of the supplier's certificate that signed the manifest.}
+        withdrawals:
+          description: >-
+            Only where one withdrawn release is shown. The first 100 that the audit trail has, oldest first.
+          type: array
+          items:
+            required: [time, role, caller, reason]
+            properties:
+              time: {$ref: "#/components/schemas/Time"}
+              role: {type: string}
+              caller: {type: string}
+              reason: {type: [string, "null"]}
         image_sha256: {$ref: "#/components/schemas/Digest"}
         signed: {$ref: "#/components/schemas/Time"}
         first_published: {$ref: "#/components/schemas/FirstPublished"}

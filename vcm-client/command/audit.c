@@ -1,29 +1,21 @@
-/* `unisuf-vcm audit export`, `audit verify` and `audit trace`. */
+/* `unisuf-vcm audit export` and `audit verify`. */
 #include "audit/audit.h"
 #include "commands.h"
-
-#include "base/file.h"
-
-#include <unistd.h>
-
-static usf_status write_to_stdout(void *context, usf_view bytes, usf_error *err)
-{
-    (void)context;
-    return usf_fd_write(STDOUT_FILENO, bytes, err);
-}
 
 static usf_status export_trail(usf_cli *cli, usf_error *err)
 {
     USF_OWNED(vcm) *client = NULL;
     USF_OWNED(json_t) *result = NULL;
     const char *path = usf_cli_value(cli, "output");
-    unisuf_audit_filter filter = {usf_cli_value(cli, "since"), usf_cli_value(cli, "until"),
-                                  usf_cli_value(cli, "vin"), usf_cli_value(cli, "key"),
-                                  usf_cli_value(cli, "round")};
+    vcm_audit_query query = {{usf_cli_value(cli, "since"), usf_cli_value(cli, "until"),
+                              usf_cli_value(cli, "vin"), usf_cli_value(cli, "key"),
+                              usf_cli_value(cli, "round")},
+                             usf_cli_value(cli, "part"),
+                             usf_cli_flag(cli, "csv")};
     USF_TRY(vcm_open_for(cli, &client, err));
     if (!path)
-        return vcm_audit_export(client, &filter, (usf_sink){write_to_stdout}, &result, err);
-    USF_TRY(vcm_audit_export_file(client, &filter, path, &result, err));
+        return vcm_audit_export(client, &query, vcm_standard_output(), &result, err);
+    USF_TRY(vcm_audit_export_file(client, &query, path, &result, err));
     return usf_cli_result(cli, json_incref(result), err, "%s: %lld rows", path,
                           vcm_count(result, "rows"));
 }
@@ -39,6 +31,8 @@ const usf_command vcm_audit_export_command = {
                          {"vin", "VIN", "only this vehicle's rows"},
                          {"key", "NAME", "only this key's rows"},
                          {"round", "NONCE", "only this round's rows"},
+                         {"part", "NAME", "only the rows of this part's releases and rounds"},
+                         {"csv", NULL, "write the rows as CSV, which cannot be verified"},
                          {NULL}},
     export_trail};
 
@@ -121,47 +115,3 @@ const usf_command vcm_audit_verify_command = {
         {"crl", "FILE", "distrust the audit keys that this CRL revokes", false, true},
         {NULL}},
     verify_trail};
-
-static const char *unsealed_mark(const json_t *row)
-{
-    return json_is_true(json_object_get(row, "sealed")) ? "" : "; NOT SEALED";
-}
-
-static usf_status print_trace(const usf_cli *cli, const json_t *result, usf_error *err)
-{
-    const json_t *signatures = json_object_get(result, "signatures");
-    const json_t *order = json_object_get(result, "order");
-    for (size_t i = 0; i < json_array_size(signatures); i++) {
-        const json_t *row = json_array_get(signatures, i);
-        USF_TRY(usf_cli_result(
-            cli, json_null(), err, "%s: signed with the key %s at %s, for the role %s (%s)%s",
-            usf_json_peek(row, "step"), usf_json_peek(row, "key"), usf_json_peek(row, "time"),
-            usf_json_peek(row, "role"), usf_json_peek(row, "caller"), unsealed_mark(row)));
-    }
-    if (!json_is_object(order))
-        return usf_cli_result(cli, json_null(), err, "for no vehicle's order");
-    return usf_cli_result(
-        cli, json_null(), err, "for the order %s of vehicle %s, accepted at %s (SHA-256 %s)%s",
-        usf_json_peek(order, "round"), usf_json_peek(order, "vin"), usf_json_peek(order, "time"),
-        usf_json_peek(order, "digest"), unsealed_mark(order));
-}
-
-static usf_status trace_file(usf_cli *cli, usf_error *err)
-{
-    USF_OWNED(vcm) *client = NULL;
-    USF_OWNED(json_t) *result = NULL;
-    USF_TRY(vcm_open_for(cli, &client, err));
-    USF_TRY(vcm_audit_trace(client, usf_cli_operand(cli, 0), &result, err));
-    return usf_cli_flag(cli, "json") ? usf_cli_describe(cli, result, err)
-                                     : print_trace(cli, result, err);
-}
-
-const usf_command vcm_audit_trace_command = {
-    "audit trace",
-    "FILE",
-    "Say who signed a file, when, and for which order.\n"
-    "It takes a package, encased software, any envelope, a general key's signature, or the file\n"
-    "that a general key signed.",
-    "audit trace package.vuup",
-    NULL,
-    trace_file};

@@ -15,6 +15,7 @@ static const usf_command *const commands[] = {
     &vcm_release_list_command,
     &vcm_release_show_command,
     &vcm_release_vehicles_command,
+    &vcm_release_deliveries_command,
     &vcm_release_withdraw_command,
     /* Vehicles */
     &vcm_vehicle_add_command,
@@ -24,6 +25,7 @@ static const usf_command *const commands[] = {
     &vcm_vehicle_history_command,
     &vcm_report_add_command,
     &vcm_fleet_import_command,
+    &vcm_fleet_export_command,
     /* Keys */
     &vcm_ecu_key_generate_command,
     &vcm_ecu_key_export_command,

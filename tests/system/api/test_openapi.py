@@ -109,6 +109,9 @@ class Tour:
         self.call("cms", "psa", f"/v1/vehicles/{self.vin}/stored-keys", {"items": items})
         self.call("pss", "auditor", path)
         self.call("pss", "auditor", f"/v1/rounds?vin={self.vin}")
+        forged = Vehicle(self.stack.vehicle_ca, self.vin).order([("brake", self.part, 1)])
+        self.stack.call("pss", "vcm", "/v1/rounds", {"order": b64(forged.read_bytes())})
+        assert len(self.call("pss", "auditor", "/v1/rounds?order=newest")["rounds"]) == 3
 
     def report(self):
         order = self.vehicle.order([("brake", self.part, 1)])
@@ -117,6 +120,8 @@ class Tour:
         self.call("cms", "vcm", "/v1/vehicle-reports", {"report": b64(report.read_bytes())})
         self.call("cms", "auditor", f"/v1/history?vin={self.vin}")
         self.call("cms", "auditor", f"/v1/installations?part={self.part}&version=2")
+        self.call("cms", "auditor", f"/v1/deliveries?part={self.part}&version=2")
+        self.call("cms", "auditor", f"/v1/delivery-counts?part={self.part}&version=2")
 
     def sign_generally(self):
         self.call("pss", "signer", "/v1/keys/release")
@@ -161,7 +166,7 @@ class Tour:
         for service in ("pss", "psa", "cms"):
             self.call(service, "auditor", "/v1/status")
         for path in ("suppliers", "vehicles", f"vehicles/{self.vin}", "releases", "crls", "signers",
-                     "authorities",
+                     "authorities", "fleet-records", "fleet-versions",
                      f"vehicles/{self.vin}/certificates/signing", f"releases/{self.part}/2"):
             self.call("cms", "auditor", f"/v1/{path}")
         chain = self.call("cms", "auditor", "/v1/audit/chains")["chains"][0]["chain"]
@@ -169,7 +174,8 @@ class Tour:
         self.call("cms", "auditor", f"/v1/audit/rows?vin={self.vin}")
 
     def revoke(self):
-        self.operator(f"/v1/releases/{self.part}/2/withdrawal", {})
+        self.operator(f"/v1/releases/{self.part}/2/withdrawal", {"reason": "Faulty"})
+        self.operator(f"/v1/releases/{self.part}/2")
         self.operator(f"/v1/suppliers/{self.supplier.name}/revocation", {})
         self.operator(f"/v1/vehicles/{self.vin}/revocation", {})
 

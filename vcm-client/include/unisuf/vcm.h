@@ -94,6 +94,10 @@ unisuf_status unisuf_vcm_report_add(unisuf_vcm *client, const void *report, size
 /* Stops offering a release, for good. Role: `operator`. */
 unisuf_status unisuf_vcm_release_withdraw(unisuf_vcm *client, const char *part, long long version,
                                           char **result, unisuf_error *error);
+/* The same, and puts a reason into the audit trail: UTF-8 of up to 255 bytes, or NULL. */
+unisuf_status unisuf_vcm_release_withdraw_with_reason(unisuf_vcm *client, const char *part,
+                                                      long long version, const char *reason,
+                                                      char **result, unisuf_error *error);
 
 #define UNISUF_ATTACH 1U /* Put the content inside the SignedData. */
 /* Signs a file with the general key that the policy names `key`, and writes a DER SignedData (RFC
@@ -176,8 +180,12 @@ typedef enum {
     UNISUF_RELEASES = 2,
     UNISUF_ROUNDS = 3,
     UNISUF_CRLS = 4,
-    UNISUF_SIGNERS = 5,    /* The Producer's signing certificates, past and present. */
-    UNISUF_AUTHORITIES = 6 /* The trusted CAs, with the state of their CRLs. */
+    UNISUF_SIGNERS = 5,     /* The Producer's signing certificates, past and present. */
+    UNISUF_AUTHORITIES = 6, /* The trusted CAs, with the state of their CRLs. */
+    /* These three need filters, and so unisuf_vcm_find. */
+    UNISUF_HISTORY = 7,       /* What a vehicle has run, was offered and has installed. */
+    UNISUF_INSTALLATIONS = 8, /* The ECUs that run a release. */
+    UNISUF_DELIVERIES = 9     /* The vehicles that were offered a release, with the outcomes. */
 } unisuf_records;
 
 /* Calls `visit` with each record of a kind, as the text of a JSON object that lasts only until
@@ -193,10 +201,22 @@ unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,
 unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, long long version,
                                           int (*visit)(void *context, const char *record),
                                           void *context, unisuf_error *error);
+/* In the same way: the records that fit `filters`, which may be NULL. That is a list of names, each
+ * followed by its value, such as {"part", "brake-fw", "version", "7", NULL}. libunisuf-vcm(3) has
+ * the names that each kind takes. Any other name is UNISUF_MALFORMED. */
+unisuf_status unisuf_vcm_find(unisuf_vcm *client, unisuf_records kind, const char *const *filters,
+                              int (*visit)(void *context, const char *record), void *context,
+                              unisuf_error *error);
 /* Gives one record. `id` is a vehicle's VIN, a release as "PART/VERSION", or a round's nonce in
  * hex. Other kinds can only be listed. */
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
                               char **result, unisuf_error *error);
+
+#define UNISUF_VERSIONS 16U /* Add the version that each part last reported, and since when. */
+/* Writes the fleet records as a CSV file that unisuf_vcm_fleet_import reads. A record that fails
+ * its MAC is UNISUF_CONFLICT. */
+unisuf_status unisuf_vcm_fleet_export(unisuf_vcm *client, const char *csv_path, unsigned flags,
+                                      char **result, unisuf_error *error);
 
 /* Approvals
  *
@@ -246,6 +266,10 @@ typedef struct {
  * offline. */
 unisuf_status unisuf_vcm_audit_export(unisuf_vcm *client, const unisuf_audit_filter *filter,
                                       const char *path, char **result, unisuf_error *error);
+/* The same, with `options` as unisuf_vcm_find has its filters. The names are those of the filter's
+ * members, "part", and "format" with the value "csv". */
+unisuf_status unisuf_vcm_audit_extract(unisuf_vcm *client, const char *const *options,
+                                       const char *path, char **result, unisuf_error *error);
 /* Checks the trail in the database. Tampering is UNISUF_REJECTED with the code "trail-tampered".
  * Unlike after any other failure, `*result` is then set: it lists the findings, and must be
  * released. */
@@ -257,8 +281,10 @@ unisuf_status unisuf_audit_verify(const char *export_path, const unisuf_audit_ev
                                   void (*report)(void *context, const char *line), void *context,
                                   char **result, unisuf_error *error);
 /* Says who had this file signed, with which key, when, and for which order. It takes a package,
- * encased software, a signature, or a file that a general key has signed. UNISUF_NOT_FOUND with the
- * code "not-in-trail" if the trail has no signature of it. */
+ * encased software, a signature, or a file that a general key has signed. Of a supplier's image or
+ * manifest, it says who signed and encased it and where it went, or why it was refused; so
+ * UNISUF_OK does not mean that it was published. UNISUF_NOT_FOUND with the code "not-in-trail" if
+ * nothing is known of the file. */
 unisuf_status unisuf_vcm_audit_trace(unisuf_vcm *client, const char *path, char **result,
                                      unisuf_error *error);
 

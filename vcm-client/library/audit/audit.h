@@ -10,11 +10,18 @@ typedef struct {
     void *context;
 } vcm_reporter;
 
-/* `filter` must not be NULL, though each of its members may be. The result counts the rows. After a
- * failure, the sink may have had a part of the export; a file appears whole or not at all. */
-usf_status vcm_audit_export(vcm *self, const unisuf_audit_filter *filter, usf_sink out,
-                            json_t **result, usf_error *err);
-usf_status vcm_audit_export_file(vcm *self, const unisuf_audit_filter *filter, const char *path,
+/* What to export, and in which form. Zeroed, it asks for a full export. */
+typedef struct {
+    unisuf_audit_filter filter;
+    const char *part; /* One more filter, which the public struct has no room for. May be NULL. */
+    bool as_csv;
+} vcm_audit_query;
+
+/* The result counts the rows. After a failure, the sink may have had a part of the export; a file
+ * appears whole or not at all. */
+usf_status vcm_audit_export(vcm *self, const vcm_audit_query *query, usf_sink out, json_t **result,
+                            usf_error *err);
+usf_status vcm_audit_export_file(vcm *self, const vcm_audit_query *query, const char *path,
                                  json_t **result, usf_error *err);
 
 /* Verifies the export at `path`, or the database if `path` is NULL. For an export, `self` may be
@@ -23,6 +30,7 @@ usf_status vcm_audit_export_file(vcm *self, const unisuf_audit_filter *filter, c
 usf_status vcm_audit_verify(vcm *self, const char *path, const unisuf_audit_evidence *evidence,
                             vcm_reporter progress, json_t **result, usf_error *err);
 
-/* Finds the rows of a file's signature and of its order, and checks each up to its checkpoint.
- * USF_NOT_FOUND, "not-in-trail"; USF_REJECTED, "trail-tampered" or "bad-signature". */
+/* Finds the rows of a file's signature and of its order, or of a supplier's image, and checks each
+ * up to its checkpoint. USF_NOT_FOUND, "not-in-trail"; USF_REJECTED, "trail-tampered" or
+ * "bad-signature". */
 usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_error *err);
