@@ -4,6 +4,7 @@ unisuf_program(cms
           trust/signers.c trust/suppliers.c
           fleet/enrol_vehicles.c fleet/fleet_records.c fleet/reports.c fleet/vehicles.c
           releases/offer.c releases/publish.c releases/releases.c releases/warnings.c
+          releases/abilities.c
           keys/ecu_key_lookups.c keys/ecu_keys.c keys/key_usage.c keys/rewrap.c keys/rotate_macs.c
           keys/stale_rows.c keys/stored_keys.c
           audit/history.c audit/trail.c

@@ -13,13 +13,13 @@
 #define REPORT_KEPT_S (7 * INT64_C(86400))
 
 static const char add_sql[] =
-    "INSERT INTO gateway.queue (vin, kind, nonce, digest, signed, expires, request)"
-    " SELECT $1, $2, $3, $4, $5, to_timestamp($6), $8"
+    "INSERT INTO gateway.queue (vin, kind, nonce, sequence, digest, signed, expires, request)"
+    " SELECT $1, $2, $3, $4, $5, $6, to_timestamp($7), $9"
     "  WHERE (SELECT count(*) FROM gateway.queue"
-    "          WHERE vin = $1 AND kind = $2 AND state = 'queued') < $7"
+    "          WHERE vin = $1 AND kind = $2 AND state = 'queued') < $8"
     " ON CONFLICT DO NOTHING RETURNING digest";
-static const char find_sql[] =
-    "SELECT digest FROM gateway.queue WHERE vin = $1 AND kind = $2 AND nonce = $3";
+static const char find_sql[] = "SELECT digest FROM gateway.queue WHERE vin = $1 AND kind = $2 AND "
+                               "nonce = $3 AND sequence = $4";
 
 /* The empty VIN keeps these rows from clashing with any vehicle's. */
 static const char trial_sql[] =
@@ -52,6 +52,7 @@ typedef struct {
     usf_vin vin;
     usf_id nonce;
     usf_time expires;
+    int64_t sequence; /* 0, except for a status report. */
 } submission;
 
 usf_status gateway_try_writing(usf_conn *txn, size_t rows, usf_error *err)
@@ -86,17 +87,17 @@ static usf_status enqueue(gateway_call *call, usf_signed *document, const submis
 {
     usf_digest digest;
     USF_TRY(verify(call, document, what, &digest, err));
-    usf_params params =
-        USF_PARAMS(usf_param_text(call->vehicle.vin.text), usf_param_text(what->kind),
-                   usf_param_id(&what->nonce), usf_param_digest(&digest),
-                   usf_param_bytes(call->request->body), usf_param_int(what->expires),
-                   usf_param_int(call->setup->most_queued), usf_param_text(call->request_id.text));
+    usf_params params = USF_PARAMS(
+        usf_param_text(call->vehicle.vin.text), usf_param_text(what->kind),
+        usf_param_id(&what->nonce), usf_param_int(what->sequence), usf_param_digest(&digest),
+        usf_param_bytes(call->request->body), usf_param_int(what->expires),
+        usf_param_int(call->setup->most_queued), usf_param_text(call->request_id.text));
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_db_query(call->db, add_sql, params, &rows, err));
     bool is_repeat = usf_rows_count(rows) == 0;
     if (is_repeat) {
         usf_rows_cleanup(&rows);
-        USF_TRY(usf_db_query(call->db, find_sql, (usf_params){params.items, 3}, &rows, err));
+        USF_TRY(usf_db_query(call->db, find_sql, (usf_params){params.items, 4}, &rows, err));
     }
     if (usf_rows_count(rows) == 0)
         return usf_fail(err, USF_UNAVAILABLE, GATEWAY_TOO_MANY,
@@ -140,7 +141,8 @@ usf_status gateway_take_report(gateway_call *call, usf_error *err)
     USF_OWNED(usf_report) report = {0};
     USF_TRY(usf_signed_parse(call->request->body, &document, err));
     USF_TRY(usf_report_read(usf_signed_peek(document), &report, err));
-    submission what = {"report", report.vin, report.nonce, usf_time_now() + REPORT_KEPT_S};
+    submission what = {"report", report.vin, report.nonce, usf_time_now() + REPORT_KEPT_S,
+                       report.status.sequence};
     return enqueue(call, document, &what, err);
 }
 

@@ -75,6 +75,7 @@ usf_status pss_open_round(usf_call *call, usf_error *err)
 
     USF_OWNED(json_t) *ecus = NULL;
     USF_TRY(usf_items_to_json(&order.ecus, &ecus, err));
+    USF_TRY(usf_ecu_traits_attach(&order.traits, ecus, err));
     /* The database reads the order's signing time from the first entry. It needs that time so that
      * an old order, packed late, does not overwrite what the vehicle is known to run. */
     if (document.signed_at && order.ecus.count)

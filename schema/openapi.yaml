@@ -1016,7 +1016,7 @@ paths:
                         ecu: {$ref: "#/components/schemas/Name"}
                         part: {$ref: "#/components/schemas/Name"}
                         version: {$ref: "#/components/schemas/Count"}
-                        reason: {enum: [unreadable, below-floor]}
+                        reason: {enum: [unreadable, below-floor, wrong-hardware, unknown-hardware]}
                   items:
                     type: array
                     items:
@@ -1037,7 +1037,7 @@ paths:
     post:
       tags: [cms]
       x-operation: record-report
-      summary: Record a vehicle's signed report of a round, which may have expired.
+      summary: Record a vehicle's signed report or status report of a round, which may have expired.
       requestBody:
         content:
           application/json:
@@ -1046,7 +1046,7 @@ paths:
               properties: {report: {$ref: "#/components/schemas/Base64"}}
       responses:
         "200":
-          description: How many of its steps it reports as installed, and as failed.
+          description: How many of its steps it reports as installed, and as failed; and what a status report says.
           content:
             application/json:
               schema:
@@ -1056,6 +1056,10 @@ paths:
                   round: {$ref: "#/components/schemas/Id"}
                   installed: {$ref: "#/components/schemas/Count"}
                   failed: {$ref: "#/components/schemas/Count"}
+                  sequence: {$ref: "#/components/schemas/Count"}
+                  state: {enum: [waiting, refused]}
+                  check: {enum: [package, download, installation]}
+                  reason: {$ref: "#/components/schemas/Name"}
         default: {$ref: "#/components/responses/Problem"}
 
   /v1/history:
@@ -1081,7 +1085,7 @@ paths:
                       required: [time, event, ecu, part, version, reason, round]
                       properties:
                         time: {$ref: "#/components/schemas/Time"}
-                        event: {enum: [running, offered, withheld, installed, failed]}
+                        event: {enum: [running, offered, withheld, installed, failed, waiting, refused]}
                         ecu: {$ref: "#/components/schemas/Name"}
                         part: {$ref: "#/components/schemas/Name"}
                         version: {$ref: "#/components/schemas/Count"}
@@ -1348,7 +1352,7 @@ paths:
   /v1/reports:
     post:
       tags: [gateway]
-      summary: Queue the caller's signed report.
+      summary: Queue the caller's signed report or status report.
       requestBody: {content: {application/cms: {}}}
       responses:
         "202": {$ref: "#/components/responses/Queued"}
@@ -1727,6 +1731,7 @@ components:
         part: {$ref: "#/components/schemas/Name"}
         version: {$ref: "#/components/schemas/Count"}
         label: {type: string}
+        hardware: {type: array, items: {type: string}}
         supplier: {$ref: "#/components/schemas/Name"}
         status: {type: string, description: "`published`, or the code that says why the release is not offered."}
         image_sha256: {$ref: "#/components/schemas/Digest"}

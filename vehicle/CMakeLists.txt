@@ -9,7 +9,8 @@ unisuf_program(vehicle
           security/keyring.c security/security.c
           gateway/client.c
           tester/doip_client.c tester/tester.c tester/uds_client.c
-          round/download.c round/install.c round/round.c round/vehicle.c
+          round/download.c round/install.c round/outbox.c round/readiness.c round/round.c
+          round/set.c round/steps.c round/vehicle.c
           command/init.c command/main.c command/open.c command/order.c command/update.c
   USES usf_consumer usf_http_client)
 

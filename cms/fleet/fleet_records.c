@@ -18,7 +18,7 @@
 static const char read_sql[] =
     "SELECT parts, mac, (SELECT json_object_agg(ecu || ' ' || part, version)::text FROM ("
     "         SELECT ecu, part, max(version) AS version FROM cms.history r"
-    "          WHERE r.vin = f.vin AND event <> 'failed'"
+    "          WHERE r.vin = f.vin AND event IN ('running', 'installed')"
     "            AND (SELECT true FROM cms.releases WHERE part = r.part AND version = r.version)"
     "          GROUP BY ecu, part) highest) AS highest"
     "  FROM cms.fleet f WHERE vin = $1";

@@ -1,6 +1,10 @@
 /* POST /v1/vehicle-reports: takes a vehicle's signed report of what it installed in a round. The
  * report is stored as it was signed, and may name only what that round offered. A vehicle may be
- * offline for long, so the round may have expired. */
+ * offline for long, so the round may have expired.
+ *
+ * The route takes status reports too, which say why the vehicle has not installed its package.
+ * Whoever carries them can delay and repeat them, so one enters the history only if nothing later
+ * is there. The last row of a round's item is therefore the vehicle's last word on it. */
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -12,8 +16,10 @@
 #include <string.h>
 
 static const char round_sql[] =
-    "SELECT r.state, o.answer, (SELECT digest FROM cms.reports WHERE round = $1) AS reported,"
-    "       date_part('epoch', r.opened)::bigint AS opened"
+    "SELECT r.state, o.answer, date_part('epoch', r.opened)::bigint AS opened,"
+    "       CASE $3 WHEN 0 THEN (SELECT digest FROM cms.reports WHERE round = $1)"
+    "            ELSE (SELECT digest FROM cms.status_reports WHERE round = $1 AND sequence = $3)"
+    "       END AS reported"
     "  FROM ledger.rounds r LEFT JOIN cms.offers o ON o.round = r.nonce"
     " WHERE r.nonce = $1 AND r.vin = $2";
 /* Stores the report, and a row of history for each result. `runs` marks a row as what the vehicle
@@ -34,6 +40,21 @@ static const char store_sql[] =
     "                       AND CASE WHEN next.made <> r.made THEN next.made > r.made"
     "                                ELSE next.opened > r.opened AND next.expires >= r.expires END)"
     "   FROM results";
+/* Stores a status report, and a row of history for each item that the round offered. */
+static const char store_status_sql[] =
+    "WITH report AS ("
+    "    INSERT INTO cms.status_reports (round, sequence, state, checking, reason, digest, signed)"
+    "    VALUES ($1, $3, $4, $5, $6, $7, $8)"
+    ")"
+    "INSERT INTO cms.history (vin, round, event, ecu, part, version, reason, runs)"
+    " SELECT $2, $1, $4, ecu, part, version, $6, false"
+    "   FROM cms.offers, json_to_recordset(convert_from(answer, 'UTF8')::json -> 'items')"
+    "        AS item (ecu text, part text, version bigint)"
+    "  WHERE round = $1 AND NOT EXISTS (SELECT FROM cms.reports WHERE round = $1)"
+    "    AND NOT EXISTS (SELECT FROM cms.status_reports WHERE round = $1 AND sequence > $3)";
+/* Two workers may bring reports of one round at once, and each must see the other's. */
+static const char lock_sql[] =
+    "SELECT pg_advisory_xact_lock(hashtextextended('report ' || encode($1, 'hex'), 0))";
 
 /* The vehicle's certificate may have expired while the report waited, so `at` is when its round was
  * opened, or 0 if there is no such round. */
@@ -73,8 +94,16 @@ static usf_status check_offered(usf_row round, const usf_report *report, usf_err
     return USF_OK;
 }
 
-static usf_status store(usf_call *call, const usf_report *report,
-                        const usf_vehicle_document *document, usf_error *err)
+static size_t count_installed(const usf_report *report)
+{
+    size_t installed = 0;
+    for (size_t i = 0; i < report->results.count; i++)
+        installed += report->results.items[i].status == USF_RESULT_INSTALLED;
+    return installed;
+}
+
+static usf_status store_results(usf_call *call, const usf_report *report,
+                                const usf_vehicle_document *document, usf_error *err)
 {
     USF_OWNED(usf_batch) results =
         USF_BATCH({"event", USF_SQL_TEXT}, {"ecu", USF_SQL_TEXT}, {"part", USF_SQL_TEXT},
@@ -94,8 +123,50 @@ static usf_status store(usf_call *call, const usf_report *report,
                             usf_param_bytes(usf_buf_view(&document->bytes)),
                             usf_param_int(document->signed_at)};
     size_t count = 5 + usf_batch_params(&results, params + 5);
+    USF_TRY(usf_call_query(call, store_sql, (usf_params){params, count}, NULL, err));
+    size_t installed = count_installed(report);
+    return usf_call_recordf(call, (usf_note){0}, err, "%zu installed, %zu failed", installed,
+                            report->results.count - installed);
+}
+
+static usf_status store_status(usf_call *call, const usf_report *report,
+                               const usf_vehicle_document *document, usf_error *err)
+{
+    const usf_vehicle_status *status = &report->status;
+    const char *state = usf_vehicle_state_name(status->state);
+    const char *check =
+        status->state == USF_STATE_REFUSED ? usf_package_check_name(status->check) : NULL;
+    USF_TRY(usf_call_query(
+        call, store_status_sql,
+        USF_PARAMS(usf_param_id(&report->nonce), usf_param_text(report->vin.text),
+                   usf_param_int(status->sequence), usf_param_text(state), usf_param_text(check),
+                   usf_param_text(status->reason.text), usf_param_digest(&document->digest),
+                   usf_param_bytes(usf_buf_view(&document->bytes))),
+        NULL, err));
+    return usf_call_recordf(call, (usf_note){0}, err, "%s: %s", state, status->reason.text);
+}
+
+static usf_status store(usf_call *call, const usf_report *report,
+                        const usf_vehicle_document *document, usf_error *err)
+{
     USF_TRY(usf_call_begin_change(call, err));
-    return usf_call_query(call, store_sql, (usf_params){params, count}, NULL, err);
+    USF_TRY(usf_call_query(call, lock_sql, USF_PARAMS(usf_param_id(&report->nonce)), NULL, err));
+    return (usf_report_is_final(report) ? store_results : store_status)(call, report, document,
+                                                                        err);
+}
+
+static usf_status answer(usf_call *call, const usf_report *report, usf_error *err)
+{
+    size_t installed = count_installed(report);
+    USF_TRY(usf_call_answer(call,
+                            json_pack("{ss ss sI sI}", "vin", report->vin.text, "round",
+                                      usf_id_hex(&report->nonce).text, "installed",
+                                      (json_int_t)installed, "failed",
+                                      (json_int_t)(report->results.count - installed)),
+                            err));
+    return usf_report_is_final(report)
+               ? USF_OK
+               : usf_vehicle_status_attach(&report->status, call->answer, err);
 }
 
 usf_status cms_record_report(usf_call *call, usf_error *err)
@@ -110,7 +181,8 @@ usf_status cms_record_report(usf_call *call, usf_error *err)
     usf_hex nonce = usf_id_hex(&report.nonce);
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_call_query(call, round_sql,
-                           USF_PARAMS(usf_param_id(&report.nonce), usf_param_text(report.vin.text)),
+                           USF_PARAMS(usf_param_id(&report.nonce), usf_param_text(report.vin.text),
+                                      usf_param_int(report.status.sequence)),
                            &rows, err));
     usf_row round = {rows, 0};
     USF_OWNED(usf_certs) chain = {0};
@@ -121,22 +193,11 @@ usf_status cms_record_report(usf_call *call, usf_error *err)
                         report.vin.text, nonce.text);
     USF_TRY(check_offered(round, &report, err));
 
-    size_t installed = 0;
-    for (size_t i = 0; i < report.results.count; i++)
-        installed += report.results.items[i].status == USF_RESULT_INSTALLED;
-    size_t failed = report.results.count - installed;
-    if (usf_row_null(round, "reported")) {
+    if (usf_row_null(round, "reported"))
         USF_TRY(store(call, &report, &document, err));
-        USF_TRY(usf_call_recordf(call, (usf_note){0}, err, "%zu installed, %zu failed", installed,
-                                 failed));
-    } else if (!usf_view_equal(usf_row_bytes(round, "reported"),
-                               usf_view_array(document.digest.bytes))) {
-        return usf_fail(err, USF_CONFLICT, "report-taken", "round %s has another report",
-                        nonce.text);
-    }
-    return usf_call_answer(call,
-                           json_pack("{ss ss sI sI}", "vin", report.vin.text, "round", nonce.text,
-                                     "installed", (json_int_t)installed, "failed",
-                                     (json_int_t)failed),
-                           err);
+    else if (!usf_view_equal(usf_row_bytes(round, "reported"),
+                             usf_view_array(document.digest.bytes)))
+        return usf_fail(err, USF_CONFLICT, "report-taken", "round %s has another %s", nonce.text,
+                        usf_report_is_final(&report) ? "report" : "status report of this sequence");
+    return answer(call, &report, err);
 }

@@ -1,16 +1,19 @@
 /* POST /v1/rounds/{nonce}/offer: decides which releases a round offers its vehicle.
  *
  * For each part that both the fleet record and the order list, the offer has the highest release
- * that is neither withdrawn nor revoked. That release must be above the version in the order, and
- * not below the floor: the highest published version that the vehicle has ever reported.
+ * that is neither withdrawn nor revoked, and that the ECU can take (abilities.h). That release must
+ * be above the version in the order, and not below the floor: the highest published version that
+ * the vehicle has ever reported.
  *
  * The offer is a step of the round, so a retry gets the same software even after a new release. */
 #include "fleet/fleet.h"
-#include "releases/releases.h"
+#include "releases/abilities.h"
 #include "routes.h"
 #include "trust/trust.h"
 
 #include "base/refusals.h"
+
+#include <string.h>
 
 static const char newest_sql[] =
     "SELECT w.item, " CMS_RELEASE_COLUMNS
@@ -18,13 +21,11 @@ static const char newest_sql[] =
     " LATERAL (SELECT * FROM cms.releases WHERE part = w.part AND version BETWEEN w.low AND w.high"
     "           ORDER BY version DESC LIMIT 1) r";
 
-/* `call->round.accepts` has only the key suites of this column, and not its other flags. */
-static const char accepts_sql[] = "SELECT accepts FROM ledger.rounds WHERE nonce = $1";
-
 /* A part that the order lists. Its item has the least version that may be offered. */
 typedef struct {
     usf_item item;
     bool is_below_floor; /* The vehicle once reported a higher version than its order has. */
+    const char *noted;   /* Why a release of it was last withheld; may be NULL. */
 } candidate;
 
 typedef USF_LIST(candidate) candidates;
@@ -88,19 +89,19 @@ static usf_status withhold(json_t *offer, const usf_item *part, int64_t version,
                          err);
 }
 
-/* A release that carries a time of first publication goes only to a vehicle whose order declares
- * that it reads one. Any other vehicle would refuse the whole package. */
-static usf_status check_readable(usf_call *call, const usf_item *part, const cms_release *release,
-                                 json_t *offer, bool *out, usf_error *err)
+/* A part may have many releases for other hardware, so of several in a row that are held back for
+ * one reason, only the newest is noted. */
+static usf_status check_takes_it(usf_call *call, cms_abilities *abilities, candidate *part,
+                                 const cms_release *release, json_t *offer, bool *out,
+                                 usf_error *err)
 {
-    USF_OWNED(usf_rows) *rows = NULL;
-    *out = !release->first_published;
-    if (*out)
+    const char *reason = NULL;
+    USF_TRY(cms_abilities_check(abilities, call, &part->item.ecu, release, &reason, err));
+    *out = !reason;
+    if (!reason || (part->noted && strcmp(part->noted, reason) == 0))
         return USF_OK;
-    USF_TRY(usf_call_query(call, accepts_sql, USF_PARAMS(usf_param_id(&call->round.round.nonce)),
-                           &rows, err));
-    *out = usf_row_int((usf_row){rows, 0}, "accepts") & USF_ACCEPTS_FIRST_PUBLISHED;
-    return *out ? USF_OK : withhold(offer, part, release->version, "unreadable", err);
+    part->noted = reason;
+    return withhold(offer, &part->item, release->version, reason, err);
 }
 
 /* Looks up the newest release in each range of `wanted`, and puts it in `chosen` if it can be
@@ -109,8 +110,9 @@ static usf_status check_readable(usf_call *call, const usf_item *part, const cms
  * Only a withdrawn or revoked release is passed over silently. A fault of the Producer's, such as a
  * forged row or a wrong anchor, fails the request, or the vehicle would be told that it is up to
  * date. */
-static usf_status try_newest_releases(usf_call *call, const candidates *parts, usf_batch *wanted,
-                                      json_t *chosen, json_t *offer, usf_error *err)
+static usf_status try_newest_releases(usf_call *call, cms_abilities *abilities, candidates *parts,
+                                      usf_batch *wanted, json_t *chosen, json_t *offer,
+                                      usf_error *err)
 {
     usf_param params[4];
     USF_OWNED(usf_rows) *rows = NULL;
@@ -126,8 +128,8 @@ static usf_status try_newest_releases(usf_call *call, const candidates *parts, u
                             "a release is not the one asked for");
         bool takes_it = false;
         if (cms_release_check(call, &release, err) == USF_OK)
-            USF_TRY(
-                check_readable(call, &parts->items[item].item, &release, offer, &takes_it, err));
+            USF_TRY(check_takes_it(call, abilities, &parts->items[item], &release, offer, &takes_it,
+                                   err));
         else if (!usf_error_is_revocation(err))
             return usf_failure(err);
         if (!takes_it)
@@ -142,6 +144,7 @@ static usf_status try_newest_releases(usf_call *call, const candidates *parts, u
 static usf_status fill_offer(usf_call *call, json_t *offer, usf_error *err)
 {
     USF_OWNED(candidates) parts = {0};
+    USF_OWNED(cms_abilities) abilities = {0};
     USF_OWNED(usf_batch) wanted = USF_BATCH({"item", USF_SQL_BIGINT}, {"part", USF_SQL_TEXT},
                                             {"low", USF_SQL_BIGINT}, {"high", USF_SQL_BIGINT});
     USF_OWNED(json_t) *chosen = json_array();
@@ -151,7 +154,7 @@ static usf_status fill_offer(usf_call *call, json_t *offer, usf_error *err)
         USF_TRY(usf_json_push(chosen, json_null(), err));
     }
     while (wanted.count)
-        USF_TRY(try_newest_releases(call, &parts, &wanted, chosen, offer, err));
+        USF_TRY(try_newest_releases(call, &abilities, &parts, &wanted, chosen, offer, err));
     for (size_t i = 0; i < parts.count; i++) {
         const candidate *part = &parts.items[i];
         json_t *item = json_array_get(chosen, i);

@@ -12,6 +12,7 @@
 #include "service/suppliers.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 static const char key_sql[] =
     "INSERT INTO cms.software_keys VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
@@ -36,16 +37,18 @@ static usf_status refuse_another_image(usf_call *call, const usf_manifest *manif
     return USF_OK;
 }
 
-static usf_status find_first_publication(usf_call *call, const usf_manifest *manifest,
-                                         const usf_digest *certificate, usf_time *out,
-                                         usf_error *err)
+/* `hardware` is the manifest's list, or NULL where that is not known. */
+static usf_status find_publication(usf_call *call, const usf_manifest *manifest,
+                                   const char *hardware, const usf_digest *certificate,
+                                   usf_time *out, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
     cms_release old;
     usf_status status =
         cms_release_find(call, &manifest->part, manifest->version, &rows, &old, err);
     if (status != USF_OK || !usf_digest_equal(&old.image, &manifest->sha256) ||
-        !usf_digest_equal(&old.supplier, certificate))
+        !usf_digest_equal(&old.supplier, certificate) ||
+        (hardware && strcmp(old.hardware, hardware) != 0))
         return status == USF_NOT_FOUND ? USF_OK : status;
     /* A row that fails its MAC gives no time of publication. That is no failure here, since
      * encasing the release anew is how such a row is repaired. */
@@ -53,6 +56,14 @@ static usf_status find_first_publication(usf_call *call, const usf_manifest *man
     if (status == USF_OK)
         *out = cms_release_supplier_time(&old);
     return status == USF_CONFLICT ? USF_OK : status;
+}
+
+/* An expired certificate may repeat what it once signed, but not change the hardware that fits. */
+static usf_status find_first_publication(usf_call *call, const usf_manifest *manifest,
+                                         const usf_digest *certificate, usf_time *out,
+                                         usf_error *err)
+{
+    return find_publication(call, manifest, manifest->hardware.lines, certificate, out, err);
 }
 
 usf_status cms_check_publication(usf_call *call, usf_error *err)
@@ -66,7 +77,7 @@ usf_status cms_check_publication(usf_call *call, usf_error *err)
     usf_time first = 0;
     if (json_object_get(call->body, "supplier")) {
         USF_TRY(usf_json_digest(call->body, "supplier", &supplier, err));
-        USF_TRY(find_first_publication(call, &manifest, &supplier, &first, err));
+        USF_TRY(find_publication(call, &manifest, NULL, &supplier, &first, err));
     }
     return usf_call_answer(
         call, json_pack("{ss*}", "first_published", first ? usf_time_format(first).text : NULL),
@@ -121,7 +132,8 @@ static usf_status store(usf_call *call, const usf_verified_manifest *verified,
                            .size = file->size,
                            .file = file->sha256,
                            .key_id = key->id,
-                           .first_published = verified->first_published};
+                           .first_published = verified->first_published,
+                           .hardware = manifest->hardware.lines};
     USF_TRY(usf_call_begin_change(call, err));
     USF_TRY(refuse_another_image(call, manifest, err));
     USF_TRY(cms_store_signer(call, &envelope->chain, &release.signer, err));

@@ -25,18 +25,19 @@ static const char list_sql[] =
                   "BY r.part, r.version LIMIT $4";
 /* Does nothing if, since it was read, the release got another image or was withdrawn. */
 static const char write_sql[] =
-    "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)"
+    "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14,"
+    " $15)"
     " ON CONFLICT (part, version) DO UPDATE SET label = $3, supplier = $5, signer = $6, signed = "
     "$7,"
     " url = $8, size = $9, sha256 = $10, withdrawn = $11, key_id = $12, mac = $13,"
-    " first_published = $14"
+    " first_published = $14, hardware = $15"
     " WHERE releases.image_sha256 = $4 AND ($11 OR NOT releases.withdrawn) RETURNING part";
 
 /* Room for the fields that the MAC covers, and then for the MAC itself. The key of a cached check
  * covers all of them, so a row with a changed MAC is checked anew. */
 typedef struct {
     char numbers[104];
-    usf_view fields[11];
+    usf_view fields[12];
 } release_fields;
 
 static usf_record record_of(const cms_release *r, release_fields *out)
@@ -47,6 +48,8 @@ static usf_record record_of(const cms_release *r, release_fields *out)
         snprintf(out->numbers + len, sizeof out->numbers - (size_t)len, " %" PRId64,
                  r->first_published);
     const char *kind = r->first_published ? "unisuf.release.v2" : "unisuf.release.v1";
+    if (*r->hardware)
+        kind = "unisuf.release.v3";
     const usf_view fields[] = {usf_view_text(kind),
                                usf_view_text(r->part),
                                usf_view_text(out->numbers),
@@ -57,9 +60,10 @@ static usf_record record_of(const cms_release *r, release_fields *out)
                                usf_view_text(r->url),
                                usf_view_array(r->file.bytes),
                                usf_view_array(r->key_id.bytes),
+                               usf_view_text(r->hardware),
                                usf_view_text(r->mac)};
     memcpy(out->fields, fields, sizeof out->fields);
-    return (usf_record){out->fields, USF_COUNT(fields) - 1};
+    return (usf_record){out->fields, USF_COUNT(fields) - (*r->hardware ? 1 : 2)};
 }
 
 cms_release cms_release_from_row(usf_row row)
@@ -70,7 +74,8 @@ cms_release cms_release_from_row(usf_row row)
                          usf_row_int(row, "signed"),      usf_row_text(row, "url"),
                          usf_row_int(row, "size"),        usf_row_digest(row, "sha256"),
                          usf_row_bool(row, "withdrawn"),  usf_row_id(row, "key_id"),
-                         usf_row_text(row, "mac"),        usf_row_int(row, "first_published")};
+                         usf_row_text(row, "mac"),        usf_row_int(row, "first_published"),
+                         usf_row_text(row, "hardware")};
 }
 
 usf_status cms_unknown_release(const char *part, int64_t version, usf_error *err)
@@ -145,15 +150,15 @@ usf_status cms_release_write(usf_call *call, const cms_release *r, usf_error *er
     char mac[USF_MAC_TEXT_SIZE];
     USF_TRY(usf_keyring_mac(cms_mac_keys(call), NULL, record_of(r, &fields), mac, err));
     USF_OWNED(usf_rows) *written = NULL;
-    USF_TRY(usf_call_query(call, write_sql,
-                           USF_PARAMS(usf_param_text(r->part), usf_param_int(r->version),
-                                      usf_param_text(r->label), usf_param_digest(&r->image),
-                                      usf_param_digest(&r->supplier), usf_param_digest(&r->signer),
-                                      usf_param_int(r->signed_at), usf_param_text(r->url),
-                                      usf_param_int(r->size), usf_param_digest(&r->file),
-                                      usf_param_bool(r->withdrawn), usf_param_id(&r->key_id),
-                                      usf_param_text(mac), usf_param_int(r->first_published)),
-                           &written, err));
+    USF_TRY(usf_call_query(
+        call, write_sql,
+        USF_PARAMS(usf_param_text(r->part), usf_param_int(r->version), usf_param_text(r->label),
+                   usf_param_digest(&r->image), usf_param_digest(&r->supplier),
+                   usf_param_digest(&r->signer), usf_param_int(r->signed_at),
+                   usf_param_text(r->url), usf_param_int(r->size), usf_param_digest(&r->file),
+                   usf_param_bool(r->withdrawn), usf_param_id(&r->key_id), usf_param_text(mac),
+                   usf_param_int(r->first_published), usf_param_text(r->hardware)),
+        &written, err));
     if (usf_rows_count(written) == 0)
         return usf_fail(err, USF_CONFLICT, USF_RACE, "another request came first");
     return usf_call_recordf(call,
@@ -169,15 +174,18 @@ static usf_status describe(usf_call *call, usf_row row, json_t **out, usf_error 
         return status;
     char id[96];
     snprintf(id, sizeof id, "%.64s/%" PRId64, r.part, r.version);
+    USF_OWNED(json_t) *hardware = NULL;
+    USF_TRY(usf_hardware_list_to_json(r.hardware, &hardware, err));
     return usf_json_keep(
         out,
-        json_pack("{ss ss sI ss ss ss ss ss ss sI ss ss*}", "release", id, "part", r.part,
+        json_pack("{ss ss sI ss ss ss ss ss ss sI ss ss* sO*}", "release", id, "part", r.part,
                   "version", (json_int_t)r.version, "label", r.label, "supplier",
                   usf_row_text(row, "name"), "status", status == USF_OK ? "published" : err->code,
                   "image_sha256", usf_digest_hex(&r.image).text, "signed",
                   usf_time_format(r.signed_at).text, "url", r.url, "size", (json_int_t)r.size,
                   "sha256", usf_digest_hex(&r.file).text, "first_published",
-                  r.first_published ? usf_time_format(r.first_published).text : NULL),
+                  r.first_published ? usf_time_format(r.first_published).text : NULL, "hardware",
+                  hardware),
         err);
 }
 

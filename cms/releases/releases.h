@@ -7,7 +7,7 @@
 /* What cms_release_from_row needs, for a query that calls `cms.releases` r. */
 #define CMS_RELEASE_COLUMNS                                                                        \
     "r.part, r.version, r.label, r.image_sha256, r.supplier, r.signer, r.signed, r.url, r.size,"   \
-    " r.sha256, r.withdrawn, r.key_id, r.mac, r.first_published"
+    " r.sha256, r.withdrawn, r.key_id, r.mac, r.first_published, r.hardware"
 
 /* Its strings are borrowed, usually from the rows that it was read from. */
 typedef struct {
@@ -28,6 +28,7 @@ typedef struct {
     /* 0, unless the release was encased anew after its supplier's certificate had expired. It is
      * then the time of the first publication, which the encased file's envelope carries too. */
     usf_time first_published;
+    const char *hardware; /* The lines of a usf_hardware_list. */
 } cms_release;
 
 /* The time at which the supplier's certificate must have been valid. */

@@ -49,8 +49,30 @@ start_ecu() {
     sed -i -e "$section{/^    doip:/d}" -e "${heading}a\\    doip: $address" "$car/vehicle.yaml"
 }
 
-# ecu DIR VIN ECU [KEYS]
+# set_hardware NUMBER: an ECU reads its number when it starts, so this stops one that runs.
+set_hardware() {
+    sed -i '/^hardware:/d' "$home/ecu.yaml"
+    echo "hardware: '${1//\'/\'\'}'" >>"$home/ecu.yaml"
+    signal "ecu-$vin-$name" TERM
+    await_exit "ecu-$vin-$name"
+}
+
+# ecu DIR VIN ECU [KEYS] [--hardware NUMBER]
 ecu() {
+    local operands=() hardware=
+    while (($#)); do
+        if [[ $1 == --hardware ]]; then
+            hardware=${2-}
+            (LC_ALL=C && [[ $hardware =~ ^[!-~]([\ -~]{0,62}[!-~])?$ ]]) ||
+                fail "--hardware takes 1 to 64 printable ASCII characters, with no space at either end"
+            shift
+        else
+            operands+=("$1")
+        fi
+        shift
+    done
+    set -- "${operands[@]}"
+    (($# == 3 || $# == 4)) || fail "ecu takes other arguments; see --help"
     enter_stack "$1"
     local vin=${2^^} name=$3 address
     [[ $name =~ ^[A-Za-z0-9][A-Za-z0-9._-]*$ ]] || fail "\"$name\" is not an ECU's name"
@@ -70,6 +92,7 @@ ecu() {
 unisuf-vcm ecu-key export $vin --to $dir/pki/station.pem -o KEYS"
         provision_ecu "$4"
     fi
+    [[ -z $hardware ]] || set_hardware "$hardware"
     start_ecu
     result "ECU \"$name\" listens on $address. Its images go to $home/flash" \
         directory "$home" address "$address"

@@ -5,6 +5,7 @@ unisuf_library(format
           envelope/signed_verify.c
           documents/codec.c documents/instructions.c documents/item.c documents/manifest.c
           documents/order.c documents/report.c documents/software_list.c
+          documents/ecu_traits.c documents/hardware.c
           package/encased.c package/key_manifest.c package/package.c package/ska.c package/stream.c
           fleet/fleet.c fleet/csv_reader.c fleet/sorter.c
           factory/factory.c factory/factory_batch.c

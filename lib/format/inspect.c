@@ -172,6 +172,8 @@ static usf_status describe_signed(const usf_signed *document, json_t *out, usf_e
 {
     static const char *const kinds[][2] = {{"unisuf.order.v1", "order"},
                                            {"unisuf.software.v1", "manifest"},
+                                           {"unisuf.software.v2", "manifest"},
+                                           {"unisuf.status.v1", "status-report"},
                                            {"unisuf.report.v1", "report"}};
     USF_TRY(set_text(out, "kind", "signed-data", err));
     USF_TRY(set_text(out, "signer", usf_signed_signer_text(document).text, err));

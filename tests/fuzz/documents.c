@@ -3,15 +3,30 @@
 #include "fuzz.h"
 
 DEFINE_COPY(order, usf_order)
-DEFINE_COPY(software_list, usf_items)
 DEFINE_COPY(downloads, usf_downloads)
 DEFINE_COPY(install, usf_install_steps)
 DEFINE_COPY(report, usf_report)
 
+static bool copy_software_list(usf_view input, usf_buf *out)
+{
+    USF_OWNED(usf_items) items = {0};
+    USF_OWNED(usf_sets) sets = {0};
+    return accepted(usf_software_list_read(input, &items, &err)) &&
+           accepted(usf_software_list_read_sets(input, &sets, &err)) &&
+           accepted(usf_software_list_write(&items, &sets, out, &err));
+}
+
+static bool copy_manifest(usf_view input, usf_buf *out)
+{
+    usf_manifest manifest;
+    return accepted(usf_manifest_read(input, &manifest, &err)) &&
+           accepted(usf_manifest_write(&manifest, out, &err));
+}
+
 void fuzz_one(usf_view input)
 {
-    copier *const copiers[] = {copy_order, copy_software_list, copy_downloads, copy_install,
-                               copy_report};
+    copier *const copiers[] = {copy_order,   copy_software_list, copy_downloads,
+                               copy_install, copy_report,        copy_manifest};
     for (size_t i = 0; i < USF_COUNT(copiers); i++) {
         USF_OWNED(usf_buf) first = {0};
         USF_OWNED(usf_buf) second = {0};

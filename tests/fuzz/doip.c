@@ -77,7 +77,7 @@ static void be_the_ecu(usf_items parts)
     usf_status status = ecu_serve(&self, fuzz_fd((usf_view){0}), -1, &err);
     bool timed_out = strstr(err.message, "in time") || strstr(err.message, "alive check");
     require(status == USF_UNAVAILABLE ? unread.len == 0 || timed_out : !accepted(status));
-    require(self.stage != DOWNLOAD_VERIFIED && !self.download.image);
+    require(self.stage != DOWNLOAD_VERIFIED && !self.download.image && self.held.count == 0);
     ecu_end_session(&self);
 }
 
@@ -101,7 +101,13 @@ static usf_status be_the_tester(usf_items parts)
     USF_TRY(tester_begin_download(self, sizeof image, &err));
     USF_TRY(tester_transfer(self, usf_view_array(image), &err));
     USF_TRY(tester_finish_download(self, &err));
-    return tester_reset(self, parts.items, &err);
+    USF_TRY(tester_reset(self, parts.items, &err));
+    /* The calls that only some rounds make come last, so that a plain update is a good seed. */
+    usf_ecu_traits traits;
+    USF_TRY(tester_read_traits(self, now_ms + config.ecu_timeout_ms, &traits, &err));
+    require(traits.downloads >= 1 && traits.downloads <= UINT8_MAX);
+    require_safe_text(traits.hardware.text);
+    return tester_hold(self, 1, &err);
 }
 
 void fuzz_one(usf_view input)

@@ -42,13 +42,19 @@ def test_the_ledger_fails_with_the_flaw(tmp_path, flaw):
     check(tmp_path, "ledger", f"{variant} flaw-{flaw}", expect(fails=fails))
 
 
-def test_the_vehicle(tmp_path):
-    check(tmp_path, "vehicle", "", expect("once true-report nothing-late ends", "never-completes"))
+@pytest.mark.parametrize("variant, holds", [
+    ("", "once true-report nothing-late only-ready ends"),
+    ("set", "once whole-set only-ready ends"),
+], ids=["loose", "set"])
+def test_the_vehicle(tmp_path, variant, holds):
+    check(tmp_path, "vehicle", variant, expect(holds, "never-completes"))
 
 
 @pytest.mark.parametrize("flaw, fails", [
     ("version-unread", "once"), ("logged-too-soon", "true-report"),
     ("expiry-unchecked", "nothing-late"), ("waits-for-ever", "ends"),
+    ("yes-remembered", "only-ready"), ("set-unchecked", "whole-set"),
 ])
 def test_the_vehicle_fails_with_the_flaw(tmp_path, flaw, fails):
-    check(tmp_path, "vehicle", f"flaw-{flaw}", expect(fails=fails))
+    variant = "set" if fails == "whole-set" else ""
+    check(tmp_path, "vehicle", f"{variant} flaw-{flaw}", expect(fails=fails))

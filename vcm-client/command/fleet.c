@@ -30,6 +30,10 @@ static usf_status add_report(usf_cli *cli, usf_error *err)
     USF_OWNED(json_t) *done = NULL;
     USF_TRY(vcm_open_for(cli, &client, err));
     USF_TRY(vcm_report_file(client, usf_cli_operand(cli, 0), &done, err));
+    if (json_object_get(done, "state"))
+        return usf_cli_result(cli, json_incref(done), err, "vehicle %s: %s (%s)",
+                              usf_json_peek(done, "vin"), usf_json_peek(done, "state"),
+                              usf_json_peek(done, "reason"));
     return usf_cli_result(cli, json_incref(done), err, "vehicle %s: %lld installed, %lld failed",
                           usf_json_peek(done, "vin"), vcm_count(done, "installed"),
                           vcm_count(done, "failed"));

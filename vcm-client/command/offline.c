@@ -21,6 +21,10 @@ static usf_status read_release(const usf_cli *cli, usf_manifest *out, usf_error 
             err, "VERSION") != USF_OK)
         return usf_hint(err, "a version is one whole number that grows with each release; give a "
                              "name such as 2.1.0 with --label");
+    for (size_t i = 0; usf_cli_value_at(cli, "hardware", i); i++)
+        USF_TRY(usf_within(
+            usf_hardware_list_add(&out->hardware, usf_cli_value_at(cli, "hardware", i), err), err,
+            "--hardware"));
     return usf_within(usf_manifest_set_label(out, label ? label : "", err), err, "--label");
 }
 
@@ -68,9 +72,11 @@ const usf_command vcm_manifest_command = {
     "  openssl cms -sign -binary -nodetach -outform DER -signer CERT -inkey KEY \\\n"
     "      -in brake.json -out brake.manifest",
     "manifest brake.bin brake-fw 7 --label 2.1.0 -o brake.json",
-    (const usf_option[]){{"label", "TEXT", "the release's name, for people"},
-                         {"output", "FILE", "write there, and not to standard output"},
-                         {NULL}},
+    (const usf_option[]){
+        {"label", "TEXT", "the release's name, for people"},
+        {"hardware", "NUMBER", "a hardware number that the image fits", false, true},
+        {"output", "FILE", "write there, and not to standard output"},
+        {NULL}},
     write_manifest};
 
 static usf_status inspect(usf_cli *cli, usf_error *err)

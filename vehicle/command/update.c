@@ -2,37 +2,16 @@
  * begins, so that running it again after a power cut goes on from there. */
 #include "base/refusals.h"
 #include "command/commands.h"
-#include "round/install.h"
+#include "round/outbox.h"
+#include "round/readiness.h"
 #include "round/round.h"
+#include "round/steps.h"
 
-/* Sends the queued reports, the oldest first, and stops at one that must be kept. `outcome` is then
- * that report's. */
-static usf_status send_reports(vehicle *self, report_outcome *outcome, usf_error *err)
-{
-    json_t *unsent = self->log.unsent_reports;
-    while (json_array_size(unsent) > 0) {
-        USF_OWNED(usf_buf) report = {0};
-        USF_TRY(usf_json_bytes(json_array_get(unsent, 0), NULL, &report, err));
-        USF_TRY(vehicle_go_online(self, err));
-        usf_status status = gateway_report(self->gateway, usf_buf_view(&report), outcome, err);
-        if (*outcome != REPORT_FINAL)
-            return usf_within(vehicle_detect_unset_clock(status, err), err,
-                              "a report is kept for the next update");
-        /* The verdict would be the same next time, and block every report after it. */
-        if (status != USF_OK)
-            usf_cli_progress(self->cli, "a report was refused for good: %s", err->message);
-        json_array_remove(unsent, 0);
-        USF_TRY(vehicle_log_save(&self->log, self->log.stage, err));
-    }
-    return USF_OK;
-}
-
-/* A workshop's directory holds VIN.vuup and gets VIN.report, so one can serve many vehicles. */
-static usf_status workshop_path(const vehicle *self, const char *suffix, char **out, usf_error *err)
-{
-    return usf_format(out, err, "%s/%s.%s", usf_cli_value(self->cli, "from"), self->config.vin.text,
-                      suffix);
-}
+/* How far the checks of a package have come. */
+typedef struct {
+    bool has_package;
+    usf_package_check check;
+} progress;
 
 static usf_status get_package(vehicle *self, const char *from, usf_buf *out, usf_error *err)
 {
@@ -43,69 +22,50 @@ static usf_status get_package(vehicle *self, const char *from, usf_buf *out, usf
     if (!from)
         return download_package(self, out, err);
     USF_OWNED(char) *path = NULL;
-    USF_TRY(workshop_path(self, "vuup", &path, err));
+    USF_TRY(outbox_workshop_path(self, from, "vuup", &path, err));
     return usf_file_read(path, USF_PACKAGE_MAX_SIZE, out, err);
 }
 
 static usf_status receive(vehicle *self, const char *from, verified_package *verified,
-                          usf_install_steps *steps, usf_error *err)
+                          usf_install_steps *steps, progress *reached, usf_error *err)
 {
     USF_OWNED(usf_buf) package = {0};
     USF_TRY(get_package(self, from, &package, err));
+    reached->has_package = true;
     USF_TRY(download_verify_package(self, &package, verified, err));
     if (self->log.stage == STAGE_ORDERED) {
         USF_TRY(usf_file_write(self->storage->package_path, usf_buf_view(&package), 0600,
                                USF_REPLACE, err));
         USF_TRY(vehicle_log_save(&self->log, STAGE_RECEIVED, err));
     }
+    reached->check = USF_CHECK_DOWNLOAD;
     USF_TRY(download_software(self, from, verified, err));
+    reached->check = USF_CHECK_INSTALLATION;
     return install_prepare(self, verified, steps, err);
-}
-
-/* Every step counts as failed until it is done, so the log always holds a true report. */
-static usf_status begin_installing(vehicle_log *log, const usf_install_steps *steps, usf_error *err)
-{
-    if (log->stage == STAGE_INSTALLING && log->results.count == steps->count)
-        return USF_OK;
-    log->results.count = 0;
-    for (size_t i = 0; i < steps->count; i++) {
-        usf_result result = {steps->items[i].item, USF_RESULT_FAILED, {REASON_INTERRUPTED}};
-        USF_TRY(usf_list_push(&log->results, result, err));
-    }
-    return vehicle_log_save(log, STAGE_INSTALLING, err);
-}
-
-static usf_status install(vehicle *self, const verified_package *verified,
-                          const usf_install_step *step, usf_result *result, usf_error *err)
-{
-    const usf_item *item = &step->item;
-    usf_error problem = {0};
-    *result = (usf_result){*item, USF_RESULT_FAILED};
-    if (install_on_ecu(self, verified, step, &problem) == USF_OK) {
-        result->status = USF_RESULT_INSTALLED;
-        USF_TRY(vehicle_log_note_installed(&self->log, item, err));
-    } else {
-        USF_TRY(usf_name_parse(problem.code, &result->reason, err));
-    }
-    USF_TRY(vehicle_log_save(&self->log, STAGE_INSTALLING, err));
-    usf_cli_progress(self->cli, "ECU \"%s\", %s version %lld: %s", item->ecu.text, item->part.text,
-                     (long long)item->version,
-                     result->status == USF_RESULT_INSTALLED ? "installed" : problem.message);
-    return USF_OK;
 }
 
 static usf_status finish(vehicle *self, const char *from, usf_error *err)
 {
     USF_OWNED(usf_buf) report = {0};
     USF_TRY(round_report(self, &report, err));
-    if (from) {
-        USF_OWNED(char) *path = NULL;
-        USF_TRY(workshop_path(self, "report", &path, err));
-        if (vehicle_check_output(self, path, err) != USF_OK ||
-            usf_file_write(path, usf_buf_view(&report), 0644, USF_REPLACE, err) != USF_OK)
-            usf_cli_progress(self->cli, "%s; the report waits for the gateway", err->message);
-    }
+    if (from)
+        outbox_copy_to_workshop(self, from, "report", usf_buf_view(&report));
     return round_complete(self, usf_buf_view(&report), err);
+}
+
+/* The callers of these two have a failure of their own to return, so one here is only printed. */
+static void add_status(vehicle *self, const char *from, usf_vehicle_status status)
+{
+    usf_error problem;
+    if (outbox_add_status(self, status, from, &problem) != USF_OK)
+        usf_cli_progress(self->cli, "%s", problem.message);
+}
+
+static void send_reports(vehicle *self)
+{
+    usf_error problem;
+    if (outbox_send(self, &(report_outcome){0}, &problem) != USF_OK)
+        usf_cli_progress(self->cli, "%s", problem.message);
 }
 
 /* Once installing has begun, only a verdict on the package ends the round. Before that, so does a
@@ -132,28 +92,70 @@ static usf_status give_up(vehicle *self, const char *from, usf_error *err)
     return storage_drop_package(self->storage, err);
 }
 
+/* Whether the vehicle refuses what it was given. An order that got no package, a round that ran out
+ * of time, and a link that may come back are not that. Once installing has begun, the final report
+ * says what happened. */
+static bool is_refusal(const vehicle *self, const char *from, const progress *reached,
+                       const usf_error *problem)
+{
+    return (reached->has_package || self->order_is_packed) && self->log.stage != STAGE_INSTALLING &&
+           usf_status_is_refusal(problem->status) && problem->status != USF_EXPIRED &&
+           (from || ends_the_round(self, problem));
+}
+
+/* The refusal is in the log before the round is given up, and is sent only afterwards, so that a
+ * power cut does not lose it. */
+static void handle_failure(vehicle *self, const char *from, const progress *reached,
+                           const usf_error *cause)
+{
+    usf_error problem;
+    usf_vehicle_status status = {.state = USF_STATE_REFUSED, .check = reached->check};
+    bool is_refused = is_refusal(self, from, reached, cause);
+    if (is_refused && usf_name_parse(cause->code, &status.reason, &problem) != USF_OK)
+        status.reason = (usf_name){"refused"};
+    if (is_refused)
+        add_status(self, from, status);
+    if (ends_the_round(self, cause) && give_up(self, from, &problem) != USF_OK)
+        usf_cli_progress(self->cli, "%s", problem.message);
+    if (is_refused && !from)
+        send_reports(self);
+}
+
+/* It asks again after a power cut, since the vehicle may be on the road by then. */
+static usf_status await_readiness(vehicle *self, const char *from, const verified_package *verified,
+                                  const usf_install_steps *steps, usf_error *err)
+{
+    if (self->config.readiness_command.count == 0 || !steps_are_left(&self->log, steps))
+        return USF_OK;
+    usf_vehicle_status waiting = {.state = USF_STATE_WAITING};
+    usf_status status = readiness_ask(self, verified, steps, &waiting.reason, err);
+    if (status != USF_OK && usf_error_is(err, "not-ready")) {
+        add_status(self, from, waiting);
+        if (!from)
+            send_reports(self);
+    }
+    /* Waiting until the round is over is no failure of its steps. */
+    return round_is_open(self) ? status : round_enter(self, err);
+}
+
 static usf_status run_round(vehicle *self, const char *from, usf_error *err)
 {
     USF_TRY(round_enter(self, err));
     USF_OWNED(verified_package) verified = {0};
     USF_OWNED(usf_install_steps) steps = {0};
+    progress reached = {false, USF_CHECK_PACKAGE};
     usf_status status =
-        vehicle_detect_unset_clock(receive(self, from, &verified, &steps, err), err);
-    usf_error problem;
-    if (status != USF_OK && ends_the_round(self, err) && give_up(self, from, &problem) != USF_OK)
-        usf_cli_progress(self->cli, "%s", problem.message);
+        vehicle_detect_unset_clock(receive(self, from, &verified, &steps, &reached, err), err);
+    if (status == USF_OK)
+        status = await_readiness(self, from, &verified, &steps, err);
+    else
+        handle_failure(self, from, &reached, err);
     if (status == USF_EXPIRED && !from && usf_time_now() >= self->log.order.round.expires) {
         err->status = USF_UNAVAILABLE;
         return usf_hint(err, "run the update again; its order keeps what was downloaded");
     }
     USF_TRY(status);
-
-    USF_TRY(begin_installing(&self->log, &steps, err));
-    for (size_t i = 0; i < steps.count; i++) {
-        usf_result *result = &self->log.results.items[i];
-        if (result->status != USF_RESULT_INSTALLED)
-            USF_TRY(install(self, &verified, &steps.items[i], result, err));
-    }
+    USF_TRY(steps_take(self, &verified, &steps, err));
     return finish(self, from, err);
 }
 
@@ -188,7 +190,7 @@ static usf_status order_anew(vehicle *self, usf_error *err)
     report_outcome outcome = REPORT_UNDELIVERED;
     USF_TRY(vehicle_go_online(self, err));
     /* A report that the gateway will not take yet must not keep updates from the vehicle. */
-    if (send_reports(self, &outcome, err) != USF_OK && outcome != REPORT_DEFERRED)
+    if (outbox_send(self, &outcome, err) != USF_OK && outcome != REPORT_DEFERRED)
         return usf_failure(err);
     USF_TRY(round_order(self, err));
     return vehicle_log_save(&self->log, STAGE_ORDERED, err);
@@ -207,7 +209,7 @@ static usf_status run(usf_cli *cli, usf_error *err)
     size_t failed = 0;
     USF_TRY(print_results(&self, &failed, err));
     if (!from)
-        USF_TRY(send_reports(&self, &(report_outcome){0}, err));
+        USF_TRY(outbox_send(&self, &(report_outcome){0}, err));
     if (failed == 0)
         return USF_OK;
     usf_error_set(err, USF_REJECTED, "installation-failed", "%zu of %zu steps failed", failed,

@@ -32,7 +32,10 @@ enum {
     UDS_DATA_SESSION = 0xF186,
     UDS_DATA_VERSIONS = 0xF189, /* A line "PART VERSION" for each part. */
     UDS_DATA_VIN = 0xF190,
+    UDS_DATA_HARDWARE = 0xF191,
     UDS_DATA_NAME = 0xF197,
+    UDS_DATA_ABILITIES = 0xFD00, /* Lines "NAME NUMBER", such as UDS_ABILITY_DOWNLOADS. */
+    UDS_ROUTINE_HOLD = 0xF000,   /* Keeps a verified download, and answers how many are kept. */
     UDS_ROUTINE_VERIFY = 0xFF01, /* Answers 0, or 1 and an error's code. */
 };
 
@@ -61,3 +64,5 @@ typedef enum {
 } uds_code;
 
 #define UDS_SEED_SIZE 16
+/* How many downloads the ECU can keep with UDS_ROUTINE_HOLD. */
+#define UDS_ABILITY_DOWNLOADS "downloads"

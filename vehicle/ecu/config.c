@@ -9,6 +9,17 @@ void ecu_config_cleanup(ecu_config *config)
     usf_config_free(config->file);
 }
 
+static usf_status read_hardware(usf_node node, usf_hardware *out, usf_error *err)
+{
+    const char *text = NULL;
+    if (!usf_node_present(node))
+        return USF_OK;
+    USF_TRY(usf_node_text(node, &text, err));
+    if (usf_hardware_parse(usf_view_text(text), out, err) != USF_OK)
+        return usf_node_fail(node, err, "%s", err->message);
+    return USF_OK;
+}
+
 usf_status ecu_config_load(const usf_cli *cli, ecu_config *out, usf_error *err)
 {
     *out = (ecu_config){.listen = "127.0.0.1:13400",
@@ -20,11 +31,13 @@ usf_status ecu_config_load(const usf_cli *cli, ecu_config *out, usf_error *err)
     USF_TRY(usf_config_load(path, &out->file, err));
     usf_node root = out->root = usf_config_root(out->file);
     USF_TRY(usf_node_keys(
-        root, "vin name listen address flash parts suppliers token unlock_delay session_timeout",
+        root,
+        "vin name hardware listen address flash parts suppliers token unlock_delay session_timeout",
         err));
 
     USF_TRY(settings_vin(usf_node_get(root, "vin"), &out->vin, err));
     USF_TRY(usf_node_name(usf_node_get(root, "name"), &out->name, err));
+    USF_TRY(read_hardware(usf_node_get(root, "hardware"), &out->hardware, err));
     if (usf_node_present(usf_node_get(root, "listen")))
         USF_TRY(usf_node_text(usf_node_get(root, "listen"), &out->listen, err));
     USF_TRY(settings_address(usf_node_get(root, "address"), &out->address, err));

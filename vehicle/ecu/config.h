@@ -11,6 +11,7 @@ typedef struct {
     usf_node root;
     usf_vin vin;
     usf_name name;
+    usf_hardware hardware;
     const char *listen;
     uint16_t address;
     const char *flash;

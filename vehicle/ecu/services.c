@@ -23,6 +23,7 @@ static usf_status refuse(exchange *x, uds_code code)
 
 void ecu_cleanup(ecu *self)
 {
+    flash_held_cleanup(&self->held);
     flash_download_cleanup(&self->download);
     ecu_lock_cleanup(&self->lock);
     usf_trust_cleanup(&self->suppliers);
@@ -35,8 +36,9 @@ usf_status ecu_start(const usf_cli *cli, ecu *out, usf_error *err)
     USF_TRY(ecu_config_load(cli, config, err));
     USF_TRY(
         settings_trust(usf_node_get(config->root, "suppliers"), "supplier", &out->suppliers, err));
-    USF_TRY(flash_read_versions(config->flash, &config->parts, err));
-    out->download = (flash_download){config->flash, out->suppliers, &config->parts};
+    USF_TRY(flash_recover(config->flash, &config->parts, err));
+    out->download =
+        (flash_download){config->flash, out->suppliers, &config->parts, config->hardware};
     out->session = UDS_SESSION_DEFAULT;
     return ecu_lock_load(config, &out->lock, err);
 }
@@ -51,6 +53,7 @@ static void drop_download(ecu *self)
 void ecu_end_session(ecu *self)
 {
     drop_download(self);
+    flash_held_cleanup(&self->held);
     ecu_lock_close(&self->lock);
     self->session = UDS_SESSION_DEFAULT;
 }
@@ -63,18 +66,33 @@ static usf_status control_session(ecu *self, exchange *x, usf_error *err)
     return usf_buf_append_uint(x->answer, P2_EXTENDED_MS / 10, 2, err);
 }
 
+static usf_status hold_if_verified(ecu *self, usf_error *err)
+{
+    if (self->stage != DOWNLOAD_VERIFIED)
+        return USF_OK;
+    USF_TRY(flash_hold(&self->download, &self->held, err));
+    self->stage = DOWNLOAD_NONE;
+    return USF_OK;
+}
+
+static usf_status activate(ecu *self, usf_error *err)
+{
+    USF_TRY(hold_if_verified(self, err));
+    if (self->held.count > 0)
+        USF_TRY(flash_activate(&self->held, err));
+    for (size_t i = 0; i < self->held.count; i++) {
+        const usf_item *part = self->held.items[i].part;
+        usf_log(
+            USF_LOG_INFO, "installed",
+            json_pack("{ss sI}", "part", part->part.text, "version", (json_int_t)part->version));
+    }
+    return USF_OK;
+}
+
 static usf_status reset(ecu *self, exchange *x, usf_error *err)
 {
     (void)x;
-    usf_status status = USF_OK;
-    if (self->stage == DOWNLOAD_VERIFIED) {
-        const usf_item *part = self->download.part;
-        status = flash_activate(&self->download, err);
-        if (status == USF_OK)
-            usf_log(USF_LOG_INFO, "installed",
-                    json_pack("{ss sI}", "part", part->part.text, "version",
-                              (json_int_t)part->version));
-    }
+    usf_status status = activate(self, err);
     ecu_end_session(self);
     return status;
 }
@@ -95,6 +113,13 @@ static usf_status read_data(ecu *self, exchange *x, usf_error *err)
         return usf_buf_append(x->answer, usf_view_text(self->config.vin.text), err);
     case UDS_DATA_NAME:
         return usf_buf_append(x->answer, usf_view_text(self->config.name.text), err);
+    case UDS_DATA_HARDWARE:
+        if (!*self->config.hardware.text)
+            return refuse(x, UDS_OUT_OF_RANGE);
+        return usf_buf_append(x->answer, usf_view_text(self->config.hardware.text), err);
+    case UDS_DATA_ABILITIES:
+        return usf_buf_printf(x->answer, err, UDS_ABILITY_DOWNLOADS " %zu\n",
+                              self->config.parts.count);
     case UDS_DATA_VERSIONS:
         for (size_t i = 0; i < self->config.parts.count; i++) {
             const usf_item *part = &self->config.parts.items[i];
@@ -172,10 +197,18 @@ static usf_status exit_transfer(ecu *self, exchange *x, usf_error *err)
     return USF_OK;
 }
 
-static usf_status control_routine(ecu *self, exchange *x, usf_error *err)
+/* With no download it only counts, so a tester may repeat it. */
+static usf_status hold_download(ecu *self, exchange *x, usf_error *err)
 {
-    if (usf_uint_read(x->data.data, 2) != UDS_ROUTINE_VERIFY)
-        return refuse(x, UDS_OUT_OF_RANGE);
+    if (self->stage != DOWNLOAD_NONE && self->stage != DOWNLOAD_VERIFIED)
+        return refuse(x, UDS_WRONG_SEQUENCE);
+    USF_TRY(hold_if_verified(self, err));
+    USF_TRY(usf_buf_append(x->answer, x->data, err));
+    return usf_buf_append_uint(x->answer, self->held.count, 1, err);
+}
+
+static usf_status verify_download(ecu *self, exchange *x, usf_error *err)
+{
     if (self->stage < DOWNLOAD_TRANSFERRED)
         return refuse(x, UDS_WRONG_SEQUENCE);
     USF_TRY(usf_buf_append(x->answer, x->data, err));
@@ -187,6 +220,18 @@ static usf_status control_routine(ecu *self, exchange *x, usf_error *err)
     drop_download(self);
     USF_TRY(usf_buf_append_uint(x->answer, 1, 1, err));
     return usf_buf_append(x->answer, usf_view_text(self->refusal.code), err);
+}
+
+static usf_status control_routine(ecu *self, exchange *x, usf_error *err)
+{
+    switch (usf_uint_read(x->data.data, 2)) {
+    case UDS_ROUTINE_VERIFY:
+        return verify_download(self, x, err);
+    case UDS_ROUTINE_HOLD:
+        return hold_download(self, x, err);
+    default:
+        return refuse(x, UDS_OUT_OF_RANGE);
+    }
 }
 
 typedef struct {
@@ -239,7 +284,8 @@ static usf_status serve(ecu *self, const service *kind, usf_view request, exchan
 
 bool ecu_will_be_busy(const ecu *self, usf_view request)
 {
-    return request.data[0] == UDS_RESET && self->stage == DOWNLOAD_VERIFIED;
+    return request.data[0] == UDS_RESET &&
+           (self->stage == DOWNLOAD_VERIFIED || self->held.count > 0);
 }
 
 usf_status ecu_answer(ecu *self, usf_view request, usf_buf *out, usf_error *err)

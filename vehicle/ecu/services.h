@@ -19,6 +19,7 @@ typedef struct {
     uint8_t session;
     int64_t session_ends_ms;
 
+    flash_held held; /* A reset activates these too. */
     flash_download download;
     download_stage stage;
     uint64_t bytes_left;
@@ -31,7 +32,7 @@ void ecu_cleanup(ecu *self);
  * move, and needs its cleanup after a failure too. */
 usf_status ecu_start(const usf_cli *cli, ecu *out, usf_error *err);
 
-/* Enters the default session: locks, and drops a download. */
+/* Enters the default session: locks, and drops all downloads. */
 void ecu_end_session(ecu *self);
 /* Whether the request takes so long that the tester should be told to wait. */
 bool ecu_will_be_busy(const ecu *self, usf_view request);

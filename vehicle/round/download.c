@@ -13,6 +13,7 @@ void verified_package_cleanup(verified_package *self)
     usf_vuup_cleanup(&self->vuup);
     usf_downloads_cleanup(&self->files);
     free(self->signed_at);
+    usf_sets_cleanup(&self->sets);
 }
 
 static usf_status check_size(uint64_t size, uint64_t signed_size, usf_error *err)

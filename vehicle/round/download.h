@@ -10,6 +10,7 @@ typedef struct {
     usf_vuup vuup;
     usf_downloads files;
     usf_time *signed_at; /* For each file, when to validate its supplier's chain. */
+    usf_sets sets;       /* Of the software list; install_prepare reads them. */
 } verified_package;
 
 void verified_package_cleanup(verified_package *self);

@@ -1,11 +1,8 @@
 #include "round/install.h"
 
 #include "round/round.h"
-#include "tester/tester.h"
 
 #define HOLDER "cia"
-/* How often a step is begun if its ECU keeps losing the session. */
-#define MAX_STARTS 3
 
 static bool same_release(const usf_item *a, const usf_item *b)
 {
@@ -25,9 +22,10 @@ static usf_status check_against_list(const usf_install_steps *steps, const usf_i
     return USF_OK;
 }
 
-static usf_status open_instructions(vehicle *self, const usf_vuup *vuup, usf_install_steps *out,
-                                    usf_error *err)
+static usf_status open_instructions(vehicle *self, verified_package *verified,
+                                    usf_install_steps *out, usf_error *err)
 {
+    const usf_vuup *vuup = &verified->vuup;
     security *agent = self->security;
     USF_OWNED(usf_buf) plaintext = {0};
     USF_TRY(security_associate(agent, USF_MATERIAL_IKM, &vuup->ikm, err));
@@ -43,6 +41,9 @@ static usf_status open_instructions(vehicle *self, const usf_vuup *vuup, usf_ins
                             &envelope, err));
     USF_TRY(usf_software_list_read(usf_buf_view(&envelope.content), &list, err));
     USF_TRY(check_against_list(out, &list, err));
+    USF_TRY(usf_within(
+        usf_software_list_read_sets(usf_buf_view(&envelope.content), &verified->sets, err), err,
+        "the software list"));
 
     USF_TRY(security_associate(agent, USF_MATERIAL_MKM, &instructions.mkm, err));
     return security_associate(agent, USF_MATERIAL_SKA, &instructions.ska, err);
@@ -92,11 +93,11 @@ static usf_status check_step(vehicle *self, const verified_package *verified,
     return decrypt(self, verified, step, &(software_reader){0}, err);
 }
 
-usf_status install_prepare(vehicle *self, const verified_package *verified, usf_install_steps *out,
+usf_status install_prepare(vehicle *self, verified_package *verified, usf_install_steps *out,
                            usf_error *err)
 {
     vehicle_go_offline(self);
-    USF_TRY(open_instructions(self, &verified->vuup, out, err));
+    USF_TRY(open_instructions(self, verified, out, err));
     for (size_t i = 0; i < out->count; i++) {
         const usf_item *item = &out->items[i].item;
         USF_TRY(usf_within(check_step(self, verified, out, i, err), err,
@@ -106,7 +107,7 @@ usf_status install_prepare(vehicle *self, const verified_package *verified, usf_
     return USF_OK;
 }
 
-static usf_status unlock(vehicle *self, tester *link, const usf_install_step *step, usf_error *err)
+usf_status install_unlock(vehicle *self, tester *link, const usf_install_step *step, usf_error *err)
 {
     uint8_t seed[UDS_SEED_SIZE], answer[USF_MAC_SIZE];
     bool is_locked = true;
@@ -135,6 +136,21 @@ static usf_status send_manifest(void *link, usf_view der, const usf_manifest *ma
     return tester_transfer(link, der, err);
 }
 
+usf_status install_transfer(vehicle *self, tester *link, const verified_package *verified,
+                            const usf_install_step *step, usf_error *err)
+{
+    USF_TRY(
+        decrypt(self, verified, step, &(software_reader){send_manifest, send_image, link}, err));
+    return tester_finish_download(link, err);
+}
+
+usf_status install_check_expiry(const vehicle *self, usf_error *err)
+{
+    if (!round_is_open(self))
+        return usf_fail(err, USF_EXPIRED, "round-expired", "the round has expired");
+    return USF_OK;
+}
+
 static usf_status flash(vehicle *self, tester *link, const verified_package *verified,
                         const usf_install_step *step, usf_error *err)
 {
@@ -143,18 +159,15 @@ static usf_status flash(vehicle *self, tester *link, const verified_package *ver
     USF_TRY(tester_read_versions(link, ready_ms, &(usf_items){&running, 1}, err));
     if (running.version >= step->item.version)
         return tester_check_version(&running, &step->item, err);
-    USF_TRY(unlock(self, link, step, err));
-    USF_TRY(
-        decrypt(self, verified, step, &(software_reader){send_manifest, send_image, link}, err));
-    USF_TRY(tester_finish_download(link, err));
+    USF_TRY(install_unlock(self, link, step, err));
+    USF_TRY(install_transfer(self, link, verified, step, err));
     return tester_reset(link, &step->item, err);
 }
 
 usf_status install_on_ecu(vehicle *self, const verified_package *verified,
                           const usf_install_step *step, usf_error *err)
 {
-    if (!round_is_open(self))
-        return usf_fail(err, USF_EXPIRED, "round-expired", "the round has expired");
+    USF_TRY(install_check_expiry(self, err));
     for (int starts = 1;; starts++) {
         USF_OWNED(tester) *link = NULL;
         USF_TRY(tester_new(&self->config, &step->item.ecu, &link, err));

@@ -3,27 +3,30 @@
 #include "tester/tester.h"
 
 /* The ECUs all start at the same time, so the caller gives them one deadline, `ready_ms`. */
-static usf_status ask_ecu(const vehicle *self, const usf_name *name, int64_t ready_ms,
-                          usf_items *parts, usf_error *err)
+static usf_status add_ecu(const vehicle *self, const usf_name *name, int64_t ready_ms,
+                          usf_order *order, usf_error *err)
 {
     USF_OWNED(tester) *link = NULL;
+    usf_ecu_traits traits;
     USF_TRY(tester_new(&self->config, name, &link, err));
-    return tester_read_versions(link, ready_ms, parts, err);
+    USF_TRY(tester_read_versions(link, ready_ms, &order->ecus, err));
+    USF_TRY(tester_read_traits(link, ready_ms, &traits, err));
+    return usf_list_push(&order->traits, traits, err);
 }
 
-static usf_status take_inventory(const vehicle *self, usf_items *out, usf_error *err)
+static usf_status take_inventory(const vehicle *self, usf_order *out, usf_error *err)
 {
     for (size_t i = 0; i < self->config.parts.count; i++) {
         usf_item item = self->config.parts.items[i];
         int64_t installed = vehicle_log_highest(&self->log, &item);
         item.version = installed > item.version ? installed : item.version;
-        USF_TRY(usf_list_push(out, item, err));
+        USF_TRY(usf_list_push(&out->ecus, item, err));
     }
     int64_t ready_ms = usf_clock_ms() + self->config.ecu_timeout_ms;
     for (size_t i = 0; i < self->config.ecus.count; i++) {
         const vehicle_ecu *ecu = &self->config.ecus.items[i];
         usf_error problem;
-        if (ecu->endpoint && ask_ecu(self, &ecu->name, ready_ms, out, &problem) != USF_OK)
+        if (ecu->endpoint && add_ecu(self, &ecu->name, ready_ms, out, &problem) != USF_OK)
             usf_cli_progress(self->cli, "ECU \"%s\": %s; ordering with its last known versions",
                              ecu->name.text, problem.message);
     }
@@ -38,8 +41,9 @@ usf_status round_order(vehicle *self, usf_error *err)
         return vehicle_fail_outside_certificate(self, err);
 
     USF_OWNED(usf_order) order = {.round.vin = self->config.vin};
-    USF_TRY(take_inventory(self, &order.ecus, err));
+    USF_TRY(take_inventory(self, &order, err));
     USF_TRY(security_suites(self->security, &order.accepts, err));
+    order.accepts |= USF_ACCEPTS_SETS;
     USF_TRY(usf_id_random(&order.round.nonce, err));
     order.round.expires = usf_time_now() + lifetime_s;
 
@@ -76,6 +80,14 @@ usf_status round_enter(vehicle *self, usf_error *err)
     return usf_hint(err, "unisuf-vehicle order -o FILE, and have that order packed");
 }
 
+static usf_status read_version(const vehicle *self, int64_t ready_ms, usf_item *part,
+                               usf_error *err)
+{
+    USF_OWNED(tester) *link = NULL;
+    USF_TRY(tester_new(&self->config, &part->ecu, &link, err));
+    return tester_read_versions(link, ready_ms, &(usf_items){part, 1}, err);
+}
+
 static usf_status settle_interrupted(vehicle *self, usf_error *err)
 {
     int64_t ready_ms = usf_clock_ms() + self->config.ecu_timeout_ms;
@@ -83,7 +95,7 @@ static usf_status settle_interrupted(vehicle *self, usf_error *err)
         usf_result *result = &self->log.results.items[i];
         usf_item running = result->item;
         if (usf_name_is(&result->reason, REASON_INTERRUPTED) &&
-            ask_ecu(self, &running.ecu, ready_ms, &(usf_items){&running, 1}, err) == USF_OK &&
+            read_version(self, ready_ms, &running, err) == USF_OK &&
             running.version == result->item.version) {
             *result = (usf_result){running, USF_RESULT_INSTALLED};
             USF_TRY(vehicle_log_note_installed(&self->log, &running, err));

@@ -15,7 +15,7 @@ usf_status round_check_not_installing(const vehicle *self, usf_error *err);
 
 /* Signs an order for what the ECUs run now, and puts it in the log in memory. Saving the log then
  * makes it the only order whose package the vehicle takes. An ECU that does not answer is listed
- * with its last known versions. */
+ * with its last known versions, and no hardware number. */
 usf_status round_order(vehicle *self, usf_error *err);
 /* Whether the latest order is still waiting for its installation, and has not expired. */
 bool round_is_open(const vehicle *self);

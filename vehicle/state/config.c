@@ -11,6 +11,7 @@
 void vehicle_config_cleanup(vehicle_config *config)
 {
     free(config->ecus.items);
+    free(config->readiness_command.items);
     usf_items_cleanup(&config->parts);
     usf_config_free(config->file);
 }
@@ -73,6 +74,24 @@ static usf_status read_ecus(vehicle_config *config, usf_error *err)
     return USF_OK;
 }
 
+static usf_status read_readiness(vehicle_config *config, usf_node section, usf_error *err)
+{
+    if (!usf_node_present(section))
+        return USF_OK;
+    USF_TRY(usf_node_keys(section, "command timeout", err));
+    usf_node command = usf_node_get(section, "command");
+    USF_TRY(usf_node_require(command, err));
+    if (usf_node_is_map(command) || usf_node_count(command) == 0)
+        return usf_node_fail(command, err, "expected a path, or a list of a path and arguments");
+    for (size_t i = 0; i < usf_node_count(command); i++) {
+        const char *word = NULL;
+        USF_TRY((i == 0 ? usf_node_path : usf_node_text)(usf_node_at(command, i), &word, err));
+        USF_TRY(usf_list_push(&config->readiness_command, word, err));
+    }
+    USF_TRY(usf_list_push(&config->readiness_command, NULL, err));
+    return read_duration(section, "timeout", 60 * SECOND_MS, &config->readiness_timeout_ms, err);
+}
+
 usf_status vehicle_config_load(const usf_cli *cli, vehicle_config *out, usf_error *err)
 {
     const char *path = NULL;
@@ -82,12 +101,13 @@ usf_status vehicle_config_load(const usf_cli *cli, vehicle_config *out, usf_erro
     USF_TRY(usf_node_keys(root,
                           "vin storage token signing receiving producer suppliers gateway "
                           "gateway_timeout least_rate proxy ecu_timeout ecu_busy_timeout "
-                          "tester_address round_lifetime ecus",
+                          "tester_address round_lifetime readiness ecus",
                           err));
     USF_TRY(settings_vin(usf_node_get(root, "vin"), &out->vin, err));
     USF_TRY(usf_node_path(usf_node_get(root, "storage"), &out->storage, err));
     USF_TRY(read_duration(root, "round_lifetime", 86400 * SECOND_MS, &out->round_lifetime_ms, err));
     USF_TRY(read_gateway(out, err));
+    USF_TRY(read_readiness(out, usf_node_get(root, "readiness"), err));
     return read_ecus(out, err);
 }
 

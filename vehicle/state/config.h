@@ -25,6 +25,8 @@ typedef struct {
     int64_t round_lifetime_ms;
     USF_LIST(vehicle_ecu) ecus;
     usf_items parts; /* With the versions that the vehicle was built with. */
+    USF_LIST(const char *) readiness_command; /* A path, its arguments and NULL; or empty. */
+    int64_t readiness_timeout_ms;
 } vehicle_config;
 
 void vehicle_config_cleanup(vehicle_config *config);

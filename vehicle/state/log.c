@@ -19,6 +19,7 @@ void vehicle_log_cleanup(vehicle_log *log)
     usf_results_cleanup(&log->results);
     usf_items_cleanup(&log->installed);
     json_t_cleanup(&log->unsent_reports);
+    usf_buf_cleanup(&log->unsent_status);
 }
 
 static usf_status read_stage(const json_t *root, round_stage *out, usf_error *err)
@@ -52,6 +53,11 @@ static usf_status parse(usf_view text, vehicle_log *log, usf_error *err)
     json_t *reports = NULL;
     USF_TRY(usf_json_array(root, "unsent_reports", MAX_UNSENT_REPORTS, &reports, err));
     log->unsent_reports = json_incref(reports);
+    const json_t *status = json_object_get(root, "status");
+    if (status)
+        USF_TRY(usf_vehicle_status_from_json(status, &log->status, err));
+    if (json_object_get(root, "unsent_status"))
+        USF_TRY(usf_json_bytes(root, "unsent_status", &log->unsent_status, err));
     return USF_OK;
 }
 
@@ -65,6 +71,20 @@ usf_status vehicle_log_load(const char *path, const usf_vin *vin, vehicle_log *o
     if (usf_within(parse(usf_buf_view(&text), out, err), err, "%s", path) != USF_OK)
         return usf_hint(err, "restore the log; removing it forgets which versions were installed");
     return USF_OK;
+}
+
+/* Both members are optional, and a reader that ignores them loses only a status report. */
+static usf_status add_status(const vehicle_log *log, json_t *root, usf_error *err)
+{
+    if (log->status.sequence > 0) {
+        json_t *status = json_object();
+        USF_TRY(usf_json_set(root, "status", status, err));
+        USF_TRY(usf_vehicle_status_attach(&log->status, status, err));
+    }
+    if (log->unsent_status.len == 0)
+        return USF_OK;
+    return usf_json_set(root, "unsent_status", usf_json_base64(usf_buf_view(&log->unsent_status)),
+                        err);
 }
 
 usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err)
@@ -81,6 +101,7 @@ usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err)
                                     results, "installed", installed, "unsent_reports",
                                     log->unsent_reports),
                           err));
+    USF_TRY(add_status(log, root, err));
     USF_OWNED(usf_buf) text = {0};
     USF_TRY(usf_json_dump(root, &text, err));
     USF_TRY(usf_file_write(log->path, usf_buf_view(&text), 0600, USF_REPLACE, err));
@@ -94,6 +115,7 @@ usf_status vehicle_log_set_order(vehicle_log *log, usf_view signed_order, usf_er
     USF_TRY(usf_signed_parse(signed_order, &document, err));
     usf_order_cleanup(&log->order);
     log->order = (usf_order){0};
+    log->status = (usf_vehicle_status){0};
     usf_results_cleanup(&log->results);
     USF_TRY(usf_order_read(usf_signed_peek(document), &log->order, err));
     usf_buf_truncate(&log->signed_order, 0);

@@ -25,7 +25,11 @@ typedef struct {
     usf_order order;     /* The content of `signed_order`. */
     usf_results results; /* From STAGE_INSTALLING on. */
     usf_items installed;
-    json_t *unsent_reports; /* Base64, the oldest first. */
+    json_t *unsent_reports;    /* Base64, the oldest first. */
+    usf_vehicle_status status; /* The round's latest status report; zeros if it has none. */
+    /* The latest status report of any round, until it is sent. It is kept apart, so that it never
+     * pushes a final report out. */
+    usf_buf unsent_status;
 } vehicle_log;
 
 void vehicle_log_cleanup(vehicle_log *log);
@@ -35,8 +39,8 @@ usf_status vehicle_log_load(const char *path, const usf_vin *vin, vehicle_log *o
 /* Replaces the file atomically, and then sets `stage`. After a failure, `stage` is as it was. */
 usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err);
 
-/* These change the log in memory only. A new order clears the results. A full queue of reports
- * drops its oldest. */
+/* These change the log in memory only. A new order clears the results and the status. A full queue
+ * of reports drops its oldest. */
 usf_status vehicle_log_set_order(vehicle_log *log, usf_view signed_order, usf_error *err);
 usf_status vehicle_log_note_installed(vehicle_log *log, const usf_item *item, usf_error *err);
 usf_status vehicle_log_queue_report(vehicle_log *log, usf_view signed_report, usf_error *err);

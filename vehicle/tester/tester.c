@@ -63,20 +63,37 @@ bool tester_lost_session(const tester *self)
     return self->lost_session;
 }
 
-static usf_status find_version(usf_view lines, usf_item *item, usf_error *err)
+/* Finds the line "NAME NUMBER". `out` is -1 if there is none. */
+static usf_status find_number(usf_view lines, const char *name, int64_t *out, usf_error *err)
 {
     USF_OWNED(usf_buf) text = {0};
     USF_TRY(usf_buf_append(&text, lines, err));
     char *rest = (char *)text.data;
-    for (char *line; (line = strsep(&rest, "\n"));) {
-        const char *part = strsep(&line, " ");
-        if (!line || !usf_name_is(&item->part, part))
-            continue;
-        if (usf_decimal_decode(line, 0, USF_VERSION_MAX, &item->version, err) != USF_OK)
-            return confused("a malformed version", err);
-        return USF_OK;
-    }
-    return usf_fail(err, USF_REJECTED, "wrong-part", "the ECU has no part \"%s\"", item->part.text);
+    *out = -1;
+    for (char *line; (line = strsep(&rest, "\n"));)
+        if (strcmp(strsep(&line, " "), name) == 0 && line)
+            return usf_decimal_decode(line, 0, USF_VERSION_MAX, out, err);
+    return USF_OK;
+}
+
+static usf_status find_version(usf_view lines, usf_item *item, usf_error *err)
+{
+    int64_t version = 0;
+    if (find_number(lines, item->part.text, &version, err) != USF_OK)
+        return err->status == USF_UNAVAILABLE ? usf_failure(err)
+                                              : confused("a malformed version", err);
+    if (version < 0)
+        return usf_fail(err, USF_REJECTED, "wrong-part", "the ECU has no part \"%s\"",
+                        item->part.text);
+    item->version = version;
+    return USF_OK;
+}
+
+static usf_status read_data(tester *self, uint16_t identifier, usf_view *out, usf_error *err)
+{
+    return uds_client_request(&self->uds,
+                              BYTES(UDS_READ_DATA, (uint8_t)(identifier >> 8), (uint8_t)identifier),
+                              2, out, err);
 }
 
 typedef struct {
@@ -88,9 +105,7 @@ static usf_status read_versions(void *context, usf_error *err)
 {
     const reading *self = context;
     usf_view lines;
-    USF_TRY(uds_client_request(
-        &self->tester->uds, BYTES(UDS_READ_DATA, UDS_DATA_VERSIONS >> 8, UDS_DATA_VERSIONS & 0xFF),
-        2, &lines, err));
+    USF_TRY(read_data(self->tester, UDS_DATA_VERSIONS, &lines, err));
     for (size_t i = 0; i < self->parts->count; i++)
         if (usf_name_is(&self->parts->items[i].ecu, self->tester->name->text))
             USF_TRY(find_version(lines, &self->parts->items[i], err));
@@ -100,6 +115,59 @@ static usf_status read_versions(void *context, usf_error *err)
 usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err)
 {
     return uds_client_connect(&self->uds, ready_ms, read_versions, &(reading){self, parts}, err);
+}
+
+/* Leaves `out` empty if the ECU refuses, as it does with an identifier that it does not know. */
+static usf_status read_optional_data(tester *self, uint16_t identifier, usf_view *out,
+                                     usf_error *err)
+{
+    *out = (usf_view){0};
+    usf_status status = read_data(self, identifier, out, err);
+    return status == USF_REJECTED && self->uds.code != UDS_ACCEPTED ? USF_OK : status;
+}
+
+static bool is_padding(uint8_t byte)
+{
+    return byte == ' ' || byte == 0x00 || byte == 0xFF;
+}
+
+/* ECUs pad a number to the width of its field. */
+static usf_view without_padding(usf_view text)
+{
+    while (text.len > 0 && text.data[0] == ' ')
+        text = usf_view_slice(text, 1, SIZE_MAX);
+    while (text.len > 0 && is_padding(text.data[text.len - 1]))
+        text.len--;
+    return text;
+}
+
+typedef struct {
+    tester *tester;
+    usf_ecu_traits *out;
+} inquiry;
+
+/* Another maker's ECU may mean something else by either identifier, so an answer of another form
+ * counts as none. */
+static usf_status read_traits(void *context, usf_error *err)
+{
+    const inquiry *self = context;
+    usf_view data;
+    USF_TRY(read_optional_data(self->tester, UDS_DATA_HARDWARE, &data, err));
+    (void)usf_hardware_parse(without_padding(data), &self->out->hardware, err);
+    USF_TRY(read_optional_data(self->tester, UDS_DATA_ABILITIES, &data, err));
+    int64_t downloads = 0;
+    if (find_number(data, UDS_ABILITY_DOWNLOADS, &downloads, err) == USF_OK && downloads > 1)
+        self->out->downloads = downloads < UINT8_MAX ? downloads : UINT8_MAX;
+    return USF_OK;
+}
+
+usf_status tester_read_traits(tester *self, int64_t ready_ms, usf_ecu_traits *out, usf_error *err)
+{
+    *out = (usf_ecu_traits){*self->name, .downloads = 1};
+    usf_status status = read_traits(&(inquiry){self, out}, err);
+    if (status != USF_UNAVAILABLE)
+        return status;
+    return uds_client_connect(&self->uds, ready_ms, read_traits, &(inquiry){self, out}, err);
 }
 
 usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err)
@@ -251,21 +319,48 @@ static usf_status image_refused(usf_view verdict, usf_error *err)
     return usf_fail(err, USF_REJECTED, reason.text, "the ECU refused the image: %s", reason.text);
 }
 
+static usf_status run_routine(tester *self, uint16_t routine, usf_view *answer, usf_error *err)
+{
+    return ask(
+        self,
+        BYTES(UDS_ROUTINE_CONTROL, UDS_START_ROUTINE, (uint8_t)(routine >> 8), (uint8_t)routine), 3,
+        answer, err);
+}
+
+usf_status tester_verify(tester *self, usf_error *err)
+{
+    usf_view verdict;
+    USF_TRY(run_routine(self, UDS_ROUTINE_VERIFY, &verdict, err));
+    return verdict.len && verdict.data[0] == 0 ? USF_OK : image_refused(verdict, err);
+}
+
 usf_status tester_finish_download(tester *self, usf_error *err)
 {
     for (usf_view left = usf_buf_view(&self->unsent); left.len > 0;)
         USF_TRY(send_block(self, &left, err));
+    usf_buf_truncate(&self->unsent, 0);
     /* "Wrong sequence" for a repeated request may mean that the first one worked and its answer was
      * lost. The verification that follows will tell. */
     if (ask(self, BYTES(UDS_TRANSFER_EXIT), 0, NULL, err) != USF_OK &&
         !(self->uds.was_repeated && self->uds.code == UDS_WRONG_SEQUENCE))
         return usf_failure(err);
-    usf_view verdict;
-    USF_TRY(ask(self,
-                BYTES(UDS_ROUTINE_CONTROL, UDS_START_ROUTINE, UDS_ROUTINE_VERIFY >> 8,
-                      UDS_ROUTINE_VERIFY & 0xFF),
-                3, &verdict, err));
-    return verdict.len && verdict.data[0] == 0 ? USF_OK : image_refused(verdict, err);
+    return tester_verify(self, err);
+}
+
+usf_status tester_hold(tester *self, size_t expected, usf_error *err)
+{
+    usf_view count;
+    USF_TRY(run_routine(self, UDS_ROUTINE_HOLD, &count, err));
+    if (count.len == 1 && count.data[0] == expected)
+        return USF_OK;
+    self->lost_session = true;
+    return confused("another count of downloads than it was given", err);
+}
+
+void tester_abandon(tester *self)
+{
+    if (self->uds.failure == UDS_FAILURE_REFUSED)
+        (void)enter_session(self, UDS_SESSION_DEFAULT, &(usf_error){0});
 }
 
 typedef struct {

@@ -18,6 +18,8 @@ usf_status tester_new(const vehicle_config *config, const usf_name *ecu, tester 
 /* Connects, and replaces the version of each of `parts` that is this ECU's. It fails if the ECU
  * lacks one ("wrong-part"), or still does not answer at `ready_ms`, a time of usf_clock_ms. */
 usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err);
+/* Asks for the hardware number, and how many downloads the ECU can hold. It need know neither. */
+usf_status tester_read_traits(tester *self, int64_t ready_ms, usf_ecu_traits *out, usf_error *err);
 /* USF_REJECTED, "wrong-version". */
 usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err);
 
@@ -33,6 +35,14 @@ usf_status tester_begin_download(tester *self, uint64_t size, usf_error *err);
 usf_status tester_transfer(tester *self, usf_view bytes, usf_error *err);
 /* Has the ECU verify the download. If it refuses the image, the error has the ECU's code. */
 usf_status tester_finish_download(tester *self, usf_error *err);
+/* Has it verify that download again, which shows that it still has it. */
+usf_status tester_verify(tester *self, usf_error *err);
+/* Only for an ECU that can hold several: has it keep the download, if there is one, so that another
+ * may begin. Fails unless it then holds `expected` downloads. */
+usf_status tester_hold(tester *self, size_t expected, usf_error *err);
+/* Instead of the reset: has the ECU drop its downloads, unless it has stopped answering. It then
+ * drops them when its session ends. */
+void tester_abandon(tester *self);
 /* Resets the ECU, and waits until it runs this version. "wrong-version" if it runs another, and
  * "unconfirmed" if it does not say. */
 usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err);

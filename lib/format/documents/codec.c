@@ -2,15 +2,21 @@
 
 #include <string.h>
 
-usf_status usf_document_parse(usf_view json, const char *type, json_t **out, usf_error *err)
+usf_status usf_document_check_type(const json_t *document, const char *type, usf_error *err)
 {
-    USF_OWNED(json_t) *document = NULL;
-    USF_TRY(usf_json_parse(json, &document, err));
     const char *found = NULL;
     USF_TRY(usf_json_text(document, "type", &found, err));
     if (strcmp(found, type) != 0)
         return usf_fail(err, USF_REJECTED, "wrong-document-type",
                         "the document's type is \"%.80s\", and \"%s\" was expected", found, type);
+    return USF_OK;
+}
+
+usf_status usf_document_parse(usf_view json, const char *type, json_t **out, usf_error *err)
+{
+    USF_OWNED(json_t) *document = NULL;
+    USF_TRY(usf_json_parse(json, &document, err));
+    USF_TRY(usf_document_check_type(document, type, err));
     *out = USF_TAKE(document);
     return USF_OK;
 }

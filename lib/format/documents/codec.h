@@ -4,7 +4,9 @@
 
 #include "format/documents/item.h"
 
-/* Parses a document whose "type" must be `type`. USF_REJECTED, "wrong-document-type". */
+/* USF_REJECTED, "wrong-document-type". */
+usf_status usf_document_check_type(const json_t *document, const char *type, usf_error *err);
+/* Parses a document, and checks its type. */
 usf_status usf_document_parse(usf_view json, const char *type, json_t **out, usf_error *err);
 /* Appends {"type": TYPE, MEMBER: ARRAY}. It borrows the array. */
 usf_status usf_document_write(const char *type, const char *member, json_t *array, usf_buf *out,

@@ -5,7 +5,7 @@
  * - software_list.h: what the Producer offers that vehicle.
  * - instructions.h: what the vehicle is to download, and how it is to install it.
  *
- * report.h has the two documents that follow a package. docs/reference/formats.md defines them all.
+ * report.h has the documents that follow a package. docs/reference/formats.md defines them all.
  *
  * A reader takes the JSON itself, and checks no signature. It ignores unknown members. Besides the
  * failures of base/json.h, it fails with USF_REJECTED, "wrong-document-type" if `type` is not the

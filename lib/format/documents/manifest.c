@@ -6,6 +6,7 @@
 #include <string.h>
 
 #define SOFTWARE_TYPE "unisuf.software.v1"
+#define SOFTWARE_WITH_HARDWARE_TYPE "unisuf.software.v2"
 
 static usf_status read_part(const json_t *object, usf_name *out, usf_error *err)
 {
@@ -26,10 +27,34 @@ usf_status usf_manifest_set_label(usf_manifest *manifest, const char *label, usf
     return USF_OK;
 }
 
+static usf_status read_hardware(const json_t *document, usf_hardware_list *out, usf_error *err)
+{
+    json_t *numbers = NULL;
+    USF_TRY(usf_json_array(document, "hardware", USF_MAX_HARDWARE_NUMBERS, &numbers, err));
+    if (json_array_size(numbers) == 0)
+        return usf_fail(err, USF_MALFORMED, "malformed-member",
+                        "\"hardware\": expected at least one number; an image that fits all "
+                        "hardware has the type " SOFTWARE_TYPE);
+    for (size_t i = 0; i < json_array_size(numbers); i++) {
+        const char *number = NULL;
+        USF_TRY(usf_within(usf_json_text(json_array_get(numbers, i), NULL, &number, err), err,
+                           "hardware[%zu]", i));
+        USF_TRY(usf_within(usf_hardware_list_add(out, number, err), err, "hardware[%zu]", i));
+    }
+    return USF_OK;
+}
+
 usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err)
 {
     USF_OWNED(json_t) *document = NULL;
-    USF_TRY(usf_document_parse(json, SOFTWARE_TYPE, &document, err));
+    USF_TRY(usf_json_parse(json, &document, err));
+    *out = (usf_manifest){0};
+    if (strcmp(usf_json_peek(document, "type"), SOFTWARE_WITH_HARDWARE_TYPE) == 0) {
+        USF_TRY(read_hardware(document, &out->hardware, err));
+    } else {
+        USF_TRY(usf_document_check_type(document, SOFTWARE_TYPE, err));
+        out->ignores_hardware = usf_document_optional(document, "hardware") != NULL;
+    }
     USF_TRY(read_part(document, &out->part, err));
     USF_TRY(usf_json_uint(document, "version", &out->version, err));
     USF_TRY(usf_json_uint(document, "size", &out->size, err));
@@ -45,13 +70,16 @@ usf_status usf_manifest_read(usf_view json, usf_manifest *out, usf_error *err)
 usf_status usf_manifest_write(const usf_manifest *manifest, usf_buf *out, usf_error *err)
 {
     USF_OWNED(json_t) *document = NULL;
+    USF_OWNED(json_t) *hardware = NULL;
     USF_OWNED(usf_buf) json = {0};
+    USF_TRY(usf_hardware_list_to_json(manifest->hardware.lines, &hardware, err));
     USF_TRY(usf_json_keep(&document,
-                          json_pack("{ss ss sI ss* sI ss}", "type", SOFTWARE_TYPE, "part",
+                          json_pack("{ss ss sI ss* sI ss sO*}", "type",
+                                    hardware ? SOFTWARE_WITH_HARDWARE_TYPE : SOFTWARE_TYPE, "part",
                                     manifest->part.text, "version", (json_int_t)manifest->version,
                                     "label", *manifest->label ? manifest->label : NULL, "size",
                                     (json_int_t)manifest->size, "sha256",
-                                    usf_digest_hex(&manifest->sha256).text),
+                                    usf_digest_hex(&manifest->sha256).text, "hardware", hardware),
                           err));
     USF_TRY(usf_json_dump(document, &json, err));
     USF_TRY(usf_manifest_read(usf_buf_view(&json), &(usf_manifest){0}, err));

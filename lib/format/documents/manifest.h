@@ -1,9 +1,12 @@
 /* A manifest (unisuf.software.v1): a supplier's statement that an image is a certain version of a
  * part. The supplier signs it. It is not a key manifest, which package/key_manifest.h has.
- * documents.h has the rules that all documents share. */
+ * documents.h has the rules that all documents share.
+ *
+ * One that lists the hardware that it fits is a unisuf.software.v2, since a reader must not ignore
+ * that list. */
 #pragma once
 
-#include "base/json.h"
+#include "format/documents/hardware.h"
 
 /* `size` and `sha256` are those of the image, before it is encased. */
 typedef struct {
@@ -12,6 +15,8 @@ typedef struct {
     char label[256]; /* Empty if it has none. */
     int64_t size;
     usf_digest sha256;
+    usf_hardware_list hardware;
+    bool ignores_hardware; /* It is of version 1, where its member "hardware" has no meaning. */
 } usf_manifest;
 
 /* USF_REJECTED, "empty-image" or "reserved-part". */

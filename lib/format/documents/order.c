@@ -9,6 +9,7 @@
 void usf_order_cleanup(usf_order *order)
 {
     usf_items_cleanup(&order->ecus);
+    usf_ecu_traits_list_cleanup(&order->traits);
 }
 
 static usf_status read_accepts(const json_t *accepts, usf_suites *out, usf_error *err)
@@ -16,10 +17,11 @@ static usf_status read_accepts(const json_t *accepts, usf_suites *out, usf_error
     *out = USF_SUITES_ASSUMED;
     if (accepts && !json_is_object(accepts))
         return usf_fail(err, USF_MALFORMED, "malformed-member", "expected an object");
-    /* Earlier releases ignored this member, so any value but `true` must count as false, and not as
-     * an error. */
+    /* Earlier releases ignored these members, so any value but `true` must count as false, and not
+     * as an error. */
     usf_suites features =
         json_is_true(json_object_get(accepts, FIRST_PUBLISHED)) ? USF_ACCEPTS_FIRST_PUBLISHED : 0;
+    features |= json_is_true(json_object_get(accepts, "sets")) ? USF_ACCEPTS_SETS : 0;
     *out |= features;
     if (!usf_document_optional(accepts, "suites"))
         return USF_OK;
@@ -45,11 +47,13 @@ usf_status usf_order_read(usf_view json, usf_order *out, usf_error *err)
     USF_TRY(usf_json_id(document, "nonce", &out->round.nonce, err));
     USF_TRY(usf_json_time(document, "expires", &out->round.expires, err));
     USF_TRY(usf_items_read_ordered(document, "ecus", &out->ecus, err));
-    return usf_within(read_accepts(usf_document_optional(document, "accepts"), &out->accepts, err),
-                      err, "\"accepts\"");
+    const json_t *accepts = usf_document_optional(document, "accepts");
+    USF_TRY(usf_within(read_accepts(accepts, &out->accepts, err), err, "\"accepts\""));
+    return usf_ecu_traits_from_json(json_object_get(accepts, "ecus"), &out->ecus, &out->traits,
+                                    err);
 }
 
-static usf_status write_accepts(usf_suites suites, json_t *document, usf_error *err)
+static usf_status write_accepts(usf_suites suites, json_t *traits, json_t *document, usf_error *err)
 {
     USF_OWNED(json_t) *names = NULL;
     USF_TRY(usf_json_keep(&names, json_array(), err));
@@ -57,8 +61,9 @@ static usf_status write_accepts(usf_suites suites, json_t *document, usf_error *
         if (suites & 1U << suite)
             USF_TRY(usf_json_push(names, json_string(usf_suite_name(suite)), err));
     return usf_json_set(document, "accepts",
-                        json_pack("{sO so*}", "suites", names, FIRST_PUBLISHED,
-                                  suites & USF_ACCEPTS_FIRST_PUBLISHED ? json_true() : NULL),
+                        json_pack("{sO so* so* sO*}", "suites", names, FIRST_PUBLISHED,
+                                  suites & USF_ACCEPTS_FIRST_PUBLISHED ? json_true() : NULL, "sets",
+                                  suites & USF_ACCEPTS_SETS ? json_true() : NULL, "ecus", traits),
                         err);
 }
 
@@ -73,7 +78,9 @@ usf_status usf_order_write(const usf_order *order, usf_buf *out, usf_error *err)
                                     "nonce", usf_id_hex(&round->nonce).text, "expires",
                                     usf_time_format(round->expires).text, "ecus", ecus),
                           err));
-    if (order->accepts != USF_SUITES_ASSUMED)
-        USF_TRY(write_accepts(order->accepts, document, err));
+    USF_OWNED(json_t) *traits = NULL;
+    USF_TRY(usf_ecu_traits_to_json(&order->traits, &traits, err));
+    if (order->accepts != USF_SUITES_ASSUMED || traits)
+        USF_TRY(write_accepts(order->accepts, traits, document, err));
     return usf_json_dump(document, out, err);
 }

@@ -7,6 +7,10 @@
 
 #define VUUP_URL_TYPE "unisuf.vuup-url.v1"
 #define REPORT_TYPE "unisuf.report.v1"
+#define STATUS_TYPE "unisuf.status.v1"
+
+static const char *const state_names[] = {"waiting", "refused"};
+static const char *const check_names[] = {"package", "download", "installation"};
 
 usf_status usf_vuup_url_read(usf_view json, usf_vuup_url *out, usf_error *err)
 {
@@ -79,6 +83,54 @@ usf_status usf_results_to_json(const usf_results *results, json_t **out, usf_err
     return USF_OK;
 }
 
+const char *usf_vehicle_state_name(usf_vehicle_state state)
+{
+    return state_names[state];
+}
+
+const char *usf_package_check_name(usf_package_check check)
+{
+    return check_names[check];
+}
+
+static usf_status read_word(const json_t *object, const char *member, const char *const *words,
+                            size_t count, unsigned *out, usf_error *err)
+{
+    const char *word = NULL;
+    USF_TRY(usf_json_text(object, member, &word, err));
+    for (*out = 0; *out < count; ++*out)
+        if (strcmp(word, words[*out]) == 0)
+            return USF_OK;
+    return usf_fail(err, USF_REJECTED, "unknown-status", "\"%s\": \"%.80s\" is not known", member,
+                    word);
+}
+
+usf_status usf_vehicle_status_from_json(const json_t *object, usf_vehicle_status *out,
+                                        usf_error *err)
+{
+    USF_TRY(usf_json_uint(object, "sequence", &out->sequence, err));
+    if (out->sequence < 1 || out->sequence > USF_MAX_STATUS_REPORTS)
+        return usf_fail(err, USF_MALFORMED, "malformed-member", "\"sequence\": expected 1 to %d",
+                        USF_MAX_STATUS_REPORTS);
+    unsigned state = 0, check = 0;
+    USF_TRY(read_word(object, "state", state_names, USF_COUNT(state_names), &state, err));
+    if (state == USF_STATE_REFUSED)
+        USF_TRY(read_word(object, "check", check_names, USF_COUNT(check_names), &check, err));
+    out->state = state;
+    out->check = check;
+    return usf_json_name(object, "reason", &out->reason, err);
+}
+
+usf_status usf_vehicle_status_attach(const usf_vehicle_status *status, json_t *object,
+                                     usf_error *err)
+{
+    USF_TRY(usf_json_set(object, "sequence", json_integer(status->sequence), err));
+    USF_TRY(usf_json_set(object, "state", json_string(state_names[status->state]), err));
+    if (status->state == USF_STATE_REFUSED)
+        USF_TRY(usf_json_set(object, "check", json_string(check_names[status->check]), err));
+    return usf_json_set(object, "reason", json_string(status->reason.text), err);
+}
+
 void usf_report_cleanup(usf_report *report)
 {
     usf_results_cleanup(&report->results);
@@ -87,20 +139,29 @@ void usf_report_cleanup(usf_report *report)
 usf_status usf_report_read(usf_view json, usf_report *out, usf_error *err)
 {
     USF_OWNED(json_t) *document = NULL;
-    USF_TRY(usf_document_parse(json, REPORT_TYPE, &document, err));
+    USF_TRY(usf_json_parse(json, &document, err));
+    bool is_final = strcmp(usf_json_peek(document, "type"), STATUS_TYPE) != 0;
+    if (is_final)
+        USF_TRY(usf_document_check_type(document, REPORT_TYPE, err));
     USF_TRY(usf_json_vin(document, "vin", &out->vin, err));
     USF_TRY(usf_json_id(document, "nonce", &out->nonce, err));
-    return usf_entries_read(document, "results", read_result, &out->results, err);
+    return is_final ? usf_entries_read(document, "results", read_result, &out->results, err)
+                    : usf_vehicle_status_from_json(document, &out->status, err);
 }
 
 usf_status usf_report_write(const usf_report *report, usf_buf *out, usf_error *err)
 {
+    bool is_final = usf_report_is_final(report);
     USF_OWNED(json_t) *results = NULL;
-    USF_TRY(usf_results_to_json(&report->results, &results, err));
+    if (is_final)
+        USF_TRY(usf_results_to_json(&report->results, &results, err));
     USF_OWNED(json_t) *document = NULL;
     USF_TRY(usf_json_keep(&document,
-                          json_pack("{ss ss ss sO}", "type", REPORT_TYPE, "vin", report->vin.text,
-                                    "nonce", usf_id_hex(&report->nonce).text, "results", results),
+                          json_pack("{ss ss ss sO*}", "type", is_final ? REPORT_TYPE : STATUS_TYPE,
+                                    "vin", report->vin.text, "nonce",
+                                    usf_id_hex(&report->nonce).text, "results", results),
                           err));
+    if (!is_final)
+        USF_TRY(usf_vehicle_status_attach(&report->status, document, err));
     return usf_json_dump(document, out, err);
 }

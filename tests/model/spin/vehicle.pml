@@ -1,5 +1,6 @@
-/* One round in a vehicle whose power may be cut at any point: vehicle/command/update.c, vehicle/round/install.c
- * and vehicle/state/log.c. The gateway and the ECUs may fail, and the round expires. */
+/* One round in a vehicle whose power may be cut at any point: vehicle/command/update.c, vehicle/round/steps.c,
+ * install.c and set.c, and vehicle/state/log.c. The gateway and the ECUs may fail, the vehicle may not be ready, and
+ * the round expires. With SET, the two steps are one set. */
 
 #define ECUS 2
 #define CUTS 3
@@ -12,13 +13,19 @@ byte flashed[ECUS]; /* How often the ECU took this round's image. */
 byte reports;
 byte cuts;
 
-bool past_expiry, late, stopped;
+/* What a power cut clears: the readiness command's yes, and the images that ECUs have verified. */
+bool is_ready;
+bool held[ECUS];
+
+bool past_expiry, late, stopped, unready, split;
 
 #define IS_OVER (stage == completed || stage == abandoned)
 
 ltl once         { [] (flashed[0] <= 1 && flashed[1] <= 1 && reports <= 1) }
 ltl true_report  { [] ((logged[0] -> flashed[0] > 0) && (logged[1] -> flashed[1] > 0)) }
 ltl nothing_late { [] !late } /* No step begins after the expiry. */
+ltl only_ready   { [] !unready } /* No ECU is flashed without a yes since the last power cut. */
+ltl whole_set    { [] !split } /* No ECU activates while another lacks its verified image. */
 ltl ends         { <> [] (stopped && IS_OVER) }
 
 /* Must fail: its counterexample is a whole update, after a power cut. */
@@ -27,7 +34,7 @@ ltl never_completes { [] !(stage == completed && logged[0] && logged[1] && cuts 
 inline may_lose_power()
 {
     if
-    :: cuts < CUTS -> cuts++; goto boot
+    :: cuts < CUTS -> atomic { cuts++; held[0] = false; held[1] = false }; goto boot
     :: skip
     fi
 }
@@ -58,10 +65,44 @@ inline install(ecu)
 #else
        :: true ->
 #endif
-          flashed[ecu]++;
+          atomic { flashed[ecu]++; unready = unready || !is_ready };
           may_lose_power();
           logged[ecu] = true
        fi
+    fi;
+    may_lose_power()
+}
+
+#define HAS(ecu) (held[ecu] || flashed[ecu] > 0)
+
+/* The log learns the outcome only at the end. */
+inline install_set()
+{
+    if
+    :: past_expiry
+    :: !past_expiry ->
+       for (ecu : 0 .. ECUS - 1) {
+           if
+           :: flashed[ecu] == 0 -> held[ecu] = true
+           :: skip /* The ECU has its version, is silent, or refuses. */
+           fi;
+           may_lose_power()
+       }
+#ifndef FLAW_SET_UNCHECKED
+       if
+       :: !HAS(0) || !HAS(1) -> held[0] = false; held[1] = false
+       :: else
+       fi;
+#endif
+       for (ecu : 0 .. ECUS - 1) {
+           if
+           :: held[ecu] ->
+              atomic { flashed[ecu]++; unready = unready || !is_ready; split = split || !HAS(1 - ecu) }
+           :: skip /* The reset fails. */
+           fi;
+           may_lose_power()
+       }
+       atomic { logged[0] = flashed[0] > 0; logged[1] = flashed[1] > 0 }
     fi;
     may_lose_power()
 }
@@ -71,6 +112,7 @@ active proctype update()
 {
     byte ecu;
 boot:
+    is_ready = false;
     if
     :: IS_OVER -> goto done /* The next run orders anew, which is another round. */
 #ifndef FLAW_WAITS_FOR_EVER
@@ -92,13 +134,25 @@ boot:
     :: stage != ordered
     fi;
 
+    if
+    :: is_ready = true
+    :: goto boot /* The vehicle waits. */
+#ifdef FLAW_YES_REMEMBERED
+    :: stage == installing
+#endif
+    fi;
+
     stage = installing;
+#ifdef SET
+    install_set();
+#else
     for (ecu : 0 .. ECUS - 1) {
         if
         :: logged[ecu]
         :: else -> install(ecu)
         fi
     }
+#endif
     finish();
     may_lose_power();
 done:

@@ -24,6 +24,7 @@ from support.canned import server_context
 from support.outsiders import CA, Supplier, from_now
 
 SEGMENT_SIZE = 15360
+STATUS_TYPE = b'"unisuf.status.v1"'
 
 
 class FactoryKey(core.Sequence):
@@ -196,7 +197,8 @@ class Producer:
         installation = reader.InstallationInstructions({
             "steps": _json("install", steps=documents["steps"]),
             "software-list": sign("software-list",
-                                  _json("software-list", items=documents["items"])),
+                                  _json("software-list", items=documents["items"],
+                                        **documents.get("list", {}))),
             "ska": sign("ska", reader.SecureKeyArray([
                 {"master_key_id": keys[name].id, "keys": [keys[name].wrap(key) for key in group]}
                 for name, group in stored.items() if group]).dump()),
@@ -280,12 +282,13 @@ class Gateway:
     """Offers each order whatever in `offers` is newer, on a free loopback port.
 
     `faults` maps a route (orders, state, packages, software or reports) to a function that answers
-    instead, given the request's handler and the true content.
+    instead, given the request's handler and the true content. `edit` is that of `Producer.pack`.
     """
 
     def __init__(self, producer, vehicle, offers, role="gateway", ca=None):
         self.producer, self.vehicle, self.offers = producer, vehicle, offers
         self.faults, self.requests, self.reports = {}, [], []
+        self.statuses, self.edit = [], lambda documents: None
         self.orders, self.packages, self.peers = {}, {}, set()
         tls = server_context(ca or producer.root, role)
         tls.load_verify_locations(producer.vehicle_ca.certificate)
@@ -303,7 +306,7 @@ class Gateway:
     def take(self, route, signed, peer):
         self.peers.add(peer)
         if route == "reports":
-            self.reports.append(signed)
+            (self.statuses if STATUS_TYPE in signed else self.reports).append(signed)
             return
         order = reader.read_order(signed)
         running = {(ecu["name"], ecu["part"]): ecu["version"] for ecu in order["ecus"]}
@@ -311,7 +314,7 @@ class Gateway:
         if order["nonce"] not in self.orders:
             self.orders[order["nonce"]] = order
             self.packages[order["nonce"]] = self.producer.pack(
-                order, self.vehicle.certificate, offers, f"{self.url}/software")
+                order, self.vehicle.certificate, offers, f"{self.url}/software", edit=self.edit)
 
     def state(self, nonce, **envelope):
         location = _json("vuup-url", url=f"{self.url}/packages/{nonce}",

@@ -18,7 +18,7 @@ from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from support import reader
-from support.rogue import Gateway
+from support.rogue import STATUS_TYPE, Gateway
 
 ROUTES = ("orders", "state", "packages", "software", "reports")
 Seen = namedtuple("Seen", "route offset time is_tls")
@@ -285,7 +285,7 @@ class Web(Gateway):
     def take(self, route, signed, peer):
         """Both documents are safe to repeat."""
         if route == "reports":
-            self.reports += [signed] * (signed not in self.reports)
+            self.reports += [signed] * (signed not in self.reports and STATUS_TYPE not in signed)
             return
         order = reader.read_order(signed)
         running = {(ecu["name"], ecu["part"]): ecu["version"] for ecu in order["ecus"]}

@@ -123,6 +123,17 @@ def _(bench, size):
     return bench.vcm(*bench.encase(label="ü" + "x" * (size - 2)))
 
 
+@trial("Characters of a hardware number", "1 to 64 printable")
+def _(bench, count):
+    return bench.vcm("manifest", VGABIOS, "fw", 1, "--hardware", "x" * count)
+
+
+@trial("Hardware numbers of a release", "the limit is 64")
+def _(bench, count):
+    return bench.vcm(*bench.encase(type="unisuf.software.v2",
+                                   hardware=[str(n).ljust(64, "x") for n in range(count)]))
+
+
 @trial("Characters of a release's URL", "1 to 511")
 def _(bench, count):
     url = "https://localhost/".ljust(count - len("/") - 64, "x")

@@ -59,7 +59,7 @@ def test_a_package_opens_once(producer, offers, key_type, suite):
     car = Car(producer.directory, ECUS, key_type)
     order = car.order()
     assert order == car.read_signed(car.order_path.read_bytes(), producer.vehicle_ca.certificate)
-    assert order["accepts"] == {"suites": [suite], "first_published": True}
+    assert order["accepts"] == {"suites": [suite], "first_published": True, "sets": True}
     assert [tuple(entry.values()) for entry in order["ecus"]] == ECUS
     package = producer.pack(order, car.certificate, offers)
     assert_opens(car, package)

@@ -48,7 +48,9 @@ static usf_status copy_list(usf_view json, usf_buf *out)
 {
     USF_OWNED(usf_items) items = {0};
     USF_TRY(usf_software_list_read(json, &items, &err));
-    return usf_software_list_write(&items, out, &err);
+    USF_OWNED(usf_sets) sets = {0};
+    USF_TRY(usf_software_list_read_sets(json, &sets, &err));
+    return usf_software_list_write(&items, &sets, out, &err);
 }
 
 static usf_status copy_download(usf_view json, usf_buf *out)
@@ -106,8 +108,8 @@ TEST(reads_the_same_whatever_the_layout_and_unknown_members)
 TEST(refuses_another_type_and_another_version)
 {
     for (size_t i = 0; i < USF_COUNT(documents); i++) {
-        assert_refused(documents[i].copy, documents[i].json, ".v1", ".v2", USF_REJECTED,
-                       "wrong-document-type", ".v2\"");
+        assert_refused(documents[i].copy, documents[i].json, ".v1", ".v9", USF_REJECTED,
+                       "wrong-document-type", ".v9\"");
         assert_refused(documents[i].copy, documents[(i + 1) % USF_COUNT(documents)].json, ",", ",",
                        USF_REJECTED, "wrong-document-type", "was expected");
     }
@@ -149,6 +151,67 @@ TEST(an_order_may_have_any_time_zone_and_suites_that_we_do_not_know)
     assert_ok(copy_changed(copy_manifest, MANIFEST, "\"2.4\"", "null", "fw 7 '' 9 0001"));
 }
 
+static usf_status copy_whole_manifest(usf_view json, usf_buf *out)
+{
+    usf_manifest manifest;
+    USF_TRY(usf_manifest_read(json, &manifest, &err));
+    return usf_manifest_write(&manifest, out, &err);
+}
+
+TEST(only_a_manifest_of_version_2_lists_hardware)
+{
+#define FITTING(version, hardware)                                                                 \
+    "{\"type\":\"unisuf.software." version "\"," ITEM ",\"size\":9,\"sha256\":\"" ID ID            \
+    "\"" hardware "}"
+    const char *fitting = FITTING("v2", ",\"hardware\":[\"8W0 907\",\"B\"]");
+    copier *copy = copy_whole_manifest;
+    assert_ok(copy_changed(copy, fitting, "\"B\"", "\"B\",\"B\"", fitting));
+    assert_ok(copy_changed(copy, fitting, "v2", "v1", FITTING("v1", "")));
+    assert_refused(copy, fitting, "hardware", "other", USF_MALFORMED, "malformed-member",
+                   "hardware");
+    assert_refused(copy, fitting, "\"8W0 907\",\"B\"", "", USF_MALFORMED, "malformed-member",
+                   "at least one");
+    const char *bad[] = {"\"\"", "\" B\"", "\"B \"", "\"A\\nB\"", "\"\\u00dc\"", "7"};
+    for (size_t i = 0; i < USF_COUNT(bad); i++)
+        assert_refused(copy, fitting, "\"B\"", bad[i], USF_MALFORMED, "malformed-member",
+                       "hardware[1]");
+}
+
+TEST(a_hardware_number_fits_only_as_a_whole)
+{
+    assert_true(usf_hardware_fits("AB\nC D\n", &(usf_hardware){"C D"}));
+    assert_true(usf_hardware_fits("", &(usf_hardware){""}));
+    const usf_hardware others[] = {{""}, {"A"}, {"B"}, {"ab"}, {"ABC"}};
+    for (size_t i = 0; i < USF_COUNT(others); i++)
+        assert_false(usf_hardware_fits("AB\nC D\n", &others[i]));
+}
+
+TEST(what_an_order_declares_in_another_form_counts_as_absent)
+{
+    const char *declared =
+        "],\"sets\":true,\"ecus\":{\"door\":{\"hardware\":\"B\",\"downloads\":2}}}";
+    USF_OWNED(usf_buf) full = scratch_replace(BYTES(ORDER), "]}", declared);
+    assert_ok(copy_changed(copy_order, ORDER, "]}", declared, usf_buf_text(&full)));
+    const char *others[] = {"],\"sets\":1,\"ecus\":[1]}", "],\"ecus\":{\"door\":\"B\"}}",
+                            "],\"ecus\":{\"door\":{\"hardware\":\" \",\"downloads\":\"2\"}}}",
+                            "],\"ecus\":{\"radio\":{\"hardware\":\"B\"}}}"};
+    for (size_t i = 0; i < USF_COUNT(others); i++)
+        assert_ok(copy_changed(copy_order, ORDER, "]}", others[i], ORDER));
+    assert_ok(copy_changed(copy_order, ORDER, "\"part\"", "\"hardware\":\"B\",\"part\"", ORDER));
+}
+
+TEST(a_list_s_sets_and_items_must_agree)
+{
+#define SET "{\"name\":\"s\",\"purpose\":\"a\\n$(b)\"}"
+    const char *list = "{\"type\":\"unisuf.software-list.v1\",\"items\":[{\"ecu\":\"brake\"," ITEM
+                       "},{\"ecu\":\"door\"," ITEM ",\"set\":\"s\"}],\"sets\":[" SET "]}";
+    assert_ok(copy_changed(copy_list, list, ",", ",", list));
+    assert_refused(copy_list, list, SET, "", USF_MALFORMED, "malformed-member", "is not in");
+    assert_refused(copy_list, list, SET, SET "," SET, USF_MALFORMED, "malformed-member", "twice");
+    assert_refused(copy_list, list, "\"set\"", "\"x\"", USF_MALFORMED, "malformed-member",
+                   "no item");
+}
+
 TEST(limits_the_entries_of_a_list)
 {
     USF_OWNED(usf_items) items = {0};
@@ -159,9 +222,9 @@ TEST(limits_the_entries_of_a_list)
     }
     USF_OWNED(usf_buf) over = {0};
     USF_OWNED(usf_buf) most = {0};
-    assert_ok(usf_software_list_write(&items, &over, &err));
+    assert_ok(usf_software_list_write(&items, &(usf_sets){0}, &over, &err));
     items.count--;
-    assert_ok(usf_software_list_write(&items, &most, &err));
+    assert_ok(usf_software_list_write(&items, &(usf_sets){0}, &most, &err));
     assert_ok(copy_changed(copy_list, usf_buf_text(&most), "[", "[", usf_buf_text(&most)));
     assert_refused(copy_list, usf_buf_text(&over), "[", "[", USF_TOO_LARGE, "too-many", "2000");
 }
@@ -174,6 +237,10 @@ int main(void)
         cmocka_unit_test(refuses_what_is_listed_twice),
         cmocka_unit_test(names_the_member_that_is_wrong),
         cmocka_unit_test(an_order_may_have_any_time_zone_and_suites_that_we_do_not_know),
+        cmocka_unit_test(only_a_manifest_of_version_2_lists_hardware),
+        cmocka_unit_test(a_hardware_number_fits_only_as_a_whole),
+        cmocka_unit_test(what_an_order_declares_in_another_form_counts_as_absent),
+        cmocka_unit_test(a_list_s_sets_and_items_must_agree),
         cmocka_unit_test(limits_the_entries_of_a_list),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

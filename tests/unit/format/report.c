@@ -29,6 +29,28 @@ TEST(a_report_is_written_as_it_was_read)
     assert_string_equal(usf_buf_text(&again), text);
 }
 
+#define STATUS(members)                                                                            \
+    "{\"type\":\"unisuf.status.v1\",\"vin\":\"WVGZZZ5NZEW000001\","                                \
+    "\"nonce\":\"000102030405060708090a0b0c0d0e0f\"," members ",\"reason\":\"why\"}"
+
+TEST(a_status_report_never_passes_for_the_final_one)
+{
+    const char *text = STATUS("\"sequence\":2,\"state\":\"refused\",\"check\":\"download\"");
+    keep_seed("documents", usf_view_text(text));
+    USF_OWNED(usf_report) report = {0};
+    USF_OWNED(usf_buf) again = {0};
+    assert_ok(usf_report_read(usf_view_text(text), &report, &err));
+    assert_false(usf_report_is_final(&report));
+    assert_ok(usf_report_write(&report, &again, &err));
+    assert_string_equal(usf_buf_text(&again), text);
+    assert_fails(read_report(STATUS("\"sequence\":0,\"state\":\"waiting\"")), USF_MALFORMED,
+                 "malformed-member", "sequence");
+    assert_fails(read_report(STATUS("\"sequence\":1,\"state\":\"installed\"")), USF_REJECTED,
+                 "unknown-status", "state");
+    assert_fails(read_report(STATUS("\"sequence\":1,\"state\":\"refused\"")), USF_MALFORMED,
+                 "malformed-member", "check");
+}
+
 TEST(refuses_a_report_that_is_ambiguous)
 {
     assert_fails(read_report(HEAD RESULT("brake", "\"Installed\"") "]}"), USF_REJECTED,
@@ -63,6 +85,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_report_is_written_as_it_was_read),
+        cmocka_unit_test(a_status_report_never_passes_for_the_final_one),
         cmocka_unit_test(refuses_a_report_that_is_ambiguous),
         cmocka_unit_test(a_vuup_url_is_read_as_it_was_written),
         cmocka_unit_test(a_long_url_is_refused_and_not_cut),

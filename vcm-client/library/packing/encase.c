@@ -211,6 +211,10 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
                  "vehicles whose orders declare `first_published` get this file; for all others, "
                  "have the supplier sign the manifest anew",
                  usf_json_peek(published, "first_published"));
+    if (self->manifest.ignores_hardware)
+        vcm_warn(self->client, file,
+                 "the manifest's \"hardware\" has no effect, so the release fits all hardware; to "
+                 "restrict it, have the supplier sign it with the type unisuf.software.v2");
     USF_TRY(usf_json_set(file, "supplier", json_incref(json_object_get(self->key_step, "supplier")),
                          err));
     vcm_pass_on_warnings(self->client, published, file);

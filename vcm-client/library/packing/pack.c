@@ -21,6 +21,7 @@ typedef struct {
     usf_name request_id; /* One for all calls, if the client has none. */
     usf_round round;
     usf_items items;
+    usf_sets sets;
     usf_downloads files;
     json_t *software_keys;
     json_t *withheld;
@@ -32,6 +33,7 @@ typedef struct {
 static void packing_cleanup(packing *self)
 {
     usf_items_cleanup(&self->items);
+    usf_sets_cleanup(&self->sets);
     usf_downloads_cleanup(&self->files);
     json_decref(self->software_keys);
     json_decref(self->withheld);
@@ -64,6 +66,24 @@ static usf_status read_offer(packing *self, const json_t *offered, usf_error *er
     return USF_OK;
 }
 
+static const char *explain_withheld(const char *reason)
+{
+    static const char *const explanations[][2] = {
+        {"unreadable", "it was encased after its supplier's certificate had expired, and the "
+                       "order does not declare `first_published`"},
+        {"below-floor", "that is withdrawn or revoked, and the vehicle ran it once, so it gets no "
+                        "lower version either; see `unisuf-vcm release list`"},
+        {"wrong-hardware", "it does not fit the ECU's hardware number; `unisuf-vcm release show` "
+                           "lists those that it fits"},
+        {"unknown-hardware",
+         "it fits only some hardware, and the order gives no hardware number for the ECU"},
+    };
+    for (size_t i = 0; i < USF_COUNT(explanations); i++)
+        if (strcmp(reason, explanations[i][0]) == 0)
+            return explanations[i][1];
+    return reason;
+}
+
 static void warn_of_withheld(const packing *self, json_t *result)
 {
     for (size_t i = 0; i < json_array_size(self->withheld); i++) {
@@ -71,11 +91,7 @@ static void warn_of_withheld(const packing *self, json_t *result)
         vcm_warn(self->client, result, "vehicle %s, ECU \"%s\", does not get %s %lld: %s",
                  self->round.vin.text, usf_json_peek(entry, "ecu"), usf_json_peek(entry, "part"),
                  json_integer_value(json_object_get(entry, "version")),
-                 strcmp(usf_json_peek(entry, "reason"), "unreadable") == 0
-                     ? "it was encased after its supplier's certificate had expired, and the "
-                       "order does not declare `first_published`"
-                     : "that is withdrawn or revoked, and the vehicle ran it once, so it gets no "
-                       "lower version either; see `unisuf-vcm release list`");
+                 explain_withheld(usf_json_peek(entry, "reason")));
     }
 }
 
@@ -91,6 +107,7 @@ static usf_status make_software_list(packing *self, usf_view order, usf_error *e
     USF_TRY(usf_api_post(cms, json_object(), &offer, err, "/v1/rounds/%s/offer",
                          usf_id_hex(&self->round.nonce).text));
     USF_TRY(read_offer(self, json_object_get(offer, "items"), err));
+    USF_TRY(usf_within(usf_sets_from_json(offer, &self->sets, err), err, "the CMS's offer"));
     const json_t *unreported = json_object_get(offer, "unreported");
     for (size_t i = 0; i < json_array_size(unreported); i++)
         vcm_progress(
@@ -101,7 +118,7 @@ static usf_status make_software_list(packing *self, usf_view order, usf_error *e
     self->withheld = json_incref(json_object_get(offer, "withheld"));
 
     USF_OWNED(usf_buf) list = {0};
-    USF_TRY(usf_software_list_write(&self->items, &list, err));
+    USF_TRY(usf_software_list_write(&self->items, &self->sets, &list, err));
     usf_enclosure item = {USF_MATERIAL_SOFTWARE_LIST, usf_buf_view(&list),
                           &self->installation.software_list};
     return usf_pss_enclose(pss, &self->round.nonce, &item, 1, &self->list_signer, err);
