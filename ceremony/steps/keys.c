@@ -25,8 +25,9 @@ usf_status check_kind_of_key(const plan_step *step, forecast *ahead, usf_error *
     if (symmetric != (step->algorithm == USF_ALGORITHM_AES256))
         return usf_fail(err, USF_MALFORMED, "invalid-config",
                         "storage and MAC keys are aes256, and no others are");
-    if (step->purpose == USF_KEY_FOR_SIGNING && usf_algorithm_is_rsa(step->algorithm) &&
-        usf_algorithm_bits(step->algorithm) < USF_PRODUCER_RSA_MIN_BITS)
+    if (step->purpose == USF_KEY_FOR_SIGNING &&
+        usf_algorithm_is_rsa((usf_algorithm)step->algorithm) &&
+        usf_algorithm_bits((usf_algorithm)step->algorithm) < USF_PRODUCER_RSA_MIN_BITS)
         return usf_fail(err, USF_MALFORMED, "invalid-config",
                         "an RSA signing key has %d,%03d bits or more",
                         USF_PRODUCER_RSA_MIN_BITS / 1000, USF_PRODUCER_RSA_MIN_BITS % 1000);
