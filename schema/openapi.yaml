@@ -1763,6 +1763,7 @@ components:
         expires: {$ref: "#/components/schemas/Time"}
         ended: {type: [string, "null"], description: When it was used or rejected.}
         ended_by: {type: [string, "null"], description: "The approvers who were counted, or who rejected it."}
+        rejected_before: {type: [string, "null"], description: "The id under which the same request was last rejected."}
         reason: {type: [string, "null"]}
         site: {type: [string, "null"]}
         path: {type: string}

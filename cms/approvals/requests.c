@@ -18,7 +18,10 @@ static const char page_sql[] =
     "   AND ($2 IS NULL OR seq < (SELECT seq FROM approvals.requests WHERE id = $2))"
     " ORDER BY seq DESC LIMIT $3";
 static const char one_sql[] =
-    "SELECT " COLUMNS ", site, path, body FROM approvals.requests WHERE id = $1";
+    "SELECT " COLUMNS ", site, path, body,"
+    "       (SELECT id FROM approvals.requests WHERE digest = this.digest AND seq < this.seq"
+    "           AND state = 'rejected' ORDER BY seq DESC LIMIT 1) AS rejected_before"
+    "  FROM approvals.requests this WHERE id = $1";
 static const char signatures_sql[] =
     "SELECT approver, ledger.time_text(added) AS added, signed FROM approvals.signatures"
     " WHERE request = $1 ORDER BY signatures.added";

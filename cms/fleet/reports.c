@@ -22,10 +22,18 @@ static const char round_sql[] =
     "       END AS reported"
     "  FROM ledger.rounds r LEFT JOIN cms.offers o ON o.round = r.nonce"
     " WHERE r.nonce = $1 AND r.vin = $2";
-/* Stores the report, and a row of history for each result. `runs` marks a row as what the vehicle
- * runs at present, so it is not set if the vehicle has since made a newer order. Orders are
+
+/* The rounds `next` of the same vehicle that have a newer order than the round $1. Orders are
  * compared by their signing times, since an old order may be packed late. Where those do not
  * decide, a newer order is one that was opened later and expires no earlier. */
+#define NEWER_ROUNDS                                                                               \
+    " FROM ledger.rounds r JOIN ledger.rounds next ON next.vin = r.vin"                            \
+    " WHERE r.nonce = $1 AND next.nonce <> $1"                                                     \
+    "   AND CASE WHEN next.made <> r.made THEN next.made > r.made"                                 \
+    "            ELSE next.opened > r.opened AND next.expires >= r.expires END"
+
+/* Stores the report, and a row of history for each result. `runs` marks a row as what the vehicle
+ * runs at present, so it is not set if the vehicle has since made a newer order. */
 static const char store_sql[] =
     "WITH results AS ("
     "    SELECT * FROM unnest($6, $7, $8, $9, $10) AS r (event, ecu, part, version, reason)"
@@ -35,12 +43,9 @@ static const char store_sql[] =
     ")"
     "INSERT INTO cms.history (vin, round, event, ecu, part, version, reason, runs)"
     " SELECT $2, $1, event, ecu, part, version, nullif(reason, ''), event = 'installed' AND"
-    "        NOT EXISTS (SELECT FROM ledger.rounds r JOIN ledger.rounds next ON next.vin = r.vin"
-    "                     WHERE r.nonce = $1 AND next.nonce <> $1"
-    "                       AND CASE WHEN next.made <> r.made THEN next.made > r.made"
-    "                                ELSE next.opened > r.opened AND next.expires >= r.expires END)"
-    "   FROM results";
-/* Stores a status report, and a row of history for each item that the round offered. */
+    "        NOT EXISTS (SELECT" NEWER_ROUNDS ") FROM results";
+/* Stores a status report, and a row of history for each item that the round offered. It adds no row
+ * where the vehicle has said something later, in this round or in a newer one. */
 static const char store_status_sql[] =
     "WITH report AS ("
     "    INSERT INTO cms.status_reports (round, sequence, state, checking, reason, digest, signed)"
@@ -51,7 +56,10 @@ static const char store_status_sql[] =
     "   FROM cms.offers, json_to_recordset(convert_from(answer, 'UTF8')::json -> 'items')"
     "        AS item (ecu text, part text, version bigint)"
     "  WHERE round = $1 AND NOT EXISTS (SELECT FROM cms.reports WHERE round = $1)"
-    "    AND NOT EXISTS (SELECT FROM cms.status_reports WHERE round = $1 AND sequence > $3)";
+    "    AND NOT EXISTS (SELECT FROM cms.status_reports WHERE round = $1 AND sequence > $3)"
+    "    AND NOT EXISTS (SELECT FROM cms.history h"
+    "                     WHERE h.vin = $2 AND h.ecu = item.ecu AND h.part = item.part"
+    "                       AND h.round IN (SELECT next.nonce" NEWER_ROUNDS "))";
 /* Two workers may bring reports of one round at once, and each must see the other's. */
 static const char lock_sql[] =
     "SELECT pg_advisory_xact_lock(hashtextextended('report ' || encode($1, 'hex'), 0))";
@@ -143,7 +151,8 @@ static usf_status store_status(usf_call *call, const usf_report *report,
                    usf_param_text(status->reason.text), usf_param_digest(&document->digest),
                    usf_param_bytes(usf_buf_view(&document->bytes))),
         NULL, err));
-    return usf_call_recordf(call, (usf_note){0}, err, "%s: %s", state, status->reason.text);
+    return usf_call_recordf(call, (usf_note){0}, err, "%s: %s%s%s", state, status->reason.text,
+                            check ? ", checking " : "", check ? check : "");
 }
 
 static usf_status store(usf_call *call, const usf_report *report,

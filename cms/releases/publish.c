@@ -17,7 +17,11 @@
 static const char key_sql[] =
     "INSERT INTO cms.software_keys VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
 
-static usf_status refuse_another_image(usf_call *call, const usf_manifest *manifest, usf_error *err)
+/* A published version keeps its image, and never comes to fit more hardware. Otherwise whoever kept
+ * an older manifest of the image could lift a restriction. `hardware` is the manifest's list, or
+ * NULL where that is not known. */
+static usf_status refuse_change(usf_call *call, const usf_manifest *manifest, const char *hardware,
+                                usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
     cms_release old;
@@ -34,10 +38,16 @@ static usf_status refuse_another_image(usf_call *call, const usf_manifest *manif
         return usf_fail(err, USF_CONFLICT, "release-withdrawn",
                         "%s %" PRId64 " was withdrawn, and cannot be published again", old.part,
                         old.version);
+    if (hardware && !usf_hardware_list_within(hardware, old.hardware)) {
+        usf_error_set(err, USF_CONFLICT, "version-taken",
+                      "%s %" PRId64 " is published for less hardware than this manifest allows",
+                      old.part, old.version);
+        return usf_hint(err, "more hardware needs a higher version");
+    }
     return USF_OK;
 }
 
-/* `hardware` is the manifest's list, or NULL where that is not known. */
+/* `hardware` is as for refuse_change. */
 static usf_status find_publication(usf_call *call, const usf_manifest *manifest,
                                    const char *hardware, const usf_digest *certificate,
                                    usf_time *out, usf_error *err)
@@ -72,7 +82,7 @@ usf_status cms_check_publication(usf_call *call, usf_error *err)
     USF_TRY(usf_json_name(call->body, "part", &manifest.part, err));
     USF_TRY(usf_json_uint(call->body, "version", &manifest.version, err));
     USF_TRY(usf_json_digest(call->body, "image_sha256", &manifest.sha256, err));
-    USF_TRY(refuse_another_image(call, &manifest, err));
+    USF_TRY(refuse_change(call, &manifest, NULL, err));
     usf_digest supplier;
     usf_time first = 0;
     if (json_object_get(call->body, "supplier")) {
@@ -135,7 +145,7 @@ static usf_status store(usf_call *call, const usf_verified_manifest *verified,
                            .first_published = verified->first_published,
                            .hardware = manifest->hardware.lines};
     USF_TRY(usf_call_begin_change(call, err));
-    USF_TRY(refuse_another_image(call, manifest, err));
+    USF_TRY(refuse_change(call, manifest, release.hardware, err));
     USF_TRY(cms_store_signer(call, &envelope->chain, &release.signer, err));
     USF_TRY(usf_call_query(
         call, key_sql,

@@ -30,7 +30,8 @@ static const char list_sql[] =
 static const char newest_sql[] =
     LIST " AND (r.signed, r.part, r.version) < ($6, $1, $2)"
          " ORDER BY r.signed DESC, r.part DESC, r.version DESC LIMIT $4";
-/* Does nothing if, since it was read, the release got another image or was withdrawn. */
+/* Does nothing if, since it was read, the release got another image, came to fit less hardware, or
+ * was withdrawn. */
 static const char write_sql[] =
     "INSERT INTO cms.releases VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14,"
     " $15)"
@@ -38,7 +39,10 @@ static const char write_sql[] =
     "$7,"
     " url = $8, size = $9, sha256 = $10, withdrawn = $11, key_id = $12, mac = $13,"
     " first_published = $14, hardware = $15"
-    " WHERE releases.image_sha256 = $4 AND ($11 OR NOT releases.withdrawn) RETURNING part";
+    " WHERE releases.image_sha256 = $4 AND ($11 OR NOT releases.withdrawn)"
+    "   AND (releases.hardware = '' OR ($15 <> '' AND"
+    "        string_to_array($15, chr(10)) <@ string_to_array(releases.hardware, chr(10))))"
+    " RETURNING part";
 
 /* Room for the fields that the MAC covers, and then for the MAC itself. The key of a cached check
  * covers all of them, so a row with a changed MAC is checked anew. */

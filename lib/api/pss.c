@@ -52,12 +52,11 @@ usf_status usf_pss_sign(usf_api pss, const usf_id *round, usf_signing *items, si
 }
 
 usf_status usf_pss_sign_content(usf_api pss, const usf_name *key, const usf_digest *digest,
-                                usf_signature *out, usf_error *err)
+                                usf_signature *out, json_t **answer, usf_error *err)
 {
-    USF_OWNED(json_t) *answer = NULL;
-    USF_TRY(usf_api_post(pss, json_pack("{ss}", "digest", usf_digest_hex(digest).text), &answer,
-                         err, "/v1/keys/%s/sign-content", key->text));
-    return read_signature(answer, out, err);
+    USF_TRY(usf_api_post(pss, json_pack("{ss}", "digest", usf_digest_hex(digest).text), answer, err,
+                         "/v1/keys/%s/sign-content", key->text));
+    return read_signature(*answer, out, err);
 }
 
 typedef struct {

@@ -27,9 +27,10 @@ static inline void usf_signing_cleanup(usf_signing *signing)
 /* Fills in each signature, in one request; the caller cleans them up. */
 usf_status usf_pss_sign(usf_api pss, const usf_id *round, usf_signing *items, size_t count,
                         usf_error *err);
-/* A general key's signature, for SignedData over content with this digest. */
+/* A general key's signature, for SignedData over content with this digest. `answer` is the whole
+ * answer, which also says who approved. */
 usf_status usf_pss_sign_content(usf_api pss, const usf_name *key, const usf_digest *digest,
-                                usf_signature *out, usf_error *err);
+                                usf_signature *out, json_t **answer, usf_error *err);
 
 typedef struct {
     usf_material material;

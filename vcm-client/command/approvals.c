@@ -85,6 +85,11 @@ static usf_status show_and_ask(usf_cli *cli, const json_t *request, bool asks, u
     usf_cli_progress(cli, "%s asks for the %zu line(s) above (%s)%s%s",
                      usf_json_peek(request, "requester"), json_array_size(account),
                      usf_json_peek(request, "operation"), *site ? " at the site " : "", site);
+    usf_id rejected;
+    if (usf_json_id(request, "rejected_before", &rejected, err) == USF_OK)
+        usf_cli_progress(cli,
+                         "the same request was rejected before; see `unisuf-vcm approval show %s`",
+                         usf_id_hex(&rejected).text);
     if (!asks)
         return USF_OK;
     if (!isatty(STDIN_FILENO)) {

@@ -1,5 +1,6 @@
 /* Only the file's digest goes to the PSS; the SignedData is put together here. */
 #include "sign.h"
+#include "approvals/requester.h"
 #include "output.h"
 
 #include "api/pss.h"
@@ -69,7 +70,9 @@ usf_status vcm_sign(vcm *self, const char *key, const char *path, const char *si
     USF_OWNED(usf_buf) der = {0};
     usf_view attached = usf_buf_view(&content);
     USF_TRY(vcm_api(self, VCM_AS_SIGNER, USF_PSS, &pss, err));
-    USF_TRY(usf_pss_sign_content(pss, &name, &digest, &signature, err));
+    USF_OWNED(json_t) *answer = NULL;
+    USF_TRY(usf_pss_sign_content(pss, &name, &digest, &signature, &answer, err));
+    vcm_report_approval(self, answer);
     USF_TRY(
         usf_envelope_assemble(&signature, attach ? &attached : NULL, &signature.chain, &der, err));
     USF_TRY(usf_output_write(output, usf_buf_view(&der), err));

@@ -57,6 +57,19 @@ bool usf_hardware_fits(const char *lines, const usf_hardware *number)
     return false;
 }
 
+bool usf_hardware_list_within(const char *lines, const char *outer)
+{
+    if (!*lines)
+        return !*outer;
+    for (usf_view line; next_line(&lines, &line);) {
+        usf_hardware number;
+        if (usf_hardware_parse(line, &number, &(usf_error){0}) != USF_OK ||
+            !usf_hardware_fits(outer, &number))
+            return false;
+    }
+    return true;
+}
+
 usf_status usf_hardware_list_to_json(const char *lines, json_t **out, usf_error *err)
 {
     USF_OWNED(json_t) *array = NULL;

@@ -24,5 +24,7 @@ usf_status usf_hardware_list_add(usf_hardware_list *list, const char *number, us
 
 /* `lines` is the text of a usf_hardware_list. An unknown number fits only the empty list. */
 bool usf_hardware_fits(const char *lines, const usf_hardware *number);
+/* Whether all hardware that fits the list `lines` also fits the list `outer`. */
+bool usf_hardware_list_within(const char *lines, const char *outer);
 /* An array of the numbers, or NULL for the empty list. */
 usf_status usf_hardware_list_to_json(const char *lines, json_t **out, usf_error *err);

@@ -282,6 +282,39 @@ def test_the_history_shows_a_refusal_and_a_wait_that_came_through_the_gateway(st
                                      for row in stack.vcm_json("vehicle", "history", car.vin)}
 
 
+def test_a_late_status_of_an_earlier_round_is_not_the_vehicle_s_last_word(stack):
+    part = unique("fw")
+    stack.publish(stack.add_supplier(), part, 2)
+    car = enrolled(stack, [("brake", part, 1)])
+    first, second = stack.path(), stack.path()
+    start_ecu(stack, car)
+    for stick, answer, status in (first, 1, 3), (second, 0, 0):
+        time.sleep(1.1)  # Orders are dated to the second.
+        car.order()
+        shutil.copytree(stack.dir / "repository", stick)
+        shutil.copy(stack.pack(car.order_path), stick / f"{car.vin}.vuup")
+        readiness(car, f"exit {answer}")
+        car.run("update", "--from", stick, status=status)
+    stack.vcm("report", "add", second / f"{car.vin}.report")
+    stack.vcm("report", "add", first / f"{car.vin}.status")
+    assert events(stack, car) == [("installed", None)]
+
+
+def test_an_older_manifest_cannot_lift_a_restriction_to_some_hardware(stack):
+    supplier, part = stack.add_supplier(), unique("fw")
+    for_all = supplier.manifest(VGABIOS, part, 2)
+    wide, narrow, other = (
+        supplier.manifest(VGABIOS, part, 2, type="unisuf.software.v2", hardware=numbers)
+        for numbers in (["A", "B"], ["A"], ["AB"]))
+    for manifest in for_all, wide, narrow, narrow:
+        stack.vcm("encase", VGABIOS, "--manifest", manifest)
+    for manifest in for_all, wide, other:
+        refusal = stack.vcm("encase", VGABIOS, "--manifest", manifest, status=1).stderr
+        assert "published for less hardware" in refusal
+    assert stack.vcm_json("release", "show", part, 2)["hardware"] == ["A"]
+    stack.vcm("release", "withdraw", part, 2)
+
+
 def test_an_expired_certificate_cannot_change_the_hardware_that_a_release_fits(stack):
     end, part = from_now(seconds=12), unique("fw")
     supplier = stack.add_supplier(not_after=end)
@@ -290,10 +323,10 @@ def test_an_expired_certificate_cannot_change_the_hardware_that_a_release_fits(s
         manifest = supplier.manifest(VGABIOS, part, 2, type="unisuf.software.v2", hardware=hardware)
         return stack.vcm("encase", VGABIOS, "--manifest", manifest, status=status)
 
-    encase(["A"])
+    encase(["A", "B", "C"])
     encase(["A", "B"])
     wait_for(lambda: from_now(seconds=-1) > end)
-    assert "expired" in encase(["C"], status=1).stderr
+    assert "expired" in encase(["A"], status=1).stderr
     encase(["A", "B"])
     assert stack.vcm_json("release", "show", part, 2)["hardware"] == ["A", "B"]
 

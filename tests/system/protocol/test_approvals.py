@@ -97,6 +97,12 @@ def test_a_general_signature_needs_an_approval_of_its_own(site):
 
     account, _ = approved(site, *command)
     assert hashlib.sha256(VGABIOS.read_bytes()).hexdigest() in account
+    assert f"rejected before; see `unisuf-vcm approval show {first}`" in account
+    assert "nothing was done again" in site.alice.vcm(*command).stderr
+    (evidence := site.path()).mkdir()
+    (evidence / "request.json").write_text("another")
+    site.vcm("approval", "show", second, "--save", evidence, status=2)
+    assert [path.read_text() for path in evidence.iterdir()] == ["another"]
     openssl("cms", "-verify", "-binary", "-inform", "DER", "-in", signature, "-content", VGABIOS,
             "-CAfile", site.pki / "general-root.pem")
 

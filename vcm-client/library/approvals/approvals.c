@@ -80,6 +80,19 @@ static usf_status write_file(vcm *self, const char *path, usf_view bytes, usf_er
     return usf_output_commit(output, USF_REPLACE, err);
 }
 
+/* Saved evidence must not be lost under another request's. */
+static usf_status refuse_another_request(const char *path, usf_view body, usf_error *err)
+{
+    usf_digest saved;
+    usf_digest ours;
+    USF_TRY(usf_sha256(body, &ours, err));
+    if (usf_file_digest(path, &saved, NULL, &(usf_error){0}) != USF_OK ||
+        usf_digest_equal(&saved, &ours))
+        return USF_OK;
+    usf_error_set(err, USF_MALFORMED, "usage", "%s holds another request", path);
+    return usf_hint(err, "save each request in a directory of its own");
+}
+
 /* Puts the digest, by which the trail names an approval, in place of its bytes. */
 static usf_status digest_signature(vcm *self, json_t *signature, const char *directory,
                                    usf_error *err)
@@ -106,6 +119,7 @@ usf_status vcm_approval_show(vcm *self, const char *id, const char *directory, j
         USF_OWNED(char) *path = NULL;
         USF_TRY(usf_directory_make(directory, 0755, err));
         USF_TRY(usf_format(&path, err, "%s/request.json", directory));
+        USF_TRY(refuse_another_request(path, usf_buf_view(&found.body), err));
         USF_TRY(write_file(self, path, usf_buf_view(&found.body), err));
     }
     const json_t *signatures = json_object_get(found.record, "signatures");
@@ -113,8 +127,9 @@ usf_status vcm_approval_show(vcm *self, const char *id, const char *directory, j
         USF_TRY(digest_signature(self, json_array_get(signatures, i), directory, err));
 
     /* Only these are taken from the CMS, so that it cannot add words of its own to the account. */
-    static const char *const shown[] = {"state", "needed",   "approvers", "asked",     "expires",
-                                        "ended", "ended_by", "reason",    "signatures"};
+    static const char *const shown[] = {"state",      "needed",         "approvers", "asked",
+                                        "expires",    "ended",          "ended_by",  "reason",
+                                        "signatures", "rejected_before"};
     USF_TRY(usf_json_keep(result, json_pack("{ss}", "id", usf_id_hex(&found.approval.nonce).text),
                           err));
     if (json_object_update(*result, found.approval.terms) != 0)

@@ -4,6 +4,7 @@
  *
  * A key is exported only once it is stored, so no ECU is ever programmed with a key that the
  * Producer does not have. */
+#include "approvals/requester.h"
 #include "keys/export.h"
 #include "records.h"
 
@@ -27,6 +28,7 @@ static usf_status fill_gaps(generation *self, const json_t *ecus, json_t *key_id
                              json_pack("{ss so}", "category", self->category.text, "ecus",
                                        vcm_slice(ecus, first, USF_PAGE_SIZE)),
                              &made, err, "/v1/new-ecu-keys"));
+        vcm_report_approval(self->client, made);
         USF_TRY(usf_api_post(self->cms, json_incref(made), NULL, err, "/v1/ecu-keys"));
         const json_t *keys = json_object_get(made, "keys");
         self->keys += json_array_size(keys);

@@ -26,6 +26,7 @@ static usf_status store_batch(key_import *self, const usf_factory_batch *batch, 
     if (usf_api_post(self->psa, json_pack("{so}", "batch", usf_json_base64(usf_buf_view(&der))),
                      &answer, err, "/v1/ecu-key-imports") != USF_OK)
         return vcm_waiting_add(&self->waiting, err) ? USF_OK : usf_failure(err);
+    vcm_report_approval(self->client, answer);
     const json_t *keys = json_object_get(answer, "keys");
     for (size_t first = 0; first < json_array_size(keys); first += USF_PAGE_SIZE) {
         USF_OWNED(json_t) *page = vcm_slice(keys, first, USF_PAGE_SIZE);
