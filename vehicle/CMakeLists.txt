@@ -8,9 +8,9 @@ unisuf_program(vehicle
   SOURCES state/config.c state/log.c state/storage.c
           security/keyring.c security/security.c
           gateway/client.c
-          tester/doip_client.c tester/tester.c tester/uds_client.c
-          round/download.c round/install.c round/outbox.c round/readiness.c round/round.c
-          round/set.c round/steps.c round/vehicle.c
+          tester/doip_client.c tester/inquiry.c tester/tester.c tester/uds_client.c
+          round/download.c round/install.c round/outbox.c round/readiness.c round/resets.c
+          round/round.c round/set.c round/steps.c round/vehicle.c
           command/init.c command/main.c command/open.c command/order.c command/update.c
   USES usf_consumer usf_http_client)
 

@@ -35,6 +35,7 @@ endfunction()
 
 fuzzer_needs(doip
   SOURCES vehicle/state/config.c vehicle/tester/doip_client.c vehicle/tester/tester.c
+          vehicle/tester/inquiry.c
           vehicle/tester/uds_client.c vehicle/ecu/config.c vehicle/ecu/doip_server.c
           vehicle/ecu/flash.c vehicle/ecu/lock.c vehicle/ecu/services.c
   REPLACES doip_connect ecu_lock_answer recv send usf_clock_ms usf_sleep_ms)

@@ -101,10 +101,9 @@ static usf_status be_the_tester(usf_items parts)
     USF_TRY(tester_begin_download(self, sizeof image, &err));
     USF_TRY(tester_transfer(self, usf_view_array(image), &err));
     USF_TRY(tester_finish_download(self, &err));
-    USF_TRY(tester_reset(self, parts.items, &err));
+    USF_TRY(tester_reset(self, &parts, &err));
     /* The calls that only some rounds make come last, so that a plain update is a good seed. */
-    usf_ecu_traits traits;
-    USF_TRY(tester_read_traits(self, now_ms + config.ecu_timeout_ms, &traits, &err));
+    usf_ecu_traits traits = tester_read_traits(self);
     require(traits.downloads >= 1 && traits.downloads <= UINT8_MAX);
     require_safe_text(traits.hardware.text);
     return tester_hold(self, 1, &err);

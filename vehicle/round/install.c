@@ -161,7 +161,8 @@ static usf_status flash(vehicle *self, tester *link, const verified_package *ver
         return tester_check_version(&running, &step->item, err);
     USF_TRY(install_unlock(self, link, step, err));
     USF_TRY(install_transfer(self, link, verified, step, err));
-    return tester_reset(link, &step->item, err);
+    usf_item awaited = step->item;
+    return tester_reset(link, &(usf_items){&awaited, 1}, err);
 }
 
 usf_status install_on_ecu(vehicle *self, const verified_package *verified,

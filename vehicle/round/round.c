@@ -2,15 +2,18 @@
 
 #include "tester/tester.h"
 
-/* The ECUs all start at the same time, so the caller gives them one deadline, `ready_ms`. */
-static usf_status add_ecu(const vehicle *self, const usf_name *name, int64_t ready_ms,
+/* The ECUs all start at the same time, so the caller gives them one deadline, `ready_ms`. It moves
+ * on by the time that the traits take, so that an ECU which ignores those questions costs the
+ * others none of their tries. */
+static usf_status add_ecu(const vehicle *self, const usf_name *name, int64_t *ready_ms,
                           usf_order *order, usf_error *err)
 {
     USF_OWNED(tester) *link = NULL;
-    usf_ecu_traits traits;
     USF_TRY(tester_new(&self->config, name, &link, err));
-    USF_TRY(tester_read_versions(link, ready_ms, &order->ecus, err));
-    USF_TRY(tester_read_traits(link, ready_ms, &traits, err));
+    USF_TRY(tester_read_versions(link, *ready_ms, &order->ecus, err));
+    int64_t asked_ms = usf_clock_ms();
+    usf_ecu_traits traits = tester_read_traits(link);
+    *ready_ms += usf_clock_ms() - asked_ms;
     return usf_list_push(&order->traits, traits, err);
 }
 
@@ -26,7 +29,7 @@ static usf_status take_inventory(const vehicle *self, usf_order *out, usf_error 
     for (size_t i = 0; i < self->config.ecus.count; i++) {
         const vehicle_ecu *ecu = &self->config.ecus.items[i];
         usf_error problem;
-        if (ecu->endpoint && add_ecu(self, &ecu->name, ready_ms, out, &problem) != USF_OK)
+        if (ecu->endpoint && add_ecu(self, &ecu->name, &ready_ms, out, &problem) != USF_OK)
             usf_cli_progress(self->cli, "ECU \"%s\": %s; ordering with its last known versions",
                              ecu->name.text, problem.message);
     }

@@ -1,12 +1,15 @@
 #include "round/set.h"
 
+#include "round/resets.h"
+
 #include <string.h>
 
 /* An ECU that lacks some of the set. */
 typedef struct {
     const vehicle_ecu *config;
     usf_items lacks;
-    /* Open from its first transfer to its reset, since an ECU keeps downloads only so long. */
+    /* Open from its first transfer to its reset or its failure, since an ECU keeps downloads only
+     * so long. */
     tester *link;
 } target;
 
@@ -21,29 +24,58 @@ typedef struct {
     bool may_start_over;
 } attempt;
 
+static void release(target *ecu)
+{
+    if (ecu->link)
+        tester_abandon(ecu->link);
+    tester_cleanup(&ecu->link);
+}
+
 static void attempt_cleanup(attempt *self)
 {
     for (size_t i = 0; i < self->targets.count; i++) {
         target *ecu = &self->targets.items[i];
-        if (ecu->link)
-            tester_abandon(ecu->link);
-        tester_cleanup(&ecu->link);
+        release(ecu);
         usf_items_cleanup(&ecu->lacks);
     }
     free(self->targets.items);
 }
 
+/* Whether the member is still to be installed on this ECU, or on any if `ecu` is NULL. */
 static bool waits_for(const set_member *member, const usf_name *ecu)
 {
-    return !member->is_installed && usf_name_is(&member->step->item.ecu, ecu->text);
+    return !member->is_installed && !member->is_given_up &&
+           (!ecu || usf_name_is(&member->step->item.ecu, ecu->text));
 }
 
-/* Puts the failure on each of the ECU's members, or on all members if `ecu` is NULL. */
 static void blame(attempt *self, const usf_name *ecu, const usf_error *problem)
 {
     for (size_t i = 0; i < self->members->count; i++)
-        if (!ecu || waits_for(&self->members->items[i], ecu))
+        if (waits_for(&self->members->items[i], ecu))
             self->members->items[i].problem = *problem;
+}
+
+static void give_up(attempt *self, const usf_name *ecu)
+{
+    for (size_t i = 0; i < self->members->count; i++)
+        if (waits_for(&self->members->items[i], ecu))
+            self->members->items[i].is_given_up = true;
+}
+
+/* No ECU can go back. So once one may have activated a part of the set, the only way to a whole set
+ * is forward, and a failure stops no other ECU. */
+static bool has_begun(const attempt *self)
+{
+    for (size_t i = 0; i < self->members->count; i++)
+        if (vehicle_log_find_reset(&self->vehicle->log, &self->members->items[i].step->item))
+            return true;
+    return false;
+}
+
+static void settle(attempt *self, set_member *member, part_state state)
+{
+    member->is_installed = state == PART_ACTIVE;
+    resets_settle(&self->vehicle->log, &member->step->item, state);
 }
 
 static usf_status list_lacking(const attempt *self, const usf_name *ecu, usf_items *out,
@@ -60,10 +92,8 @@ static int64_t ready_ms(const attempt *self)
     return usf_clock_ms() + self->vehicle->config.ecu_timeout_ms;
 }
 
-/* Connects, and marks each member that the ECU runs as installed. A lower version is a failure only
- * after a reset. */
-static usf_status compare_versions(attempt *self, tester *link, const usf_name *ecu, bool was_reset,
-                                   usf_error *err)
+/* Connects, and marks each member that the ECU runs as installed. Fails at a higher version. */
+static usf_status compare_versions(attempt *self, tester *link, const usf_name *ecu, usf_error *err)
 {
     USF_OWNED(usf_items) running = {0};
     USF_TRY(list_lacking(self, ecu, &running, err));
@@ -72,12 +102,19 @@ static usf_status compare_versions(attempt *self, tester *link, const usf_name *
     for (size_t i = 0; i < self->members->count; i++) {
         set_member *member = &self->members->items[i];
         const usf_item *wanted = &member->step->item, *found = usf_items_find(&running, wanted);
-        if (found && found->version == wanted->version)
-            member->is_installed = true;
-        else if (found && (was_reset || found->version > wanted->version))
+        if (found)
+            settle(self, member, found->version == wanted->version ? PART_ACTIVE : PART_INACTIVE);
+        if (found && found->version > wanted->version)
             status = tester_check_version(found, wanted, err);
     }
     return status;
+}
+
+/* What the ECU said for the order still counts, so that one lost answer does not split the set. */
+static bool can_hold(const attempt *self, tester *link, const usf_name *ecu, size_t count)
+{
+    return count <= (size_t)usf_ecu_traits_find(&self->vehicle->log.order.traits, ecu).downloads ||
+           count <= (size_t)tester_read_traits(link).downloads;
 }
 
 static usf_status add_target(attempt *self, const usf_name *name, usf_error *err)
@@ -86,14 +123,11 @@ static usf_status add_target(attempt *self, const usf_name *name, usf_error *err
     USF_OWNED(tester) *link = NULL;
     USF_OWNED(usf_items) lacks = {0};
     USF_TRY(tester_new(config, name, &link, err));
-    USF_TRY(compare_versions(self, link, name, false, err));
+    USF_TRY(compare_versions(self, link, name, err));
     USF_TRY(list_lacking(self, name, &lacks, err));
     if (lacks.count == 0)
         return USF_OK;
-    usf_ecu_traits traits = {.downloads = 1};
-    if (lacks.count > 1)
-        USF_TRY(tester_read_traits(link, ready_ms(self), &traits, err));
-    if (lacks.count > (size_t)traits.downloads)
+    if (!can_hold(self, link, name, lacks.count))
         self->obstacle = "an ECU cannot hold all its images at once";
 
     /* Each ECU has a connection of its own, and a DoIP entity takes only one from a tester. */
@@ -122,8 +156,8 @@ static bool find_targets(attempt *self)
         const set_member *member = &self->members->items[i];
         const usf_name *ecu = &member->step->item.ecu;
         usf_error problem;
-        if (member->is_installed || is_target(self, ecu) || usf_names_contain(&failed, ecu->text) ||
-            add_target(self, ecu, &problem) == USF_OK)
+        if (!waits_for(member, NULL) || is_target(self, ecu) ||
+            usf_names_contain(&failed, ecu->text) || add_target(self, ecu, &problem) == USF_OK)
             continue;
         blame(self, ecu, &problem);
         if (usf_list_push(&failed, *ecu, &problem) != USF_OK)
@@ -138,10 +172,15 @@ static void install_in_order(attempt *self)
                      self->set->name.text, self->obstacle);
     for (size_t i = 0; i < self->members->count; i++) {
         set_member *member = &self->members->items[i];
-        if (!member->is_installed &&
-            install_on_ecu(self->vehicle, self->verified, member->step, &member->problem) != USF_OK)
+        const usf_name *ecu = &member->step->item.ecu;
+        if (!waits_for(member, NULL) || !is_target(self, ecu))
+            continue;
+        if (install_on_ecu(self->vehicle, self->verified, member->step, &member->problem) == USF_OK)
+            settle(self, member, PART_ACTIVE);
+        else if (has_begun(self))
+            give_up(self, ecu);
+        else
             return;
-        member->is_installed = true;
     }
 }
 
@@ -158,6 +197,16 @@ static usf_status transfer(attempt *self, target *ecu, const usf_install_step *s
     return ecu->lacks.count > 1 ? tester_hold(ecu->link, count, err) : USF_OK;
 }
 
+/* Takes an ECU that has failed out of this attempt. */
+static void drop(attempt *self, target *ecu)
+{
+    if (ecu->link && tester_lost_session(ecu->link))
+        self->may_start_over = true;
+    else
+        give_up(self, &ecu->config->name);
+    release(ecu);
+}
+
 static bool transfer_all(attempt *self, target *ecu)
 {
     size_t count = 0;
@@ -167,7 +216,7 @@ static bool transfer_all(attempt *self, target *ecu)
         if (waits_for(member, &ecu->config->name) &&
             transfer(self, ecu, member->step, ++count, &problem) != USF_OK) {
             member->problem = problem;
-            self->may_start_over = ecu->link && tester_lost_session(ecu->link);
+            drop(self, ecu);
             return false;
         }
     }
@@ -175,7 +224,7 @@ static bool transfer_all(attempt *self, target *ecu)
 }
 
 /* An ECU may have restarted while the others got their images. */
-static bool still_holds_all(attempt *self, const target *ecu)
+static bool still_holds_all(attempt *self, target *ecu)
 {
     usf_error problem;
     usf_status status = ecu->lacks.count > 1 ? tester_hold(ecu->link, ecu->lacks.count, &problem)
@@ -183,53 +232,34 @@ static bool still_holds_all(attempt *self, const target *ecu)
     if (status == USF_OK)
         return true;
     blame(self, &ecu->config->name, &problem);
-    self->may_start_over = tester_lost_session(ecu->link);
+    drop(self, ecu);
     return false;
 }
 
-static usf_status activate(attempt *self, target *ecu, usf_error *err)
+static bool activate(attempt *self, target *ecu)
 {
-    USF_OWNED(tester) *link = USF_TAKE(ecu->link);
-    usf_status status = tester_reset(link, &ecu->lacks.items[0], err);
-    if (status != USF_OK) {
-        self->may_start_over |= tester_lost_session(link) || usf_error_is(err, "wrong-version");
-        return status;
+    usf_error problem;
+    /* An unrecorded reset may follow others, but must not be the first. */
+    bool is_first = !has_begun(self);
+    part_state rest = PART_INACTIVE;
+    usf_status status = resets_announce(&self->vehicle->log, &ecu->lacks, &problem);
+    if (status == USF_OK || !is_first) {
+        USF_OWNED(tester) *link = USF_TAKE(ecu->link);
+        status = tester_reset(link, &ecu->lacks, &problem);
+        if (status != USF_OK && usf_error_is(&problem, REASON_UNCONFIRMED))
+            rest = PART_UNCONFIRMED;
+        self->may_start_over |= status != USF_OK && (tester_lost_session(link) ||
+                                                     usf_error_is(&problem, "wrong-version"));
     }
-    for (size_t i = 0; i < self->members->count; i++)
-        if (usf_items_find(&(usf_items){ecu->lacks.items, 1}, &self->members->items[i].step->item))
-            self->members->items[i].is_installed = true;
-    if (ecu->lacks.count == 1)
-        return USF_OK;
-    status = compare_versions(self, link, &ecu->config->name, true, err);
-    if (status == USF_OK || usf_error_is(err, "wrong-version"))
-        return status;
-    return usf_fail(err, status, "unconfirmed", "it was reset, but has not said what it runs: %s",
-                    err->message);
-}
-
-static bool has_begun(const attempt *self)
-{
     for (size_t i = 0; i < self->members->count; i++) {
-        const set_member *member = &self->members->items[i];
-        if (member->is_installed || usf_error_is(&member->problem, "unconfirmed"))
-            return true;
+        set_member *member = &self->members->items[i];
+        if (waits_for(member, &ecu->config->name))
+            settle(self, member,
+                   usf_items_find(&ecu->lacks, &member->step->item) ? rest : PART_ACTIVE);
     }
-    return false;
-}
-
-/* No ECU can go back. So once one may run a part of the set, the only way to a whole set is
- * forward, and a failure stops no other ECU. */
-static void activate_all(attempt *self)
-{
-    for (size_t i = 0; i < self->targets.count; i++) {
-        target *ecu = &self->targets.items[i];
-        usf_error problem;
-        if (activate(self, ecu, &problem) == USF_OK)
-            continue;
+    if (status != USF_OK)
         blame(self, &ecu->config->name, &problem);
-        if (!has_begun(self))
-            return;
-    }
+    return status == USF_OK;
 }
 
 static void try_once(attempt *self)
@@ -242,27 +272,47 @@ static void try_once(attempt *self)
     usf_error_set(&problem, USF_REJECTED, "set-failed", "left out, since the set \"%s\" failed",
                   self->set->name.text);
     blame(self, NULL, &problem);
-    if (!find_targets(self))
+    if (!find_targets(self) && !has_begun(self))
         return;
     if (self->obstacle) {
         install_in_order(self);
         return;
     }
+    target *ecus = self->targets.items;
     for (size_t i = 0; i < self->targets.count; i++)
-        if (!transfer_all(self, &self->targets.items[i]))
+        if (!transfer_all(self, &ecus[i]) && !has_begun(self))
             return;
     for (size_t i = 0; i < self->targets.count; i++)
-        if (!still_holds_all(self, &self->targets.items[i]))
+        if (ecus[i].link && !still_holds_all(self, &ecus[i]) && !has_begun(self))
             return;
-    activate_all(self);
+    for (size_t i = 0; i < self->targets.count; i++)
+        if (ecus[i].link && !activate(self, &ecus[i]) && !has_begun(self))
+            return;
+}
+
+/* A later failure does not undo what an earlier reset did, or may have done. */
+static void heed_earlier_resets(const vehicle_log *log, set_members *members)
+{
+    for (size_t i = 0; i < members->count; i++) {
+        set_member *member = &members->items[i];
+        const usf_result *reset = vehicle_log_find_reset(log, &member->step->item);
+        usf_error *problem = &member->problem;
+        if (reset && reset->status == USF_RESULT_INSTALLED)
+            member->is_installed = true;
+        else if (reset && problem->status != USF_OK && !usf_error_is(problem, REASON_UNCONFIRMED))
+            usf_error_set(problem, problem->status, REASON_UNCONFIRMED,
+                          "it was reset earlier, and may run the image: %s", problem->message);
+    }
 }
 
 void set_install(vehicle *self, const verified_package *verified, const usf_set *set,
                  set_members *members)
 {
+    heed_earlier_resets(&self->log, members);
     for (int starts = 1;; starts++) {
         USF_OWNED(attempt) current = {self, verified, set, members};
         try_once(&current);
+        heed_earlier_resets(&self->log, members);
         if (!current.may_start_over || starts == MAX_STARTS)
             return;
         usf_cli_progress(self->cli, "set \"%s\": an ECU has lost its download; starting over",

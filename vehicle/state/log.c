@@ -17,6 +17,7 @@ void vehicle_log_cleanup(vehicle_log *log)
     usf_buf_cleanup(&log->signed_order);
     usf_order_cleanup(&log->order);
     usf_results_cleanup(&log->results);
+    usf_results_cleanup(&log->resets);
     usf_items_cleanup(&log->installed);
     json_t_cleanup(&log->unsent_reports);
     usf_buf_cleanup(&log->unsent_status);
@@ -49,6 +50,9 @@ static usf_status parse(usf_view text, vehicle_log *log, usf_error *err)
         USF_TRY(vehicle_log_set_order(log, usf_buf_view(&order), err));
     }
     USF_TRY(usf_results_from_json(json_object_get(root, "results"), &log->results, err));
+    const json_t *resets = json_object_get(root, "resets");
+    if (resets)
+        USF_TRY(usf_results_from_json(resets, &log->resets, err));
     USF_TRY(usf_items_from_json(json_object_get(root, "installed"), &log->installed, err));
     json_t *reports = NULL;
     USF_TRY(usf_json_array(root, "unsent_reports", MAX_UNSENT_REPORTS, &reports, err));
@@ -87,6 +91,16 @@ static usf_status add_status(const vehicle_log *log, json_t *root, usf_error *er
                         err);
 }
 
+/* It is optional too. A reader that ignores it knows no sets. */
+static usf_status add_resets(const vehicle_log *log, json_t *root, usf_error *err)
+{
+    if (log->resets.count == 0)
+        return USF_OK;
+    json_t *resets = NULL;
+    USF_TRY(usf_results_to_json(&log->resets, &resets, err));
+    return usf_json_set(root, "resets", resets, err);
+}
+
 usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err)
 {
     USF_OWNED(json_t) *results = NULL;
@@ -102,6 +116,7 @@ usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err)
                                     log->unsent_reports),
                           err));
     USF_TRY(add_status(log, root, err));
+    USF_TRY(add_resets(log, root, err));
     USF_OWNED(usf_buf) text = {0};
     USF_TRY(usf_json_dump(root, &text, err));
     USF_TRY(usf_file_write(log->path, usf_buf_view(&text), 0600, USF_REPLACE, err));
@@ -117,6 +132,7 @@ usf_status vehicle_log_set_order(vehicle_log *log, usf_view signed_order, usf_er
     log->order = (usf_order){0};
     log->status = (usf_vehicle_status){0};
     usf_results_cleanup(&log->results);
+    log->resets.count = 0;
     USF_TRY(usf_order_read(usf_signed_peek(document), &log->order, err));
     usf_buf_truncate(&log->signed_order, 0);
     return usf_buf_append(&log->signed_order, signed_order, err);
@@ -130,6 +146,30 @@ usf_status vehicle_log_note_installed(vehicle_log *log, const usf_item *item, us
     if (item->version > known->version)
         log->installed.items[known - log->installed.items] = *item;
     return USF_OK;
+}
+
+const usf_result *vehicle_log_find_reset(const vehicle_log *log, const usf_item *item)
+{
+    for (size_t i = 0; i < log->resets.count; i++)
+        if (usf_items_find(&(usf_items){&log->resets.items[i].item, 1}, item))
+            return &log->resets.items[i];
+    return NULL;
+}
+
+usf_status vehicle_log_note_reset(vehicle_log *log, const usf_result *reset, usf_error *err)
+{
+    const usf_result *known = vehicle_log_find_reset(log, &reset->item);
+    if (!known)
+        return usf_list_push(&log->resets, *reset, err);
+    log->resets.items[known - log->resets.items] = *reset;
+    return USF_OK;
+}
+
+void vehicle_log_forget_reset(vehicle_log *log, const usf_item *item)
+{
+    const usf_result *known = vehicle_log_find_reset(log, item);
+    if (known)
+        log->resets.items[known - log->resets.items] = log->resets.items[--log->resets.count];
 }
 
 usf_status vehicle_log_queue_report(vehicle_log *log, usf_view signed_report, usf_error *err)

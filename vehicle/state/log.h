@@ -24,6 +24,9 @@ typedef struct {
     usf_buf signed_order;
     usf_order order;     /* The content of `signed_order`. */
     usf_results results; /* From STAGE_INSTALLING on. */
+    /* The steps of sets whose ECU was reset in this round, and has activated or may have. Each is
+     * "installed", "unconfirmed", or "interrupted" while the reset has no outcome. */
+    usf_results resets;
     usf_items installed;
     json_t *unsent_reports;    /* Base64, the oldest first. */
     usf_vehicle_status status; /* The round's latest status report; zeros if it has none. */
@@ -39,11 +42,15 @@ usf_status vehicle_log_load(const char *path, const usf_vin *vin, vehicle_log *o
 /* Replaces the file atomically, and then sets `stage`. After a failure, `stage` is as it was. */
 usf_status vehicle_log_save(vehicle_log *log, round_stage stage, usf_error *err);
 
-/* These change the log in memory only. A new order clears the results and the status. A full queue
- * of reports drops its oldest. */
+/* These change the log in memory only. A new order clears the results, the resets and the status. A
+ * full queue of reports drops its oldest. */
 usf_status vehicle_log_set_order(vehicle_log *log, usf_view signed_order, usf_error *err);
 usf_status vehicle_log_note_installed(vehicle_log *log, const usf_item *item, usf_error *err);
+usf_status vehicle_log_note_reset(vehicle_log *log, const usf_result *reset, usf_error *err);
+void vehicle_log_forget_reset(vehicle_log *log, const usf_item *item);
 usf_status vehicle_log_queue_report(vehicle_log *log, usf_view signed_report, usf_error *err);
 
+/* Lends this part's entry in `resets` until they change, or gives NULL. */
+const usf_result *vehicle_log_find_reset(const vehicle_log *log, const usf_item *item);
 /* The highest version that was installed of this ECU's part, or 0. */
 int64_t vehicle_log_highest(const vehicle_log *log, const usf_item *item);

@@ -1,7 +1,7 @@
 #include "tester/tester.h"
 
 #include "base/encoding.h"
-#include "tester/uds_client.h"
+#include "tester/inquiry.h"
 
 #include <string.h>
 
@@ -10,7 +10,6 @@
 
 struct tester {
     uds_client uds;
-    const usf_name *name;
     bool lost_session;
     usf_buf unsent;    /* Of the download; less than a block between calls. */
     size_t block_size; /* Without a block's header. */
@@ -36,13 +35,7 @@ usf_status tester_new(const vehicle_config *config, const usf_name *name, tester
                             : "it is not in the configuration");
     USF_TRY(usf_new(out, 1, err));
     uds_client_init(&(*out)->uds, config, ecu);
-    (*out)->name = &ecu->name;
     return USF_OK;
-}
-
-static usf_status confused(const char *what, usf_error *err)
-{
-    return usf_fail(err, USF_REJECTED, "ecu-confused", "the ECU sent %s", what);
 }
 
 /* Sends a request that needs the session, and records whether a refusal shows that the session was
@@ -63,111 +56,26 @@ bool tester_lost_session(const tester *self)
     return self->lost_session;
 }
 
-/* Finds the line "NAME NUMBER". `out` is -1 if there is none. */
-static usf_status find_number(usf_view lines, const char *name, int64_t *out, usf_error *err)
-{
-    USF_OWNED(usf_buf) text = {0};
-    USF_TRY(usf_buf_append(&text, lines, err));
-    char *rest = (char *)text.data;
-    *out = -1;
-    for (char *line; (line = strsep(&rest, "\n"));)
-        if (strcmp(strsep(&line, " "), name) == 0 && line)
-            return usf_decimal_decode(line, 0, USF_VERSION_MAX, out, err);
-    return USF_OK;
-}
-
-static usf_status find_version(usf_view lines, usf_item *item, usf_error *err)
-{
-    int64_t version = 0;
-    if (find_number(lines, item->part.text, &version, err) != USF_OK)
-        return err->status == USF_UNAVAILABLE ? usf_failure(err)
-                                              : confused("a malformed version", err);
-    if (version < 0)
-        return usf_fail(err, USF_REJECTED, "wrong-part", "the ECU has no part \"%s\"",
-                        item->part.text);
-    item->version = version;
-    return USF_OK;
-}
-
-static usf_status read_data(tester *self, uint16_t identifier, usf_view *out, usf_error *err)
-{
-    return uds_client_request(&self->uds,
-                              BYTES(UDS_READ_DATA, (uint8_t)(identifier >> 8), (uint8_t)identifier),
-                              2, out, err);
-}
-
 typedef struct {
-    tester *tester;
+    uds_client *link;
     usf_items *parts;
 } reading;
 
 static usf_status read_versions(void *context, usf_error *err)
 {
     const reading *self = context;
-    usf_view lines;
-    USF_TRY(read_data(self->tester, UDS_DATA_VERSIONS, &lines, err));
-    for (size_t i = 0; i < self->parts->count; i++)
-        if (usf_name_is(&self->parts->items[i].ecu, self->tester->name->text))
-            USF_TRY(find_version(lines, &self->parts->items[i], err));
-    return USF_OK;
+    return inquiry_versions(self->link, self->parts, err);
 }
 
 usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err)
 {
-    return uds_client_connect(&self->uds, ready_ms, read_versions, &(reading){self, parts}, err);
+    return uds_client_connect(&self->uds, ready_ms, read_versions, &(reading){&self->uds, parts},
+                              err);
 }
 
-/* Leaves `out` empty if the ECU refuses, as it does with an identifier that it does not know. */
-static usf_status read_optional_data(tester *self, uint16_t identifier, usf_view *out,
-                                     usf_error *err)
+usf_ecu_traits tester_read_traits(tester *self)
 {
-    *out = (usf_view){0};
-    usf_status status = read_data(self, identifier, out, err);
-    return status == USF_REJECTED && self->uds.code != UDS_ACCEPTED ? USF_OK : status;
-}
-
-static bool is_padding(uint8_t byte)
-{
-    return byte == ' ' || byte == 0x00 || byte == 0xFF;
-}
-
-/* ECUs pad a number to the width of its field. */
-static usf_view without_padding(usf_view text)
-{
-    while (text.len > 0 && text.data[0] == ' ')
-        text = usf_view_slice(text, 1, SIZE_MAX);
-    while (text.len > 0 && is_padding(text.data[text.len - 1]))
-        text.len--;
-    return text;
-}
-
-typedef struct {
-    tester *tester;
-    usf_ecu_traits *out;
-} inquiry;
-
-/* Another maker's ECU may mean something else by either identifier, so an answer of another form
- * counts as none. */
-static usf_status read_traits(void *context, usf_error *err)
-{
-    const inquiry *self = context;
-    usf_view data;
-    USF_TRY(read_optional_data(self->tester, UDS_DATA_HARDWARE, &data, err));
-    (void)usf_hardware_parse(without_padding(data), &self->out->hardware, err);
-    USF_TRY(read_optional_data(self->tester, UDS_DATA_ABILITIES, &data, err));
-    int64_t downloads = 0;
-    if (find_number(data, UDS_ABILITY_DOWNLOADS, &downloads, err) == USF_OK && downloads > 1)
-        self->out->downloads = downloads < UINT8_MAX ? downloads : UINT8_MAX;
-    return USF_OK;
-}
-
-usf_status tester_read_traits(tester *self, int64_t ready_ms, usf_ecu_traits *out, usf_error *err)
-{
-    *out = (usf_ecu_traits){*self->name, .downloads = 1};
-    usf_status status = read_traits(&(inquiry){self, out}, err);
-    if (status != USF_UNAVAILABLE)
-        return status;
-    return uds_client_connect(&self->uds, ready_ms, read_traits, &(inquiry){self, out}, err);
+    return inquiry_traits(&self->uds);
 }
 
 usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err)
@@ -214,7 +122,7 @@ usf_status tester_request_seed(tester *self, uint8_t seed[UDS_SEED_SIZE], bool *
     if (!*is_locked)
         return USF_OK;
     if (data.len != UDS_SEED_SIZE)
-        return confused("a seed that is not 16 bytes long", err);
+        return uds_confused("a seed that is not 16 bytes long", err);
     memcpy(seed, data.data, UDS_SEED_SIZE);
     return USF_OK;
 }
@@ -251,7 +159,7 @@ static usf_status read_block_size(usf_view data, size_t *out, usf_error *err)
         offered = offered < MAX_BLOCK_SIZE ? offered : MAX_BLOCK_SIZE;
     }
     if (offered <= BLOCK_HEADER_SIZE)
-        return confused("an unusable block size", err);
+        return uds_confused("an unusable block size", err);
     *out = offered - BLOCK_HEADER_SIZE;
     return USF_OK;
 }
@@ -354,7 +262,7 @@ usf_status tester_hold(tester *self, size_t expected, usf_error *err)
     if (count.len == 1 && count.data[0] == expected)
         return USF_OK;
     self->lost_session = true;
-    return confused("another count of downloads than it was given", err);
+    return uds_confused("another count of downloads than it was given", err);
 }
 
 void tester_abandon(tester *self)
@@ -363,46 +271,78 @@ void tester_abandon(tester *self)
         (void)enter_session(self, UDS_SESSION_DEFAULT, &(usf_error){0});
 }
 
-typedef struct {
-    tester *tester;
-    const usf_item *wanted;
-} restart;
-
+/* Takes each part that the ECU runs in the awaited version off the list. */
 static usf_status has_restarted(void *context, usf_error *err)
 {
-    const restart *self = context;
-    usf_item running = *self->wanted;
-    USF_TRY(read_versions(&(reading){self->tester, &(usf_items){&running, 1}}, err));
-    return tester_check_version(&running, self->wanted, err);
+    const reading *self = context;
+    usf_items *awaited = self->parts;
+    USF_OWNED(usf_items) running = {0};
+    for (size_t i = 0; i < awaited->count; i++)
+        USF_TRY(usf_list_push(&running, awaited->items[i], err));
+    USF_TRY(inquiry_versions(self->link, &running, err));
+    awaited->count = 0;
+    for (size_t i = 0; i < running.count; i++)
+        if (tester_check_version(&running.items[i], &awaited->items[i], err) != USF_OK)
+            awaited->items[awaited->count++] = awaited->items[i];
+    return awaited->count == 0 ? USF_OK : usf_failure(err);
 }
 
-static usf_status reset_once(tester *self, const usf_item *wanted, bool *was_answered,
-                             usf_error *err)
+typedef enum {
+    RESET_ACCEPTED,
+    RESET_UNANSWERED,
+    RESET_BUSY,       /* The ECU was busy or out of reach, perhaps with that very reset. */
+    RESET_UNFINISHED, /* It began, and the ECU may complete it later or at its next start. */
+    RESET_DECLINED,
+} reset_answer;
+
+static reset_answer request_reset(tester *self, usf_error *err)
+{
+    if (ask(self, BYTES(UDS_RESET, UDS_HARD_RESET), 1, NULL, err) == USF_OK)
+        return RESET_ACCEPTED;
+    uds_failure why = self->uds.failure;
+    if (why == UDS_FAILURE_TIMEOUT || why == UDS_FAILURE_DISCONNECTED)
+        return RESET_UNANSWERED;
+    if (why == UDS_FAILURE_STUCK || self->uds.code == UDS_PROGRAMMING_FAILED)
+        return RESET_UNFINISHED;
+    return why == UDS_FAILURE_BUSY ? RESET_BUSY : RESET_DECLINED;
+}
+
+/* No answer to a reset proves that the ECU did not activate, so it is always asked what it runs. */
+static usf_status reset_once(tester *self, usf_items *awaited, reset_answer *answer, usf_error *err)
 {
     uds_client *link = &self->uds;
-    *was_answered = ask(self, BYTES(UDS_RESET, UDS_HARD_RESET), 1, NULL, err) == USF_OK;
-    if (!*was_answered && link->failure != UDS_FAILURE_TIMEOUT &&
-        link->failure != UDS_FAILURE_DISCONNECTED)
-        return usf_failure(err);
-    int64_t ready_ms = usf_clock_ms() + link->config->ecu_timeout_ms;
+    usf_error refusal = {0};
+    *answer = request_reset(self, &refusal);
+    int64_t ready_ms =
+        usf_clock_ms() + (*answer == RESET_DECLINED ? 0 : link->config->ecu_timeout_ms);
     usf_status status =
-        uds_client_connect(link, ready_ms, has_restarted, &(restart){self, wanted}, err);
-    if (status == USF_OK || usf_error_is(err, "wrong-version"))
+        uds_client_connect(link, ready_ms, has_restarted, &(reading){link, awaited}, err);
+    if (status == USF_OK)
+        return USF_OK;
+    if (*answer == RESET_UNFINISHED)
+        return usf_fail(err, refusal.status, REASON_UNCONFIRMED,
+                        "it took the image, and may yet activate it: %s", refusal.message);
+    bool has_said = usf_error_is(err, "wrong-version");
+    if (*answer == RESET_DECLINED || (*answer == RESET_BUSY && has_said)) {
+        *err = refusal;
+        return usf_failure(err);
+    }
+    if (has_said)
         return status;
-    return usf_fail(err, status, "unconfirmed",
+    return usf_fail(err, status, REASON_UNCONFIRMED,
                     "it took the image and was reset, but has not said what it runs: %s",
                     err->message);
 }
 
-usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err)
+usf_status tester_reset(tester *self, usf_items *awaited, usf_error *err)
 {
-    bool was_answered = false;
-    usf_status status = reset_once(self, wanted, &was_answered, err);
-    if (status == USF_OK || was_answered || !usf_error_is(err, "wrong-version"))
+    reset_answer answer = RESET_ACCEPTED;
+    usf_status status = reset_once(self, awaited, &answer, err);
+    if (status == USF_OK || answer != RESET_UNANSWERED || !usf_error_is(err, "wrong-version"))
         return status;
     /* The reset had no answer and the ECU runs another version, so the request may have been lost.
      * If a second reset does not help either, the ECU has lost its session and the download. */
-    status = reset_once(self, wanted, &was_answered, err);
+    status = reset_once(self, awaited, &answer, err);
     self->lost_session |= status != USF_OK && usf_error_is(err, "wrong-version");
     return status;
 }

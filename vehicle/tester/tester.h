@@ -7,6 +7,9 @@
 #include "common/uds.h"
 #include "state/config.h"
 
+/* The code of a reset after which the ECU may run its new images, now or later. */
+#define REASON_UNCONFIRMED "unconfirmed"
+
 typedef struct tester tester;
 void tester_close(tester *self);
 USF_DEFINE_OWNED(tester, tester_close)
@@ -18,8 +21,9 @@ usf_status tester_new(const vehicle_config *config, const usf_name *ecu, tester 
 /* Connects, and replaces the version of each of `parts` that is this ECU's. It fails if the ECU
  * lacks one ("wrong-part"), or still does not answer at `ready_ms`, a time of usf_clock_ms. */
 usf_status tester_read_versions(tester *self, int64_t ready_ms, usf_items *parts, usf_error *err);
-/* Asks for the hardware number, and how many downloads the ECU can hold. It need know neither. */
-usf_status tester_read_traits(tester *self, int64_t ready_ms, usf_ecu_traits *out, usf_error *err);
+/* Asks briefly for the hardware number, and how many downloads the ECU can hold. It need tell
+ * neither. */
+usf_ecu_traits tester_read_traits(tester *self);
 /* USF_REJECTED, "wrong-version". */
 usf_status tester_check_version(const usf_item *running, const usf_item *wanted, usf_error *err);
 
@@ -43,9 +47,10 @@ usf_status tester_hold(tester *self, size_t expected, usf_error *err);
 /* Instead of the reset: has the ECU drop its downloads, unless it has stopped answering. It then
  * drops them when its session ends. */
 void tester_abandon(tester *self);
-/* Resets the ECU, and waits until it runs this version. "wrong-version" if it runs another, and
- * "unconfirmed" if it does not say. */
-usf_status tester_reset(tester *self, const usf_item *wanted, usf_error *err);
+/* Resets the ECU, and waits until it runs these versions. Those that it is seen to run leave the
+ * list, also after a failure. REASON_UNCONFIRMED if it may run the rest, now or later; any other
+ * code, such as "wrong-version", means that it does not. */
+usf_status tester_reset(tester *self, usf_items *awaited, usf_error *err);
 
 /* Whether the last failure came from the ECU losing its session or its place in the download, so
  * that starting over may succeed. */

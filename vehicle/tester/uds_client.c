@@ -11,6 +11,8 @@
 #define SECURITY_DELAY_MS 10000
 /* What is sent to an ECU that is starting is lost, so it is asked again this soon. */
 #define PROBE_MS 2000
+/* Twenty times the default P2. An ECU that ignores a question costs every order this much. */
+#define BRIEF_MS 1000
 #define RECONNECT_PAUSE_MS 100
 #define FIRST_PAUSE_MS 20
 #define LONGEST_PAUSE_MS 500
@@ -18,7 +20,11 @@
 
 void uds_client_init(uds_client *self, const vehicle_config *config, const vehicle_ecu *ecu)
 {
-    *self = (uds_client){config, DEFAULT_P2_MS, DEFAULT_P2_EXTENDED_MS, config->ecu_timeout_ms,
+    *self = (uds_client){config,
+                         DEFAULT_P2_MS,
+                         DEFAULT_P2_EXTENDED_MS,
+                         config->ecu_timeout_ms,
+                         .give_up_ms = INT64_MAX,
                          .doip = {config, ecu, {-1, DOIP_VERSION_2012}}};
     pthread_mutex_init(&self->mutex, NULL);
     pthread_cond_init(&self->stop, NULL);
@@ -94,10 +100,10 @@ usf_status uds_client_keep_alive(uds_client *self, usf_error *err)
     return USF_OK;
 }
 
-static usf_status reopen(uds_client *self, usf_error *err)
+static usf_status reopen(uds_client *self, int64_t wait_ms, usf_error *err)
 {
     USF_OWNED(usf_lock) *held = usf_lock_take(&self->mutex);
-    return doip_client_open(&self->doip, self->grace_ms, err);
+    return doip_client_open(&self->doip, wait_ms, err);
 }
 
 usf_status uds_client_connect(uds_client *self, int64_t ready_ms, uds_probe *probe, void *context,
@@ -108,7 +114,7 @@ usf_status uds_client_connect(uds_client *self, int64_t ready_ms, uds_probe *pro
         /* The last try begins when the ECU must be ready, and gives a slow one all its time. */
         bool is_last = usf_clock_ms() >= ready_ms;
         self->grace_ms = is_last || full_ms < PROBE_MS ? full_ms : PROBE_MS;
-        usf_status status = reopen(self, err);
+        usf_status status = reopen(self, self->grace_ms, err);
         if (status == USF_OK && probe)
             status = probe(context, err);
         self->grace_ms = full_ms;
@@ -146,6 +152,11 @@ static usf_status not_answered(uds_client *self, doip_event event, usf_error *er
     return usf_failure(err);
 }
 
+static int64_t earlier(int64_t a_ms, int64_t b_ms)
+{
+    return a_ms < b_ms ? a_ms : b_ms;
+}
+
 static bool answers(usf_view answer, usf_view request, size_t echoed)
 {
     return answer.data[0] == request.data[0] + UDS_POSITIVE &&
@@ -156,9 +167,10 @@ static bool answers(usf_view answer, usf_view request, size_t echoed)
 static usf_status await_answer(uds_client *self, usf_view request, size_t echoed, usf_error *err)
 {
     uint8_t service = request.data[0];
-    int64_t busy_until_ms = usf_clock_ms() + self->config->ecu_busy_timeout_ms;
+    int64_t busy_until_ms =
+        earlier(usf_clock_ms() + self->config->ecu_busy_timeout_ms, self->give_up_ms);
     self->idle_from_ms = usf_clock_ms() + self->p2_ms;
-    int64_t deadline_ms = self->idle_from_ms + self->grace_ms;
+    int64_t deadline_ms = earlier(self->idle_from_ms + self->grace_ms, self->give_up_ms);
     for (bool is_pending = false;;) {
         doip_event event = DOIP_EVENT_TIMEOUT;
         usf_view answer = {0};
@@ -180,7 +192,7 @@ static usf_status await_answer(uds_client *self, usf_view request, size_t echoed
             return refused(self, service, answer.data[2], err);
         is_pending = true;
         deadline_ms = usf_clock_ms() + self->p2_extended_ms + self->config->ecu_timeout_ms;
-        deadline_ms = deadline_ms < busy_until_ms ? deadline_ms : busy_until_ms;
+        deadline_ms = earlier(deadline_ms, busy_until_ms);
     }
 }
 
@@ -248,4 +260,28 @@ usf_status uds_client_request(uds_client *self, usf_view request, size_t echoed,
     if (data)
         *data = usf_view_slice(usf_buf_view(&self->answer), 1 + echoed, SIZE_MAX);
     return USF_OK;
+}
+
+usf_view uds_client_ask_briefly(uds_client *self, usf_view request, size_t echoed)
+{
+    usf_error ignored;
+    self->give_up_ms = usf_clock_ms() + BRIEF_MS;
+    usf_status status = USF_UNAVAILABLE;
+    for (int64_t left_ms = BRIEF_MS; status == USF_UNAVAILABLE && left_ms > 0;
+         left_ms = self->give_up_ms - usf_clock_ms()) {
+        status = doip_client_is_open(&self->doip) ? USF_OK : reopen(self, left_ms, &ignored);
+        if (status == USF_OK)
+            status = ask_once(self, request, echoed, 0, &ignored);
+        if (status == USF_UNAVAILABLE)
+            usf_sleep_ms(RECONNECT_PAUSE_MS);
+    }
+    self->give_up_ms = INT64_MAX;
+    if (status != USF_OK)
+        return (usf_view){0};
+    return usf_view_slice(usf_buf_view(&self->answer), 1 + echoed, SIZE_MAX);
+}
+
+usf_status uds_confused(const char *what, usf_error *err)
+{
+    return usf_fail(err, USF_REJECTED, "ecu-confused", "the ECU sent %s", what);
 }

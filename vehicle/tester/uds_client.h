@@ -23,7 +23,8 @@ typedef struct {
     const vehicle_config *config;
     /* What the ECU announced: the time to an answer, and to the next after UDS_PENDING. */
     int64_t p2_ms, p2_extended_ms;
-    int64_t grace_ms; /* How much longer than `p2_ms` we wait. */
+    int64_t grace_ms;   /* How much longer than `p2_ms` we wait. */
+    int64_t give_up_ms; /* No answer is awaited beyond this time, even if it is pending. */
 
     /* Of the latest request. */
     usf_buf answer;
@@ -59,6 +60,13 @@ usf_status uds_client_connect(uds_client *self, int64_t ready_ms, uds_probe *pro
  * `code`. */
 usf_status uds_client_request(uds_client *self, usf_view request, size_t echoed, usf_view *data,
                               usf_error *err);
+
+/* For a read that the ECU need not know. It lends the answer likewise, or nothing if the ECU
+ * refuses, or gives none within about a second. */
+usf_view uds_client_ask_briefly(uds_client *self, usf_view request, size_t echoed);
+
+/* Always fails, with USF_REJECTED, "ecu-confused". `what` is the thing that the ECU sent. */
+usf_status uds_confused(const char *what, usf_error *err);
 
 /* Starts the keep-alive thread, which lasts until the cleanup. It answers alive checks and sends
  * TesterPresent while the caller is busy elsewhere. */

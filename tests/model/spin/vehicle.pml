@@ -1,6 +1,6 @@
 /* One round in a vehicle whose power may be cut at any point: vehicle/command/update.c, vehicle/round/steps.c,
- * install.c and set.c, and vehicle/state/log.c. The gateway and the ECUs may fail, the vehicle may not be ready, and
- * the round expires. With SET, the two steps are one set. */
+ * install.c, set.c and resets.c, and vehicle/state/log.c. The gateway and the ECUs may fail, the vehicle may not be
+ * ready, and the round expires. With SET, the two steps are one set. */
 
 #define ECUS 2
 #define CUTS 3
@@ -9,6 +9,7 @@
 mtype = { ordered, received, installing, completed, abandoned };
 mtype stage = ordered;
 bool logged[ECUS]; /* The log has the step as installed. */
+bool was_reset[ECUS]; /* The log has a reset of this ECU, which has activated or may have. */
 byte flashed[ECUS]; /* How often the ECU took this round's image. */
 byte reports;
 byte cuts;
@@ -25,7 +26,9 @@ ltl once         { [] (flashed[0] <= 1 && flashed[1] <= 1 && reports <= 1) }
 ltl true_report  { [] ((logged[0] -> flashed[0] > 0) && (logged[1] -> flashed[1] > 0)) }
 ltl nothing_late { [] !late } /* No step begins after the expiry. */
 ltl only_ready   { [] !unready } /* No ECU is flashed without a yes since the last power cut. */
-ltl whole_set    { [] !split } /* No ECU activates while another lacks its verified image. */
+/* No ECU activates while another lacks its verified image, unless that one may have activated. And the log knows of
+ * each ECU that has. */
+ltl whole_set    { [] (!split && (flashed[0] > 0 -> was_reset[0]) && (flashed[1] > 0 -> was_reset[1])) }
 ltl ends         { <> [] (stopped && IS_OVER) }
 
 /* Must fail: its counterexample is a whole update, after a power cut. */
@@ -74,8 +77,21 @@ inline install(ecu)
 }
 
 #define HAS(ecu) (held[ecu] || flashed[ecu] > 0)
+#define HAS_BEGUN (was_reset[0] || was_reset[1])
 
-/* The log learns the outcome only at the end. */
+inline stop_unless_whole_or_begun()
+{
+    if
+#ifndef FLAW_SET_UNCHECKED
+    :: (!HAS(0) || !HAS(1)) && !HAS_BEGUN -> held[0] = false; held[1] = false
+    :: else
+#else
+    :: skip
+#endif
+    fi
+}
+
+/* The log has each reset before it is sent, and the steps' results only at the end. */
 inline install_set()
 {
     if
@@ -83,22 +99,29 @@ inline install_set()
     :: !past_expiry ->
        for (ecu : 0 .. ECUS - 1) {
            if
-           :: flashed[ecu] == 0 -> held[ecu] = true
-           :: skip /* The ECU has its version, is silent, or refuses. */
+           :: flashed[ecu] == 0 -> was_reset[ecu] = false; held[ecu] = true
+           :: flashed[ecu] == 0 -> was_reset[ecu] = false /* The ECU gives its old version, and refuses. */
+           :: skip /* The ECU has its version, or is silent. */
            fi;
            may_lose_power()
        }
-#ifndef FLAW_SET_UNCHECKED
-       if
-       :: !HAS(0) || !HAS(1) -> held[0] = false; held[1] = false
-       :: else
-       fi;
-#endif
        for (ecu : 0 .. ECUS - 1) {
+           stop_unless_whole_or_begun();
            if
            :: held[ecu] ->
-              atomic { flashed[ecu]++; unready = unready || !is_ready; split = split || !HAS(1 - ecu) }
-           :: skip /* The reset fails. */
+              was_reset[ecu] = true;
+              may_lose_power();
+              if
+              :: atomic {
+                     flashed[ecu]++;
+                     unready = unready || !is_ready;
+                     split = split || !(HAS(1 - ecu) || was_reset[1 - ecu])
+                 }
+              :: was_reset[ecu] = false /* The ECU declines the reset. */
+              :: skip /* It is unconfirmed, and has not activated. */
+              fi;
+              held[ecu] = false
+           :: else
            fi;
            may_lose_power()
        }

@@ -27,16 +27,16 @@ def readiness(car, script, **settings):
 class SetBench:
     """`reset` undoes a test, and offers version 2 of PARTS, with IN_SET as one set."""
 
-    def __init__(self, producer, directory):
-        self.producer, self.ecus, self.taps = producer, {}, []
-        self.car = Car(producer.directory, [(*part, 1) for part in PARTS])
+    def __init__(self, producer, directory, parts=PARTS):
+        self.producer, self.ecus, self.taps, self.parts = producer, {}, [], parts
+        self.car = Car(producer.directory, [(*part, 1) for part in parts])
         self.settings = self.car.config.read_text()
-        self.releases = {part: producer.encase(VGABIOS, part, 2) for _, part in PARTS}
+        self.releases = {part: producer.encase(VGABIOS, part, 2) for _, part in parts}
         self.gateway = Gateway(producer, self.car, [])
         station, vin = producer.supplier_ca.issue("/CN=Station"), self.car.vin
-        for name in ("brake", "door"):
+        for name in dict(parts):
             ecu = self.ecus[name] = Ecu(
-                directory / name, vin, name, {part: 1 for at, part in PARTS if at == name},
+                directory / name, vin, name, {part: 1 for at, part in parts if at == name},
                 producer.supplier_ca.certificate, station, hardware=f"{name} A")
             ecu.provision(factory_file(station.certificate,
                                        [(vin, name, producer.unlock_key(vin, name))]))
@@ -52,7 +52,7 @@ class SetBench:
             self.car.attach(name, ecu.port)
         gateway = self.gateway
         gateway.faults, gateway.reports, gateway.statuses, gateway.requests = {}, [], [], []
-        gateway.offers = [(ecu, self.releases[part]) for ecu, part in PARTS]
+        gateway.offers = [(ecu, self.releases[part]) for ecu, part in self.parts]
         self.group({"brakes-2": IN_SET})
         return self
 
