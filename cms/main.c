@@ -10,12 +10,15 @@
  * Each folder uses only those above it:
  *
  *   trust/     CAs, CRLs and revocations; suppliers; the Producer's signers
- *   fleet/     vehicles' certificates, their parts, and their reports
- *   releases/  publishing software, and offering it
+ *   fleet/     vehicles' certificates, and their parts
+ *   releases/  publishing software, and offering the newest
+ *   campaigns/ groups of vehicles, and offering releases to them in stages
+ *   rounds/    a round's offer, and the vehicle's reports on it
  *   keys/      wrapped keys, and the rotation of storage keys and MAC keys
  *   approvals/ requests that wait for approval, and their approvals
  *   audit/     the audit trail, and vehicles' histories */
 #include "approvals/requests.h"
+#include "campaigns/review.h"
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -58,6 +61,22 @@ static const usf_route routes[] = {
     {"GET", "/v1/releases", "show-releases", cms_list_releases},
     {"GET", "/v1/releases/{part}/{version}", "show-releases", cms_show_release},
     {"POST", "/v1/release-checks", "show-releases", cms_check_releases, .only_reads = true},
+    {"POST", "/v1/group-blocks", "set-group", cms_store_group_blocks, 2 * USF_MIB},
+    {"POST", "/v1/groups/{name}", "set-group", cms_set_group},
+    {"GET", "/v1/groups", "show-campaigns", cms_list_groups},
+    {"GET", "/v1/groups/{name}", "show-campaigns", cms_show_group},
+    {"GET", "/v1/group-members/{digest}", "show-campaigns", cms_list_group_members},
+    {"POST", "/v1/campaign-forecasts", "show-campaigns", cms_forecast_campaign, USF_MIB,
+     .only_reads = true},
+    {"POST", "/v1/campaigns", "open-campaign", cms_open_campaign},
+    {"POST", "/v1/campaigns/{name}/advance", "advance-campaign", cms_advance_campaign},
+    {"POST", "/v1/campaigns/{name}/pause", "pause-campaign", cms_pause_campaign},
+    {"POST", "/v1/campaigns/{name}/resumption", "resume-campaign", cms_resume_campaign},
+    {"POST", "/v1/campaigns/{name}/cancellation", "cancel-campaign", cms_cancel_campaign},
+    {"GET", "/v1/campaigns", "show-campaigns", cms_list_campaigns},
+    {"GET", "/v1/campaigns/{name}", "show-campaigns", cms_show_campaign},
+    {"GET", "/v1/campaigns/{name}/counts", "show-campaigns", cms_count_campaign_vehicles},
+    {"GET", "/v1/campaigns/{name}/vehicles", "show-campaigns", cms_list_campaign_vehicles},
     {"POST", "/v1/rounds/{nonce}/offer", "make-offer", cms_make_offer},
     {"POST", "/v1/vehicle-reports", "record-report", cms_record_report, 2 * USF_MIB},
     {"GET", "/v1/history", "show-history", cms_list_history},
@@ -102,7 +121,9 @@ static usf_status upkeep(usf_call *call, usf_error *err)
 {
     USF_TRY(cms_revocations_upkeep(call, err));
     USF_TRY(cms_close_old_requests(call, err));
-    return cms_drop_old_imports(call, err);
+    USF_TRY(cms_drop_old_imports(call, err));
+    cms_review_campaigns(call);
+    return USF_OK;
 }
 
 static const usf_service_definition cms_definition = {

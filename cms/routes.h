@@ -25,7 +25,6 @@ usf_status cms_stage_fleet(usf_call *call, usf_error *err);
 usf_status cms_commit_fleet(usf_call *call, usf_error *err);
 usf_status cms_list_fleet_records(usf_call *call, usf_error *err);
 usf_status cms_list_fleet_versions(usf_call *call, usf_error *err);
-usf_status cms_record_report(usf_call *call, usf_error *err);
 
 /* releases/ */
 usf_status cms_check_publication(usf_call *call, usf_error *err);
@@ -34,7 +33,27 @@ usf_status cms_withdraw_release(usf_call *call, usf_error *err);
 usf_status cms_list_releases(usf_call *call, usf_error *err);
 usf_status cms_show_release(usf_call *call, usf_error *err);
 usf_status cms_check_releases(usf_call *call, usf_error *err);
+
+/* campaigns/ */
+usf_status cms_store_group_blocks(usf_call *call, usf_error *err);
+usf_status cms_set_group(usf_call *call, usf_error *err);
+usf_status cms_list_groups(usf_call *call, usf_error *err);
+usf_status cms_show_group(usf_call *call, usf_error *err);
+usf_status cms_list_group_members(usf_call *call, usf_error *err);
+usf_status cms_forecast_campaign(usf_call *call, usf_error *err);
+usf_status cms_open_campaign(usf_call *call, usf_error *err);
+usf_status cms_advance_campaign(usf_call *call, usf_error *err);
+usf_status cms_pause_campaign(usf_call *call, usf_error *err);
+usf_status cms_resume_campaign(usf_call *call, usf_error *err);
+usf_status cms_cancel_campaign(usf_call *call, usf_error *err);
+usf_status cms_list_campaigns(usf_call *call, usf_error *err);
+usf_status cms_show_campaign(usf_call *call, usf_error *err);
+usf_status cms_count_campaign_vehicles(usf_call *call, usf_error *err);
+usf_status cms_list_campaign_vehicles(usf_call *call, usf_error *err);
+
+/* rounds/ */
 usf_status cms_make_offer(usf_call *call, usf_error *err);
+usf_status cms_record_report(usf_call *call, usf_error *err);
 
 /* keys/ */
 usf_status cms_find_ecu_key_gaps(usf_call *call, usf_error *err);

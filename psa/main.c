@@ -18,6 +18,7 @@ static const usf_route routes[] = {
      4 * USF_MIB, .binary = true},
     {"POST", "/v1/rounds/{nonce}/key-material", "make-key-material", psa_make_key_material,
      USF_MIB},
+    {"POST", "/v1/admissions", "start-campaign", psa_admit_campaign, USF_MIB},
     {"POST", "/v1/new-ecu-keys", "make-ecu-keys", psa_make_ecu_keys},
     {"POST", "/v1/ecu-key-exports", "export-ecu-keys", psa_export_ecu_keys, USF_MIB},
     {"POST", "/v1/ecu-key-imports", "import-ecu-keys", psa_import_ecu_keys, 6 * USF_MIB,

@@ -69,6 +69,7 @@ usf_status psa_open_stored_key(const psa *self, usf_session *session, const usf_
 usf_status psa_wrap(usf_key *wrapping_key, usf_key *key, usf_wrapped_key *out, usf_error *err);
 
 /* The handlers. main.c gives each its route. */
+usf_status psa_admit_campaign(usf_call *call, usf_error *err);
 usf_status psa_make_software_key(usf_call *call, usf_error *err);
 usf_status psa_seal_segments(usf_call *call, usf_error *err);
 usf_status psa_seal_instructions(usf_call *call, usf_error *err);

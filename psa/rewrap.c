@@ -2,7 +2,7 @@
  * token. The keys come from the CMS and go back to it, so the caller sees none of them.
  *
  * GET /v1/keyrings: lists the labels of the storage keys and MAC keys, the newest first. */
-#include "psa.h"
+#include "admissions.h"
 
 #include "service/rotation.h"
 
@@ -77,6 +77,8 @@ usf_status psa_rewrap_keys(usf_call *call, usf_error *err)
     USF_TRY(usf_json_name(call->body, "records", &records, err));
     USF_TRY(usf_rotation_target(call, "storage_key", &self->storage_keys, &storage_key, err));
     USF_TRY(usf_rotation_target(call, "mac_key", &self->mac_keys, &mac_key, err));
+    if (usf_name_is(&records, "admissions"))
+        return psa_renew_admissions(call, err);
     USF_OWNED(json_t) *page = NULL;
     USF_TRY(usf_api_post(usf_call_api(call, USF_CMS),
                          json_pack("{ss ss ss sO*}", "records", records.text, "storage_key",

@@ -29,6 +29,8 @@ static const char usage_sql[] =
     " WHERE step = 'software-key' AND NOT EXISTS (SELECT FROM cms.software_keys WHERE key_id ="
     "       CASE step WHEN 'software-key' THEN decode(facts::json #>> '{key,id}', 'hex') END)"
     " GROUP BY 3"
+    " UNION ALL SELECT 'psa', 'mac', split_part(mac, ':', 1), 'admissions', count(*), NULL"
+    "  FROM cms.admissions GROUP BY 3"
     /* clang-format off */
     MACS("vehicles", "cms.vehicles")
     MACS("suppliers", "cms.suppliers")
@@ -36,6 +38,8 @@ static const char usage_sql[] =
     MACS("fleet", "cms.fleet")
     MACS("releases", "cms.releases")
     MACS("revocations", "cms.revocations")
+    MACS("groups", "cms.groups")
+    MACS("campaigns", "cms.campaigns")
     /* clang-format on */
     " ORDER BY 1, 2, 3, 4";
 

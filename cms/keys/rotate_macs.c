@@ -1,6 +1,8 @@
 /* POST /v1/mac-renewals: gives a page of the CMS's own records a MAC under its newest MAC key.
  * Every table with such MACs must be listed here, in key_usage.c, and in
  * vcm-client/library/keys/rewrap.c. */
+#include "campaigns/groups.h"
+#include "campaigns/records.h"
 #include "fleet/fleet.h"
 #include "keys/stale_rows.h"
 #include "releases/releases.h"
@@ -39,6 +41,12 @@ static const cms_rotated_table tables[] = {
      CMS_STALE_ROWS_SQL("cms.revocations", "digest", "$3", "encode(digest, 'hex')", OLD_MAC,
                         "anchors, ca AS der, entries, mac"),
      UPDATE_SQL("cms.revocations", "digest", "decode(p->>0, 'hex')"), cms_rotate_revocations_mac},
+    {"groups", "t",
+     CMS_STALE_ROWS_SQL("cms.groups", "name", "$3", "name", OLD_MAC, "name, vehicles, digest, mac"),
+     UPDATE_SQL("cms.groups", "name", "p->>0"), cms_rotate_group_mac},
+    {"campaigns", "t",
+     CMS_STALE_ROWS_SQL("cms.campaigns", "name", "$3", "name", OLD_MAC, USF_CAMPAIGN_STATE_COLUMNS),
+     UPDATE_SQL("cms.campaigns", "name", "p->>0"), cms_rotate_campaign_mac},
     {NULL},
 };
 

@@ -90,7 +90,9 @@ usf_status usf_json_dump(const json_t *value, usf_buf *out, usf_error *err)
 {
     usf_error cause = {USF_INTERNAL, "internal", "cannot write JSON"};
     dump_target to = {out, &cause};
-    if (json_dump_callback(value, dump_piece, &to, JSON_COMPACT | JSON_ENCODE_ANY) == 0)
+    /* With more digits, 0.1 would be written as 0.10000000000000001. */
+    size_t flags = JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15);
+    if (json_dump_callback(value, dump_piece, &to, flags) == 0)
         return USF_OK;
     *err = cause;
     return usf_failure(err);

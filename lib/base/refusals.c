@@ -67,6 +67,8 @@ static const refusal answered[] = {
     /* The policy denies the document. */
     {"round-too-long", USF_FORBIDDEN, USF_VERDICT},
     {"wrong-vehicle", USF_FORBIDDEN, USF_VERDICT},
+    {"not-admitted", USF_FORBIDDEN, USF_VERDICT},
+    {"incomplete-set", USF_FORBIDDEN, USF_VERDICT},
 
     /* Its signer is not trusted. */
     {"unknown-supplier", USF_FORBIDDEN, USF_VERDICT},
@@ -93,6 +95,7 @@ static const refusal answered[] = {
     {"supplier-revoked", USF_FORBIDDEN, USF_VERDICT, REVOCATION},
     {"signer-revoked", USF_FORBIDDEN, USF_VERDICT, REVOCATION},
     {"release-withdrawn", USF_FORBIDDEN, USF_VERDICT, REVOCATION},
+    {"campaign-stopped", USF_FORBIDDEN, USF_VERDICT, REVOCATION},
     {"round-revoked", USF_FORBIDDEN, USF_VERDICT, REVOCATION},
     {"certificate-revoked", USF_FORBIDDEN, USF_VERDICT, REVOCATION},
     {"ca-revoked", USF_FORBIDDEN, USF_VERDICT, REVOCATION},
@@ -104,6 +107,9 @@ static const refusal answered[] = {
     /* There is no such thing. */
     {"unknown-round", USF_NOT_FOUND, USF_VERDICT},
     {"unknown-release", USF_NOT_FOUND, USF_VERDICT},
+    {"unknown-group", USF_NOT_FOUND, USF_VERDICT},
+    {"unknown-campaign", USF_NOT_FOUND, USF_VERDICT},
+    {"unknown-admission", USF_NOT_FOUND, USF_VERDICT},
     {"unknown-key", USF_NOT_FOUND, USF_VERDICT},
     {"unknown-vehicle", USF_NOT_FOUND, USF_VERDICT},
     {"no-vehicle-certificate", USF_NOT_FOUND, USF_VERDICT},
@@ -129,6 +135,7 @@ static const refusal answered[] = {
     {"downgrade", USF_CONFLICT, USF_VERDICT},
     {"part-not-in-order", USF_CONFLICT, USF_VERDICT},
     {"not-offered", USF_CONFLICT, USF_VERDICT},
+    {"not-the-offer", USF_CONFLICT, USF_VERDICT},
     {"report-taken", USF_CONFLICT, USF_VERDICT},
     {"no-package", USF_CONFLICT, USF_VERDICT},
 
@@ -143,6 +150,10 @@ static const refusal answered[] = {
     {"no-fleet-record", USF_CONFLICT, USF_VERDICT},
     {"no-ecu-key", USF_CONFLICT, USF_VERDICT},
     {"incomplete-import", USF_CONFLICT, USF_VERDICT},
+    {"incomplete-group", USF_CONFLICT, USF_VERDICT},
+    {"campaign-exists", USF_CONFLICT, USF_VERDICT},
+    {"wrong-campaign-state", USF_CONFLICT, USF_VERDICT},
+    {"admission-expired", USF_CONFLICT, USF_VERDICT},
 
     /* A stored record fails its check, or this replica does not fit the others. */
     {"record-forged", USF_CONFLICT, USF_OUR_FAULT},
@@ -166,6 +177,8 @@ static const refusal answered[] = {
     {"invalid-vin", USF_REJECTED, USF_VERDICT},
     {"invalid-pattern", USF_REJECTED, USF_VERDICT},
     {"invalid-fleet-list", USF_REJECTED, USF_VERDICT},
+    {"invalid-group", USF_REJECTED, USF_VERDICT},
+    {"invalid-campaign", USF_REJECTED, USF_VERDICT},
     {"no-vin", USF_REJECTED, USF_VERDICT},
     {"no-urn", USF_REJECTED, USF_VERDICT},
     {"no-vehicle-certificate", USF_REJECTED, USF_VERDICT},

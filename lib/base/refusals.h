@@ -15,6 +15,6 @@ typedef enum {
  * refusal is a verdict, and the rest are our fault. So are USF_UNAUTHENTICATED and a client's local
  * failures, since they say nothing about the document. */
 usf_refusal_class usf_error_class(const usf_error *err);
-/* Whether the cause is a revoked vehicle, supplier, certificate or round, or a withdrawn
- * release. */
+/* Whether the cause is a revoked vehicle, supplier, certificate or round, a withdrawn release, or a
+ * campaign that has stopped. */
 bool usf_error_is_revocation(const usf_error *err);

@@ -58,7 +58,8 @@ static usf_status describe(const json_t *value, int indent, bool bullet, usf_err
 static usf_status print_json(const char *before, const json_t *value, const char *after,
                              usf_error *err)
 {
-    USF_OWNED(char) *text = json_dumps(value, JSON_ENSURE_ASCII | JSON_ENCODE_ANY);
+    USF_OWNED(char) *text =
+        json_dumps(value, JSON_ENSURE_ASCII | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
     if (!text)
         return usf_fail_memory(err);
     printf("%s%s%s", before, text, after);

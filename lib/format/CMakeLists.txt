@@ -1,6 +1,8 @@
 unisuf_library(format
   SOURCES csr.c inspect.c record.c trail.c
           approval/account.c approval/approval.c approval/lines.c
+          approval/campaign_account.c
+          campaign/admission.c campaign/campaign.c campaign/group.c campaign/stages.c
           envelope/algorithm.c envelope/attributes.c envelope/envelope_read.c
           envelope/envelope_write.c envelope/signed.c envelope/signed_parse.c
           envelope/signed_verify.c

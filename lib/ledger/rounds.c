@@ -32,6 +32,7 @@ usf_status usf_round_read(usf_db *db, const usf_id *nonce, const char *answers,
     out->order = usf_row_digest(row, "digest");
     out->signer = usf_row_digest(row, "signer");
     out->accepts = (usf_suites)usf_row_int(row, "accepts") & USF_SUITES_ALL;
+    out->abilities = (unsigned)usf_row_int(row, "accepts") & ~(unsigned)USF_SUITES_ALL;
     out->expired = usf_row_bool(row, "expired") || out->round.expires <= usf_time_now();
     out->revoked = usf_row_bool(row, "revoked") || usf_row_bool(row, "failed");
     if (usf_row_null(row, "vin"))
@@ -39,14 +40,16 @@ usf_status usf_round_read(usf_db *db, const usf_id *nonce, const char *answers,
     return usf_vin_parse(usf_row_text(row, "vin"), &out->round.vin, err);
 }
 
-usf_status usf_round_read_order(usf_db *db, const usf_id *nonce, usf_items *out, usf_error *err)
+usf_status usf_round_read_order(usf_db *db, const usf_id *nonce, usf_items *out,
+                                usf_ecu_traits_list *traits, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_db_query(db, order_sql, USF_PARAMS(usf_param_id(nonce)), &rows, err));
     if (usf_row_null((usf_row){rows, 0}, "ecus"))
         return usf_fail(err, USF_CONFLICT, USF_RACE, "the round has just ended");
     USF_OWNED(json_t) *ecus = json_loads(usf_row_text((usf_row){rows, 0}, "ecus"), 0, NULL);
-    return usf_items_from_json(ecus, out, err);
+    USF_TRY(usf_items_from_json(ecus, out, err));
+    return traits ? usf_ecu_traits_read_attached(ecus, traits, err) : USF_OK;
 }
 
 bool usf_round_find_step(const usf_stored_round *round, const char *name, usf_stored_step *out)

@@ -10,6 +10,7 @@ typedef struct {
     usf_digest order;   /* Of the order's document. */
     usf_digest signer;  /* Of the certificate that signed it. */
     usf_suites accepts; /* The ways of wrapping a key that the vehicle can undo. */
+    unsigned abilities; /* The order's flags, such as USF_ACCEPTS_SETS. */
     bool expired;       /* By the database's clock or by ours. */
     bool revoked;
     usf_rows *rows; /* Its steps, for usf_round_find_step. */
@@ -21,9 +22,10 @@ void usf_stored_round_cleanup(usf_stored_round *round);
  * that `answers` names, between spaces. USF_NOT_FOUND, "unknown-round". */
 usf_status usf_round_read(usf_db *db, const usf_id *nonce, const char *answers,
                           usf_stored_round *out, usf_error *err);
-/* Gives the versions that the round's order reported. They are dropped when the round expires, and
- * this is then USF_CONFLICT, "race". */
-usf_status usf_round_read_order(usf_db *db, const usf_id *nonce, usf_items *out, usf_error *err);
+/* Gives the versions that the round's order reported, and its ECUs' `traits` unless that is NULL.
+ * They are dropped when the round expires, and this is then USF_CONFLICT, "race". */
+usf_status usf_round_read_order(usf_db *db, const usf_id *nonce, usf_items *out,
+                                usf_ecu_traits_list *traits, usf_error *err);
 
 /* A usf_step as it was read, borrowed from its round. Nothing here has checked its MAC. */
 typedef struct {

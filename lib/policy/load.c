@@ -20,7 +20,7 @@ static const char operations[] =
     "open-round open-preparation sign-steps show-rounds "
     /* PSA */
     "make-software-key seal-segments seal-instructions make-key-material make-ecu-keys "
-    "export-ecu-keys import-ecu-keys "
+    "export-ecu-keys import-ecu-keys start-campaign "
     /* PSA and CMS */
     "rewrap-keys show-key-usage "
     /* CMS */
@@ -28,6 +28,8 @@ static const char operations[] =
     "enrol-vehicles revoke-vehicle show-vehicles import-fleet "
     "store-ecu-keys fetch-stored-keys renew-stored-keys "
     "publish-release withdraw-release show-releases make-offer "
+    "set-group open-campaign advance-campaign pause-campaign resume-campaign cancel-campaign "
+    "show-campaigns "
     "record-report show-history "
     "add-crls show-crls register-signer show-signers "
     "show-approvals approve-request reject-request "
@@ -35,7 +37,8 @@ static const char operations[] =
 
 /* One operator must be able to do each of these at once. */
 static const char stopping_operations[] =
-    "revoke-supplier revoke-vehicle withdraw-release add-crls reject-request";
+    "revoke-supplier revoke-vehicle withdraw-release add-crls reject-request pause-campaign "
+    "cancel-campaign";
 
 static const char steps[] =
     "software-key encased-software offer software-list seal-download download-instructions dkm "
@@ -262,13 +265,27 @@ static usf_status read_crl_rules(usf_node map, usf_policy *policy, usf_error *er
     return USF_OK;
 }
 
+/* A key without a value is refused, since it would offer every release at once. */
+static usf_status read_releases(usf_node root, usf_policy *policy, usf_error *err)
+{
+    int by_campaign = 0;
+    for (size_t i = 0; i < usf_node_count(root); i++)
+        if (strcmp(usf_node_at(root, i).key, "releases") == 0 &&
+            !usf_node_present(usf_node_at(root, i)))
+            return usf_node_fail(usf_node_at(root, i), err, "expected at-once or by-campaign");
+    USF_TRY(
+        usf_node_choice(usf_node_get(root, "releases"), "at-once by-campaign", &by_campaign, err));
+    policy->by_campaign = by_campaign;
+    return USF_OK;
+}
+
 usf_status usf_policy_load(const char *path, usf_policy *out, usf_error *err)
 {
     USF_OWNED(usf_config) *file = NULL;
     USF_TRY(usf_config_load(path, &file, err));
     usf_node root = usf_config_root(file);
     USF_TRY(usf_node_keys(root,
-                          "type site operations approvals steps rounds suites categories "
+                          "type site releases operations approvals steps rounds suites categories "
                           "general_keys require_fresh_crl",
                           err));
     int version = 0;
@@ -277,6 +294,7 @@ usf_status usf_policy_load(const char *path, usf_policy *out, usf_error *err)
     out->digest = *usf_config_digest(file);
     if (usf_node_present(usf_node_get(root, "site")))
         USF_TRY(usf_node_name(usf_node_get(root, "site"), &out->site, err));
+    USF_TRY(read_releases(root, out, err));
     USF_TRY(read_operations(usf_node_get(root, "operations"), out, err));
     USF_TRY(read_approvals(usf_node_get(root, "approvals"), out, err));
     USF_TRY(read_steps(usf_node_get(root, "steps"), out, err));

@@ -55,6 +55,7 @@ typedef struct {
 typedef struct {
     usf_digest digest; /* Of the file. */
     usf_name site;     /* Approvals name it, and count at no other. May be empty. */
+    bool by_campaign;  /* Only a campaign offers a release. */
     usf_grants operations;
     usf_grants general_keys;
     USF_LIST(usf_step_rule) steps;

@@ -93,6 +93,22 @@ usf_status usf_call_query(usf_call *call, const char *sql, usf_params params, us
                            : usf_db_query(call->service->db, sql, params, out, err);
 }
 
+usf_status usf_call_check_mac_once(usf_call *call, const usf_keyring *ring, usf_record record,
+                                   const char *mac, usf_error *err)
+{
+    usf_digest content;
+    usf_digest key;
+    USF_TRY(usf_sha256_fields(record.fields, record.count, &content, err));
+    const usf_view fields[] = {usf_view_text("mac"), usf_view_array(content.bytes),
+                               usf_view_text(mac)};
+    USF_TRY(usf_sha256_fields(fields, USF_COUNT(fields), &key, err));
+    if (usf_trust_cache_find(call->snapshot->cache, &key, NULL))
+        return USF_OK;
+    USF_TRY(usf_keyring_check(ring, NULL, record, mac, err));
+    usf_trust_cache_keep(call->snapshot->cache, &key, &(usf_passed_check){0});
+    return USF_OK;
+}
+
 usf_api usf_call_api(const usf_call *call, usf_service_kind kind)
 {
     return (usf_api){usf_snapshot_peer(call->snapshot, kind), call->entry.actor.request.text,

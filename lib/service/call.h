@@ -10,6 +10,7 @@
 
 #include "http/server.h"
 #include "ledger/rounds.h"
+#include "service/keyring.h"
 #include "service/service.h"
 
 /* The approvals that a request goes through with. Its requester is `entry.actor.person`. */
@@ -70,6 +71,10 @@ usf_status usf_call_begin_change(usf_call *call, usf_error *err);
 /* Runs in that transaction if there is one, and otherwise on any connection of the pool. */
 usf_status usf_call_query(usf_call *call, const char *sql, usf_params params, usf_rows **out,
                           usf_error *err);
+
+/* As usf_keyring_check with no session, but a pass is cached until trust changes. */
+usf_status usf_call_check_mac_once(usf_call *call, const usf_keyring *ring, usf_record record,
+                                   const char *mac, usf_error *err);
 
 /* For requests to another service, under this request's id. The definition's `calls` must name it.
  */

@@ -1,9 +1,10 @@
 /* The part of steps.h that checks whether the vehicle, the supplier and the releases of a round are
- * still trusted. */
+ * still trusted, and whether its campaigns still run. */
 #include "service/steps.h"
 
 #include "api/cms.h"
 #include "base/refusals.h"
+#include "service/campaigns.h"
 #include "service/suppliers.h"
 
 #include <string.h>
@@ -89,6 +90,13 @@ static usf_status check_step(usf_call *call, const char *name, usf_error *err)
         USF_TRY(usf_json_digest(facts, "recipient", &recipient, err));
         USF_TRY(check_vehicle(call, "receiving", &recipient, err));
     }
+    const json_t *campaigns = json_object_get(facts, "campaigns");
+    for (size_t i = 0; i < json_array_size(campaigns); i++) {
+        usf_name campaign;
+        const usf_stored_campaign *running = NULL;
+        USF_TRY(usf_json_name(json_array_get(campaigns, i), NULL, &campaign, err));
+        USF_TRY(usf_call_running_campaign(call, campaign.text, &running, err));
+    }
     if (json_array_size(releases))
         USF_TRY(usf_api_post(usf_call_api(call, USF_CMS), json_pack("{sO}", "releases", releases),
                              NULL, err, "/v1/release-checks"));
@@ -101,6 +109,7 @@ static usf_status check_round(usf_call *call, usf_error *err)
     if (!*call->round.round.vin.text)
         return check_step(call, USF_STEP_SOFTWARE_KEY, err);
     USF_TRY(check_vehicle(call, "signing", &call->round.signer, err));
+    USF_TRY(check_step(call, USF_STEP_OFFER, err));
     USF_TRY(check_step(call, USF_STEP_SEAL_DOWNLOAD, err));
     USF_TRY(check_step(call, USF_STEP_KEY_MATERIAL, err));
     return check_step(call, USF_STEP_SEAL_INSTALL, err);

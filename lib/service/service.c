@@ -5,6 +5,8 @@ static const char trust_sql[] = "SELECT kind, anchors, der, entries, mac FROM cm
 typedef struct {
     usf_setup *setup;
     usf_http_client *peers[USF_SERVICE_COUNT];
+    void *_Atomic memo;
+    void (*_Atomic free_memo)(void *memo);
 } attachment;
 
 static void free_attachment(void *context)
@@ -12,6 +14,8 @@ static void free_attachment(void *context)
     attachment *self = context;
     for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)
         usf_http_client_free(self->peers[kind]);
+    if (self->memo)
+        self->free_memo(self->memo);
     usf_setup_release(self->setup);
     free(self);
 }
@@ -24,6 +28,22 @@ usf_setup *usf_snapshot_setup(const usf_snapshot *snapshot)
 usf_http_client *usf_snapshot_peer(const usf_snapshot *snapshot, usf_service_kind kind)
 {
     return ((const attachment *)snapshot->attachment)->peers[kind];
+}
+
+const void *usf_snapshot_memo(const usf_snapshot *snapshot)
+{
+    return ((attachment *)snapshot->attachment)->memo;
+}
+
+const void *usf_snapshot_keep_memo(usf_snapshot *snapshot, void *memo, void (*release)(void *memo))
+{
+    attachment *self = snapshot->attachment;
+    void *first = NULL;
+    self->free_memo = release;
+    if (atomic_compare_exchange_strong(&self->memo, &first, memo))
+        return memo;
+    release(memo);
+    return first;
 }
 
 static usf_status attach(usf_snapshot *snapshot, usf_setup *setup, usf_error *err)

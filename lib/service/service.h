@@ -25,5 +25,11 @@ usf_status usf_service_load_snapshot(const usf_service *service, usf_setup *setu
 usf_setup *usf_snapshot_setup(const usf_snapshot *snapshot);
 usf_http_client *usf_snapshot_peer(const usf_snapshot *snapshot, usf_service_kind kind);
 
+/* A snapshot has room for one thing that is read only when it is first needed: the live campaigns.
+ * The first function lends it, or gives NULL. The second takes one, and lends the one that is kept,
+ * which is another thread's if that came first. Both are thread-safe. */
+const void *usf_snapshot_memo(const usf_snapshot *snapshot);
+const void *usf_snapshot_keep_memo(usf_snapshot *snapshot, void *memo, void (*release)(void *memo));
+
 /* Reads the trust counter, and replaces the current snapshot if the counter has moved. */
 usf_status usf_service_refresh(usf_service *service, usf_error *err);

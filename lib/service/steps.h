@@ -16,7 +16,7 @@ usf_status usf_call_load_round(usf_call *call, const char *steps, usf_error *err
 usf_status usf_call_require_live_round(usf_call *call, usf_error *err);
 
 /* Asks the CMS, unless the answer is cached, whether the round's vehicle, supplier and releases are
- * still trusted. */
+ * still trusted. Also refuses a round that was offered a campaign which no longer runs. */
 usf_status usf_call_check_round(usf_call *call, usf_error *err);
 /* Passes the status on. If it says that something was revoked, `call->round` is marked as failed in
  * the commit of the refusal, and takes no more steps. */

@@ -1,7 +1,9 @@
 #include "format/approval/account.h"
 
 #include "base/text.h"
+#include "format/approval/campaign_account.h"
 #include "format/approval/lines.h"
+#include "format/campaign/campaign.h"
 #include "format/factory/factory.h"
 
 #include <fnmatch.h>
@@ -183,6 +185,9 @@ static const struct route {
     {"export-ecu-keys", "/v1/ecu-key-exports", "certificate category vins required",
      describe_export, exports_nothing},
     {"import-ecu-keys", "/v1/ecu-key-imports", "batch", describe_import},
+    {"start-campaign", "/v1/admissions", USF_CAMPAIGN_MEMBERS, usf_account_of_start},
+    {"advance-campaign", USF_CAMPAIGNS_PATH "*/advance", "stage", usf_account_of_advance},
+    {"resume-campaign", USF_CAMPAIGNS_PATH "*/resumption", "stop", usf_account_of_resume},
     {USF_OPERATION_SIGN, KEYS_PATH "*/sign", "digests", describe_digests},
     {USF_OPERATION_SIGN, KEYS_PATH "*/sign-content", "digest", describe_content},
 };

@@ -266,8 +266,8 @@ class Vehicle:
         return sign_document(self.signing, content, *options, outform=outform)
 
     def report(self, order, results, options=(), **members):
-        """A signed Document. `results` holds (ECU, part, version, status)."""
-        names = ("ecu", "part", "version", "status")
+        """A signed Document. `results` holds (ECU, part, version, status), and maybe a reason."""
+        names = ("ecu", "part", "version", "status", "reason")
         content = {"type": "unisuf.report.v1", "vin": self.vin, "nonce": order.content["nonce"],
                    "results": [dict(zip(names, result)) for result in results], **members}
         return sign_document(self.signing, content, *options)

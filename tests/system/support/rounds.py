@@ -152,11 +152,11 @@ class Round(_Opened):
             envelope = cms.ContentInfo.load(b64decode(answer.json[material]))
             self.contents[material] = bytes(envelope["content"]["encap_content_info"]["content"])
 
-    def up_to(self, *steps):
+    def up_to(self, *steps, replica=""):
         """Takes these steps, and all that they come after."""
         for step in steps:
             if step not in self.answers:
-                self.up_to(*STEPS[step][2]).take(step).ok()
+                self.up_to(*STEPS[step][2], replica=replica).take(step, replica=replica).ok()
         return self
 
     def before(self, step):

@@ -18,7 +18,8 @@ typedef struct {
 static const table tables[] = {
     {"software-keys", USF_PSA}, {"ecu-keys", USF_PSA},      {"suppliers", USF_CMS},
     {"releases", USF_CMS},      {"fleet-imports", USF_CMS}, {"fleet", USF_CMS},
-    {"vehicles", USF_CMS},      {"revocations", USF_CMS},
+    {"vehicles", USF_CMS},      {"revocations", USF_CMS},   {"groups", USF_CMS},
+    {"campaigns", USF_CMS},     {"admissions", USF_PSA},
 };
 
 typedef struct {

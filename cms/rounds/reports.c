@@ -5,6 +5,7 @@
  * The route takes status reports too, which say why the vehicle has not installed its package.
  * Whoever carries them can delay and repeat them, so one enters the history only if nothing later
  * is there. The last row of a round's item is therefore the vehicle's last word on it. */
+#include "campaigns/review.h"
 #include "fleet/fleet.h"
 #include "routes.h"
 #include "trust/trust.h"
@@ -160,8 +161,9 @@ static usf_status store(usf_call *call, const usf_report *report,
 {
     USF_TRY(usf_call_begin_change(call, err));
     USF_TRY(usf_call_query(call, lock_sql, USF_PARAMS(usf_param_id(&report->nonce)), NULL, err));
-    return (usf_report_is_final(report) ? store_results : store_status)(call, report, document,
-                                                                        err);
+    USF_TRY(
+        (usf_report_is_final(report) ? store_results : store_status)(call, report, document, err));
+    return cms_campaigns_take_report(call, report, err);
 }
 
 static usf_status answer(usf_call *call, const usf_report *report, usf_error *err)

@@ -1,0 +1,59 @@
+/* POST /v1/rounds/{nonce}/offer: decides which releases a round offers its vehicle: those of its
+ * campaigns (campaigns/offer.h) or the newest (releases/newest.h), as the policy says.
+ *
+ * The offer is a step of the round, so a retry gets the same software even after a new release. */
+#include "campaigns/offer.h"
+#include "fleet/fleet.h"
+#include "releases/newest.h"
+#include "routes.h"
+#include "trust/trust.h"
+
+/* A part that the order leaves out is listed in `unreported`, and gets no update: its version is
+ * not known, and the vehicle would refuse a package that held it. */
+static usf_status fill_offer(usf_call *call, json_t *offer, json_t *facts, usf_error *err)
+{
+    USF_OWNED(cms_parts) parts = {0};
+    USF_TRY(cms_read_parts(call, &parts, err));
+    for (size_t i = 0; i < parts.count; i++) {
+        const usf_item *item = &parts.items[i].running;
+        if (item->version == CMS_UNREPORTED)
+            USF_TRY(usf_json_push(
+                json_object_get(offer, "unreported"),
+                json_pack("{ss ss}", "ecu", item->ecu.text, "part", item->part.text), err));
+    }
+    return call->policy->by_campaign ? cms_offer_campaigns(call, &parts, offer, facts, err)
+                                     : cms_offer_newest(call, &parts, offer, err);
+}
+
+/* The certificate that signed the order must still be enrolled and valid. */
+static usf_status check_vehicle(usf_call *call, usf_error *err)
+{
+    const usf_vin *vin = &call->round.round.vin;
+    USF_OWNED(usf_certs) chain = {0};
+    USF_TRY(cms_vehicle_chain(call, vin, "signing", &chain, err));
+    USF_TRY(usf_call_require_same_certificate(call, "signing", &chain, &call->round.signer, err));
+    return usf_within(cms_check_chain(call, USF_ANCHORS_VEHICLES, &chain, USF_FOR_SIGNING, 0, err),
+                      err, "vehicle %s", vin->text);
+}
+
+usf_status cms_make_offer(usf_call *call, usf_error *err)
+{
+    usf_step_request step = {USF_STEP_OFFER, .mac_keys = cms_mac_keys(call)};
+    USF_TRY(usf_call_load_round(call, step.name, err));
+    USF_TRY(usf_call_begin_step(call, &step, &call->answer_bytes, err));
+    USF_TRY(usf_call_fail_round_if_revoked(call, check_vehicle(call, err), err));
+    if (call->answer_bytes.len)
+        return USF_OK;
+    USF_OWNED(json_t) *offer = NULL;
+    USF_TRY(usf_json_keep(&offer, json_pack("{s[] s[]}", "items", "unreported"), err));
+    USF_OWNED(json_t) *facts = json_object();
+    USF_TRY(fill_offer(call, offer, facts, err));
+    USF_TRY(usf_json_dump(offer, &call->answer_bytes, err));
+    USF_TRY(
+        usf_call_finish_step(call, &step, USF_TAKE(facts), usf_buf_view(&call->answer_bytes), err));
+    size_t offered = json_array_size(json_object_get(offer, "items"));
+    size_t withheld = json_array_size(json_object_get(offer, "withheld"));
+    return withheld ? usf_call_recordf(call, (usf_note){0}, err, "%zu parts, %zu withheld", offered,
+                                       withheld)
+                    : usf_call_recordf(call, (usf_note){0}, err, "%zu parts", offered);
+}
