@@ -1,5 +1,5 @@
 # The policy of the development stack. It is production.yaml, plus the two key suites that SoftHSM
-# can do and one general key.
+# can do and one general key, and it needs neither campaigns nor approvals.
 # `unisuf-pss check FILE` checks it, and SIGHUP makes a service read it again.
 type: unisuf.policy.v1
 
@@ -57,9 +57,14 @@ operations:
   approve-request: [approver]
   reject-request: [approver, operator]
 
+# With `by-campaign`, only a campaign offers a release to vehicles. With `at-once`, encasing offers
+# it to every vehicle that has the part.
+releases: at-once
+
 # How many other people must approve an operation, and the name of this site in their approvals. A
 # general key takes `approvals` beside its `callers`.
 # approvals:
+#   start-campaign: 2
 #   enrol-supplier: 1
 #   export-ecu-keys: 2
 # site: plant-1

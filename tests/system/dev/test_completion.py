@@ -39,6 +39,7 @@ def test_every_program_is_completed():
     ("unisuf-ceremony run plan.yaml --sh", "--share --shares-to"),
     ("unisuf-dev ", "client down ecu outsiders person up vehicle"),
     ("unisuf-dev up --n", "--nss"),
+    ("unisuf-dev up stack --a", "--approvals"),
     ("unisuf-vcm pack ", ""),
     ("unisuf-vcm --config ", ""),
 ])

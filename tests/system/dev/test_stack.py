@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -73,6 +75,36 @@ def test_up_does_not_take_another_stacks_service_for_its_own(own_stack, stack):
     own_stack.up()
 
 
+def test_approvals_bring_a_running_stack_to_campaigns_and_keep_its_other_rules(own_stack):
+    def up(*options, status=0):
+        return run("unisuf-dev", "up", own_stack.dir, *options, status=status)
+    path = own_stack.dir / "config/policy.yaml"
+    text, new, pid = path.read_text(), own_stack.settings("policy"), own_stack.pid("psa")
+    assert new.pop("releases") == "at-once" and "approvals" not in new
+    wanted = {**new, "releases": "by-campaign"}
+    # As the last release wrote it.
+    path.write_text(re.sub(r"(?m)^(releases|  \S+-(campaigns?|group|approvals|request)):.*\n", "",
+                           text) + "approvals: {import-fleet: 1}\n")
+    try:
+        for count, rules in (("2", {"start-campaign": 2}), ("0", {})):
+            up("--approvals", count)
+            assert own_stack.settings("policy") == {
+                **wanted, "approvals": {"import-fleet": 1, **rules}}
+            for name in NAMES[:3]:
+                assert sha256(path.read_bytes()).hexdigest() in own_stack.monitor(
+                    name, "/metrics").body.decode()
+        edited = path.read_text()
+        up()
+        assert (path.read_text(), own_stack.pid("psa")) == (edited, pid)
+        path.write_text(text + "misspelt: true\n")
+        assert "misspelt" in up("--approvals=1", status=2).stderr
+        assert path.read_text() == text + "misspelt: true\n"
+    finally:
+        path.write_text(text)
+        for name in NAMES[:3]:
+            own_stack.reload(name)
+
+
 def test_a_stack_keeps_its_ports_while_nothing_listens_and_until_it_is_removed(tmp_path):
     def pick(name):
         """With the same dice each time, and claims of its own."""
@@ -114,8 +146,10 @@ def test_an_ordinary_user_runs_a_stack():
             assert "Sanitizer" not in log.read_text()
 
 
-@pytest.mark.parametrize("args",
-                         [[], ["up"], ["start", "x"], ["up", "--fast"], ["down", "/nowhere"]])
+@pytest.mark.parametrize("args", [
+    [], ["up"], ["start", "x"], ["up", "--fast"], ["down", "/nowhere"], ["up", "x", "--approvals"],
+    ["up", "x", "--approvals", "two"], ["up", "x", "--approvals", "-1"],
+    ["up", "x", "--approvals=17"], ["outsiders", "x", "--approvals", "1"]])
 def test_bad_usage(args, tmp_path):
     assert run("unisuf-dev", *args, status=2, cwd=tmp_path).stderr.startswith("unisuf-dev: ")
     assert not list(tmp_path.iterdir())

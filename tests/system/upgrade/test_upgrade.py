@@ -3,11 +3,13 @@
 import os
 import shutil
 from contextlib import closing, contextmanager
+from hashlib import sha256
 from pathlib import Path
 from unittest import mock
 
 import pytest
 
+from support.campaigns import Campaign
 from support.ceremonies import ONLINE, SET_UP, SHIM, SOFTHSM, Site, ceremony
 from support.consumer import Car
 from support.deployed import Deployment, build_car, flashed, ship
@@ -84,6 +86,12 @@ def test_its_stack_serves_its_vehicles_and_clients(release, tmp_path_factory):
             assert stack.vcm_json("status")["state"] == "ok"
         assert stack.vcm_json("status")["state"] == "ok"
         assert stack.vcm_json("audit", "verify")["intact"]
+
+        run("unisuf-dev", "up", stack.dir, "--approvals", "0")
+        image = stack.publish(stack.add_supplier(), "brake-fw", 8)
+        assert not stack.update(vehicle, ECUS).images
+        Campaign(stack, {"brake-fw": 8}, image=sha256(image.read_bytes()).hexdigest()).start()
+        assert stack.update(vehicle, ECUS).images
 
 
 def test_its_crls_stay_in_force_and_its_vehicles_get_only_what_they_can_read(release,
