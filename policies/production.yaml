@@ -56,11 +56,17 @@ operations:
   approve-request: [approver]
   reject-request: [approver, operator]
 
+# With `by-campaign`, only a campaign offers a release to vehicles. With `at-once`, encasing offers
+# it to every vehicle that has the part. A running site changes this in the order that
+# guides/release-engineer.md gives.
+releases: by-campaign
+
 # How many other people must approve an operation, and the name of this site in their approvals. A
 # general key takes `approvals` beside its `callers`.
-# approvals:
-#   enrol-supplier: 1
-#   export-ecu-keys: 2
+approvals:
+  start-campaign: 2
+  # enrol-supplier: 1
+  # export-ecu-keys: 2
 # site: plant-1
 
 # The role that takes each step of a round, and the steps that must have happened first.

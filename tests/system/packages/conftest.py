@@ -45,5 +45,5 @@ def machine(blank_machine):
     blank_machine.follow("Install")
     assert "unisuf-" not in blank_machine.sh("ps -e -o comm; find /etc/systemd").stdout
     blank_machine.follow("Practise on one machine", "Hold the ceremony", "Configure",
-                         "Create the database", "Start", "Ship an update")
+                         "Create the database", "Start", "Certify the people", "Ship an update")
     return blank_machine

@@ -41,13 +41,14 @@ def test_the_manual_is_whole_and_has_no_dead_link_with_only_its_own_package(pack
 def test_no_section_of_the_manual_is_left_out(machine):
     assert list(machine.manual) == [
         "Operations", "Install", "Practise on one machine", "Hold the ceremony", "Configure",
-        "Create the database", "Start", "Ship an update", "Watch", "Back up", "Restore", "Upgrade",
-        "Your own CI"]
+        "Create the database", "Start", "Certify the people", "Ship an update", "Watch", "Back up",
+        "Restore", "Upgrade", "Your own CI"]
 
 
 def test_the_update_was_made_under_the_production_policy_and_over_tls(machine):
     wait_for(lambda: "installed" in machine.sh(
         "unisuf-vcm vehicle history WVGZZZ5NZEW000001").stdout)
+    assert "carol" in machine.sh("unisuf-vcm campaign show brake-7").stdout
     machine.follow("Watch")
     production = yaml.safe_load((CHECKOUT / "policies/production.yaml").read_text())
     production["suites"] += ["rsa-oaep-sha1", "ecdh-null-aes256kw"]
@@ -187,8 +188,10 @@ def test_the_filter_allows_each_system_call_of_a_daemon_at_work(machine):
 
 def test_installing_again_restarts_nothing_and_the_upgrade_serves(machine):
     before = [machine.show(name, "MainPID") for name in DAEMONS]
+    policy = machine.sh("echo '# Our own' >>/etc/unisuf/policy.yaml; cat /etc/unisuf/policy.yaml")
     machine.sh(machine.manual["Upgrade"].splitlines()[0])
     assert [machine.show(name, "MainPID") for name in DAEMONS] == before
+    assert machine.path("/etc/unisuf/policy.yaml").read_text() == policy.stdout
     machine.follow("Upgrade")
     assert all(machine.show(name, "UnitFileState") == ["enabled"] for name in DAEMONS)
     ship(machine, "lamp", 3)
