@@ -385,18 +385,37 @@ paths:
                   suite: {type: string}
         default: {$ref: "#/components/responses/Problem"}
 
+  /v1/admissions:
+    post:
+      tags: [psa]
+      x-operation: start-campaign
+      summary: Admit a campaign, with the approvals that the policy wants. It runs once the CMS has opened it.
+      description: Each group of up to 1,000 vehicles must have its `vins` here.
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/CampaignDocument"}}}}
+      responses:
+        "200":
+          description: The id of the admission, which the PSA has stored.
+          content:
+            application/json:
+              schema:
+                required: [admission]
+                properties:
+                  admission: {$ref: "#/components/schemas/Digest"}
+                  approval: {$ref: "#/components/schemas/Approved"}
+        default: {$ref: "#/components/responses/Problem"}
+
   /v1/rewraps:
     post:
       tags: [psa]
       x-operation: rewrap-keys
-      summary: Move up to 1,000 stored keys to the newest storage key and MAC key. The request must name both.
+      summary: Move up to 1,000 stored keys or admissions to the newest storage key and MAC key. The request must name both.
       requestBody:
         content:
           application/json:
             schema:
               required: [records, storage_key, mac_key]
               properties:
-                records: {enum: [ecu-keys, software-keys]}
+                records: {enum: [ecu-keys, software-keys, admissions]}
                 storage_key: {$ref: "#/components/schemas/Name"}
                 mac_key: {$ref: "#/components/schemas/Name"}
                 after: {$ref: "#/components/schemas/Place", description: The `next` of the answer before.}
@@ -891,7 +910,7 @@ paths:
             schema:
               required: [records, mac_key]
               properties:
-                records: {enum: [vehicles, suppliers, fleet-imports, fleet, releases, revocations]}
+                records: {enum: [vehicles, suppliers, fleet-imports, fleet, releases, revocations, groups, campaigns]}
                 mac_key: {$ref: "#/components/schemas/Name"}
                 after: {$ref: "#/components/schemas/Place", description: The `next` of the answer before.}
       responses:
@@ -1079,7 +1098,18 @@ paths:
                         ecu: {$ref: "#/components/schemas/Name"}
                         part: {$ref: "#/components/schemas/Name"}
                         version: {$ref: "#/components/schemas/Count"}
-                        reason: {enum: [unreadable, below-floor, wrong-hardware, unknown-hardware]}
+                        reason:
+                          type: string
+                          description: >-
+                            `unreadable`, `below-floor`, `wrong-hardware` or `unknown-hardware`. A campaign may also
+                            give `requires`, `no-ecu-key`, `unreported`, or the code of a revocation.
+                        campaign: {$ref: "#/components/schemas/Name"}
+                  sets:
+                    description: For the software list. Only a campaign gives them, to an order that accepts sets.
+                    type: array
+                    items:
+                      required: [name, purpose]
+                      properties: {name: {$ref: "#/components/schemas/Name"}, purpose: {type: string}}
                   items:
                     type: array
                     items:
@@ -1092,6 +1122,265 @@ paths:
                         size: {$ref: "#/components/schemas/Count"}
                         sha256: {$ref: "#/components/schemas/Digest"}
                         software_key: {$ref: "#/components/schemas/Id"}
+                        campaign: {$ref: "#/components/schemas/Name"}
+                        set: {$ref: "#/components/schemas/Name"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  # CMS: groups and campaigns
+
+  /v1/group-blocks:
+    post:
+      tags: [cms]
+      x-operation: set-group
+      summary: Store blocks of a list of vehicles. docs/reference/formats.md defines them and the digest.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [vehicles, digest, blocks]
+              properties:
+                vehicles: {$ref: "#/components/schemas/Count", description: In the whole list.}
+                digest: {$ref: "#/components/schemas/Digest"}
+                blocks:
+                  type: array
+                  maxItems: 500
+                  items:
+                    required: [index, vins, path]
+                    properties:
+                      index: {$ref: "#/components/schemas/Count"}
+                      vins: {type: string, description: The block's text.}
+                      path: {$ref: "#/components/schemas/Base64"}
+      responses:
+        "200":
+          description: How many of the VINs in these blocks have no fleet record, and one of those.
+          content:
+            application/json:
+              schema:
+                required: [without_fleet_record]
+                properties:
+                  without_fleet_record: {$ref: "#/components/schemas/Count"}
+                  example: {$ref: "#/components/schemas/Vin"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/groups:
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: List the groups, the last changed first.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [groups]
+                properties:
+                  groups: {type: array, items: {$ref: "#/components/schemas/Group"}}
+                  next: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/groups/{name}:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [cms]
+      x-operation: set-group
+      summary: Give the name to a list whose blocks are all stored. A started campaign keeps the list that it had.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [vehicles, digest]
+              properties:
+                vehicles: {$ref: "#/components/schemas/Count"}
+                digest: {$ref: "#/components/schemas/Digest"}
+      responses:
+        "200":
+          description: The group.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: Show a group, after checking its MAC.
+      responses:
+        "200":
+          description: The group.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/group-members/{digest}:
+    parameters: [{name: digest, in: path, required: true, schema: {$ref: "#/components/schemas/Digest"}}]
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: List the VINs of a list, sorted, 6,400 at a time. The caller checks them against the digest.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [vins]
+                properties:
+                  vins: {type: array, items: {$ref: "#/components/schemas/Vin"}}
+                  next: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaign-forecasts:
+    post:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: Count what a campaign would do with all its stages open, by what each vehicle last reported.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [campaign]
+              properties:
+                campaign: {$ref: "#/components/schemas/CampaignDocument"}
+                after: {$ref: "#/components/schemas/Vin", description: The `next` of the answer before.}
+      responses:
+        "200": {$ref: "#/components/responses/CampaignCounts"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns:
+    post:
+      tags: [cms]
+      x-operation: open-campaign
+      summary: Open the first stage of a campaign that the PSA has admitted.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [admission]
+              properties: {admission: {$ref: "#/components/schemas/Digest"}}
+      responses:
+        "200": {$ref: "#/components/responses/CampaignState"}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: List the campaigns, the latest first.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                required: [campaigns]
+                properties:
+                  campaigns: {type: array, items: {$ref: "#/components/schemas/Campaign"}}
+                  next: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns/{name}:
+    parameters: [$ref: "#/components/parameters/Name"]
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: Show a campaign, with its document and what has happened to it.
+      responses:
+        "200":
+          description: The campaign.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Campaign"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns/{name}/advance:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [cms]
+      x-operation: advance-campaign
+      summary: Open the next stage. The request names it, so that a retry opens no further one.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [stage]
+              properties: {stage: {$ref: "#/components/schemas/Count"}}
+      responses:
+        "200": {$ref: "#/components/responses/CampaignState"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns/{name}/pause:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [cms]
+      x-operation: pause-campaign
+      summary: Stop a running or halted campaign until it is resumed.
+      requestBody: {$ref: "#/components/requestBodies/Reason"}
+      responses:
+        "200": {$ref: "#/components/responses/CampaignState"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns/{name}/resumption:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [cms]
+      x-operation: resume-campaign
+      summary: End a pause or a halt. The request names it, so that a late retry ends no later one.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              required: [stop]
+              properties: {stop: {$ref: "#/components/schemas/Count", description: The campaign's `stops`.}}
+      responses:
+        "200": {$ref: "#/components/responses/CampaignState"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns/{name}/cancellation:
+    parameters: [$ref: "#/components/parameters/Name"]
+    post:
+      tags: [cms]
+      x-operation: cancel-campaign
+      summary: Stop a campaign for good. This works even if its record fails its check.
+      requestBody: {$ref: "#/components/requestBodies/Reason"}
+      responses:
+        "200": {$ref: "#/components/responses/CampaignState"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns/{name}/counts:
+    parameters: [$ref: "#/components/parameters/Name"]
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: Count a campaign's vehicles by stage, state and reason.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200": {$ref: "#/components/responses/CampaignCounts"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/campaigns/{name}/vehicles:
+    parameters: [$ref: "#/components/parameters/Name"]
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: List a campaign's vehicles by VIN.
+      parameters:
+        - {name: state, in: query, schema: {$ref: "#/components/schemas/VehicleProgress"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page. It may be empty and have a `next`.
+          content:
+            application/json:
+              schema:
+                required: [vehicles]
+                properties:
+                  next: {type: string}
+                  vehicles:
+                    type: array
+                    items:
+                      required: [vin, stage, state, reason, changed]
+                      properties:
+                        vin: {$ref: "#/components/schemas/Vin"}
+                        stage: {$ref: "#/components/schemas/Count"}
+                        state: {$ref: "#/components/schemas/VehicleProgress"}
+                        reason: {type: [string, "null"]}
+                        changed: {type: [string, "null"], description: Null unless it was offered the campaign or blocked.}
         default: {$ref: "#/components/responses/Problem"}
 
   # CMS: reports and history
@@ -1627,6 +1916,10 @@ components:
 
   requestBodies:
     Empty: {content: {application/json: {schema: {type: object}}}}
+    Reason:
+      content:
+        application/json:
+          schema: {properties: {reason: {type: string, description: "For the audit trail, which keeps 255 bytes."}}}
 
   responses:
     Status:
@@ -1701,6 +1994,39 @@ components:
                           part: {$ref: "#/components/schemas/Name"}
                           version: {$ref: "#/components/schemas/Count"}
                           since: {$ref: "#/components/schemas/Time"}
+    CampaignState:
+      description: The campaign's state after the request.
+      content:
+        application/json:
+          schema:
+            required: [name, state, stage, stops, changed]
+            properties:
+              name: {$ref: "#/components/schemas/Name"}
+              state: {$ref: "#/components/schemas/CampaignState"}
+              stage: {$ref: "#/components/schemas/Count"}
+              stops: {$ref: "#/components/schemas/Count"}
+              changed: {type: boolean, description: False if it was so already.}
+              approval: {$ref: "#/components/schemas/Approved"}
+              warnings: {$ref: "#/components/schemas/Warnings"}
+    CampaignCounts:
+      description: The counts in one range of the fleet. The caller adds the pages up, until one has no `next`.
+      content:
+        application/json:
+          schema:
+            required: [counts]
+            properties:
+              next: {type: string}
+              warnings: {$ref: "#/components/schemas/Warnings"}
+              counts:
+                type: array
+                items:
+                  required: [stage, state, reason, vehicles]
+                  properties:
+                    stage: {type: [integer, "null"], description: Null for the excluded.}
+                    state:
+                      anyOf: [$ref: "#/components/schemas/VehicleProgress", {const: excluded, description: In a forecast.}]
+                    reason: {type: [string, "null"]}
+                    vehicles: {$ref: "#/components/schemas/Count"}
     ReleaseStatus:
       description: The release's status.
       content:
@@ -2015,6 +2341,53 @@ components:
             properties:
               part: {$ref: "#/components/schemas/Name"}
               version: {$ref: "#/components/schemas/Count"}
+    Group:
+      required: [name, vehicles, digest, changed]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        vehicles: {$ref: "#/components/schemas/Count"}
+        digest: {$ref: "#/components/schemas/Digest"}
+        changed: {$ref: "#/components/schemas/Time"}
+    CampaignDocument: {$ref: documents/campaign.v1.json}
+    CampaignState: {enum: [running, paused, halted, cancelled]}
+    VehicleProgress: {enum: [waiting, offered, installed, confirmed, failed, silent, blocked]}
+    Campaign:
+      description: A list leaves out the members from `admission` on. One with a `fault` may lack what its admission says.
+      required: [name, state, stage, stages, stops, started]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        state: {$ref: "#/components/schemas/CampaignState"}
+        stage: {$ref: "#/components/schemas/Count", description: "The last that is open, from 1."}
+        stages: {$ref: "#/components/schemas/Count"}
+        stops: {$ref: "#/components/schemas/Count", description: "How often it was paused, halted or cancelled."}
+        started: {$ref: "#/components/schemas/Time"}
+        purpose: {type: string}
+        releases: {$ref: "documents/campaign.v1.json#/properties/releases"}
+        requester: {type: string, description: "A person's name, or else the caller's certificate."}
+        approvers: {type: array, items: {$ref: "#/components/schemas/Name"}}
+        approval: {$ref: "#/components/schemas/Id", description: The request that they approved.}
+        fault: {type: string, description: The code with which its record fails its check.}
+        admission: {$ref: "#/components/schemas/Digest"}
+        stage_since: {$ref: "#/components/schemas/Time", description: "The start, the last advance or the last resumption."}
+        halt_counts:
+          description: What the halt rule counts. `offered` includes `failed`, which includes the silent.
+          required: [since, failed, offered]
+          properties:
+            since: {$ref: "#/components/schemas/Time"}
+            failed: {$ref: "#/components/schemas/Count"}
+            offered: {$ref: "#/components/schemas/Count"}
+        document: {$ref: "#/components/schemas/CampaignDocument"}
+        events:
+          description: The last 1,000 changes that the audit trail has, newest first. No seal is checked.
+          type: array
+          items:
+            required: [time, event, caller, detail]
+            properties:
+              time: {$ref: "#/components/schemas/Time"}
+              event: {enum: [open-campaign, advance-campaign, pause-campaign, halt-campaign, resume-campaign, cancel-campaign]}
+              caller: {type: [string, "null"]}
+              detail: {type: [string, "null"]}
+        warnings: {$ref: "#/components/schemas/Warnings"}
     FirstPublished:
       $ref: "#/components/schemas/Time"
       description: The time as of which a supplier's expired certificate is judged.

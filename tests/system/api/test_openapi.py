@@ -10,6 +10,7 @@ import pytest
 from asn1crypto import cms, pem, x509
 
 from support import openapi
+from support.campaigns import Campaign, Members, by_campaign
 from support.outsiders import SEABIOS, Supplier, Vehicle
 from support.people import FileKey, needing, waiting_id
 from support.stack import b64, unique
@@ -123,6 +124,29 @@ class Tour:
         self.call("cms", "auditor", f"/v1/deliveries?part={self.part}&version=2")
         self.call("cms", "auditor", f"/v1/delivery-counts?part={self.part}&version=2")
 
+    def campaign(self):
+        members, vehicle = Members([self.vin]), self.stack.add_vehicle([("brake", self.part, 1)])
+        self.operator("/v1/group-blocks", {**members.id, "blocks": [members.block(0)]})
+        self.operator("/v1/groups/testers", members.id)
+        made = Campaign(self.stack, {self.part: 2}, {"testers": [self.vin]},
+                        image=sha256(SEABIOS.read_bytes()), rxswin={"R13H": "BRK-2"},
+                        stages=[{"group": "testers"}, {"percent": 100}])
+        self.operator("/v1/campaign-forecasts", {"campaign": made.document})
+        self.operator("/v1/campaigns",
+                      self.call("psa", "operator", "/v1/admissions", made.document))
+        self.operator(f"{made.url}/advance", {"stage": 2})
+        with by_campaign(self.stack, services=["cms"]):
+            order = vehicle.order([("brake", self.part, 1)], accepts={"sets": True})
+            opened = self.call("pss", "vcm", "/v1/rounds", {"order": b64(order.read_bytes())})
+            assert self.call("cms", "vcm", f"/v1/rounds/{opened['round']}/offer", {})["sets"]
+        for change, body in (("pause", {"reason": "Wait"}), ("resumption", {"stop": 1}),
+                             ("cancellation", {})):
+            self.operator(f"{made.url}/{change}", body)
+        for path in ("/v1/groups", "/v1/groups/testers", "/v1/campaigns", made.url,
+                     f"/v1/group-members/{members.id['digest']}", f"{made.url}/counts",
+                     f"{made.url}/vehicles"):
+            self.call("cms", "auditor", path)
+
     def sign_generally(self):
         self.call("pss", "signer", "/v1/keys/release")
         self.call("pss", "signer", "/v1/keys/release/sign", {"digests": ["00" * 32]})
@@ -188,7 +212,7 @@ def routes_of(*services):
 def test_every_route_s_real_answer_fits(own_stack):
     tour = Tour(own_stack)
     for stage in (tour.enrol, tour.encase, tour.pack, tour.report, tour.exchange_keys, tour.rewrap,
-                  tour.sign_generally, tour.approve, tour.look, tour.revoke):
+                  tour.campaign, tour.sign_generally, tour.approve, tour.look, tour.revoke):
         stage()
     assert tour.seen == set(routes_of("pss", "psa", "cms"))
     for path in ("/healthz", "/readyz", "/statusz", "/metrics"):

@@ -34,7 +34,8 @@ _COMPONENTS = _closed(SPEC["components"])
 
 def _validate(value, content):
     schema = {**_closed(content["schema"]), "components": _COMPONENTS}
-    jsonschema.Draft202012Validator(schema).validate(value)
+    resolver = jsonschema.RefResolver((CHECKOUT / "schema/openapi.yaml").as_uri(), schema)
+    jsonschema.Draft202012Validator(schema, resolver=resolver).validate(value)
 
 
 def check(method, path, body, answer):
