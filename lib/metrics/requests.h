@@ -5,7 +5,7 @@
 
 #include "http/server.h"
 
-#define USF_MAX_COUNTED_ROUTES 64
+#define USF_MAX_COUNTED_ROUTES 128
 #define USF_MAX_COUNTED_CODES 256
 
 /* Call it for each route, before any thread starts. Both strings must be static. A request that
