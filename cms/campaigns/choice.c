@@ -27,6 +27,19 @@ static const usf_campaign *campaign_of(const cms_prospect *prospect)
     return &prospect->stored->admission.campaign;
 }
 
+static bool has_part(const cms_choice *self, const cms_prospect *prospect, size_t part)
+{
+    return usf_campaign_find_release(campaign_of(prospect), &self->parts->items[part].running.part);
+}
+
+static bool has_unreported_part(const cms_choice *self, const cms_prospect *prospect)
+{
+    for (size_t i = 0; i < self->parts->count; i++)
+        if (self->parts->items[i].running.version == CMS_UNREPORTED && has_part(self, prospect, i))
+            return true;
+    return false;
+}
+
 /* A damaged campaign may be meant for this vehicle, which must not be told that it is up to date.
  */
 static usf_status find_prospects(usf_call *call, cms_choice *self, usf_error *err)
@@ -54,13 +67,10 @@ static usf_status find_prospects(usf_call *call, cms_choice *self, usf_error *er
         if (prospect->is_open)
             USF_TRY(usf_campaign_find_stage(campaign_of(prospect), vin, &memberships, &stage, err));
         prospect->is_open = stage > 0 && stage <= prospect->stored->state.stage;
+        if (prospect->is_open && has_unreported_part(self, prospect))
+            usf_text_copy(prospect->blocked, sizeof prospect->blocked, "unreported");
     }
     return USF_OK;
-}
-
-static bool has_part(const cms_choice *self, const cms_prospect *prospect, size_t part)
-{
-    return usf_campaign_find_release(campaign_of(prospect), &self->parts->items[part].running.part);
 }
 
 static void take_latest(cms_choice *self)
@@ -144,10 +154,8 @@ static usf_status check_update(usf_call *call, cms_choice *self, const update *u
     const char *obstacle = NULL;
     cms_release release = cms_release_from_row(row);
     if (cms_campaign_check_release(call, u->release, &release, err) == USF_OK)
-        obstacle = u->part->running.version == CMS_UNREPORTED
-                       ? "unreported"
-                       : cms_campaign_obstacle(u->part, &release, call->round.abilities,
-                                               usf_row_bool(row, "has_keys"));
+        obstacle = cms_campaign_obstacle(u->part, &release, call->round.abilities,
+                                         usf_row_bool(row, "has_keys"));
     else if (usf_error_is_revocation(err))
         obstacle = err->code;
     else if (usf_error_is(err, "wrong-release"))

@@ -70,11 +70,11 @@ CREATE TABLE cms.campaign_vehicles (
 );
 CREATE INDEX ON cms.campaign_vehicles (campaign, state, settled);
 
--- The campaigns that a vehicle's last order showed no need of. A new vehicle needs none of hundreds,
--- so they share one row.
+-- The campaigns that a vehicle's orders showed no need of. A new vehicle needs none of hundreds, so
+-- they share one row. A row in the table above overrules it.
 CREATE TABLE cms.campaigns_passed (
     vin        text COLLATE "C" PRIMARY KEY,
-    confirmed  integer[] NOT NULL,  -- It runs their versions.
+    confirmed  integer[] NOT NULL,  -- It has run their versions.
     superseded integer[] NOT NULL   -- It runs a newer one.
 );
 
@@ -149,6 +149,7 @@ DECLARE
     newer integer[] := translate(noted ->> 'superseded', '[]', '{}');
     before cms.campaign_vehicles;
     after cms.campaign_vehicles;
+    passed cms.campaigns_passed;
 BEGIN
     IF verdicts IS NULL
        OR EXISTS (SELECT FROM ledger.rounds WHERE vin = NEW.vin AND made > NEW.made) THEN
@@ -177,11 +178,10 @@ BEGIN
       FROM jsonb_each(verdicts), LATERAL (SELECT value ->> 'state' = 'offered') AS o (is_offered)
         ON CONFLICT DO NOTHING;
 
-    IF (has, newer) IS DISTINCT FROM
-       (coalesce((SELECT confirmed FROM cms.campaigns_passed WHERE vin = NEW.vin), '{}'),
-        coalesce((SELECT superseded FROM cms.campaigns_passed WHERE vin = NEW.vin), '{}')) THEN
-        INSERT INTO cms.campaigns_passed VALUES (NEW.vin, has, newer)
-            ON CONFLICT (vin) DO UPDATE SET confirmed = has, superseded = newer;
+    SELECT * INTO passed FROM cms.campaigns_passed WHERE vin = NEW.vin;
+    IF NOT (has <@ coalesce(passed.confirmed, '{}') AND newer = coalesce(passed.superseded, '{}')) THEN
+        INSERT INTO cms.campaigns_passed AS p VALUES (NEW.vin, has, newer) ON CONFLICT (vin) DO UPDATE
+           SET confirmed = ARRAY(SELECT DISTINCT unnest(p.confirmed || has)), superseded = newer;
     END IF;
     RETURN NULL;
 END $$;

@@ -50,11 +50,11 @@ class Fleet:
         run("ecu-key", "generate", *(vins if count <= 20000 else ["--all"]))
         return vehicles
 
-    def order(self, vin, pem, ecus):
+    def order(self, vin, pem, ecus, version=1, **members):
         content = {"type": "unisuf.order.v1", "vin": vin, "nonce": secrets.token_hex(16),
                    "expires": from_now(hours=6).strftime("%Y-%m-%dT%H:%M:%SZ"),
-                   "ecus": [{"name": f"ecu-{n}", "part": f"part-{n}", "version": 1}
-                            for n in range(1, ecus + 1)]}
+                   "ecus": [{"name": f"ecu-{n}", "part": f"part-{n}", "version": version}
+                            for n in range(1, ecus + 1)], **members}
         builder = pkcs7.PKCS7SignatureBuilder().set_data(json.dumps(content).encode())
         builder = builder.add_signer(x509.load_pem_x509_certificate(pem), self.key, hashes.SHA256())
         return builder.sign(DER, [pkcs7.PKCS7Options.Binary])

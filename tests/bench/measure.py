@@ -13,6 +13,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from campaigns import campaigns
 from fleet import Fleet
 from overload import overload
 from scale import PARTS as SCALE
@@ -96,8 +97,8 @@ class Bench:
         for figure in runs[0]:
             self.results[f"{name}_{figure}"] = statistics.median(run[figure] for run in runs)
 
-    def pack_for(self, vehicles):
-        orders = [self.fleet.order(*vehicle) for vehicle in vehicles]
+    def pack_for(self, vehicles, **order):
+        orders = [self.fleet.order(*vehicle, **order) for vehicle in vehicles]
         file, samples = self.stack.path(), self.stack.path()
         file.write_bytes(b"".join(len(order).to_bytes(4, "big") + order for order in orders))
         samples.mkdir()
@@ -153,7 +154,7 @@ class Bench:
 def table(results):
     lines = [f"{'':12}{'ratio':>7}{'a second':>13}{'baseline':>13}{'p50 ms':>9}{'p99 ms':>9}"]
     rest = dict(results)
-    for name in ("pack", "sign", "sign_batch", "encase", "overload", "crowd"):
+    for name in ("pack", "sign", "sign_batch", "encase", "overload", "crowd", "campaigns"):
         if f"{name}_ratio" in rest:
             cells = [(rest.pop(f"{name}_{figure}", None), form) for figure, form in (
                 ("ratio", "7.2f"), ("rate", "13.0f"), ("baseline", "13.0f"), ("p50_ms", "9.1f"),
@@ -168,12 +169,12 @@ def main():
     parser = argparse.ArgumentParser("tests/bench/run", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART",
                         help=f"{', '.join(parts)} (the default is these four), overload, "
-                             f"{', '.join(SCALE)}")
+                             f"campaigns, {', '.join(SCALE)}")
     parser.add_argument("--json", action="store_true", help="print one object")
     parser.add_argument("--runs", type=int, default=3, help="for each median (default: 3)")
     parser.add_argument("--share", type=float, default=1, help="of the full amounts, for a trial")
     options = parser.parse_args()
-    known = {**parts, "overload": overload, **SCALE}
+    known = {**parts, "overload": overload, "campaigns": campaigns, **SCALE}
     if set(options.parts) - set(known):
         parser.error(f"the parts are {', '.join(known)}")
 

@@ -136,11 +136,11 @@ class Fleet:
                     VGABIOS, self.part(ecu), version, type="unisuf.software.v2", **manifest)
             preparation.publish().ok()
 
-    def add(self, ecus, count=1, keys=True):
+    def add(self, ecus, count=1, keys=True, vins=None):
         """Enrols vehicles that are built with these ECUs, and gives them."""
         def as_operator(service, path, body):
             return self.stack.call(service, "operator", path, body).ok()
-        vehicles = [Vehicle(self.stack.vehicle_ca) for _ in range(count)]
+        vehicles = [Vehicle(self.stack.vehicle_ca, vin) for vin in vins or [None] * count]
         bundle = self.stack.path()
         bundle.write_text("".join(vehicle.certificates.read_text() for vehicle in vehicles))
         enrol(self.stack, bundle).ok()
@@ -148,7 +148,7 @@ class Fleet:
         staging = f"/v1/fleet-imports/{secrets.token_hex(16)}"
         as_operator("cms", f"{staging}/vehicles",
                     {"vehicles": [{"vin": vehicle.vin, "parts": parts} for vehicle in vehicles]})
-        as_operator("cms", f"{staging}/commit", {"vehicles": count})
+        as_operator("cms", f"{staging}/commit", {"vehicles": len(vehicles)})
         wanted = [{"vin": vehicle.vin, "ecu": ecu} for vehicle in vehicles for ecu in ecus]
         if keys:
             as_operator("cms", "/v1/ecu-keys", as_operator(
