@@ -3,7 +3,7 @@
 import re
 
 from harness import proverif
-from harness.product import ROOT
+from harness.product import ROOT, policy
 
 MODELS = ROOT / "tests/model"
 PAGE = (ROOT / "docs/explanation/verification.md").read_text()
@@ -41,10 +41,16 @@ def test_each_property_is_listed_with_flaws_that_exist_and_are_tried():
     table = PAGE.partition("### Properties")[2].partition("\n## ")[0]
     rows = dict(re.findall(r"(?m)^\| `([\w-]+)` \|.*\| (.+) \|$", table))
     claims = re.findall(r"(?m)^ltl (\w+)", model_sources())
-    properties = {*proverif.properties("protocol"), *(name.replace("_", "-") for name in claims)}
+    properties = {*proverif.properties("protocol"), *proverif.properties("campaigns"),
+                  *(name.replace("_", "-") for name in claims)}
     assert set(rows) == {name for name in properties if not name.startswith("never-")}
 
     flaws = {name.lower().replace("_", "-") for name in re.findall(r"FLAW_(\w+)", model_sources())}
     assert set(re.findall("`(.*?)`", " ".join(rows.values()))) <= flaws
     tests = read("tests/model/test_*.py")
     assert not {flaw for flaw in flaws if not re.search(f'"(flaw-)?{flaw}"', tests)}
+
+
+def test_the_policy_has_the_rules_that_the_model_of_campaigns_is_written_for():
+    rules = policy()
+    assert (rules["releases"], rules["approvals"]["start-campaign"]) == ("by-campaign", 2)
