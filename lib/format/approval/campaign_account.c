@@ -105,23 +105,36 @@ static usf_status add_groups(const usf_campaign *campaign, const json_t *body, j
     return USF_OK;
 }
 
+static usf_status add_campaign(const usf_campaign *campaign, const json_t *body, json_t *lines,
+                               usf_error *err)
+{
+    USF_TRY(usf_account_add(lines, err, "Purpose: %s", campaign->purpose));
+    USF_TRY(add_software(campaign, lines, err));
+    USF_TRY(campaign->vehicles
+                ? usf_account_add(lines, err, "It is for the vehicles in the group %s:",
+                                  campaign->vehicles->name.text)
+                : usf_account_add(lines, err, "It is for all vehicles, also those built later:"));
+    for (size_t i = 0; i < campaign->stages.count; i++)
+        USF_TRY(add_stage(&campaign->stages.items[i], i + 1, i + 1 == campaign->stages.count, lines,
+                          err));
+    USF_TRY(add_halt(&campaign->halt, lines, err));
+    return add_groups(campaign, body, lines, err);
+}
+
+usf_status usf_account_of_campaign(const json_t *document, json_t *lines, usf_error *err)
+{
+    USF_OWNED(usf_campaign) campaign = {0};
+    USF_TRY(usf_campaign_read(document, &campaign, err));
+    return add_campaign(&campaign, campaign.document, lines, err);
+}
+
 usf_status usf_account_of_start(const char *path, const json_t *body, json_t *lines, usf_error *err)
 {
     (void)path;
     USF_OWNED(usf_campaign) campaign = {0};
     USF_TRY(usf_campaign_read_request(body, &campaign, err));
     USF_TRY(usf_account_add(lines, err, "Start the campaign %s", campaign.name.text));
-    USF_TRY(usf_account_add(lines, err, "Purpose: %s", campaign.purpose));
-    USF_TRY(add_software(&campaign, lines, err));
-    USF_TRY(campaign.vehicles
-                ? usf_account_add(lines, err, "It is for the vehicles in the group %s:",
-                                  campaign.vehicles->name.text)
-                : usf_account_add(lines, err, "It is for all vehicles, also those built later:"));
-    for (size_t i = 0; i < campaign.stages.count; i++)
-        USF_TRY(add_stage(&campaign.stages.items[i], i + 1, i + 1 == campaign.stages.count, lines,
-                          err));
-    USF_TRY(add_halt(&campaign.halt, lines, err));
-    return add_groups(&campaign, body, lines, err);
+    return add_campaign(&campaign, body, lines, err);
 }
 
 usf_status usf_account_of_advance(const char *path, const json_t *body, json_t *lines,

@@ -11,3 +11,6 @@ usf_status usf_account_of_advance(const char *path, const json_t *body, json_t *
                                   usf_error *err);
 usf_status usf_account_of_resume(const char *path, const json_t *body, json_t *lines,
                                  usf_error *err);
+
+/* Appends what a campaign does, in the words that its approvers read, but without any VINs. */
+usf_status usf_account_of_campaign(const json_t *document, json_t *lines, usf_error *err);

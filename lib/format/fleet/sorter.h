@@ -5,6 +5,8 @@
 
 #include "base/bytes.h"
 
+#define USF_SORTER_RUN_SIZE (16 * USF_MIB)
+
 typedef struct usf_sorter usf_sorter;
 void usf_sorter_free(usf_sorter *sorter);
 USF_DEFINE_OWNED(usf_sorter, usf_sorter_free)
