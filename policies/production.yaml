@@ -36,7 +36,7 @@ operations:
   renew-stored-keys: [psa]
   publish-release: [vcm]
   withdraw-release: [operator]
-  show-releases: [operator, auditor, pss, psa]
+  show-releases: [operator, auditor, approver, pss, psa]
   set-group: [operator]
   open-campaign: [operator]
   advance-campaign: [operator]
