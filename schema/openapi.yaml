@@ -2039,6 +2039,9 @@ components:
               status: {enum: [published, release-withdrawn]}
               warnings: {$ref: "#/components/schemas/Warnings"}
               first_published: {$ref: "#/components/schemas/FirstPublished"}
+              by_campaign:
+                description: Present if no vehicle is offered the release until a campaign names it.
+                const: true
     Crls:
       description: The CRLs.
       content:

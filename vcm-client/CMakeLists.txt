@@ -1,6 +1,9 @@
 unisuf_library(vcm
   SOURCES library/client.c library/output.c library/records.c library/sign.c library/trust.c
           library/approvals/approvals.c library/approvals/requester.c
+          library/campaigns/forecast.c library/campaigns/groups.c library/campaigns/reasons.c
+          library/campaigns/show.c library/campaigns/start.c library/campaigns/steer.c
+          library/campaigns/tally.c
           library/packing/encase.c library/packing/pack.c library/packing/upload.c
           library/packing/vuup_url.c
           library/fleet/enrol_vehicles.c library/fleet/import.c library/fleet/report.c
@@ -15,7 +18,7 @@ unisuf_library(vcm
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
-add_library(vcm SHARED library/public.c library/public_audit.c)
+add_library(vcm SHARED library/public.c library/public_audit.c library/public_campaigns.c)
 target_link_libraries(vcm PRIVATE usf_vcm)
 target_include_directories(vcm INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_options(vcm PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
@@ -28,6 +31,7 @@ unisuf_program(vcm
   SOURCES command/audit.c command/common.c command/ecu_keys.c command/fleet.c command/main.c
           command/offline.c command/records.c command/rotation.c command/software.c command/trust.c
           command/approvals.c command/trace.c command/worker.c
+          command/campaigns.c command/campaign_reports.c command/groups.c
           command/status/credentials.c command/status/diagnosis.c command/status/problems.c
           command/status/replicas.c command/status/status.c
           worker/queue.c worker/worker.c

@@ -185,9 +185,10 @@ usf_status cms_publish_release(usf_call *call, usf_error *err)
     USF_TRY(store(call, &verified, &envelope, &key, &file, err));
     return usf_call_answer(
         call,
-        json_pack("{ss sI ss ss* sO*}", "part", file.part.text, "version", (json_int_t)file.version,
-                  "status", "published", "first_published",
+        json_pack("{ss sI ss ss* sO* so*}", "part", file.part.text, "version",
+                  (json_int_t)file.version, "status", "published", "first_published",
                   verified.first_published ? usf_time_format(verified.first_published).text : NULL,
-                  "warnings", warnings),
+                  "warnings", warnings, "by_campaign",
+                  call->policy->by_campaign ? json_true() : NULL),
         err);
 }

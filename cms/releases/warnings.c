@@ -59,10 +59,12 @@ usf_status cms_warn_of_release(usf_call *call, const usf_manifest *manifest, jso
     usf_row row = {rows, 0};
     if (usf_row_null(row, "higher"))
         return USF_OK;
+    const char *effect = call->policy->by_campaign ? "no vehicle that has run that"
+                                                   : "while that is offered no vehicle";
     return add(out,
-               json_sprintf("%s has the higher version %" PRId64 ", and while that is offered "
-                            "no vehicle gets version %" PRId64,
-                            manifest->part.text, usf_row_int(row, "higher"), manifest->version),
+               json_sprintf("%s has the higher version %" PRId64 ", and %s gets version %" PRId64,
+                            manifest->part.text, usf_row_int(row, "higher"), effect,
+                            manifest->version),
                err);
 }
 

@@ -12,6 +12,17 @@ long long vcm_count(const json_t *result, const char *member);
 /* For an export that is given no file. */
 usf_sink vcm_standard_output(void);
 
+/* records.c */
+#define VCM_COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})
+extern const usf_option vcm_csv_only[];
+/* Adds a page of records to the usf_table that is its context. */
+usf_status vcm_print_page(void *context, const json_t *page, usf_error *err);
+usf_status vcm_print_list(usf_cli *cli, unisuf_records kind, const char *const *filters,
+                          const char *const *columns, usf_error *err);
+
+/* campaign_reports.c. It adds the table's columns to the forecast's counts. */
+usf_status vcm_print_forecast(usf_cli *cli, json_t *forecast, usf_error *err);
+
 extern const usf_command vcm_encase_command, vcm_pack_command, vcm_sign_command;
 extern const usf_command vcm_work_command, vcm_report_add_command, vcm_vehicle_history_command,
     vcm_release_vehicles_command;
@@ -20,6 +31,10 @@ extern const usf_command vcm_supplier_add_command, vcm_supplier_revoke_command,
     vcm_release_withdraw_command;
 extern const usf_command vcm_approval_list_command, vcm_approval_show_command,
     vcm_approval_approve_command, vcm_approval_reject_command;
+extern const usf_command vcm_group_set_command, vcm_group_list_command, vcm_group_show_command;
+extern const usf_command vcm_campaign_start_command, vcm_campaign_advance_command,
+    vcm_campaign_pause_command, vcm_campaign_resume_command, vcm_campaign_cancel_command,
+    vcm_campaign_show_command, vcm_campaign_list_command, vcm_campaign_vehicles_command;
 extern const usf_command vcm_fleet_import_command, vcm_fleet_export_command;
 extern const usf_command vcm_release_deliveries_command;
 extern const usf_command vcm_ecu_key_generate_command, vcm_ecu_key_export_command,

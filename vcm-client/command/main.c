@@ -26,6 +26,18 @@ static const usf_command *const commands[] = {
     &vcm_report_add_command,
     &vcm_fleet_import_command,
     &vcm_fleet_export_command,
+    /* Campaigns */
+    &vcm_group_set_command,
+    &vcm_group_list_command,
+    &vcm_group_show_command,
+    &vcm_campaign_start_command,
+    &vcm_campaign_advance_command,
+    &vcm_campaign_pause_command,
+    &vcm_campaign_resume_command,
+    &vcm_campaign_cancel_command,
+    &vcm_campaign_show_command,
+    &vcm_campaign_list_command,
+    &vcm_campaign_vehicles_command,
     /* Keys */
     &vcm_ecu_key_generate_command,
     &vcm_ecu_key_export_command,

@@ -1,4 +1,4 @@
-/* Each `list` and `show` command of unisuf-vcm, with `vehicle history`, `release vehicles` and
+/* Most `list` and `show` commands of unisuf-vcm, with `vehicle history`, `release vehicles` and
  * `release deliveries`. */
 #include "records.h"
 #include "commands.h"
@@ -15,9 +15,8 @@
     {                                                                                              \
         "newest-first", NULL, "with --json or --csv: as the table has it"                          \
     }
-#define COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
-static const usf_option csv_only[] = {CSV_OPTION, {NULL}};
+const usf_option vcm_csv_only[] = {CSV_OPTION, {NULL}};
 static const usf_option csv_or_newest[] = {CSV_OPTION, NEWEST_OPTION, {NULL}};
 
 /* The value of the filter "order". Scripts read --json and --csv, and may rely on their order. */
@@ -42,7 +41,7 @@ static usf_status flatten(json_t *record, usf_error *err)
         err);
 }
 
-static usf_status print_page(void *context, const json_t *page, usf_error *err)
+usf_status vcm_print_page(void *context, const json_t *page, usf_error *err)
 {
     usf_table *table = context;
     for (size_t i = 0; i < json_array_size(page) && !usf_cli_flag(table->cli, "json"); i++)
@@ -51,13 +50,13 @@ static usf_status print_page(void *context, const json_t *page, usf_error *err)
     return json_array_size(page) ? usf_table_add(table, page, err) : USF_OK;
 }
 
-static usf_status list(usf_cli *cli, unisuf_records kind, const char *const *filters,
-                       const char *const *columns, usf_error *err)
+usf_status vcm_print_list(usf_cli *cli, unisuf_records kind, const char *const *filters,
+                          const char *const *columns, usf_error *err)
 {
     USF_OWNED(vcm) *client = NULL;
     USF_TRY(vcm_open_for(cli, &client, err));
     usf_table table = {cli, columns};
-    USF_TRY(vcm_list(client, &(vcm_listing){kind, filters, print_page, &table}, err));
+    USF_TRY(vcm_list(client, &(vcm_listing){kind, filters, vcm_print_page, &table}, err));
     return usf_table_end(&table, err);
 }
 
@@ -68,10 +67,10 @@ static usf_status list_of_release(usf_cli *cli, unisuf_records kind, const char 
     const char *version = usf_cli_operand(cli, 1);
     USF_TRY(usf_within(usf_decimal_decode(version, 0, USF_VERSION_MAX, &(int64_t){0}, err), err,
                        "the version"));
-    return list(cli, kind,
-                VCM_FILTERS("part", usf_cli_operand(cli, 0), "version", version, "outcome",
-                            usf_cli_value(cli, "outcome"), "order", order),
-                columns, err);
+    return vcm_print_list(cli, kind,
+                          VCM_FILTERS("part", usf_cli_operand(cli, 0), "version", version,
+                                      "outcome", usf_cli_value(cli, "outcome"), "order", order),
+                          columns, err);
 }
 
 static usf_status show(usf_cli *cli, unisuf_records kind, const char *id, usf_error *err)
@@ -89,48 +88,50 @@ static usf_status show(usf_cli *cli, unisuf_records kind, const char *id, usf_er
 
 static usf_status list_suppliers(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_SUPPLIERS, NULL,
-                COLUMNS("name", "status", "parts", "not_after", "fingerprint"), err);
+    return vcm_print_list(cli, UNISUF_SUPPLIERS, NULL,
+                          VCM_COLUMNS("name", "status", "parts", "not_after", "fingerprint"), err);
 }
 
 static usf_status list_vehicles(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_VEHICLES, NULL, COLUMNS("vin", "status", "parts"), err);
+    return vcm_print_list(cli, UNISUF_VEHICLES, NULL, VCM_COLUMNS("vin", "status", "parts"), err);
 }
 
 static usf_status list_releases(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_RELEASES,
-                VCM_FILTERS("part", usf_cli_value(cli, "part"), "order", order_of(cli)),
-                COLUMNS("part", "version", "status", "supplier", "signed", "size", "label"), err);
+    return vcm_print_list(
+        cli, UNISUF_RELEASES,
+        VCM_FILTERS("part", usf_cli_value(cli, "part"), "order", order_of(cli)),
+        VCM_COLUMNS("part", "version", "status", "supplier", "signed", "size", "label"), err);
 }
 
 static usf_status list_rounds(usf_cli *cli, usf_error *err)
 {
     const char *state = usf_cli_value(cli, "state");
     const char *order = state && strcmp(state, "refused") == 0 ? "newest" : order_of(cli);
-    return list(cli, UNISUF_ROUNDS,
-                VCM_FILTERS("vin", usf_cli_value(cli, "vin"), "state", state, "order", order),
-                COLUMNS("round", "vin", "state", "opened", "expires", order ? "refusal" : NULL),
-                err);
+    return vcm_print_list(
+        cli, UNISUF_ROUNDS,
+        VCM_FILTERS("vin", usf_cli_value(cli, "vin"), "state", state, "order", order),
+        VCM_COLUMNS("round", "vin", "state", "opened", "expires", order ? "refusal" : NULL), err);
 }
 
 static usf_status list_crls(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_CRLS, VCM_FILTERS("order", order_of(cli)),
-                COLUMNS("anchors", "this_update", "next_update", "revoked", "issuer"), err);
+    return vcm_print_list(cli, UNISUF_CRLS, VCM_FILTERS("order", order_of(cli)),
+                          VCM_COLUMNS("anchors", "this_update", "next_update", "revoked", "issuer"),
+                          err);
 }
 
 static usf_status list_authorities(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_AUTHORITIES, NULL,
-                COLUMNS("anchors", "crl", "not_after", "serial", "subject"), err);
+    return vcm_print_list(cli, UNISUF_AUTHORITIES, NULL,
+                          VCM_COLUMNS("anchors", "crl", "not_after", "serial", "subject"), err);
 }
 
 static usf_status list_signers(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_SIGNERS, NULL,
-                COLUMNS("name", "status", "not_after", "serial", "subject"), err);
+    return vcm_print_list(cli, UNISUF_SIGNERS, NULL,
+                          VCM_COLUMNS("name", "status", "not_after", "serial", "subject"), err);
 }
 
 static usf_status show_vehicle(usf_cli *cli, usf_error *err)
@@ -152,21 +153,22 @@ static usf_status show_round(usf_cli *cli, usf_error *err)
 
 static usf_status list_history(usf_cli *cli, usf_error *err)
 {
-    return list(cli, UNISUF_HISTORY,
-                VCM_FILTERS("vin", usf_cli_operand(cli, 0), "order", order_of(cli)),
-                COLUMNS("time", "event", "ecu", "part", "version", "reason", "round"), err);
+    return vcm_print_list(
+        cli, UNISUF_HISTORY, VCM_FILTERS("vin", usf_cli_operand(cli, 0), "order", order_of(cli)),
+        VCM_COLUMNS("time", "event", "ecu", "part", "version", "reason", "round"), err);
 }
 
 static usf_status list_installations(usf_cli *cli, usf_error *err)
 {
     return list_of_release(cli, UNISUF_INSTALLATIONS, order_of(cli),
-                           COLUMNS("vin", "ecu", "part", "version", "since", "source"), err);
+                           VCM_COLUMNS("vin", "ecu", "part", "version", "since", "source"), err);
 }
 
 static usf_status list_deliveries(usf_cli *cli, usf_error *err)
 {
     return list_of_release(cli, UNISUF_DELIVERIES, NULL,
-                           COLUMNS("vin", "offered", "outcome", "reported", "ecu", "reason"), err);
+                           VCM_COLUMNS("vin", "offered", "outcome", "reported", "ecu", "reason"),
+                           err);
 }
 
 const usf_command vcm_vehicle_history_command = {
@@ -192,10 +194,10 @@ const usf_command vcm_release_deliveries_command = {
         {"outcome", "OUTCOME", "only those installed, failed or unknown"}, CSV_OPTION, {NULL}},
     list_deliveries};
 const usf_command vcm_supplier_list_command = {
-    "supplier list", "",       "List suppliers' certificates, with their parts.",
-    "supplier list", csv_only, list_suppliers};
-const usf_command vcm_vehicle_list_command = {"vehicle list",       "",       "List vehicles.",
-                                              "vehicle list --csv", csv_only, list_vehicles};
+    "supplier list", "",           "List suppliers' certificates, with their parts.",
+    "supplier list", vcm_csv_only, list_suppliers};
+const usf_command vcm_vehicle_list_command = {"vehicle list",       "",           "List vehicles.",
+                                              "vehicle list --csv", vcm_csv_only, list_vehicles};
 const usf_command vcm_vehicle_show_command = {"vehicle show",
                                               "VIN",
                                               "Show a vehicle's certificates, parts and key ids.",
@@ -238,8 +240,8 @@ const usf_command vcm_ca_list_command = {
     "",
     "List the trusted CAs, and whether each one's CRL is fresh, stale or missing.",
     "ca list",
-    csv_only,
+    vcm_csv_only,
     list_authorities};
 const usf_command vcm_signer_list_command = {
-    "signer list", "",       "List the Producer's signing certificates, past and present.",
-    "signer list", csv_only, list_signers};
+    "signer list", "",           "List the Producer's signing certificates, past and present.",
+    "signer list", vcm_csv_only, list_signers};

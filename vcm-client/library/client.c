@@ -103,7 +103,10 @@ bool vcm_has_role(vcm *self, vcm_role role)
 
 vcm_role vcm_reading_role(vcm *self)
 {
-    return vcm_has_role(self, VCM_AS_OPERATOR) ? VCM_AS_OPERATOR : VCM_AS_AUDITOR;
+    if (vcm_has_role(self, VCM_AS_OPERATOR))
+        return VCM_AS_OPERATOR;
+    bool only_approves = vcm_has_role(self, VCM_AS_APPROVER) && !vcm_has_role(self, VCM_AS_AUDITOR);
+    return only_approves ? VCM_AS_APPROVER : VCM_AS_AUDITOR;
 }
 
 static usf_status load_key(vcm *self, vcm_role role, usf_error *err)

@@ -2,9 +2,9 @@
  * each service for each role. VCM is the Version Control Manager, the paper's party that prepares
  * software and assembles packages.
  *
- * The operations are in packing/, fleet/, keys/, audit/, approvals/, records.h, sign.h and trust.h.
- * The public functions, the commands and the worker all call those. Unless its header says
- * otherwise, an operation:
+ * The operations are in packing/, fleet/, keys/, audit/, approvals/, campaigns/, records.h, sign.h
+ * and trust.h. The public functions, the commands and the worker all call those. Unless its header
+ * says otherwise, an operation:
  *
  *   - may be called by several threads on one client, and is safe to repeat;
  *   - sets `*result`, which must be NULL, to JSON that the caller frees, also after a failure;
@@ -78,7 +78,8 @@ usf_status vcm_api(vcm *self, vcm_role role, usf_service_kind service, usf_api *
 usf_status vcm_peer(vcm *self, vcm_role role, usf_service_kind service, usf_http_peer *out,
                     usf_error *err);
 bool vcm_has_role(vcm *self, vcm_role role);
-/* The role for reading records: `operator` if the configuration has it, otherwise `auditor`. */
+/* The role for reading records: the first of `operator`, `auditor` and `approver` that the
+ * configuration has, or else `auditor`. */
 vcm_role vcm_reading_role(vcm *self);
 
 /* Gives `report` one line, made safe for a terminal. */

@@ -35,9 +35,7 @@ unisuf_status vcm_return_outcome(usf_status status, vcm_outcome *o, char **resul
     return (unisuf_status)status;
 }
 
-/* A program built against a later release may pass a flag that this one does not know. Ignoring it
- * would do something other than what was asked. */
-static usf_status check_flags(unsigned flags, unsigned known, usf_error *err)
+usf_status vcm_check_flags(unsigned flags, unsigned known, usf_error *err)
 {
     return flags & ~known
                ? usf_fail(err, USF_MALFORMED, "usage", "unknown flags %#x", flags & ~known)
@@ -146,7 +144,7 @@ unisuf_status unisuf_vcm_sign(unisuf_vcm *client, const char *key, const char *p
                               unisuf_error *error)
 {
     vcm_outcome o = {0};
-    usf_status status = check_flags(flags, UNISUF_ATTACH, &o.err);
+    usf_status status = vcm_check_flags(flags, UNISUF_ATTACH, &o.err);
     if (status == USF_OK)
         status = vcm_sign(client, key, path, signature_path, flags != 0, &o.result, &o.err);
     return vcm_return_outcome(status, &o, result, error);
@@ -182,7 +180,7 @@ unisuf_status unisuf_vcm_vehicle_add(unisuf_vcm *client, const char *const *cert
                                      unsigned flags, char **result, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    usf_status status = check_flags(flags, UNISUF_REPLACE, &o.err);
+    usf_status status = vcm_check_flags(flags, UNISUF_REPLACE, &o.err);
     if (status == USF_OK)
         status = vcm_vehicle_add(client, certificate_paths, flags != 0, &o.result, &o.err);
     return vcm_return_outcome(status, &o, result, error);
@@ -208,7 +206,7 @@ unisuf_status unisuf_vcm_fleet_import(unisuf_vcm *client, const char *csv_path, 
                                       char **result, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    usf_status status = check_flags(flags, UNISUF_DRY_RUN, &o.err);
+    usf_status status = vcm_check_flags(flags, UNISUF_DRY_RUN, &o.err);
     if (status == USF_OK)
         status = vcm_fleet_import(client, csv_path, flags != 0, &o.result, &o.err);
     return vcm_return_outcome(status, &o, result, error);
@@ -218,7 +216,7 @@ unisuf_status unisuf_vcm_fleet_export(unisuf_vcm *client, const char *csv_path, 
                                       char **result, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    usf_status status = check_flags(flags, UNISUF_VERSIONS, &o.err);
+    usf_status status = vcm_check_flags(flags, UNISUF_VERSIONS, &o.err);
     if (status == USF_OK)
         status = vcm_fleet_export_file(client, flags != 0, csv_path, &o.result, &o.err);
     return vcm_return_outcome(status, &o, result, error);
@@ -239,7 +237,7 @@ unisuf_status unisuf_vcm_ecu_key_export(unisuf_vcm *client, const char *const *v
 {
     vcm_outcome o = {0};
     vcm_ecu_key_job job = {vins, category, flags != 0, station_path, output_path};
-    usf_status status = check_flags(flags, UNISUF_GENERATE, &o.err);
+    usf_status status = vcm_check_flags(flags, UNISUF_GENERATE, &o.err);
     if (status == USF_OK)
         status = vcm_ecu_keys(client, &job, &o.result, &o.err);
     return vcm_return_outcome(status, &o, result, error);
@@ -249,7 +247,7 @@ unisuf_status unisuf_vcm_ecu_key_import(unisuf_vcm *client, const char *path, un
                                         char **result, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    usf_status status = check_flags(flags, UNISUF_REPLACE, &o.err);
+    usf_status status = vcm_check_flags(flags, UNISUF_REPLACE, &o.err);
     if (status == USF_OK)
         status = vcm_ecu_key_import(client, path, flags != 0, &o.result, &o.err);
     return vcm_return_outcome(status, &o, result, error);
@@ -275,15 +273,9 @@ unisuf_status unisuf_vcm_ecu_key_certificate(unisuf_vcm *client, const char *out
                               result, error);
 }
 
-typedef struct {
-    int (*visit)(void *context, const char *record);
-    void *context;
-    bool stopped;
-} visitor;
-
-static usf_status visit_page(void *context, const json_t *page, usf_error *err)
+usf_status vcm_visit_page(void *context, const json_t *page, usf_error *err)
 {
-    visitor *self = context;
+    vcm_visitor *self = context;
     for (size_t i = 0; i < json_array_size(page); i++) {
         USF_OWNED(usf_buf) text = {0};
         USF_TRY(usf_json_dump(json_array_get(page, i), &text, err));
@@ -295,10 +287,11 @@ static usf_status visit_page(void *context, const json_t *page, usf_error *err)
 }
 
 static unisuf_status list(vcm *client, unisuf_records kind, const char *const *filters,
-                          visitor self, unisuf_error *error)
+                          vcm_visitor self, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    usf_status status = vcm_list(client, &(vcm_listing){kind, filters, visit_page, &self}, &o.err);
+    usf_status status =
+        vcm_list(client, &(vcm_listing){kind, filters, vcm_visit_page, &self}, &o.err);
     return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
 }
 
@@ -306,7 +299,7 @@ unisuf_status unisuf_vcm_list(unisuf_vcm *client, unisuf_records kind,
                               int (*visit)(void *context, const char *record), void *context,
                               unisuf_error *error)
 {
-    return list(client, kind, NULL, (visitor){visit, context}, error);
+    return list(client, kind, NULL, (vcm_visitor){visit, context}, error);
 }
 
 unisuf_status unisuf_vcm_approval_list(unisuf_vcm *client, const char *state,
@@ -314,8 +307,8 @@ unisuf_status unisuf_vcm_approval_list(unisuf_vcm *client, const char *state,
                                        void *context, unisuf_error *error)
 {
     vcm_outcome o = {0};
-    visitor self = {visit, context};
-    usf_status status = vcm_approval_list(client, state, visit_page, &self, &o.err);
+    vcm_visitor self = {visit, context};
+    usf_status status = vcm_approval_list(client, state, vcm_visit_page, &self, &o.err);
     return vcm_return_outcome(self.stopped ? USF_OK : status, &o, NULL, error);
 }
 
@@ -348,7 +341,8 @@ unisuf_status unisuf_vcm_vehicle_history(unisuf_vcm *client, const char *vin,
                                          int (*visit)(void *context, const char *record),
                                          void *context, unisuf_error *error)
 {
-    return list(client, UNISUF_HISTORY, VCM_FILTERS("vin", vin), (visitor){visit, context}, error);
+    return list(client, UNISUF_HISTORY, VCM_FILTERS("vin", vin), (vcm_visitor){visit, context},
+                error);
 }
 
 unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, long long version,
@@ -361,7 +355,7 @@ unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, 
     if (usf_decimal_decode(digits, 0, USF_VERSION_MAX, &(int64_t){0}, &o.err) != USF_OK)
         return vcm_return_outcome(usf_failure(&o.err), &o, NULL, error);
     return list(client, UNISUF_INSTALLATIONS, VCM_FILTERS("part", part, "version", digits),
-                (visitor){visit, context}, error);
+                (vcm_visitor){visit, context}, error);
 }
 
 unisuf_status unisuf_vcm_find(unisuf_vcm *client, unisuf_records kind, const char *const *filters,
@@ -371,7 +365,7 @@ unisuf_status unisuf_vcm_find(unisuf_vcm *client, unisuf_records kind, const cha
     vcm_outcome o = {0};
     if (vcm_check_pairs(filters, &o.err) != USF_OK)
         return vcm_return_outcome(usf_failure(&o.err), &o, NULL, error);
-    return list(client, kind, filters, (visitor){visit, context}, error);
+    return list(client, kind, filters, (vcm_visitor){visit, context}, error);
 }
 
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,

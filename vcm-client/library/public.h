@@ -1,4 +1,4 @@
-/* What public.c and public_audit.c share, which define the functions of unisuf/vcm.h. */
+/* What public.c and the public_*.c files share, which define the functions of unisuf/vcm.h. */
 #pragma once
 
 #include "client.h"
@@ -17,3 +17,17 @@ unisuf_status vcm_return_outcome(usf_status status, vcm_outcome *o, char **resul
 /* A caller's list of filters ends at its first NULL, so each name must have a value before that.
  * USF_MALFORMED, "usage". The list may be NULL. */
 usf_status vcm_check_pairs(const char *const *filters, usf_error *err);
+
+/* A program built against a later release may pass a flag that this one does not know. Ignoring it
+ * would do something other than what was asked. USF_MALFORMED, "usage". */
+usf_status vcm_check_flags(unsigned flags, unsigned known, usf_error *err);
+
+typedef struct {
+    int (*visit)(void *context, const char *record);
+    void *context;
+    bool stopped;
+} vcm_visitor;
+
+/* Gives each record of a page to the vcm_visitor that is its context. If that has seen enough, this
+ * sets `stopped` and fails, which ends the listing. */
+usf_status vcm_visit_page(void *context, const json_t *page, usf_error *err);

@@ -19,6 +19,8 @@ static const struct {
     [UNISUF_HISTORY] = {"history", USF_CMS, "vin order"},
     [UNISUF_INSTALLATIONS] = {"installations", USF_CMS, "part version order"},
     [UNISUF_DELIVERIES] = {"deliveries", USF_CMS, "part version outcome"},
+    [UNISUF_GROUPS] = {"groups", USF_CMS, ""},
+    [UNISUF_CAMPAIGNS] = {"campaigns", USF_CMS, ""},
 };
 
 static usf_status find_service(vcm *self, unisuf_records kind, usf_api *out, usf_error *err)

@@ -30,7 +30,8 @@ static usf_status describe_this_host(vcm *client, json_t *status, usf_error *err
 static usf_status make_peers(vcm *client, usf_http_peer *peers, usf_error *err)
 {
     vcm_role role = vcm_reading_role(client);
-    if (!vcm_has_role(client, role) && vcm_has_role(client, VCM_AS_VCM))
+    if ((role == VCM_AS_APPROVER || !vcm_has_role(client, role)) &&
+        vcm_has_role(client, VCM_AS_VCM))
         role = VCM_AS_VCM;
     USF_TRY(vcm_open_token(client, err));
     for (usf_service_kind kind = 0; kind < USF_SERVICE_COUNT; kind++)

@@ -65,8 +65,8 @@ unisuf_status unisuf_vcm_open(const char *config_path, unisuf_vcm **client, unis
 /* It takes NULL. No other thread may still be using the client. */
 void unisuf_vcm_close(unisuf_vcm *client);
 /* Sets the function that gets, a line at a time, the progress of long calls, the bad rows of a
- * fleet list, and warnings. It runs in the thread that made the call, and `line` lasts only until
- * it returns. NULL turns it off. Set it before the client is shared. */
+ * list, the mistakes of a campaign file, and warnings. It runs in the thread that made the call,
+ * and `line` lasts only until it returns. NULL turns it off. Set it before the client is shared. */
 void unisuf_vcm_set_progress(unisuf_vcm *client, void (*report)(void *context, const char *line),
                              void *context);
 
@@ -172,7 +172,7 @@ unisuf_status unisuf_vcm_key_status(unisuf_vcm *client, char **result, unisuf_er
 /* Moves every record to the newest storage key and MAC keys. Packages can be made meanwhile. */
 unisuf_status unisuf_vcm_key_rewrap(unisuf_vcm *client, char **result, unisuf_error *error);
 
-/* Records, in the role `operator` if the configuration has it, and otherwise `auditor` */
+/* Records, in the first of the roles `operator`, `auditor` and `approver` that is configured */
 
 typedef enum {
     UNISUF_VEHICLES = 0,
@@ -185,7 +185,10 @@ typedef enum {
     /* These three need filters, and so unisuf_vcm_find. */
     UNISUF_HISTORY = 7,       /* What a vehicle has run, was offered and has installed. */
     UNISUF_INSTALLATIONS = 8, /* The ECUs that run a release. */
-    UNISUF_DELIVERIES = 9     /* The vehicles that were offered a release, with the outcomes. */
+    UNISUF_DELIVERIES = 9,    /* The vehicles that were offered a release, with the outcomes. */
+    /* These two need none, and come newest first. */
+    UNISUF_GROUPS = 10,
+    UNISUF_CAMPAIGNS = 11
 } unisuf_records;
 
 /* Calls `visit` with each record of a kind, as the text of a JSON object that lasts only until
@@ -217,6 +220,45 @@ unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const cha
  * its MAC is UNISUF_CONFLICT. */
 unisuf_status unisuf_vcm_fleet_export(unisuf_vcm *client, const char *csv_path, unsigned flags,
                                       char **result, unisuf_error *error);
+
+/* Groups and campaigns
+ *
+ * Changes need the role `operator`. Reading and dry runs use the role for records. */
+
+/* Makes the vehicles of a file the members of a group. It is a CSV file with the column vin, or has
+ * one VIN a line. UNISUF_DRY_RUN only gives the count and the digest; `client` may then be NULL. */
+unisuf_status unisuf_vcm_group_set(unisuf_vcm *client, const char *name, const char *path,
+                                   unsigned flags, char **result, unisuf_error *error);
+/* Gives a group with its `vins`, which are checked against its digest. */
+unisuf_status unisuf_vcm_group_show(unisuf_vcm *client, const char *name, char **result,
+                                    unisuf_error *error);
+/* Checks a campaign file, and starts the campaign. Mistakes in the file are UNISUF_MALFORMED with
+ * the code "invalid-campaign-file". UNISUF_DRY_RUN counts who would get it, and why others would
+ * not. */
+unisuf_status unisuf_vcm_campaign_start(unisuf_vcm *client, const char *path, unsigned flags,
+                                        char **result, unisuf_error *error);
+/* Opens a stage, counted from 1, or does nothing if it is open. 0 means the next stage, and such a
+ * call is not safe to repeat. */
+unisuf_status unisuf_vcm_campaign_advance(unisuf_vcm *client, const char *name, int stage,
+                                          char **result, unisuf_error *error);
+/* Stops a campaign until it is resumed. `reason` is for the audit trail, and may be NULL. */
+unisuf_status unisuf_vcm_campaign_pause(unisuf_vcm *client, const char *name, const char *reason,
+                                        char **result, unisuf_error *error);
+/* Ends a pause or a halt, and counts failures anew. */
+unisuf_status unisuf_vcm_campaign_resume(unisuf_vcm *client, const char *name, char **result,
+                                         unisuf_error *error);
+/* Stops a campaign for good. `reason` is as above. */
+unisuf_status unisuf_vcm_campaign_cancel(unisuf_vcm *client, const char *name, const char *reason,
+                                         char **result, unisuf_error *error);
+/* Gives a campaign, with its `state`, and the `counts` of its vehicles by stage, state and
+ * reason. */
+unisuf_status unisuf_vcm_campaign_show(unisuf_vcm *client, const char *name, char **result,
+                                       unisuf_error *error);
+/* Visits a campaign's vehicles, as unisuf_vcm_list does. `state` is "waiting", "offered",
+ * "installed", "confirmed", "failed", "silent", "blocked", or NULL for all. */
+unisuf_status unisuf_vcm_campaign_vehicles(unisuf_vcm *client, const char *name, const char *state,
+                                           int (*visit)(void *context, const char *record),
+                                           void *context, unisuf_error *error);
 
 /* Approvals
  *

@@ -218,6 +218,11 @@ static usf_status publish(encasing *self, json_t **result, usf_error *err)
     USF_TRY(usf_json_set(file, "supplier", json_incref(json_object_get(self->key_step, "supplier")),
                          err));
     vcm_pass_on_warnings(self->client, published, file);
+    if (json_is_true(json_object_get(published, "by_campaign"))) {
+        vcm_progress(self->client, "no vehicle is offered this release until a campaign names it; "
+                                   "see `unisuf-vcm campaign start`");
+        USF_TRY(usf_json_set(file, "by_campaign", json_true(), err));
+    }
     return usf_json_keep(result, USF_TAKE(file), err);
 }
 

@@ -4,6 +4,7 @@
  *
  * The services answer a repeated step with the same bytes, so a second run gives the same
  * package. */
+#include "campaigns/campaigns.h"
 #include "output.h"
 #include "packing/packing.h"
 
@@ -88,10 +89,13 @@ static void warn_of_withheld(const packing *self, json_t *result)
 {
     for (size_t i = 0; i < json_array_size(self->withheld); i++) {
         const json_t *entry = json_array_get(self->withheld, i);
-        vcm_warn(self->client, result, "vehicle %s, ECU \"%s\", does not get %s %lld: %s",
+        const char *reason = usf_json_peek(entry, "reason");
+        const char *campaign = usf_json_peek(entry, "campaign");
+        const char *words = *campaign ? vcm_campaign_explain(reason) : explain_withheld(reason);
+        vcm_warn(self->client, result, "vehicle %s, ECU \"%s\", does not get %s %lld%s%s: %s",
                  self->round.vin.text, usf_json_peek(entry, "ecu"), usf_json_peek(entry, "part"),
                  json_integer_value(json_object_get(entry, "version")),
-                 explain_withheld(usf_json_peek(entry, "reason")));
+                 *campaign ? " of campaign " : "", campaign, words ? words : reason);
     }
 }
 
