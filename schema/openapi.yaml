@@ -591,6 +591,7 @@ paths:
                         ecu: {$ref: "#/components/schemas/Name"}
                         part: {$ref: "#/components/schemas/Name"}
                         highest_reported: {$ref: "#/components/schemas/HighestReported"}
+                        hardware: {type: string, description: The last number that an order gave for the ECU.}
                   keys:
                     type: array
                     items:
@@ -1088,6 +1089,9 @@ paths:
               schema:
                 required: [items, unreported]
                 properties:
+                  vin:
+                    $ref: "#/components/schemas/Vin"
+                    description: Only under `by-campaign`. Refuse an offer that is not for the order's vehicle.
                   unreported: {$ref: "#/components/schemas/Parts"}
                   withheld:
                     description: Why the vehicle will not be up to date, as docs/explanation/trust.md explains.

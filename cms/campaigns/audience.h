@@ -11,14 +11,13 @@
 /* A query begins with this. It defines `audience`, with a row for each fleet record of the range:
  *
  *   vin, parts  as in `cms.fleet`
- *   is_built    whether it has a part of the campaign's set
  *   stage       the first that reaches it, or NULL. This is usf_campaign_find_stage in SQL.
  *
- * It takes $1 to $9. */
+ * It takes $1 to $9. A vehicle has a part of the campaign's set if `parts LIKE ANY ($4)`. */
 /* clang-format off */
 #define CMS_AUDIENCE_SQL                                                                           \
     "WITH audience AS NOT MATERIALIZED ("                                                          \
-    "  SELECT vin, parts, parts LIKE ANY ($4) AS is_built,"                                        \
+    "  SELECT vin, parts,"                                                                         \
     "         CASE WHEN $5 IS NULL OR (SELECT jsonb_object_agg(vin, 0) FROM cms.group_members"     \
     "                                   WHERE digest = $5 AND last > $2 AND first <= $3) ? vin"    \
     "         THEN least(((SELECT jsonb_object_agg(vin, stage ORDER BY stage DESC)"                \

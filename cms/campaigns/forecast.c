@@ -26,7 +26,7 @@ static const char parts_sql[] = CMS_AUDIENCE_SQL
     "         AS floor,"
     "       (SELECT numbers ->> p.ecu FROM cms.hardware WHERE vin = a.vin) AS hardware,"
     "       " CMS_HAS_KEYS_SQL("a.vin", "p.ecu", "$11") " AS has_keys"
-    "  FROM (SELECT * FROM audience ORDER BY vin OFFSET 0) a"
+    "  FROM (SELECT *, parts LIKE ANY ($4) AS is_built FROM audience ORDER BY vin OFFSET 0) a"
     "  LEFT JOIN LATERAL (SELECT split_part(line, ' ', 1) AS ecu, split_part(line, ' ', 2) AS part"
     "                       FROM string_to_table(a.parts, chr(10)) AS line"
     "                      WHERE a.is_built AND a.stage IS NOT NULL"

@@ -133,6 +133,7 @@ usf_status cms_offer_campaigns(usf_call *call, const cms_parts *parts, json_t *o
     USF_OWNED(cms_choice) choice = {0};
     USF_TRY(cms_choose_campaigns(call, parts, &choice, err));
     USF_TRY(add_items(call, &choice, offer, err));
+    USF_TRY(usf_json_set(offer, "vin", json_string(call->round.round.vin.text), err));
     if (json_object_update_new(facts, json_pack("{s[] s{} s[] s[]}", "campaigns", "verdicts",
                                                 "confirmed", "superseded")) != 0)
         return usf_fail_memory(err);

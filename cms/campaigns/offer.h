@@ -3,7 +3,8 @@
 
 #include "releases/offers.h"
 
-/* Adds to the offer's "items" and "withheld", and gives it "sets" if the order accepts those.
+/* Adds to the offer's "items" and "withheld", and gives it "sets" if the order accepts those. It
+ * also names the "vin", since whoever writes the database could lend the round another vehicle's.
  *
  * `facts` becomes the step's. It gets "campaigns", by which the PSS and the PSA notice a pause, and
  * what the trigger cms.note_campaigns records once the package is signed. */

@@ -23,16 +23,16 @@
     "              ELSE coalesce(v.state, p.state, 'waiting') END AS state,"                       \
     "         CASE WHEN v.state IS NOT NULL THEN v.reason"                                         \
     "              WHEN p.state = 'blocked' THEN 'superseded' END AS reason"                       \
-    "    FROM (SELECT vin, stage, is_built FROM audience ORDER BY vin OFFSET 0) a"                 \
+    "    FROM (SELECT vin, stage, parts FROM audience ORDER BY vin OFFSET 0) a"                    \
     "    LEFT JOIN LATERAL (SELECT * FROM cms.campaign_vehicles"                                   \
     "                        WHERE a.stage IS NOT NULL AND vin = a.vin AND campaign = $10"         \
     "                        ORDER BY vin, campaign LIMIT 1) v ON true"                            \
     "    LEFT JOIN LATERAL (SELECT CASE WHEN $10 = ANY (confirmed) THEN 'confirmed'"               \
     "                                   WHEN $10 = ANY (superseded) THEN 'blocked' END AS state"   \
     "                         FROM cms.campaigns_passed"                                           \
-    "                        WHERE a.stage IS NOT NULL AND a.is_built AND v.state IS NULL"         \
+    "                        WHERE a.stage IS NOT NULL AND v.state IS NULL"                        \
     "                          AND vin = a.vin LIMIT 1) p ON true"                                 \
-    "   WHERE a.stage IS NOT NULL AND (a.is_built OR v.state IS NOT NULL))"
+    "   WHERE a.stage IS NOT NULL AND (v.state IS NOT NULL OR a.parts LIKE ANY ($4)))"
 
 static const char count_sql[] = STANDING_SQL
     "SELECT stage, state, reason, count(*) AS vehicles FROM standing GROUP BY 1, 2, 3";

@@ -51,7 +51,8 @@ static usf_status check_release(usf_call *call, const usf_campaign_release *want
     return cms_campaign_check_release(call, wanted, &release, err);
 }
 
-/* An admission is as short-lived as the approvals behind it, so that nobody keeps one for later. */
+/* An admission is as short-lived as the approvals behind it, so that nobody keeps one for later, or
+ * for a policy that wants more approvals. */
 static usf_status check_admission(usf_call *call, const usf_admission *admission, usf_error *err)
 {
     const usf_campaign *campaign = &admission->campaign;
@@ -59,6 +60,11 @@ static usf_status check_admission(usf_call *call, const usf_admission *admission
         return usf_fail(err, USF_CONFLICT, "admission-expired",
                         "campaign %s was admitted more than %d days ago", campaign->name.text,
                         USF_APPROVAL_DAYS);
+    if ((int64_t)json_array_size(json_object_get(admission->people, "approvers")) <
+        usf_grants_approvals(&call->policy->operations, "start-campaign"))
+        return usf_fail(err, USF_CONFLICT, "admission-expired",
+                        "campaign %s was admitted with fewer approvals than the policy now wants",
+                        campaign->name.text);
     for (size_t i = 0; i < campaign->releases.count; i++)
         USF_TRY(check_release(call, &campaign->releases.items[i], err));
     for (size_t i = 0; i < campaign->groups.count; i++)

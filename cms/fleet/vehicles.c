@@ -27,6 +27,7 @@ static const char list_sql[] =
     "        ORDER BY vin LIMIT $2) v ORDER BY vin";
 static const char chain_sql[] =
     "SELECT certificates, mac FROM cms.vehicles WHERE vin = $1 AND use = $2";
+static const char hardware_sql[] = "SELECT numbers::text FROM cms.hardware WHERE vin = $1";
 static const char keys_sql[] =
     "SELECT ecu, category, key_id AS id FROM cms.ecu_keys WHERE vin = $1 ORDER BY ecu, category";
 static const char retire_sql[] =
@@ -140,12 +141,16 @@ static usf_status show_parts(usf_call *call, const usf_vin *vin, usf_error *err)
         return status;
     if (built.count == 0 && has_status(call->answer, "not-enrolled"))
         return unknown_vehicle(vin, err);
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_call_query(call, hardware_sql, USF_PARAMS(usf_param_text(vin->text)), &rows, err));
+    USF_OWNED(json_t) *numbers = json_loads(usf_row_text((usf_row){rows, 0}, "numbers"), 0, NULL);
     USF_OWNED(json_t) *parts = json_array();
     for (size_t i = 0; i < built.count; i++)
         USF_TRY(usf_json_push(parts,
-                              json_pack("{ss ss sI}", "ecu", built.items[i].ecu.text, "part",
+                              json_pack("{ss ss sI sO*}", "ecu", built.items[i].ecu.text, "part",
                                         built.items[i].part.text, "highest_reported",
-                                        (json_int_t)built.items[i].version),
+                                        (json_int_t)built.items[i].version, "hardware",
+                                        json_object_get(numbers, built.items[i].ecu.text)),
                               err));
     return usf_json_set(call->answer, "parts", USF_TAKE(parts), err);
 }

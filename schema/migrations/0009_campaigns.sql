@@ -78,7 +78,7 @@ CREATE TABLE cms.campaigns_passed (
     superseded integer[] NOT NULL   -- It runs a newer one.
 );
 
--- The hardware number that each ECU last had in an order, for a campaign's dry run.
+-- The hardware number that each ECU last had in an order. It is shown, and a dry run goes by it.
 CREATE TABLE cms.hardware (
     vin     text COLLATE "C" PRIMARY KEY,
     numbers jsonb NOT NULL  -- {ECU: NUMBER}

@@ -58,6 +58,8 @@ def test_a_set_is_offered_whole_or_not_at_all(fleet):
     assert fleet.pack(brake_only, old).offered == {"brake": 2}
     refused = fleet.pack(other, old, **having("A"))
     assert withheld(refused) == {("brake", "wrong-hardware"), ("door", "wrong-hardware")}
+    assert [part.get("hardware") for part in
+            fleet.stack.vcm_json("vehicle", "show", other.vin)["parts"]] == [None, "A"]
     assert refused.offered == fleet.pack(unknown, old).offered == {}
     assert fleet.pack(asleep, {"brake": 1}).offered == {}
     assert fleet.pack(keyless, old, **having("B")).offered == {}

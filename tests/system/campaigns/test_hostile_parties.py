@@ -111,6 +111,28 @@ class TestThePackerAlone:
         assert scene.campaign.post("advance", {"stage": 2}, caller="vcm").status == 403
 
 
+def test_the_database_alone_cannot_lend_a_vehicle_the_offer_of_an_earlier_stage(scene):
+    order = scene.later.order(scene.fleet.items(OLD))
+    scene.write(f"""
+        CREATE FUNCTION public.lend() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            SELECT vin, digest INTO NEW.vin, NEW.signer FROM cms.vehicles
+             WHERE vin = '{scene.tester.vin}' AND use = 'signing';
+            RETURN NEW;
+        END $$;
+        CREATE TRIGGER lend BEFORE INSERT ON ledger.rounds FOR EACH ROW
+          WHEN (NEW.vin = '{scene.later.vin}') EXECUTE FUNCTION public.lend()""")
+    refused = scene.stack.vcm("pack", order, "-o", scene.stack.path(), status=1)
+    assert "made its offer for another vehicle" in refused.stderr
+
+
+def test_an_admission_cannot_be_kept_until_the_policy_wants_approvals(scene):
+    with by_campaign(scene.stack):
+        kept = scene.fleet.campaign({"brake": 3}).admit().ok()
+    assert scene.stack.call("cms", "operator", "/v1/campaigns",
+                            kept).refusal == (409, "admission-expired")
+
+
 class TestWithTheCmsAndEveryTable:
     """The CMS's word reaches the PSA as rows, so writing those is as good as being the CMS."""
 

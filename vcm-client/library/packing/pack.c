@@ -110,6 +110,10 @@ static usf_status make_software_list(packing *self, usf_view order, usf_error *e
     USF_TRY(usf_pss_open_round(pss, order, &self->round, err));
     USF_TRY(usf_api_post(cms, json_object(), &offer, err, "/v1/rounds/%s/offer",
                          usf_id_hex(&self->round.nonce).text));
+    if (json_object_get(offer, "vin") &&
+        strcmp(usf_json_peek(offer, "vin"), self->round.vin.text) != 0)
+        return usf_fail(err, USF_CONFLICT, "record-forged",
+                        "the CMS made its offer for another vehicle than %s", self->round.vin.text);
     USF_TRY(read_offer(self, json_object_get(offer, "items"), err));
     USF_TRY(usf_within(usf_sets_from_json(offer, &self->sets, err), err, "the CMS's offer"));
     const json_t *unreported = json_object_get(offer, "unreported");
