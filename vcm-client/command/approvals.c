@@ -36,16 +36,29 @@ const usf_command vcm_approval_list_command = {
         {NULL}},
     list};
 
-/* If the terminal broke a long line, text that is padded to fit could pass for a line of its own.
- * No character is wider than its bytes are many. */
+/* How much of the text goes on one line. It ends before a word that fits on the next, so that a
+ * digest stays whole. No character is wider than its bytes are many. */
+static size_t fitting_length(const char *text, size_t room)
+{
+    size_t len = strnlen(text, room);
+    size_t word = len;
+    while (word > 0 && text[word - 1] != ' ')
+        word--;
+    if (text[len] && text[len] != ' ' && word > 0 &&
+        strcspn(text + word, " ") <= TERMINAL_WIDTH - strlen(CONTINUATION))
+        return word;
+    while ((text[len] & 0xc0) == 0x80)
+        len--;
+    return len;
+}
+
+/* If the terminal broke a long line, text that is padded to fit could pass for one of its own. */
 static void print_account(FILE *to, const json_t *account)
 {
     for (size_t i = 0; i < json_array_size(account); i++) {
         const char *rest = json_string_value(json_array_get(account, i));
         for (const char *lead = ""; *rest; lead = CONTINUATION) {
-            size_t len = strnlen(rest, TERMINAL_WIDTH - strlen(lead));
-            while ((rest[len] & 0xc0) == 0x80)
-                len--;
+            size_t len = fitting_length(rest, TERMINAL_WIDTH - strlen(lead));
             fprintf(to, "%s%.*s\n", lead, (int)len, rest);
             rest += len;
         }
