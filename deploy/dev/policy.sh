@@ -33,6 +33,7 @@ policy_by_campaign() {
         }
         /^approvals:/ || (section == "approvals" && is_entry) { next }
         /^releases:/ { print "releases: by-campaign"; has_releases = 1; next }
+        /^  show-releases: \[/ && !/approver/ { sub(/auditor/, "auditor, approver") }
         { print }
         /^operations: *(#.*)?$/ {
             lines = split(operations, line, "\n")
