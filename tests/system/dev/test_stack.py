@@ -23,6 +23,8 @@ def test_the_quickstart_runs_and_leaves_nothing(tmp_path):
     output = run(CHECKOUT / "deploy/quickstart", env={"TMPDIR": str(tmp_path)}).stdout
     assert "$ unisuf-vcm pack order.der" in output and "\nidentical\n" in output
     assert "$ (source $car/env && unisuf-vehicle update)" in output and "\ninstalled\n" in output
+    assert "\nearly.vuup: 0 updates " in output and "\nlate.vuup: 1 update " in output
+    assert "\nApproved by bob" in output and re.search(r"\n1 +installed +- +1 ", output)
     assert not list(tmp_path.iterdir())
 
 
@@ -83,8 +85,8 @@ def test_approvals_bring_a_running_stack_to_campaigns_and_keep_its_other_rules(o
     assert new.pop("releases") == "at-once" and "approvals" not in new
     wanted = {**new, "releases": "by-campaign"}
     # As the last release wrote it.
-    path.write_text(re.sub(r"(?m)^(releases|  \S+-(campaigns?|group|approvals|request)):.*\n", "",
-                           text) + "approvals: {import-fleet: 1}\n")
+    old = re.sub(r"(?m)^(releases|  \S+-(campaigns?|group|approvals|request)):.*\n", "", text)
+    path.write_text(old.replace("approver, pss", "pss") + "approvals: {import-fleet: 1}\n")
     try:
         for count, rules in (("2", {"start-campaign": 2}), ("0", {})):
             up("--approvals", count)

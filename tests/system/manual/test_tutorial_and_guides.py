@@ -52,8 +52,15 @@ def test_the_tutorial_puts_the_image_into_the_ecu_and_names_its_supplier(tutoria
 
 
 def test_the_vehicle_updates_with_the_package_that_was_made_by_hand(tutorial):
-    (only,) = tutorial.stack.vcm_json("round", "list", "--vin", "WVGZZZ5NZEW000001")
-    assert only["round"] in tutorial.printed["8. Make a package by hand"]
+    first, _ = tutorial.stack.vcm_json("round", "list", "--vin", "WVGZZZ5NZEW000001",
+                                       "--newest-first")[::-1]
+    assert first["round"] in tutorial.printed["8. Make a package by hand"]
+
+
+def test_the_approver_is_shown_the_digest_of_the_image_that_reaches_the_ecu(tutorial):
+    flashed = tutorial.work / "stack/vehicles/WVGZZZ5NZEW000001/ecus/brake/flash/brake-fw/8.bin"
+    digest = hashlib.sha256(flashed.read_bytes()).hexdigest()
+    assert f"image SHA-256 \n      > {digest}\n" in tutorial.printed["12. Have it approved"]
 
 
 def test_every_guide_is_followed():
@@ -101,7 +108,7 @@ def test_encase_says_what_the_release_engineer_s_table_quotes(tutorial):
                encase(supplier, "steering-fw", 13, VGABIOS),
                encase(supplier, "steering-fw", 12),
                encase(supplier, "steering-wf", 13, status=0)]
-    quotes = table_of("guides/release-engineer.md", "Ship an update")
+    quotes = table_of("guides/release-engineer.md", "Monday: publish the image")
     for quote, answer in zip(quotes, answers, strict=True):
         assert quote in answer
 
