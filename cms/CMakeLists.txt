@@ -1,5 +1,5 @@
 unisuf_program(cms
-  SOURCES main.c
+  SOURCES main.c figures.c
           approvals/decide.c approvals/requests.c
           trust/authorities.c trust/crls.c trust/kept_revocations.c trust/list_authorities.c
           trust/signers.c trust/suppliers.c

@@ -41,3 +41,6 @@ static inline const usf_keyring *cms_mac_keys(const usf_call *call)
 {
     return &((const cms *)call->state)->mac_keys;
 }
+
+/* The definition's `figures_sql`. */
+extern const char cms_figures_sql[];

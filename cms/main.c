@@ -135,7 +135,7 @@ static const usf_service_definition cms_definition = {
     .load = load,
     .free = unload,
     .upkeep = upkeep,
-    .figures_sql = cms_approval_figures_sql,
+    .figures_sql = cms_figures_sql,
     .routes = routes,
 };
 

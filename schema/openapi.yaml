@@ -2199,6 +2199,16 @@ components:
           properties:
             waiting: {$ref: "#/components/schemas/Count"}
             wait_seconds: {$ref: "#/components/schemas/Count"}
+        campaigns:
+          description: The CMS's, while its database answers.
+          type: array
+          items:
+            required: [state, count]
+            properties: {state: {$ref: "#/components/schemas/CampaignState"}, count: {$ref: "#/components/schemas/Count"}}
+        halted_campaigns:
+          description: The latest 100 of those that are halted.
+          type: array
+          items: {required: [campaign], properties: {campaign: {type: string}}}
         queue:
           description: The gateway's, while its database answers.
           type: array

@@ -31,12 +31,6 @@ static const char close_sql[] =
     " WHERE id IN (SELECT id FROM approvals.requests WHERE open_until <= now()"
     "               LIMIT 100 FOR UPDATE SKIP LOCKED)";
 
-const char cms_approval_figures_sql[] =
-    "SELECT json_build_object('approvals', json_build_object('waiting', count(*), 'wait_seconds',"
-    "         greatest(0, date_part('epoch', now() - min(asked)))::bigint))::text AS figures"
-    "  FROM (SELECT asked FROM approvals.requests WHERE open_until > now() AND state = 'waiting'"
-    "         ORDER BY open_until LIMIT 10000) waiting";
-
 void cms_request_cleanup(cms_request *request)
 {
     usf_rows_cleanup(&request->rows);

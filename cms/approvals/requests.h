@@ -21,5 +21,3 @@ usf_status cms_request_load(usf_call *call, cms_request *out, usf_error *err);
 
 /* Drops the answers that were kept for retries, once their time is over. */
 usf_status cms_close_old_requests(usf_call *call, usf_error *err);
-/* The definition's `figures_sql`: how many requests wait, and for how long. */
-extern const char cms_approval_figures_sql[];

@@ -311,6 +311,19 @@ tests:
           - {labels: '{alertname="UnisufQueueStalled"}', value: 1}
           - {labels: '{alertname="UnisufSweepLate"}', value: 1}
 
+  - name: two campaigns halt, and are paused one after the other
+    interval: 1m
+    input_series:
+      - {series: 'unisuf_campaign_halted{job="unisuf-cms", instance="a", campaign="brakes"}', values: _x2 1x3 stale}
+      - {series: 'unisuf_campaign_halted{job="unisuf-cms", instance="b", campaign="brakes"}', values: _x2 1x3 stale}
+      - {series: 'unisuf_campaign_halted{job="unisuf-cms", instance="a", campaign="doors"}', values: _x4 1x4 stale}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 1m, exp_samples: []}
+      - {expr: *firing, eval_time: 2m, exp_samples: [{labels: '{alertname="UnisufCampaignHalted"}', value: 1}]}
+      - {expr: *firing, eval_time: 5m, exp_samples: [{labels: '{alertname="UnisufCampaignHalted"}', value: 2}]}
+      - {expr: *firing, eval_time: 7m, exp_samples: [{labels: '{alertname="UnisufCampaignHalted"}', value: 1}]}
+      - {expr: *firing, eval_time: 10m, exp_samples: []}
+
   - name: a few rounds expire, then many
     interval: 1m
     input_series:

@@ -228,3 +228,10 @@ groups:
         annotations:
           summary: "A vehicle's {{ $labels.kind }} has waited {{ $value | humanizeDuration }} for a worker"
           runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufqueuestalled
+
+      - alert: UnisufCampaignHalted
+        expr: max by (campaign) (unisuf_campaign_halted) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Campaign {{ $labels.campaign }} has halted, since too many vehicles failed or are silent"
+          runbook_url: file:///usr/share/doc/unisuf/reference/monitoring.md#unisufcampaignhalted

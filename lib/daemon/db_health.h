@@ -8,7 +8,7 @@
 typedef struct {
     const char *conninfo;
     /* A static statement that gives figures for the status document, or NULL. It gives one row,
-     * whose text column `figures` is a JSON object. Its cost must not grow with any table. */
+     * whose text column `figures` is a JSON object. Its cost must not grow with the fleet. */
     const char *sql;
     /* Writes this many rows, to the tables that the process's requests write to. The transaction is
      * then rolled back. */

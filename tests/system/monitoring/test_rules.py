@@ -2,8 +2,10 @@
 
 import re
 
+import pytest
 import yaml
 
+from support.campaigns import Fleet
 from support.metrics import Scrape
 from support.openapi import CHECKOUT
 from support.stack import run, wait_for
@@ -29,6 +31,19 @@ def test_each_alert_points_to_its_own_section():
         assert rule["annotations"]["runbook_url"].endswith(f"/monitoring.md#{name.lower()}")
 
 
+@pytest.fixture(scope="module")
+def halted(stack):
+    """A campaign whose row says so, since only such a one has a series."""
+    fleet = Fleet(stack)
+    fleet.publish("brake", 2)
+    campaign = fleet.campaign({"brake": 2}).start()
+    stack.sql("UPDATE cms.campaigns SET state = 'halted' WHERE name = %s", campaign.name)
+    wait_for(lambda: Scrape(stack, "cms").select("unisuf_campaign_halted"))
+    yield
+    campaign.post("cancellation").ok()
+    wait_for(lambda: not Scrape(stack, "cms").select("unisuf_campaign_halted"))
+
+
 def scrape_all(stack):
     stack.vcm("crl", "add", stack.supplier_ca.crl())
     for name in OF["services"]:
@@ -36,7 +51,7 @@ def scrape_all(stack):
     return {name: Scrape(stack, name) for name in OF["all"]}
 
 
-def test_each_metric_and_label_that_a_rule_names_is_exported(stack, ecus):
+def test_each_metric_and_label_that_a_rule_names_is_exported(stack, ecus, halted):
     vehicle = stack.add_vehicle(ecus)
     stack.sql("UPDATE cms.fleet SET parts = 'door lock' WHERE vin = %s", vehicle.vin)
     stack.vcm("pack", vehicle.order(ecus), "-o", stack.path(), status=1)
@@ -59,7 +74,7 @@ def test_each_metric_and_label_that_a_rule_names_is_exported(stack, ecus):
             series += [(rule["record"], labels) for labels in found]
 
 
-def test_the_manual_s_table_is_what_each_daemon_exports(stack):
+def test_the_manual_s_table_is_what_each_daemon_exports(stack, halted):
     rows = re.findall(r"^\| `(\w+)` \|(.*?)\| (\w+) \|", MANUAL, re.M)
     for name, scrape in scrape_all(stack).items():
         assert {family.name + "_total" * (family.type == "counter"):

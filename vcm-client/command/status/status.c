@@ -100,19 +100,49 @@ static void print_problem(const json_t *problem)
     printf("  hint: %s\n", usf_json_peek(problem, "hint"));
 }
 
+/* Every replica of the CMS gives the same list, so the first that has one is taken. */
+static usf_status find_halted(const json_t *rows, json_t *names, usf_error *err)
+{
+    for (size_t i = 0; i < json_array_size(rows) && json_array_size(names) == 0; i++) {
+        const json_t *status = json_object_get(json_array_get(rows, i), "status");
+        const json_t *halted = json_object_get(status, "halted_campaigns");
+        for (size_t at = 0; at < json_array_size(halted); at++)
+            USF_TRY(usf_json_push(
+                names, json_string(usf_json_peek(json_array_get(halted, at), "campaign")), err));
+    }
+    return USF_OK;
+}
+
+/* A halt is the services' doing what they should, so it is no problem of theirs. */
+static usf_status print_halted(const usf_cli *cli, const json_t *names, usf_error *err)
+{
+    for (size_t i = 0; i < json_array_size(names); i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        putchar('\n');
+        USF_TRY(usf_cli_result(cli, json_null(), err, "note: campaign %s has halted", name));
+        USF_TRY(usf_cli_result(cli, json_null(), err,
+                               "  hint: `unisuf-vcm campaign show %s` says why", name));
+    }
+    return USF_OK;
+}
+
 static usf_status print(usf_cli *cli, json_t *rows, const problems *found, usf_error *err)
 {
     static const char *const columns[] = {"service",  "url",     "state", "token",
                                           "database", "version", NULL};
+    USF_OWNED(json_t) *halted = json_array();
+    USF_TRY(find_halted(rows, halted, err));
     if (usf_cli_flag(cli, "json")) {
-        USF_OWNED(json_t) *result = json_pack("{ss sO sO}", "state", severity_name(found->worst),
-                                              "replicas", rows, "problems", found->list);
+        USF_OWNED(json_t) *result =
+            json_pack("{ss sO sO sO}", "state", severity_name(found->worst), "replicas", rows,
+                      "problems", found->list, "halted_campaigns", halted);
         return usf_cli_describe(cli, result, err);
     }
     usf_table table = {cli, columns};
     USF_TRY(usf_table_add(&table, rows, err));
     for (size_t i = 0; i < json_array_size(found->list); i++)
         print_problem(json_array_get(found->list, i));
+    USF_TRY(print_halted(cli, halted, err));
     return usf_table_end(&table, err);
 }
 
