@@ -83,8 +83,8 @@ void usf_cli_progress(const usf_cli *cli, const char *format, ...) USF_PRINTF(2,
  * usf_table_end. */
 typedef struct {
     const usf_cli *cli;
-    const char *const *columns; /* Members of each row, at most 12. Ends with NULL. */
-    int widths[12];
+    const char *const *columns; /* Members of each row, at most 16. Ends with NULL. */
+    int widths[16];
     size_t rows;
     bool begun;
 } usf_table;

@@ -90,6 +90,8 @@ static usf_status print_cell(const usf_table *table, size_t column, const char *
 static usf_status print_heading(usf_table *table, const json_t *rows, usf_error *err)
 {
     for (size_t column = 0; table->columns[column]; column++) {
+        if (column == USF_COUNT(table->widths))
+            return usf_fail(err, USF_INTERNAL, "internal", "a table has too many columns");
         size_t width = strlen(table->columns[column]);
         for (size_t i = 0; i < json_array_size(rows); i++) {
             USF_OWNED(usf_buf) text = {0};
