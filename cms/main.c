@@ -77,6 +77,8 @@ static const usf_route routes[] = {
     {"GET", "/v1/campaigns/{name}", "show-campaigns", cms_show_campaign},
     {"GET", "/v1/campaigns/{name}/counts", "show-campaigns", cms_count_campaign_vehicles},
     {"GET", "/v1/campaigns/{name}/vehicles", "show-campaigns", cms_list_campaign_vehicles},
+    {"GET", "/v1/campaigns/{name}/prior-versions", "show-campaigns", cms_count_prior_versions},
+    {"GET", "/v1/rxswins", "show-campaigns", cms_list_rxswins},
     {"POST", "/v1/rounds/{nonce}/offer", "make-offer", cms_make_offer},
     {"POST", "/v1/vehicle-reports", "record-report", cms_record_report, 2 * USF_MIB},
     {"GET", "/v1/history", "show-history", cms_list_history},

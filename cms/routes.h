@@ -50,6 +50,8 @@ usf_status cms_list_campaigns(usf_call *call, usf_error *err);
 usf_status cms_show_campaign(usf_call *call, usf_error *err);
 usf_status cms_count_campaign_vehicles(usf_call *call, usf_error *err);
 usf_status cms_list_campaign_vehicles(usf_call *call, usf_error *err);
+usf_status cms_count_prior_versions(usf_call *call, usf_error *err);
+usf_status cms_list_rxswins(usf_call *call, usf_error *err);
 
 /* rounds/ */
 usf_status cms_make_offer(usf_call *call, usf_error *err);

@@ -1387,6 +1387,75 @@ paths:
                         changed: {type: [string, "null"], description: Null unless it was offered the campaign or blocked.}
         default: {$ref: "#/components/responses/Problem"}
 
+  /v1/campaigns/{name}/prior-versions:
+    parameters: [$ref: "#/components/parameters/Name"]
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: Count the vehicles that installed a campaign, by the versions that they ran before.
+      parameters: [$ref: "#/components/parameters/After"]
+      responses:
+        "200":
+          description: The counts in one range of the fleet. The caller adds the pages up, until one has no `next`.
+          content:
+            application/json:
+              schema:
+                required: [vehicles, versions]
+                properties:
+                  next: {type: string}
+                  vehicles: {$ref: "#/components/schemas/Count"}
+                  versions:
+                    type: array
+                    items:
+                      required: [part, version, image_sha256, vehicles]
+                      properties:
+                        part: {$ref: "#/components/schemas/Name"}
+                        version: {$ref: "#/components/schemas/Count"}
+                        image_sha256: {type: [string, "null"], description: Null if it was never published.}
+                        vehicles: {$ref: "#/components/schemas/Count"}
+        default: {$ref: "#/components/responses/Problem"}
+
+  /v1/rxswins:
+    get:
+      tags: [cms]
+      x-operation: show-campaigns
+      summary: List the register of RXSWINs, newest first, as docs/reference/audit.md describes it.
+      parameters:
+        - {name: rxswin, in: query, schema: {type: string}}
+        - {name: vin, in: query, description: Only those that it has installed., schema: {$ref: "#/components/schemas/Vin"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page. It may be empty and have a `next`.
+          content:
+            application/json:
+              schema:
+                required: [rxswins]
+                properties:
+                  next: {type: string}
+                  warnings: {$ref: "#/components/schemas/Warnings"}
+                  rxswins:
+                    type: array
+                    items:
+                      required: [rxswin, regulation, campaign, purpose, requester, approvers, started, state, previous, after]
+                      properties:
+                        rxswin: {type: string}
+                        regulation: {$ref: "#/components/schemas/Name"}
+                        campaign: {$ref: "#/components/schemas/Name"}
+                        purpose: {type: string}
+                        requester: {type: string}
+                        approvers: {type: array, items: {$ref: "#/components/schemas/Name"}}
+                        started: {$ref: "#/components/schemas/Time"}
+                        state: {$ref: "#/components/schemas/CampaignState"}
+                        previous:
+                          type: array
+                          items:
+                            required: [rxswin, campaign]
+                            properties: {rxswin: {type: string}, campaign: {$ref: "#/components/schemas/Name"}}
+                        after: {$ref: "documents/campaign.v1.json#/properties/releases"}
+                        installed: {$ref: "#/components/schemas/Time", description: Only with `vin`.}
+        default: {$ref: "#/components/responses/Problem"}
+
   # CMS: reports and history
 
   /v1/vehicle-reports:

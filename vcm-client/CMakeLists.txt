@@ -14,7 +14,7 @@ unisuf_library(vcm
           library/audit/signatures.c library/audit/source.c library/audit/source_cms.c
           library/audit/source_files.c library/audit/trace.c library/audit/verify.c
           library/audit/encasings.c library/audit/image.c library/audit/manifest.c
-          library/audit/rows.c
+          library/audit/admissions.c library/audit/rows.c library/audit/rxswins.c
   USES usf_api usf_token)
 target_include_directories(usf_vcm PUBLIC include library)
 
@@ -32,6 +32,7 @@ unisuf_program(vcm
           command/offline.c command/records.c command/rotation.c command/software.c command/trust.c
           command/approvals.c command/trace.c command/worker.c
           command/campaigns.c command/campaign_reports.c command/groups.c
+          command/rxswins.c
           command/status/credentials.c command/status/diagnosis.c command/status/problems.c
           command/status/replicas.c command/status/status.c
           worker/queue.c worker/worker.c

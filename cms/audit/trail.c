@@ -36,16 +36,29 @@
 /* Whether the row `r` names the part. The detail of a success begins with it, and a refusal's may
  * have it as any word. */
 #define NAMES(r, part)                                                                             \
-    "(" r ".step IN ('software-key', 'publish-release', 'withdraw-release')"                       \
+    "(" r ".step IN ('software-key', 'publish-release', 'withdraw-release', 'admit-release')"      \
     " AND CASE " r ".outcome WHEN 'ok' THEN split_part(" r ".detail, ' ', 1) = " part              \
     "     ELSE " part " = ANY (string_to_array(" r ".detail, ' ')) END)"
+/* Whether the request of the row `r` admitted a release of the part. Its rows are next to each
+ * other: one for each release, and one for each approver. */
+#define ADMITS(r, part)                                                                            \
+    "(SELECT true FROM ledger.events a WHERE a.chain = " r ".chain"                                \
+    "    AND a.seq BETWEEN greatest(" r ".seq, 300) - 300 AND least(" r ".seq, 1e18::bigint) + 300"\
+    "    AND a.request = " r ".request AND a.step = 'admit-release' AND a.outcome = 'ok'"          \
+    "    AND split_part(a.detail, ' ', 1) = " part " LIMIT 1)"
 /* Only rows of releases name a part. The others belong to it through their round's offer, through
- * another row of their preparation round, or through the withdrawal that they follow. */
+ * another row of their preparation round, through the withdrawal that they follow, or through their
+ * campaign's admission. */
 #define OF_PART(part)                                                                              \
     " AND (" part " IS NULL OR " NAMES("e", part) " OR CASE"                                       \
     "  WHEN e.step = 'withdrawal-reason' THEN (SELECT true FROM ledger.events n"                   \
     "       WHERE n.chain = e.chain AND n.seq = greatest(e.seq, 1) - 1"                            \
     "         AND " NAMES("n", part) " LIMIT 1)"                                                   \
+    "  WHEN e.step = 'use-approval' AND e.detail LIKE '%: start-campaign, %'"                      \
+    "       THEN " ADMITS("e", part)                                                               \
+    "  WHEN e.step LIKE '%-campaign' THEN (SELECT true FROM ledger.events n"                       \
+    "       WHERE substr(n.digest, 1, 8) = substr(e.digest, 1, 8) AND n.digest = e.digest"         \
+    "         AND n.step = 'start-campaign' AND " ADMITS("n", part) " LIMIT 1)"                    \
     "  WHEN e.round IS NULL THEN false"                                                            \
     "  WHEN e.vin IS NULL THEN (SELECT true FROM ledger.events n"                                  \
     "       WHERE n.round = e.round AND " NAMES("n", part) " LIMIT 1)"                             \

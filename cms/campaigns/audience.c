@@ -10,7 +10,7 @@ usf_status cms_range_begin(const char *after, cms_range *range, usf_error *err)
     return after ? usf_within(usf_vin_parse(after, &range->after, err), err, "after") : USF_OK;
 }
 
-static usf_status find_last(usf_call *call, cms_range *range, usf_error *err)
+usf_status cms_range_find_last(usf_call *call, cms_range *range, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(usf_call_query(
@@ -55,7 +55,7 @@ usf_status cms_audience_query(usf_call *call, const usf_campaign *campaign, cms_
         USF_TRY(add_pattern(&campaign->releases.items[i].part, &patterns, err));
     for (size_t i = 0; i < campaign->stages.count; i++)
         USF_TRY(add_stage(&campaign->stages.items[i], i + 1, &groups, &bounds, err));
-    USF_TRY(find_last(call, range, err));
+    USF_TRY(cms_range_find_last(call, range, err));
 
     usf_digest scope = campaign->vehicles ? campaign->vehicles->members.digest : (usf_digest){{0}};
     usf_param params[USF_MAX_PARAMS] = {usf_param_text(campaign->name.text),

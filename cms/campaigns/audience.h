@@ -36,6 +36,8 @@ typedef struct {
 
 /* Sets `after` from the `next` of a page, which may be NULL. */
 usf_status cms_range_begin(const char *after, cms_range *range, usf_error *err);
+/* Sets `last`, for a query that does not go through cms_audience_query. */
+usf_status cms_range_find_last(usf_call *call, cms_range *range, usf_error *err);
 /* Runs a static query that begins with CMS_AUDIENCE_SQL. `more` are its parameters from $10 on. */
 usf_status cms_audience_query(usf_call *call, const usf_campaign *campaign, cms_range *range,
                               const char *sql, usf_params more, usf_rows **out, usf_error *err);

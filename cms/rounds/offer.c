@@ -8,6 +8,8 @@
 #include "routes.h"
 #include "trust/trust.h"
 
+#include <string.h>
+
 /* A part that the order leaves out is listed in `unreported`, and gets no update: its version is
  * not known, and the vehicle would refuse a package that held it. */
 static usf_status fill_offer(usf_call *call, json_t *offer, json_t *facts, usf_error *err)
@@ -36,6 +38,28 @@ static usf_status check_vehicle(usf_call *call, usf_error *err)
                       err, "vehicle %s", vin->text);
 }
 
+/* `audit trace` reads the campaigns' names from the detail. Those that do not fit are counted. */
+static usf_status record_offer(usf_call *call, const json_t *offer, const json_t *campaigns,
+                               usf_error *err)
+{
+    const size_t room = sizeof call->subject.detail - sizeof " +99999";
+    size_t withheld = json_array_size(json_object_get(offer, "withheld"));
+    USF_OWNED(usf_buf) detail = {0};
+    USF_TRY(usf_buf_printf(&detail, err, "%zu parts",
+                           json_array_size(json_object_get(offer, "items"))));
+    if (withheld)
+        USF_TRY(usf_buf_printf(&detail, err, ", %zu withheld", withheld));
+    for (size_t i = 0, count = json_array_size(campaigns); i < count; i++) {
+        const char *name = json_string_value(json_array_get(campaigns, i));
+        if (detail.len + 1 + strlen(name) > room) {
+            USF_TRY(usf_buf_printf(&detail, err, " +%zu", count - i));
+            break;
+        }
+        USF_TRY(usf_buf_printf(&detail, err, "%s %s", i ? "" : "; campaigns:", name));
+    }
+    return usf_call_record(call, &(usf_note){.detail = usf_buf_text(&detail)}, err);
+}
+
 usf_status cms_make_offer(usf_call *call, usf_error *err)
 {
     usf_step_request step = {USF_STEP_OFFER, .mac_keys = cms_mac_keys(call)};
@@ -49,11 +73,7 @@ usf_status cms_make_offer(usf_call *call, usf_error *err)
     USF_OWNED(json_t) *facts = json_object();
     USF_TRY(fill_offer(call, offer, facts, err));
     USF_TRY(usf_json_dump(offer, &call->answer_bytes, err));
-    USF_TRY(
-        usf_call_finish_step(call, &step, USF_TAKE(facts), usf_buf_view(&call->answer_bytes), err));
-    size_t offered = json_array_size(json_object_get(offer, "items"));
-    size_t withheld = json_array_size(json_object_get(offer, "withheld"));
-    return withheld ? usf_call_recordf(call, (usf_note){0}, err, "%zu parts, %zu withheld", offered,
-                                       withheld)
-                    : usf_call_recordf(call, (usf_note){0}, err, "%zu parts", offered);
+    USF_TRY(usf_call_finish_step(call, &step, json_incref(facts), usf_buf_view(&call->answer_bytes),
+                                 err));
+    return record_offer(call, offer, json_object_get(facts, "campaigns"), err);
 }

@@ -46,5 +46,6 @@ extern const usf_command vcm_supplier_list_command, vcm_vehicle_list_command,
     vcm_signer_list_command;
 extern const usf_command vcm_audit_verify_command, vcm_audit_export_command,
     vcm_audit_trace_command;
+extern const usf_command vcm_rxswin_list_command, vcm_rxswin_show_command;
 extern const usf_command vcm_status_command;
 extern const usf_command vcm_manifest_command, vcm_inspect_command, vcm_cert_check_command;

@@ -62,6 +62,8 @@ static const usf_command *const commands[] = {
     &vcm_audit_verify_command,
     &vcm_audit_export_command,
     &vcm_audit_trace_command,
+    &vcm_rxswin_list_command,
+    &vcm_rxswin_show_command,
     NULL,
 };
 

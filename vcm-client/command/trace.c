@@ -11,6 +11,26 @@ static const char *unsealed_mark(const json_t *entry)
     return json_is_true(json_object_get(entry, "sealed")) ? "" : "; NOT SEALED";
 }
 
+static usf_status join(const json_t *names, usf_buf *out, usf_error *err)
+{
+    for (size_t i = 0; i < json_array_size(names); i++)
+        USF_TRY(usf_buf_printf(out, err, "%s%s", i ? ", " : "",
+                               json_string_value(json_array_get(names, i))));
+    return USF_OK;
+}
+
+static usf_status print_offer(const usf_cli *cli, const json_t *offer, usf_error *err)
+{
+    USF_OWNED(usf_buf) names = {0};
+    long long more = vcm_count(offer, "more_campaigns");
+    USF_TRY(join(json_object_get(offer, "campaigns"), &names, err));
+    if (more)
+        USF_TRY(usf_buf_printf(&names, err, " and %lld more", more));
+    return SAY(cli, err, "offered by the campaign%s %s%s",
+               vcm_count(offer, "campaigns") + more == 1 ? "" : "s", usf_buf_text(&names),
+               unsealed_mark(offer));
+}
+
 static usf_status print_signatures(const usf_cli *cli, const json_t *result, usf_error *err)
 {
     const json_t *signatures = json_object_get(result, "signatures");
@@ -86,15 +106,57 @@ static usf_status print_encasing(const usf_cli *cli, const json_t *encasing, usf
     return published ? USF_OK : SAY(cli, err, "    NOT PUBLISHED: the encasing was not finished");
 }
 
+/* A halt's row has the caller who brought the last report, and who decided nothing. */
+static usf_status print_change(const usf_cli *cli, const json_t *change, usf_error *err)
+{
+    static const char *const deeds[][2] = {
+        {"open-campaign", "opened"},    {"advance-campaign", "advanced"},
+        {"pause-campaign", "PAUSED"},   {"halt-campaign", "HALTED"},
+        {"resume-campaign", "resumed"}, {"cancel-campaign", "CANCELLED"}};
+    const char *step = usf_json_peek(change, "step");
+    const char *detail = usf_json_peek(change, "detail");
+    const char *deed = step;
+    for (size_t i = 0; i < USF_COUNT(deeds); i++)
+        if (strcmp(step, deeds[i][0]) == 0)
+            deed = deeds[i][1];
+    USF_OWNED(usf_buf) actor = {0};
+    if (*usf_json_peek(change, "role") && strcmp(step, "halt-campaign") != 0)
+        USF_TRY(usf_buf_printf(&actor, err, " by the role %s (%s)", usf_json_peek(change, "role"),
+                               usf_json_peek(change, "caller")));
+    USF_TRY(SAY(cli, err, "    %s at %s%s%s", deed, usf_json_peek(change, "time"),
+                usf_buf_text(&actor), unsealed_mark(change)));
+    return *detail ? SAY(cli, err, "      %s", detail) : USF_OK;
+}
+
+static usf_status print_campaign(const usf_cli *cli, const json_t *campaign, usf_error *err)
+{
+    const json_t *changes = json_object_get(campaign, "changes");
+    USF_OWNED(char) *deed = NULL;
+    USF_OWNED(usf_buf) approvers = {0};
+    USF_TRY(usf_format(&deed, err, "campaign %s was started", usf_json_peek(campaign, "campaign")));
+    USF_TRY(join(json_object_get(campaign, "approvers"), &approvers, err));
+    USF_TRY(print_deed(cli, deed, campaign, err));
+    USF_TRY(SAY(cli, err, "    purpose: %s", usf_json_peek(campaign, "purpose")));
+    USF_TRY(approvers.len ? SAY(cli, err, "    approved by %s", usf_buf_text(&approvers))
+                          : SAY(cli, err, "    NO APPROVAL: the PSA admitted it without one"));
+    for (size_t i = 0; i < json_array_size(changes); i++)
+        USF_TRY(print_change(cli, json_array_get(changes, i), err));
+    return json_array_size(changes) ? USF_OK
+                                    : SAY(cli, err, "    NOT OPENED, as far as the trail shows");
+}
+
 static usf_status print_trail(const usf_cli *cli, const json_t *image, usf_error *err)
 {
     const json_t *encasings = json_object_get(json_object_get(image, "trail"), "encasings");
     const json_t *withdrawals = json_object_get(json_object_get(image, "trail"), "withdrawals");
+    const json_t *campaigns = json_object_get(json_object_get(image, "trail"), "campaigns");
     USF_TRY(SAY(cli, err, "The audit trail says of the image %s:", usf_json_peek(image, "sha256")));
     if (json_array_size(encasings) == 0)
         USF_TRY(SAY(cli, err, "  no encasing"));
     for (size_t i = 0; i < json_array_size(encasings); i++)
         USF_TRY(print_encasing(cli, json_array_get(encasings, i), err));
+    for (size_t i = 0; i < json_array_size(campaigns); i++)
+        USF_TRY(print_campaign(cli, json_array_get(campaigns, i), err));
     for (size_t i = 0; i < json_array_size(withdrawals); i++) {
         const json_t *withdrawal = json_array_get(withdrawals, i);
         USF_TRY(print_deed(cli, "WITHDRAWN", withdrawal, err));
@@ -143,6 +205,10 @@ static usf_status trace_file(usf_cli *cli, usf_error *err)
     const json_t *image = json_object_get(result, "image");
     if (vcm_count(result, "signatures"))
         USF_TRY(print_signatures(cli, result, err));
+    if (json_object_get(result, "offer"))
+        USF_TRY(print_offer(cli, json_object_get(result, "offer"), err));
+    if (json_object_get(result, "encased"))
+        USF_TRY(print_trail(cli, json_object_get(result, "encased"), err));
     if (manifest)
         USF_TRY(print_manifest(cli, manifest, err));
     if (!image)
@@ -154,7 +220,7 @@ static usf_status trace_file(usf_cli *cli, usf_error *err)
 const usf_command vcm_audit_trace_command = {
     "audit trace",
     "FILE",
-    "Say who signed a file, when, and where it went.\n"
+    "Say who signed a file, who approved it, and where it went.\n"
     "It takes a supplier's image or manifest, a package, encased software, any envelope, a\n"
     "general key's signature, or the file that a general key signed.",
     "audit trace brake.bin",

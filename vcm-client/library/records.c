@@ -1,4 +1,5 @@
 #include "records.h"
+#include "audit/rxswins.h"
 
 #include "base/text.h"
 
@@ -21,6 +22,7 @@ static const struct {
     [UNISUF_DELIVERIES] = {"deliveries", USF_CMS, "part version outcome"},
     [UNISUF_GROUPS] = {"groups", USF_CMS, ""},
     [UNISUF_CAMPAIGNS] = {"campaigns", USF_CMS, ""},
+    [UNISUF_RXSWINS] = {"rxswins", USF_CMS, "vin"},
 };
 
 static usf_status find_service(vcm *self, unisuf_records kind, usf_api *out, usf_error *err)
@@ -61,6 +63,9 @@ static void warn_of_no_record(const vcm *self, const vcm_listing *listing)
     if (listing->kind == UNISUF_RELEASES && part)
         vcm_warn(self, NULL, "the part %s has no %srelease; check its spelling", part,
                  filter_value(listing, "image") ? "such " : "");
+    if (listing->kind == UNISUF_RXSWINS && vin)
+        vcm_warn(self, NULL, "vehicle %s has installed no campaign with an RXSWIN; check its VIN",
+                 vin);
     if (listing->kind == UNISUF_ROUNDS && vin)
         vcm_warn(self, NULL, "vehicle %s has no %sround; check its VIN", vin,
                  filter_value(listing, "state") ? "such " : "");
@@ -112,6 +117,8 @@ static usf_status check_id(unisuf_records kind, const char *id, usf_error *err)
 usf_status vcm_show(vcm *self, unisuf_records kind, const char *id, json_t **result, usf_error *err)
 {
     usf_api api;
+    if (kind == UNISUF_RXSWINS)
+        return vcm_rxswin_show(self, id, result, err);
     USF_TRY(check_id(kind, id, err));
     USF_TRY(find_service(self, kind, &api, err));
     return usf_api_get(api, result, err, "/v1/%s/%s", kinds[kind].name, id);

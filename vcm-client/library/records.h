@@ -19,7 +19,7 @@ typedef struct {
 
 /* A listing has no result, so its warnings are only reported as progress. */
 usf_status vcm_list(vcm *self, const vcm_listing *listing, usf_error *err);
-/* `id` is a vehicle's VIN, a release's "PART/VERSION", or a round's nonce. Any other kind is
- * USF_MALFORMED. */
+/* `id` is a vehicle's VIN, an RXSWIN, a release's "PART/VERSION", or a round's nonce. Any other
+ * kind is USF_MALFORMED. */
 usf_status vcm_show(vcm *self, unisuf_records kind, const char *id, json_t **result,
                     usf_error *err);

@@ -144,6 +144,7 @@ class Tour:
             self.operator(f"{made.url}/{change}", body)
         for path in ("/v1/groups", "/v1/groups/testers", "/v1/campaigns", made.url,
                      f"/v1/group-members/{members.id['digest']}", f"{made.url}/counts",
+                     f"{made.url}/prior-versions", "/v1/rxswins",
                      f"{made.url}/vehicles"):
             self.call("cms", "auditor", path)
 

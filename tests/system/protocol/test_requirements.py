@@ -53,6 +53,7 @@ ROUTES = {
             "show-campaigns": ["GET /v1/groups", "GET /v1/groups/none", "GET /v1/group-members/0",
                                "POST /v1/campaign-forecasts", "GET /v1/campaigns",
                                "GET /v1/campaigns/none", "GET /v1/campaigns/none/counts",
+                               "GET /v1/campaigns/none/prior-versions", "GET /v1/rxswins",
                                "GET /v1/campaigns/none/vehicles"],
             "record-report": ["POST /v1/vehicle-reports"],
             "show-history": ["GET /v1/history?vin=none", "GET /v1/deliveries",

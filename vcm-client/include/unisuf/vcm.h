@@ -186,9 +186,10 @@ typedef enum {
     UNISUF_HISTORY = 7,       /* What a vehicle has run, was offered and has installed. */
     UNISUF_INSTALLATIONS = 8, /* The ECUs that run a release. */
     UNISUF_DELIVERIES = 9,    /* The vehicles that were offered a release, with the outcomes. */
-    /* These two need none, and come newest first. */
+    /* These three need none, and come newest first. */
     UNISUF_GROUPS = 10,
-    UNISUF_CAMPAIGNS = 11
+    UNISUF_CAMPAIGNS = 11,
+    UNISUF_RXSWINS = 12 /* An entry for each regulation that a campaign has named. */
 } unisuf_records;
 
 /* Calls `visit` with each record of a kind, as the text of a JSON object that lasts only until
@@ -210,8 +211,8 @@ unisuf_status unisuf_vcm_release_vehicles(unisuf_vcm *client, const char *part, 
 unisuf_status unisuf_vcm_find(unisuf_vcm *client, unisuf_records kind, const char *const *filters,
                               int (*visit)(void *context, const char *record), void *context,
                               unisuf_error *error);
-/* Gives one record. `id` is a vehicle's VIN, a release as "PART/VERSION", or a round's nonce in
- * hex. Other kinds can only be listed. */
+/* Gives one record. `id` is a vehicle's VIN, an RXSWIN, a release as "PART/VERSION", or a round's
+ * nonce in hex. Other kinds can only be listed. */
 unisuf_status unisuf_vcm_show(unisuf_vcm *client, unisuf_records kind, const char *id,
                               char **result, unisuf_error *error);
 

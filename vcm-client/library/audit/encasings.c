@@ -5,30 +5,10 @@
 #include "audit/rows.h"
 
 #include "base/encoding.h"
-#include "format/trail.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
-
-/* Checks the rows, and appends an entry that has `facts`, and the time and caller of the first row.
- * Takes the reference to `facts`. */
-static usf_status add_entry(vcm *self, json_t *facts, json_t *rows, json_t *out, usf_error *err)
-{
-    USF_OWNED(json_t) *entry = NULL;
-    USF_TRY(usf_json_keep(&entry, facts, err));
-    USF_TRY(audit_check_seals(self, rows, err));
-    bool sealed = true;
-    for (size_t i = 0; i < json_array_size(rows); i++)
-        sealed &= json_is_true(json_object_get(json_array_get(rows, i), "sealed"));
-    const json_t *first = json_array_get(rows, 0);
-    if (json_object_update_new(
-            entry, json_pack("{ss ss ss sb sO}", "time", usf_json_peek(first, "time"), "role",
-                             usf_json_peek(first, "role"), "caller", usf_json_peek(first, "caller"),
-                             "sealed", sealed, "rows", rows)) != 0)
-        return usf_fail_memory(err);
-    return usf_json_push(out, USF_TAKE(entry), err);
-}
 
 /* The row's detail is "PART VERSION from SUPPLIER", and then " certificate FINGERPRINT" unless
  * version 0.1.0 wrote it. A row that says anything else gives none of these. */
@@ -88,7 +68,7 @@ static usf_status add_encasing(vcm *self, json_t *first, json_t *out, usf_error 
     else if (last != first)
         USF_TRY(
             usf_json_set(facts, "file_sha256", json_string(usf_json_peek(last, "digest")), err));
-    return add_entry(self, USF_TAKE(facts), rows, out, err);
+    return audit_add_entry(self, USF_TAKE(facts), rows, out, err);
 }
 
 /* Refusals are counted apart, so that no number of them hides an encasing that went through. */
@@ -112,13 +92,20 @@ usf_status audit_find_encasings(vcm *self, const char *image, json_t *out, usf_e
     return USF_OK;
 }
 
+usf_status audit_find_encasing(vcm *self, const usf_id *round, json_t *out, usf_error *err)
+{
+    USF_OWNED(json_t) *made = json_array();
+    USF_TRY(audit_find_rows(self, json_pack("{ss}", "round", usf_id_hex(round).text),
+                            "software-key", "ok", made, err));
+    return json_array_size(made) ? add_encasing(self, json_array_get(made, 0), out, err) : USF_OK;
+}
+
 /* Borrows the row of a withdrawal's reason, which directly follows it, or gives NULL. */
 static json_t *find_reason(const json_t *reasons, const json_t *withdrawal)
 {
     for (size_t i = 0; i < json_array_size(reasons); i++) {
         json_t *row = json_array_get(reasons, i);
-        if (strcmp(usf_json_peek(row, "chain"), usf_json_peek(withdrawal, "chain")) == 0 &&
-            usf_trail_seq(row) > 1 && usf_trail_seq(row) - 1 == usf_trail_seq(withdrawal))
+        if (audit_row_follows(row, withdrawal))
             return row;
     }
     return NULL;
@@ -143,10 +130,11 @@ usf_status audit_find_withdrawals(vcm *self, const char *part, int64_t version, 
         if (strcmp(usf_json_peek(row, "detail"), release) != 0)
             continue;
         USF_TRY(usf_json_keep(&rows, json_pack("[OO*]", row, reason), err));
-        USF_TRY(add_entry(self,
-                          json_pack("{ss sI sO?}", "part", part, "version", (json_int_t)version,
-                                    "reason", json_object_get(reason, "detail")),
-                          rows, out, err));
+        USF_TRY(
+            audit_add_entry(self,
+                            json_pack("{ss sI sO?}", "part", part, "version", (json_int_t)version,
+                                      "reason", json_object_get(reason, "detail")),
+                            rows, out, err));
     }
     return USF_OK;
 }

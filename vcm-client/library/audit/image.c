@@ -1,4 +1,5 @@
 #include "audit/image.h"
+#include "audit/admissions.h"
 #include "audit/encasings.h"
 #include "audit/manifest.h"
 #include "audit/rows.h"
@@ -12,8 +13,9 @@ typedef struct {
     usf_api cms;
     json_t *result;    /* Borrowed. It gets the warnings. */
     json_t *suppliers; /* As the CMS lists them. NULL if we may not ask. */
-    json_t *encasings; /* From the trail, as are the withdrawals. */
+    json_t *encasings; /* From the trail, as are the next two. */
     json_t *withdrawals;
+    json_t *campaigns;
     json_t *releases; /* From the database. */
 } tracing;
 
@@ -22,7 +24,18 @@ static void tracing_cleanup(tracing *self)
     json_decref(self->suppliers);
     json_decref(self->encasings);
     json_decref(self->withdrawals);
+    json_decref(self->campaigns);
     json_decref(self->releases);
+}
+
+static tracing begin_tracing(vcm *client, json_t *result)
+{
+    return (tracing){client,
+                     .result = result,
+                     .encasings = json_array(),
+                     .withdrawals = json_array(),
+                     .campaigns = json_array(),
+                     .releases = json_array()};
 }
 
 static json_int_t number(const json_t *object, const char *member)
@@ -86,8 +99,7 @@ static bool has_release(const json_t *entries, const json_t *release, const char
 {
     for (size_t i = 0; i < json_array_size(entries); i++) {
         const json_t *entry = json_array_get(entries, i);
-        if (json_equal(json_object_get(entry, "part"), json_object_get(release, "part")) &&
-            number(entry, "version") == number(release, "version") &&
+        if (audit_is_same_release(entry, release) &&
             (!member || strcmp(usf_json_peek(entry, member), text) == 0))
             return true;
     }
@@ -150,6 +162,12 @@ static void compare_with_trail(const tracing *self, const json_t *release)
                  part, number(release, "version"));
 }
 
+static json_t *describe_trail(const tracing *self)
+{
+    return json_pack("{sO sO sO}", "encasings", self->encasings, "withdrawals", self->withdrawals,
+                     "campaigns", self->campaigns);
+}
+
 static usf_status describe_image(tracing *self, const char *image, usf_error *err)
 {
     for (size_t i = 0; i < json_array_size(self->encasings); i++)
@@ -160,10 +178,10 @@ static usf_status describe_image(tracing *self, const char *image, usf_error *er
         USF_TRY(unless_denied(self, count_vehicles(self, release, err), err));
         compare_with_trail(self, release);
     }
+    USF_TRY(audit_find_campaigns(self->client, image, NULL, self->campaigns, self->result, err));
     return usf_json_set(self->result, "image",
-                        json_pack("{ss s{sO sO} s{sO}}", "sha256", image, "trail", "encasings",
-                                  self->encasings, "withdrawals", self->withdrawals, "database",
-                                  "releases", self->releases),
+                        json_pack("{ss so s{sO}}", "sha256", image, "trail", describe_trail(self),
+                                  "database", "releases", self->releases),
                         err);
 }
 
@@ -185,8 +203,7 @@ static void compare_with_manifest(const tracing *self, const json_t *manifest)
 usf_status audit_trace_image(vcm *client, const usf_digest *file, usf_view bytes, json_t *result,
                              usf_error *err)
 {
-    USF_OWNED(tracing) self = {client, .result = result, .encasings = json_array(),
-                               .withdrawals = json_array(), .releases = json_array()};
+    USF_OWNED(tracing) self = begin_tracing(client, result);
     usf_hex digest = usf_digest_hex(file);
     USF_TRY(vcm_api(client, VCM_AS_AUDITOR, USF_CMS, &self.cms, err));
     USF_TRY(unless_denied(&self, find_suppliers(&self, err), err));
@@ -204,4 +221,34 @@ usf_status audit_trace_image(vcm *client, const usf_digest *file, usf_view bytes
     compare_with_manifest(&self, manifest);
     USF_TRY(usf_json_set(result, "manifest", json_incref(manifest), err));
     return describe_image(&self, image, err);
+}
+
+/* A withdrawal names the release's latest file, which is another if it was encased anew. */
+static usf_status follow_other_files(tracing *self, const json_t *encasing, const char *image,
+                                     usf_error *err)
+{
+    USF_OWNED(json_t) *all = json_array();
+    USF_TRY(audit_find_encasings(self->client, image, all, err));
+    for (size_t i = 0; i < json_array_size(all); i++)
+        if (audit_is_same_release(json_array_get(all, i), encasing))
+            USF_TRY(follow(self, json_array_get(all, i), "file_sha256", err));
+    return USF_OK;
+}
+
+usf_status audit_trace_encased(vcm *client, const usf_id *round, json_t *result, usf_error *err)
+{
+    USF_OWNED(tracing) self = begin_tracing(client, result);
+    usf_digest digest;
+    USF_TRY(audit_find_encasing(client, round, self.encasings, err));
+    json_t *encasing = json_array_get(self.encasings, 0);
+    const json_t *first_row = json_array_get(json_object_get(encasing, "rows"), 0);
+    if (usf_json_digest(first_row, "digest", &digest, err) != USF_OK)
+        return USF_OK;
+    usf_hex image = usf_digest_hex(&digest);
+    USF_TRY(follow(&self, encasing, "file_sha256", err));
+    USF_TRY(follow_other_files(&self, encasing, image.text, err));
+    USF_TRY(audit_find_campaigns(client, image.text, encasing, self.campaigns, result, err));
+    return usf_json_set(result, "encased",
+                        json_pack("{ss so}", "sha256", image.text, "trail", describe_trail(&self)),
+                        err);
 }

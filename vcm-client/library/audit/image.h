@@ -10,3 +10,5 @@
  * do. */
 usf_status audit_trace_image(vcm *self, const usf_digest *file, usf_view bytes, json_t *result,
                              usf_error *err);
+/* Adds "encased", which is what the trail says of the release that a preparation round encased. */
+usf_status audit_trace_encased(vcm *self, const usf_id *round, json_t *result, usf_error *err);

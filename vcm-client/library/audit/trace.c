@@ -1,6 +1,7 @@
 /* `audit trace`: who had this file signed, when, and for which order? It finds the signature's row
  * by the content's digest, and then checks that a checkpoint seals that row. image.c answers for a
  * supplier's image or manifest. */
+#include "audit/admissions.h"
 #include "audit/audit.h"
 #include "audit/image.h"
 #include "audit/rows.h"
@@ -102,6 +103,17 @@ static usf_status trace_as_image(vcm *self, traced_file *file, json_t *result, u
     return USF_OK;
 }
 
+/* For a file whose signature the trail has: its release, or its package's campaigns. */
+static usf_status trace_round(vcm *self, const usf_claims *claims, json_t *result, usf_error *err)
+{
+    if (claims->material == USF_MATERIAL_ENCASED_SOFTWARE)
+        return audit_trace_encased(self, &claims->round.nonce, result, err);
+    USF_OWNED(json_t) *offers = json_array();
+    USF_TRY(audit_find_offer(self, &claims->round.nonce, offers, err));
+    json_t *offer = json_array_get(offers, 0);
+    return offer ? usf_json_set(result, "offer", json_incref(offer), err) : USF_OK;
+}
+
 usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_error *err)
 {
     USF_OWNED(traced_file) file = {0};
@@ -111,6 +123,7 @@ usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_err
     usf_hex whole = usf_digest_hex(&file.whole);
     if (file.is_envelope && !file.altered)
         USF_TRY(find_claimed(self, &file.claims, signatures, orders, err));
+    bool has_round = json_array_size(signatures) && file.claims.material != USF_MATERIAL_NONE;
     /* A general key may have signed the file as a whole, even if the file is itself an envelope. */
     USF_TRY(audit_find_rows(self, json_pack("{ss}", "digest", whole.text), "sign sign-content",
                             "ok", signatures, err));
@@ -121,6 +134,8 @@ usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_err
                           json_pack("{ss sO sO?}", "sha256", whole.text, "signatures", signatures,
                                     "order", json_array_get(orders, 0)),
                           err));
+    if (has_round)
+        USF_TRY(trace_round(self, &file.claims, answer, err));
     USF_TRY(trace_as_image(self, &file, answer, err));
     if (json_array_size(signatures) || json_object_get(answer, "image"))
         return usf_json_keep(result, USF_TAKE(answer), err);
