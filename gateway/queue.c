@@ -2,6 +2,7 @@
  * VIN. The services verify each document again; our checks only keep the queue clean. */
 #include "gateway.h"
 
+#include "base/log.h"
 #include "format/documents/report.h"
 #include "format/envelope/signed.h"
 
@@ -9,6 +10,8 @@
 #include <string.h>
 
 #define HTTP_ACCEPTED 202
+#define RECALLED "package-recalled"
+#define RECALL_DETAIL "the package is recalled, since %s"
 /* How long a report that is done is remembered here. The CMS remembers it for good. */
 #define REPORT_KEPT_S (7 * INT64_C(86400))
 
@@ -39,13 +42,27 @@ const char gateway_figures_sql[] =
     "                GROUP BY kind)"
     "SELECT json_build_object('queue', json_agg(kinds ORDER BY kind))::text AS figures FROM kinds";
 
+/* Why the package is recalled, or NULL. */
+#define RECALL "(SELECT cause FROM gateway.recalls r WHERE r.id = queue.id)"
+
+/* The polls of an order that is still queued do not look at its offer. */
 #define OF_THE_ORDER                                                                               \
+    ", CASE state WHEN 'ready' THEN " RECALL " END AS recall"                                      \
     ", date_part('epoch', expires)::bigint AS expires"                                             \
     " FROM gateway.queue LEFT JOIN gateway.packages USING (id)"                                    \
     " WHERE vin = $1 AND kind = 'order' AND nonce = $2"
 
 static const char state_sql[] = "SELECT state, code, detail, vuup_url" OF_THE_ORDER;
 static const char package_sql[] = "SELECT state, vuup" OF_THE_ORDER;
+
+/* This commit waits for neither the disk nor the standby. So it cannot get stuck, and may go ahead
+ * in a session that was made read-only for lack of a standby. */
+static const char begin_unawaited_sql[] = "BEGIN READ WRITE; SET LOCAL synchronous_commit = off;"
+                                          "SET LOCAL idle_in_transaction_session_timeout = '10s'";
+static const char note_fetch_sql[] =
+    "UPDATE gateway.packages p SET fetched = true FROM gateway.queue"
+    " WHERE vin = $1 AND kind = 'order' AND nonce = $2 AND p.id = queue.id"
+    "   AND CASE WHEN NOT fetched THEN " RECALL " IS NULL END";
 
 typedef struct {
     const char *kind;
@@ -146,12 +163,17 @@ usf_status gateway_take_report(gateway_call *call, usf_error *err)
     return enqueue(call, document, &what, err);
 }
 
+static usf_status read_nonce(const gateway_call *call, usf_id *out, usf_error *err)
+{
+    return usf_within(usf_id_parse(call->path.text[0], out, err), err, "the nonce");
+}
+
 /* Another vehicle's order is as unknown as one that was never made. */
 static usf_status read_order(const gateway_call *call, const char *sql, usf_rows **out,
                              usf_error *err)
 {
     usf_id nonce;
-    USF_TRY(usf_within(usf_id_parse(call->path.text[0], &nonce, err), err, "the nonce"));
+    USF_TRY(read_nonce(call, &nonce, err));
     USF_TRY(usf_db_query(call->db, sql,
                          USF_PARAMS(usf_param_text(call->vehicle.vin.text), usf_param_id(&nonce)),
                          out, err));
@@ -164,6 +186,9 @@ static usf_status read_order(const gateway_call *call, const char *sql, usf_rows
 static json_t *describe_state(usf_row row)
 {
     const char *state = usf_row_text(row, "state");
+    if (!usf_row_null(row, "recall"))
+        return json_pack("{ss ss so}", "state", "failed", "code", RECALLED, "detail",
+                         json_sprintf(RECALL_DETAIL, usf_row_text(row, "recall")));
     if (strcmp(state, "ready") == 0)
         return json_pack("{ss so}", "state", state, "vuup_url",
                          usf_json_base64(usf_row_bytes(row, "vuup_url")));
@@ -189,11 +214,34 @@ usf_status gateway_show_order(gateway_call *call, usf_error *err)
     return select_from(call, usf_buf_view(&call->response->body), NULL, err);
 }
 
+static usf_status note_fetch(const gateway_call *call, const usf_id *nonce, usf_error *err)
+{
+    USF_OWNED(usf_conn) *conn = NULL;
+    USF_TRY(usf_db_borrow(call->db, &conn, err));
+    USF_TRY(usf_conn_script(conn, begin_unawaited_sql, err));
+    USF_TRY(usf_conn_query(conn, note_fetch_sql,
+                           USF_PARAMS(usf_param_text(call->vehicle.vin.text), usf_param_id(nonce)),
+                           NULL, err));
+    return usf_conn_commit(conn, err);
+}
+
+/* The fetch is noted before the recall is judged. So a package that a pause was too late for is
+ * already counted as fetched when that pause is answered. */
 usf_status gateway_send_package(gateway_call *call, usf_error *err)
 {
+    usf_id nonce;
+    usf_error problem;
+    USF_TRY(read_nonce(call, &nonce, err));
+    if (strcmp(call->request->method, "GET") == 0 && note_fetch(call, &nonce, &problem) != USF_OK)
+        usf_log(USF_LOG_WARNING, "fetch-not-noted",
+                json_pack("{ss ss ss}", "request", call->request_id.text, "code", problem.code,
+                          "message", problem.message));
+
     USF_OWNED(usf_rows) *rows = NULL;
     USF_TRY(read_order(call, package_sql, &rows, err));
     usf_row row = {rows, 0};
+    if (!usf_row_null(row, "recall"))
+        return usf_fail(err, USF_CONFLICT, RECALLED, RECALL_DETAIL, usf_row_text(row, "recall"));
     if (usf_row_null(row, "vuup"))
         return usf_fail(err, USF_CONFLICT, "no-package",
                         "the order has no package: its state is %s", usf_row_text(row, "state"));

@@ -138,6 +138,7 @@ static const refusal answered[] = {
     {"not-the-offer", USF_CONFLICT, USF_VERDICT},
     {"report-taken", USF_CONFLICT, USF_VERDICT},
     {"no-package", USF_CONFLICT, USF_VERDICT},
+    {"package-recalled", USF_CONFLICT, USF_VERDICT},
 
     /* It is at odds with the records. */
     {"version-taken", USF_CONFLICT, USF_VERDICT},
