@@ -26,10 +26,28 @@ static usf_status get_package(vehicle *self, const char *from, usf_buf *out, usf
     return usf_file_read(path, USF_PACKAGE_MAX_SIZE, out, err);
 }
 
+/* Fails only if the gateway says that the stored package is recalled. Once installing has begun, an
+ * ECU may have activated, and to stop could leave a set half active. */
+static usf_status check_recall(vehicle *self, const char *from, usf_error *err)
+{
+    if (from || self->log.stage != STAGE_RECEIVED || !self->config.gateway_url)
+        return USF_OK;
+    usf_status status = vehicle_go_online(self, err);
+    if (status == USF_OK)
+        status = gateway_check_recall(self->gateway, &self->log.order.round.nonce, err);
+    vehicle_go_offline(self);
+    if (status == USF_OK || usf_error_is(err, PACKAGE_RECALLED))
+        return status;
+    usf_cli_progress(self->cli, "going on without knowing whether the package is recalled: %s",
+                     err->message);
+    return USF_OK;
+}
+
 static usf_status receive(vehicle *self, const char *from, verified_package *verified,
                           usf_install_steps *steps, progress *reached, usf_error *err)
 {
     USF_OWNED(usf_buf) package = {0};
+    USF_TRY(check_recall(self, from, err));
     USF_TRY(get_package(self, from, &package, err));
     reached->has_package = true;
     USF_TRY(download_verify_package(self, &package, verified, err));
@@ -92,15 +110,15 @@ static usf_status give_up(vehicle *self, const char *from, usf_error *err)
     return storage_drop_package(self->storage, err);
 }
 
-/* Whether the vehicle refuses what it was given. An order that got no package, a round that ran out
- * of time, and a link that may come back are not that. Once installing has begun, the final report
- * says what happened. */
+/* Whether the vehicle refuses what it was given. An order that got no package, a recall, a round
+ * that ran out of time, and a link that may come back are not that. Once installing has begun, the
+ * final report says what happened. */
 static bool is_refusal(const vehicle *self, const char *from, const progress *reached,
                        const usf_error *problem)
 {
     return (reached->has_package || self->order_is_packed) && self->log.stage != STAGE_INSTALLING &&
            usf_status_is_refusal(problem->status) && problem->status != USF_EXPIRED &&
-           (from || ends_the_round(self, problem));
+           !usf_error_is(problem, PACKAGE_RECALLED) && (from || ends_the_round(self, problem));
 }
 
 /* The refusal is in the log before the round is given up, and is sent only afterwards, so that a
@@ -134,6 +152,11 @@ static usf_status await_readiness(vehicle *self, const char *from, const verifie
         if (!from)
             send_reports(self);
     }
+    /* The command may have waited long for the driver. */
+    if (status == USF_OK && check_recall(self, from, err) != USF_OK) {
+        handle_failure(self, from, &(progress){0}, err);
+        return usf_failure(err);
+    }
     /* Waiting until the round is over is no failure of its steps. */
     return round_is_open(self) ? status : round_enter(self, err);
 }
@@ -154,6 +177,8 @@ static usf_status run_round(vehicle *self, const char *from, usf_error *err)
         err->status = USF_UNAVAILABLE;
         return usf_hint(err, "run the update again; its order keeps what was downloaded");
     }
+    if (status != USF_OK && usf_error_is(err, PACKAGE_RECALLED))
+        return usf_hint(err, "run the update again; it orders anew");
     USF_TRY(status);
     USF_TRY(steps_take(self, &verified, &steps, err));
     return finish(self, from, err);

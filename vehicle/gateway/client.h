@@ -6,6 +6,9 @@
 #include "http/client.h"
 #include "security/security.h"
 
+/* The code, with USF_CONFLICT, of any call that meets a package which the Producer has recalled. */
+#define PACKAGE_RECALLED "package-recalled"
+
 typedef struct gateway gateway;
 void gateway_close(gateway *self);
 USF_DEFINE_OWNED(gateway, gateway_close)
@@ -18,6 +21,9 @@ usf_status gateway_open(const vehicle_config *config, const security *agent, gat
  * USF_REJECTED, "order-failed"; USF_UNAVAILABLE, "order-pending". */
 usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *nonce, usf_buf *out,
                          usf_error *err);
+/* Asks once whether the order's package is recalled, and tries again for a few seconds only. Any
+ * failure but PACKAGE_RECALLED means that it is not known. */
+usf_status gateway_check_recall(gateway *self, const usf_id *nonce, usf_error *err);
 /* Fetches the rest of the file. A URL that is not under the gateway's, such as a CDN's, is fetched
  * without the vehicle's certificate, also if the gateway redirects to it. */
 usf_status gateway_fetch(gateway *self, usf_http_file file, usf_error *err);

@@ -214,7 +214,7 @@ def test_a_part_of_a_download_outlasts_a_power_cut(bench, offers, damaged):
     bench.gateway.faults, bench.gateway.requests = {}, []
     bench.car.run("update")
     assert half > 0 and bench.gateway.requests == [
-        ("software", half), *[("software", 0)] * (1 + damaged), ("reports", 0)]
+        ("state", 0), ("software", half), *[("software", 0)] * (1 + damaged), ("reports", 0)]
     bench.assert_installed_once()
 
 
