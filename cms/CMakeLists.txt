@@ -10,7 +10,7 @@ unisuf_program(cms
           campaigns/groups.c campaigns/offer.c campaigns/records.c campaigns/review.c
           campaigns/show.c campaigns/standing.c campaigns/steer.c
           campaigns/register.c
-          rounds/offer.c rounds/reports.c
+          rounds/offer.c rounds/packages.c rounds/reports.c
           keys/ecu_key_lookups.c keys/ecu_keys.c keys/key_usage.c keys/rewrap.c keys/rotate_macs.c
           keys/stale_rows.c keys/stored_keys.c
           audit/deliveries.c audit/history.c audit/trail.c

@@ -13,7 +13,7 @@
  *   fleet/     vehicles' certificates, and their parts
  *   releases/  publishing software, and offering the newest
  *   campaigns/ groups of vehicles, and offering releases to them in stages
- *   rounds/    a round's offer, and the vehicle's reports on it
+ *   rounds/    a round's offer, where its package is, and the vehicle's reports on it
  *   keys/      wrapped keys, and the rotation of storage keys and MAC keys
  *   approvals/ requests that wait for approval, and their approvals
  *   audit/     the audit trail, and vehicles' histories */
@@ -85,6 +85,7 @@ static const usf_route routes[] = {
     {"GET", "/v1/installations", "show-history", cms_list_installations, .time_ms = BULK_MS},
     {"GET", "/v1/deliveries", "show-history", cms_list_deliveries},
     {"GET", "/v1/delivery-counts", "show-history", cms_count_deliveries},
+    {"GET", "/v1/package-counts", "show-history", cms_count_packages},
     {"POST", "/v1/crls", "add-crls", cms_add_crls, 12 * USF_MIB, .time_ms = BULK_MS},
     {"GET", "/v1/crls", "show-crls", cms_list_crls},
     {"GET", "/v1/authorities", "show-crls", cms_list_authorities},

@@ -55,6 +55,7 @@ usf_status cms_list_rxswins(usf_call *call, usf_error *err);
 
 /* rounds/ */
 usf_status cms_make_offer(usf_call *call, usf_error *err);
+usf_status cms_count_packages(usf_call *call, usf_error *err);
 usf_status cms_record_report(usf_call *call, usf_error *err);
 
 /* keys/ */

@@ -1607,6 +1607,33 @@ paths:
                   failed: {$ref: "#/components/schemas/Count"}
         default: {$ref: "#/components/responses/Problem"}
 
+  /v1/package-counts:
+    get:
+      tags: [cms]
+      x-operation: show-history
+      summary: Count the unexpired packages that hold a release, or a campaign's set. The caller adds the pages up.
+      description: >-
+        The query names either `campaign`, or `part` and `version`. A page covers 2,000 unexpired rounds, so it may count
+        nothing and still have a `next`.
+      parameters:
+        - {name: campaign, in: query, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: part, in: query, schema: {$ref: "#/components/schemas/Name"}}
+        - {name: version, in: query, schema: {$ref: "#/components/schemas/Count"}}
+        - $ref: "#/components/parameters/After"
+      responses:
+        "200":
+          description: A page. Each package is in one of the three counts.
+          content:
+            application/json:
+              schema:
+                required: [unfetched, fetched, outside]
+                properties:
+                  next: {type: string}
+                  unfetched: {$ref: "#/components/schemas/Count", description: "At the gateway, where a recall holds them back."}
+                  fetched: {$ref: "#/components/schemas/Count", description: Their vehicles have asked the gateway for them.}
+                  outside: {$ref: "#/components/schemas/Count", description: Their orders did not come through the gateway.}
+        default: {$ref: "#/components/responses/Problem"}
+
   # CMS: approvals
 
   /v1/approvals:
@@ -1877,7 +1904,9 @@ paths:
       summary: Ask what became of one of the caller's orders.
       responses:
         "200":
-          description: With `vuup_url`, an envelope, once it is ready; with `code` and `detail` if it failed.
+          description: >-
+            With `vuup_url`, an envelope, once it is ready; with `code` and `detail` if it failed. While its package is
+            recalled, it has failed with `package-recalled`.
           content:
             application/json:
               schema:
@@ -1893,7 +1922,7 @@ paths:
     parameters: [$ref: "#/components/parameters/Nonce", $ref: "#/components/parameters/Range"]
     get:
       tags: [gateway]
-      summary: Fetch the order's package. This is the URL in `vuup_url`.
+      summary: Fetch the order's package. This is the URL in `vuup_url`. A recalled one is refused with `package-recalled`.
       responses:
         "200": {$ref: "#/components/responses/Bytes"}
         "206": {$ref: "#/components/responses/Bytes"}

@@ -4,15 +4,31 @@
 
 #include "base/encoding.h"
 
-static usf_status print_state(usf_cli *cli, json_t *done, const char *deed, usf_error *err)
+static usf_status describe_state(const json_t *done, const char *deed, char **out, usf_error *err)
 {
     const char *name = usf_json_peek(done, "name");
     if (json_is_true(json_object_get(done, "changed")))
-        return usf_cli_result(cli, json_incref(done), err, "%s campaign %s; it is at stage %lld",
-                              deed, name, vcm_count(done, "stage"));
-    return usf_cli_result(cli, json_incref(done), err,
-                          "nothing has changed: campaign %s is already %s, at stage %lld", name,
-                          usf_json_peek(done, "state"), vcm_count(done, "stage"));
+        return usf_format(out, err, "%s campaign %s; it is at stage %lld", deed, name,
+                          vcm_count(done, "stage"));
+    return usf_format(out, err, "nothing has changed: campaign %s is already %s, at stage %lld",
+                      name, usf_json_peek(done, "state"), vcm_count(done, "stage"));
+}
+
+static usf_status print_state(usf_cli *cli, json_t *done, const char *deed, usf_error *err)
+{
+    USF_OWNED(char) *sentence = NULL;
+    USF_TRY(describe_state(done, deed, &sentence, err));
+    return usf_cli_result(cli, json_incref(done), err, "%s", sentence);
+}
+
+static usf_status print_stop(usf_cli *cli, vcm *client, json_t *done, const char *deed,
+                             usf_error *err)
+{
+    USF_OWNED(char) *sentence = NULL;
+    USF_OWNED(char) *query = NULL;
+    USF_TRY(describe_state(done, deed, &sentence, err));
+    USF_TRY(usf_format(&query, err, "campaign=%s", usf_cli_operand(cli, 0)));
+    return vcm_print_with_recall(cli, client, done, sentence, query, err);
 }
 
 static usf_status start(usf_cli *cli, usf_error *err)
@@ -83,7 +99,7 @@ static usf_status pause_campaign(usf_cli *cli, usf_error *err)
     USF_TRY(vcm_open_for(cli, &client, err));
     USF_TRY(vcm_campaign_pause(client, usf_cli_operand(cli, 0), usf_cli_value(cli, "reason"), &done,
                                err));
-    return print_state(cli, done, "paused", err);
+    return print_stop(cli, client, done, "paused", err);
 }
 
 const usf_command vcm_campaign_pause_command = {
@@ -101,7 +117,7 @@ static usf_status cancel(usf_cli *cli, usf_error *err)
     USF_TRY(vcm_open_for(cli, &client, err));
     USF_TRY(vcm_campaign_cancel(client, usf_cli_operand(cli, 0), usf_cli_value(cli, "reason"),
                                 &done, err));
-    return print_state(cli, done, "cancelled", err);
+    return print_stop(cli, client, done, "cancelled", err);
 }
 
 const usf_command vcm_campaign_cancel_command = {

@@ -11,6 +11,10 @@ void vcm_report_to_cli(void *cli, const char *line);
 long long vcm_count(const json_t *result, const char *member);
 /* For an export that is given no file. */
 usf_sink vcm_standard_output(void);
+/* Prints the result of a withdrawal or a pause, with a count of the packages that it concerns.
+ * `query` selects them, as GET /v1/package-counts takes it. A failure to count is a warning. */
+usf_status vcm_print_with_recall(usf_cli *cli, vcm *client, json_t *done, const char *sentence,
+                                 const char *query, usf_error *err);
 
 /* records.c */
 #define VCM_COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})

@@ -158,8 +158,12 @@ static usf_status withdraw_release(usf_cli *cli, usf_error *err)
     USF_TRY(vcm_open_for(cli, &client, err));
     USF_TRY(vcm_release_withdraw(client, usf_cli_operand(cli, 0), version,
                                  usf_cli_value(cli, "reason"), &done, err));
-    return usf_cli_result(cli, json_incref(done), err, "withdrew %s %lld",
-                          usf_json_peek(done, "part"), vcm_count(done, "version"));
+    USF_OWNED(char) *sentence = NULL;
+    USF_OWNED(char) *query = NULL;
+    const char *part = usf_cli_operand(cli, 0);
+    USF_TRY(usf_format(&sentence, err, "withdrew %s %lld", part, (long long)version));
+    USF_TRY(usf_format(&query, err, "part=%s&version=%lld", part, (long long)version));
+    return vcm_print_with_recall(cli, client, done, sentence, query, err);
 }
 
 const usf_command vcm_release_withdraw_command = {

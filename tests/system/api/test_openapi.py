@@ -123,6 +123,7 @@ class Tour:
         self.call("cms", "auditor", f"/v1/installations?part={self.part}&version=2")
         self.call("cms", "auditor", f"/v1/deliveries?part={self.part}&version=2")
         self.call("cms", "auditor", f"/v1/delivery-counts?part={self.part}&version=2")
+        self.call("cms", "auditor", f"/v1/package-counts?part={self.part}&version=2")
 
     def campaign(self):
         members, vehicle = Members([self.vin]), self.stack.add_vehicle([("brake", self.part, 1)])

@@ -10,7 +10,7 @@ import pytest
 
 from support.loop import Link, drain, submit
 from support.outsiders import Vehicle, from_now, openssl, sign_document
-from support.stack import run, wait_for
+from support.stack import run, unique, wait_for
 
 NOWHERE = "/v1/orders/" + "0" * 32
 
@@ -190,6 +190,21 @@ def test_nothing_is_served_after_expiry_and_then_it_is_dropped(stack, release, v
     assert stack.sql("SELECT 1 FROM gateway.queue UNION ALL SELECT 1 FROM gateway.packages") == []
 
 
+def test_a_withdrawal_recalls_the_finished_packages(stack, release):
+    ecus = [("brake", part := unique("brake"), 1)]
+    stack.publish(release.supplier, part, 2)
+    vehicle = stack.add_vehicle(ecus)
+    fetched, unfetched = (submit(stack, vehicle, vehicle.order(ecus)) for _ in range(2))
+    drain(stack)
+    with Link(stack, vehicle) as link:
+        assert link.package(fetched).status == 200
+        assert stack.vcm_json("release", "withdraw", part, 2)["packages"] == {
+            "recalled": 1, "fetched": 1, "outside": 0}
+        for order in fetched, unfetched:
+            assert link.state(order).ok()["code"] == "package-recalled"
+            assert link.package(order).refusal == (409, "package-recalled")
+
+
 def test_strangers_are_refused(stack, release, vehicle):
     for ca in (stack.vehicle_ca, stack.supplier_ca):
         stranger = Vehicle(ca, vehicle.vin)
@@ -238,10 +253,11 @@ def test_the_gateway_has_no_right_on_a_service(stack):
 
 
 @pytest.mark.parametrize("role, readable, refused", [
-    ("unisuf_gateway", "packages queue trust vehicles",
+    ("unisuf_gateway", "packages queue recalls trust vehicles",
      ["UPDATE gateway.queue SET state = 'ready'", "DELETE FROM gateway.queue",
       "INSERT INTO gateway.packages VALUES (1, '', '')", "DELETE FROM gateway.vehicles",
-      "INSERT INTO gateway.queue (state) VALUES ('ready')", "SELECT ledger.raise_trust()"]),
+      "INSERT INTO gateway.queue (state) VALUES ('ready')", "SELECT ledger.raise_trust()",
+      "UPDATE gateway.packages SET vuup = ''", "DELETE FROM gateway.recalls"]),
     ("unisuf_worker", "queue",
      ["UPDATE gateway.queue SET vin = ''", "INSERT INTO gateway.queue (vin) VALUES ('')",
       "SELECT ledger.sweep(1)"]),
