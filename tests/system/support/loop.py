@@ -89,8 +89,8 @@ def submit(stack, vehicle, document, route="orders"):
 
 
 @contextmanager
-def disk_full(stack, table, condition):
-    """Fails each insert that meets the condition. Yields a function: has one been tried yet?"""
+def disk_full(stack, table, condition, write="INSERT"):
+    """Fails each write that meets the condition. Yields a function: has one been tried yet?"""
     name = f"full_{secrets.token_hex(4)}"
     stack.sql(f"""
         CREATE SEQUENCE public.{name};
@@ -99,7 +99,7 @@ def disk_full(stack, table, condition):
             PERFORM nextval('public.{name}');
             RAISE disk_full;
         END $$;
-        CREATE TRIGGER {name} BEFORE INSERT ON {table}
+        CREATE TRIGGER {name} BEFORE {write} ON {table}
            FOR EACH ROW WHEN ({condition}) EXECUTE FUNCTION public.{name}()""")
     try:
         yield lambda: stack.sql(f"SELECT is_called FROM public.{name}")[0][0]

@@ -8,6 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+import yaml
 
 from support.campaigns import Campaign
 from support.ceremonies import ONLINE, SET_UP, SHIM, SOFTHSM, Site, ceremony
@@ -15,9 +16,10 @@ from support.consumer import Car
 from support.deployed import Deployment, build_car, flashed, ship
 from support.foreign import Shimmed
 from support.gap import Gap
-from support.loop import Worker
+from support.loop import Link, Worker, drain, submit
 from support.openapi import CHECKOUT
-from support.outsiders import SEABIOS, from_now
+from support.outsiders import SEABIOS, VGABIOS, from_now
+from support.recall import POINTS, Garage, meets_a_recall
 from support.rotating import configure
 from support.stack import Stack, run, wait_for
 
@@ -121,6 +123,124 @@ def test_its_crls_stay_in_force_and_its_vehicles_get_only_what_they_can_read(rel
             car.env["PATH"] = os.environ["PATH"]
             car.run("update")
         assert flashed(car)["7.bin"] == SEABIOS.read_bytes()
+
+
+def add_campaign_operations(stack):
+    policy = stack.settings("policy")
+    shipped = yaml.safe_load((CHECKOUT / "policies/production.yaml").read_text())["operations"]
+    policy["operations"] |= {name: roles for name, roles in shipped.items()
+                             if "campaign" in name or name == "set-group"}
+    stack.write_settings("policy", policy)
+    for name in ("cms", "psa", "pss"):
+        assert stack.reload(name)["event"] == "reloaded"
+
+
+def switch_to_campaigns(stack, name):
+    stack.write_settings("policy", {**stack.settings("policy"), "releases": "by-campaign"})
+    assert stack.reload(name)["event"] == "reloaded"
+
+
+def test_its_policy_works_as_before_and_moves_to_campaigns_with_no_gap(release, tmp_path_factory):
+    ecus = [("brake", "brake-fw", 6), ("door", "door-fw", 6)]
+    with programs_of(release):
+        stack = Stack(tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("scratch"))
+    with closing(stack):
+        with programs_of(release):
+            supplier, vehicle = stack.add_supplier(), stack.add_vehicle(ecus)
+            stack.publish(supplier, "brake-fw", 7, VGABIOS)
+            stack.publish(supplier, "brake-fw", 8, VGABIOS)
+            waiting = submit(stack, vehicle, vehicle.order(ecus))
+            drain(stack)
+        policy = (stack.dir / "config/policy.yaml").read_text()
+        restart_with_this_code(stack)
+        assert (stack.dir / "config/policy.yaml").read_text() == policy
+
+        def offered():
+            order = vehicle.order(ecus)
+            stack.open(stack.pack(order), vehicle, order)
+            return dict(stack.sql("SELECT part, version FROM cms.packed_offers"
+                                  " WHERE round = decode(%s, 'hex')", order.content["nonce"]))
+
+        with Link(stack, vehicle) as link:
+            assert link.state(waiting).ok()["state"] == "ready"
+            assert stack.vcm_json("release", "withdraw", "brake-fw", 8)["packages"] == {
+                "recalled": 0, "fetched": 1, "outside": 0}
+            assert link.package(waiting).refusal == (409, "package-recalled")
+        stack.publish(supplier, "door-fw", 7, VGABIOS)
+        current = {"brake-fw": 7, "door-fw": 7}
+        assert offered() == current
+        for command in ("status", "supplier list", "vehicle list", "release list", "round list",
+                        "release show brake-fw 8", "release deliveries brake-fw 7", "key status",
+                        f"vehicle history {vehicle.vin}", "crl list", "audit verify"):
+            stack.vcm(*command.split())
+        assert [line["route"] for name in DAEMONS for line in stack.log(name, "request")
+                if line["status"] == 403] == []
+        campaigns = [Campaign(stack, {part: version}) for part, version in current.items()]
+        assert campaigns[0].admit().refusal == (403, "role-not-allowed")
+        for command in ("campaign list", "campaign show a", "campaign pause a", "campaign cancel a",
+                        "campaign resume a", "campaign advance a", "group list"):
+            assert stack.vcm_json(*command.split(), status=1)["error"]["code"] == "role-not-allowed"
+
+        add_campaign_operations(stack)
+        assert offered() == current
+        for campaign in campaigns:
+            campaign.start()
+            assert offered() == current
+        for name in ("cms", "psa", "pss"):
+            switch_to_campaigns(stack, name)
+            assert offered() == current
+        stack.publish(supplier, "door-fw", 8, VGABIOS)
+        assert offered() == current
+        assert campaigns[0].states() == {vehicle.vin: "offered"}
+        assert stack.vcm_json("status")["state"] == "ok"
+        assert stack.vcm_json("audit", "verify")["intact"]
+
+
+@pytest.fixture(scope="module")
+def moved(release, tmp_path_factory):
+    """A stack that the release made, which now runs this code and offers only by campaign."""
+    with programs_of(release):
+        stack = Stack(tmp_path_factory.mktemp("stack"), tmp_path_factory.mktemp("scratch"))
+    with closing(stack):
+        restart_with_this_code(stack)
+        add_campaign_operations(stack)
+        for name in ("cms", "psa", "pss"):
+            switch_to_campaigns(stack, name)
+        yield stack
+
+
+def garage_of(release, stack, spares=0):
+    with programs_of(release):
+        garage = Garage(stack, spares)
+    programs = {Path(f"/proc/{int(path.read_text())}/exe").resolve()
+                for path in stack.dir.glob(f"run/*{garage.car.vin}*.pid")}
+    assert programs == {release / "build/release/bin/unisuf-ecu"}
+    assert Path(shutil.which("unisuf-vehicle", path=garage.car.env["PATH"])).is_relative_to(release)
+    return garage
+
+
+def test_its_vehicle_and_ecus_install_a_campaign_s_package(release, moved):
+    garage = garage_of(release, moved)
+    assert "up to date" in garage.update().stdout
+    campaign = garage.campaign()
+    assert "2 installed" in garage.update().stdout and garage.updated() == {"brake", "door"}
+    assert campaign.states() == {garage.car.vin: "installed"}
+
+
+def test_its_packer_packs_a_campaign_s_offer_for_its_vehicle(release, moved):
+    garage = garage_of(release, moved)
+    campaign, car = garage.campaign(), garage.car
+    car.order()
+    with programs_of(release):
+        package = moved.pack(car.order_path)
+    car.open(package.read_bytes())
+    assert car.images() == {f"{ecu}/{part}.bin": VGABIOS.read_bytes() for ecu, part in garage.built}
+    assert campaign.states() == {car.vin: "offered"}
+
+
+@pytest.mark.parametrize("point, spares", POINTS)
+def test_its_vehicle_drops_a_recalled_order(release, moved, point, spares):
+    meets_a_recall(garage_of(release, moved, spares), point)
 
 
 def test_its_plans_shares_transcripts_and_backups_work(release, tmp_path):
