@@ -274,6 +274,23 @@ def test_a_changed_row_of_a_campaign_fails_the_trace(stack, shipped, step, colum
         assert refusal(stack, "audit", "trace", shipped.image) == "trail-tampered"
 
 
+def test_an_admission_in_the_cms_s_chain_names_no_approver(stack, shipped):
+    before = trace(stack, shipped.image)[0]["image"]["trail"]["campaigns"]
+    first = before[0]["rows"][0]
+    stack.sql("""
+        INSERT INTO ledger.events
+        SELECT decode(%s, 'hex'), seq + 1000000, time, 'cms', role, caller, request, step, round,
+               vin, key, digest, outcome, detail, hash
+          FROM ledger.events WHERE chain = decode(%s, 'hex') AND request = %s""",
+              before[0]["changes"][0]["rows"][0]["chain"], first["chain"], first["request"])
+    try:
+        result = stack.vcm_json("audit", "trace", shipped.image)
+    finally:
+        stack.sql("DELETE FROM ledger.events WHERE seq > 1000000")
+    assert result["image"]["trail"]["campaigns"] == before
+    assert "belongs to no campaign that the PSA started" in result["warnings"][0]
+
+
 def test_the_export_of_a_part_has_its_campaigns_rows_and_no_others(stack, shipped):
     def steps(part):
         rows = csv.DictReader(
