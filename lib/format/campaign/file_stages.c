@@ -53,8 +53,8 @@ static bool reaches_all(const usf_campaign_file *file, const json_t *stage)
            json_equal(json_object_get(stage, "group"), json_object_get(file->request, "vehicles"));
 }
 
-static usf_status check_growth(const usf_campaign_file *file, usf_node node, const json_t *stage,
-                               const json_t *earlier_stages, usf_error *err)
+static usf_status check_growth(usf_node node, const json_t *stage, const json_t *earlier_stages,
+                               usf_error *err)
 {
     usf_node percent = usf_node_get(node, "percent");
     if (json_object_get(stage, "percent") && share_of(stage) == 0)
@@ -69,8 +69,8 @@ static usf_status check_growth(const usf_campaign_file *file, usf_node node, con
         if (json_equal(json_object_get(stage, "group"), json_object_get(earlier, "group")))
             return usf_node_fail(usf_node_get(node, "group"), err, "stage %zu has this group too",
                                  i + 1);
-        if (reaches_all(file, earlier))
-            return usf_node_fail(node, err, "stage %zu reaches all, so no stage can follow it",
+        if (share_of(earlier) == USF_WHOLE_SHARE)
+            return usf_node_fail(node, err, "stage %zu has 100%%, so no stage can follow it",
                                  i + 1);
     }
     return USF_OK;
@@ -86,7 +86,7 @@ static usf_status read_stage(usf_campaign_file *file, usf_node node, const json_
     USF_TRY(usf_file_read_map(file, node, keys, out, err));
     if (usf_file_has_key(node, "group") == usf_file_has_key(node, "percent"))
         return usf_node_fail(node, err, "a stage has either `group` or `percent`");
-    return check_growth(file, node, *out, earlier_stages, err);
+    return check_growth(node, *out, earlier_stages, err);
 }
 
 usf_status usf_file_read_stages(usf_campaign_file *file, usf_node node, json_t **out,
