@@ -31,7 +31,7 @@ unisuf_program(vcm
   SOURCES command/audit.c command/common.c command/ecu_keys.c command/fleet.c command/main.c
           command/offline.c command/records.c command/rotation.c command/software.c command/trust.c
           command/approvals.c command/recall.c command/trace.c command/worker.c
-          command/campaigns.c command/campaign_reports.c command/groups.c
+          command/campaigns/changes.c command/campaigns/groups.c command/campaigns/reports.c
           command/rxswins.c
           command/status/credentials.c command/status/diagnosis.c command/status/problems.c
           command/status/replicas.c command/status/status.c

@@ -24,7 +24,7 @@ usf_status vcm_print_page(void *context, const json_t *page, usf_error *err);
 usf_status vcm_print_list(usf_cli *cli, unisuf_records kind, const char *const *filters,
                           const char *const *columns, usf_error *err);
 
-/* campaign_reports.c. It adds the table's columns to the forecast's counts. */
+/* campaigns/reports.c. It adds the table's columns to the forecast's counts. */
 usf_status vcm_print_forecast(usf_cli *cli, json_t *forecast, usf_error *err);
 
 extern const usf_command vcm_encase_command, vcm_pack_command, vcm_sign_command;
