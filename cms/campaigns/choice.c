@@ -50,10 +50,11 @@ static usf_status find_prospects(usf_call *call, cms_choice *self, usf_error *er
     USF_TRY(usf_call_live_campaigns(call, &live, err));
     for (size_t i = 0; i < live->all.count; i++) {
         cms_prospect found = {&live->all.items[i]};
-        USF_TRY(usf_stored_campaign_require_whole(found.stored, err));
+        bool runs = usf_campaign_is(&found.stored->state, "running");
+        if (runs)
+            USF_TRY(usf_stored_campaign_require_whole(found.stored, err));
         found.need = cms_campaign_need(campaign_of(&found), self->parts);
-        found.is_open =
-            found.need == CMS_LACKS_IT && usf_campaign_is(&found.stored->state, "running");
+        found.is_open = found.need == CMS_LACKS_IT && runs;
         if (found.is_open)
             USF_TRY(usf_campaign_list_groups(campaign_of(&found), &groups, err));
         if (found.need != CMS_NO_SUCH_PART)

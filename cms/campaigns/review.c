@@ -15,7 +15,8 @@
 
 /* The rows of the history that have this transaction's time are the report's. $3 says whether it is
  * the final one, in which an item that is left out has failed. Of a set's items, the one that
- * counts is the first to have failed for a reason of its own.
+ * counts is the first to have failed for a reason of its own. If none has, the fault is that of
+ * another campaign in the same set, and does not count towards this one's halt.
  *
  * A vehicle that waits has a package until the round expires, and is silent only after that. A
  * failure never takes back an installation, since a vehicle may hold two packages of one set. */
@@ -39,13 +40,15 @@ static const char report_sql[] =
     "    SELECT $2, c.number, said.state, said.reason,"
     "           CASE said.state WHEN 'waiting' THEN coalesce(c.silent_after + greatest(now(),"
     "                    (SELECT expires FROM ledger.rounds WHERE nonce = $1)), 'infinity')"
-    "                ELSE clock_timestamp() END"
+    "                ELSE CASE WHEN said.reason IS DISTINCT FROM 'set-failed'"
+    "                          THEN clock_timestamp() END END"
     "      FROM said JOIN cms.campaigns c ON c.name = said.campaign ORDER BY c.number"
     "        ON CONFLICT (vin, campaign) DO UPDATE"
     "       SET (state, reason, changed, settled) ="
     "           (excluded.state, excluded.reason, now(), excluded.settled)"
     "     WHERE v.state NOT IN ('installed', 'confirmed')"
-    "       AND (excluded.state <> 'waiting' OR v.state <> 'failed')"
+    "       AND (v.state <> 'failed' OR (excluded.state <> 'waiting' AND excluded.settled IS NOT "
+    "NULL))"
     "    RETURNING campaign, state)"
     "SELECT (SELECT name FROM cms.campaigns WHERE number = campaign) AS name"
     "  FROM noted WHERE state = 'failed'";
@@ -244,7 +247,7 @@ void cms_review_campaigns(usf_call *call)
                 return;
         review->next_halts_ms = end_of_rest(began_us);
     }
-    if (usf_clock_ms() >= review->next_stages_ms) {
+    if (call->policy->by_campaign && usf_clock_ms() >= review->next_stages_ms) {
         int64_t began_us = usf_clock_us();
         review_stages(call, live, &review->count);
         review->next_stages_ms = end_of_rest(began_us);

@@ -123,6 +123,8 @@ BEGIN
             v.settled := clock_timestamp();
         END IF;
         SELECT 'confirmed', NULL INTO v.state, v.reason;
+    ELSIF v.state IN ('offered', 'installed') AND verdict ->> 'reason' = 'unreported' THEN
+        SELECT 'failed', 'ecu-missing', clock_timestamp() INTO v.state, v.reason, v.settled;
     ELSIF v.state IN ('installed', 'confirmed') AND NOT cms.is_known_to_run(v.vin, verdict -> 'was')
     THEN
         NULL;
@@ -130,6 +132,10 @@ BEGIN
         SELECT 'failed', 'not-running', clock_timestamp() INTO v.state, v.reason, v.settled;
     ELSIF v.state = 'failed' AND (found <> 'offered' OR v.settled > ledger.time(c.count_since)) THEN
         NULL;  -- Otherwise a vehicle that tries again would hide its failure from the halt.
+    ELSIF v.state = 'offered' AND found = 'offered' AND v.settled > ledger.time(c.count_since) THEN
+        NULL;  -- Otherwise one whose reports never arrive would never turn silent.
+    ELSIF v.state = 'blocked' AND verdict IS NULL AND c.state <> 'running' THEN
+        NULL;
     ELSE
         SELECT found, verdict ->> 'reason',
                CASE found WHEN 'offered' THEN coalesce(now() + c.silent_after, 'infinity') END,
@@ -155,8 +161,9 @@ BEGIN
        OR EXISTS (SELECT FROM ledger.rounds WHERE vin = NEW.vin AND made > NEW.made) THEN
         RETURN NULL;
     END IF;
-    FOR before IN SELECT * FROM cms.campaign_vehicles
+    FOR before IN SELECT * FROM cms.campaign_vehicles v
                    WHERE vin = NEW.vin AND (state <> 'confirmed' OR verdicts ? campaign::text)
+                     AND (SELECT c.state FROM cms.campaigns c WHERE number = campaign) <> 'cancelled'
                    ORDER BY campaign FOR UPDATE LOOP
         after := cms.after_order(before, CASE
             WHEN before.campaign = ANY (has) THEN '{"state": "confirmed"}'

@@ -67,6 +67,8 @@ class Rollout:
         elif row.state.startswith("failed"):
             if verdict == "offered" and not row.counted:
                 self.rows[vin] = Row(verdict, True)
+        elif row.state.startswith("blocked") and verdict == "waiting" and self.state != "running":
+            pass
         elif row.state not in ("installed", "confirmed"):
             self.rows[vin] = Row(verdict, verdict == "offered")
 
@@ -147,10 +149,11 @@ class Walk:
                 verdict = "offered"
             elif each.real.name in blocked:
                 verdict = f"blocked:{blocked[each.real.name]}"
-            elif each.state != "cancelled" and not each.lacked(car):
+            elif not each.lacked(car):
                 same = all(car.running[ecu] == each.releases[ecu] for ecu in each.parts(car))
                 verdict = "confirmed" if same else "blocked:superseded"
-            each.note(car.real.vin, verdict)
+            if each.state != "cancelled":
+                each.note(car.real.vin, verdict)
 
     def install(self):
         cars = [car for car in self.cars if car.package and car.package.offered]
@@ -210,8 +213,6 @@ class Walk:
     def compare(self, each):
         shown, states = each.real.show(self.replica()), each.real.states(self.replica())
         assert (shown["state"], shown["stage"]) == (each.state, each.stage)
-        if each.state == "cancelled":  # It no longer follows its vehicles.
-            return
         expected = {car.real.vin: each.rows.get(car.real.vin, Row()).state for car in self.cars
                     if each.parts(car) and each.stage_of(car.real.vin)}
         assert states == expected

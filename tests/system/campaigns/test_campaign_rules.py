@@ -137,6 +137,7 @@ def test_silence_halts_a_campaign_but_waiting_does_not(fleet):
     pass_hours(2)
     assert campaign.states() == {waits.vin: "waiting:not-parked", lost.vin: "silent",
                                  installs.vin: "installed"}
+    fleet.pack(lost, {"brake": 1})
     assert campaign.show()["halt_counts"]["failed"] == 1
     pass_hours(5)
     wait_for(lambda: campaign.show()["state"] == "halted")
@@ -165,6 +166,33 @@ def test_a_refusal_and_a_fall_back_are_failures_and_a_stale_order_is_none(fleet)
         refuses.vin: "failed:wrong-digest", falls_back.vin: "failed:not-running",
         stale.vin: "installed", partial.vin: "failed:unreported"}
     wait_for(lambda: campaign.show()["state"] == "halted")
+
+
+def test_an_ecu_that_is_gone_after_the_update_is_a_failure_until_it_is_back(fleet):
+    reported, lost = fleet.add(["brake", "door"], 2)
+    old = {"brake": 1, "door": 1}
+    campaign = fleet.campaign({"brake": 2}).start()
+    fleet.report(reported, fleet.pack(reported, old))
+    fleet.pack(lost, old)
+    for vehicle in (reported, lost):
+        fleet.pack(vehicle, {"door": 1})
+    assert list(campaign.states().values()) == ["failed:ecu-missing"] * 2
+    fleet.pack(lost, {**old, "brake": 2})
+    assert campaign.states()[lost.vin] == "confirmed"
+
+
+def test_a_campaign_does_not_halt_for_another_that_fails_in_the_same_set(fleet):
+    old, halt = {"brake": 1, "gateway": 1}, {"at_least": 1}
+    (vehicle,) = fleet.add(old)
+    good = fleet.campaign({"gateway": 2}, halt=halt).start()
+    bad = fleet.campaign({"brake": 2}, requires={"gateway": {"from": 2}}, halt=halt).start()
+    made = fleet.pack(vehicle, old)
+    fleet.send(vehicle.report(made.order, [(*made.items[0], "failed", "set-failed"),
+                                           (*made.items[1], "failed", "bad-image")]))
+    assert (good.show()["state"], bad.show()["state"]) == ("running", "halted")
+    assert good.states() == {vehicle.vin: "failed:set-failed"}
+    assert fleet.pack(vehicle, old).offered == {"gateway": 2}
+    assert good.states() == {vehicle.vin: "offered"}
 
 
 def test_a_stage_is_left_by_itself_only_when_its_own_vehicles_have_installed(fleet):

@@ -23,6 +23,7 @@ const char *vcm_campaign_explain(const char *reason)
         {"signer-revoked", "the key that signed a release of the set was revoked"},
         {"certificate-revoked", "a certificate behind a release of the set was revoked"},
         {"ca-revoked", "a CA behind a release of the set was revoked"},
+        {"ecu-missing", "it was offered the set, and its next order leaves out a part of that"},
         {"not-running", "it reported success, but its next order shows the old version"},
     };
     for (size_t i = 0; i < USF_COUNT(explanations); i++)
