@@ -14,10 +14,12 @@ static const char list_sql[] =
     " WHERE $1 IS NULL OR number < (SELECT number FROM cms.campaigns WHERE name = $1)"
     " ORDER BY number DESC LIMIT " USF_SQL_NUMBER(USF_PAGE_SIZE);
 /* The audit trail is the only record of who changed a campaign. No seal is checked here. A halt has
- * the caller who brought the last report, which would mislead. */
+ * the caller who brought the last report, which would mislead. A person is shown by name alone. */
 static const char events_sql[] =
     "SELECT ledger.time_text(time) AS time, step AS event,"
-    "       CASE WHEN step <> 'halt-campaign' THEN left(caller, 300) END AS caller,"
+    "       CASE WHEN step <> 'halt-campaign' "
+    "            THEN left(coalesce(substring(caller FROM '^person ([^;]+);'), caller), 300) END "
+    "AS caller,"
     "       left(detail, 300) AS detail"
     "  FROM ledger.events e WHERE substr(digest, 1, 8) = substr($1, 1, 8) AND digest = $1"
     "   AND service = 'cms' AND step LIKE '%-campaign' AND outcome = 'ok'"

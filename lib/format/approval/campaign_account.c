@@ -83,7 +83,9 @@ static usf_status add_halt(const usf_halt_rule *rule, json_t *lines, usf_error *
     if (!rule->is_set)
         return usf_account_add(lines, err, "It never halts by itself");
     USF_TRY(usf_account_add(
-        lines, err, "It halts when %" PRId64 " vehicle(s) have failed, and %s of those offered it",
+        lines, err,
+        "It halts once %" PRId64
+        " or more vehicles have failed, if those are %s or more of all that were offered it",
         rule->at_least, percent(rule->failed_share).text));
     return rule->silent_after_s
                ? usf_account_add(lines, err, "A vehicle that is silent for %s counts as failed",

@@ -78,7 +78,14 @@ static usf_status check_stages(usf_campaign_file *file, const usf_campaign *camp
                                   json_sprintf("stage %zu adds no vehicle of today's fleet", i + 1),
                                   err));
     }
-    return USF_OK;
+    long long first = vcm_tally_sum(tally, 1, TAKERS);
+    if (!is_whole || campaign->stages.count == 1 || first == 0 || first >= campaign->halt.at_least)
+        return USF_OK;
+    return usf_json_push(file->warnings,
+                         json_sprintf("stage 1 has %lld vehicle(s) that can take the set, which is "
+                                      "fewer than `at_least`, so it cannot halt the campaign",
+                                      first),
+                         err);
 }
 
 usf_status vcm_forecast(vcm *self, usf_campaign_file *file, const usf_campaign *campaign,
@@ -92,6 +99,6 @@ usf_status vcm_forecast(vcm *self, usf_campaign_file *file, const usf_campaign *
         usf_campaign_file_mistake(file, usf_node_get(usf_config_root(file->config), "releases"),
                                   "no vehicle can take this set: %s", usf_buf_text(&why));
     }
-    USF_TRY(check_stages(file, campaign, &tally, result != NULL, err));
+    USF_TRY(check_stages(file, campaign, &tally, !*tally.next.text, err));
     return result ? vcm_tally_write(&tally, OUTCOMES, result, err) : USF_OK;
 }
