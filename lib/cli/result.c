@@ -53,7 +53,8 @@ void usf_cli_print_error(const usf_cli *cli, const usf_error *err)
     if (*err->hint)
         fprintf(stderr, "  hint: %s\n", err->hint);
     const char *request = *cli->request_id.text ? cli->request_id.text : NULL;
-    if (request && !cli->result_is_final)
+    /* A request that waits for approval is no fault to look up, and has an id of its own. */
+    if (request && !cli->result_is_final && !usf_error_is(err, "approval-needed"))
         fprintf(stderr, "  request: %s\n", request);
     if (!usf_cli_flag(cli, "json") || cli->result_is_final || usf_error_is(err, "stdout-is-input"))
         return;

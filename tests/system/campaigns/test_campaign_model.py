@@ -187,7 +187,8 @@ class Walk:
         each.stage += may
 
     def resume(self, each):
-        assert each.real.resume(self.replica()).status == (409 if each.state == "cancelled" else 200)
+        may = each.state != "cancelled"
+        assert each.real.resume(self.replica()).status == (200 if may else 409)
         if each.state in ("paused", "halted"):
             each.state = "running"
             for row in each.rows.values():
