@@ -53,11 +53,13 @@ static const char report_sql[] =
     "SELECT (SELECT name FROM cms.campaigns WHERE number = campaign) AS name"
     "  FROM noted WHERE state = 'failed'";
 
-/* A row that is 'offered' or 'waiting' has turned silent once its `settled` has passed. */
 static const char counts_sql[] =
     "SELECT (SELECT count(*) FROM cms.campaign_vehicles"
-    "         WHERE campaign = $1 AND state = ANY ('{failed, offered, waiting}')"
-    "           AND settled > ledger.time($2) AND settled <= (SELECT clock_timestamp())) AS failed,"
+    "         WHERE campaign = $1 AND state = 'failed' AND settled > ledger.time($2)) +"
+    "       (SELECT count(*) FROM cms.campaign_vehicles"
+    "         WHERE campaign = $1 AND state = ANY ('{offered, waiting}')"
+    "           AND settled > ledger.time($2) AND settled <= (SELECT cms.silent_until($1)))"
+    "         AS failed,"
     "       (SELECT count(*) FROM (SELECT FROM cms.campaign_vehicles WHERE campaign = $1"
     "           AND state = ANY ('{confirmed, failed, installed, offered, waiting}')"
     "           AND settled > ledger.time($2) LIMIT $3) counted) AS offered";

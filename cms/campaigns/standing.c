@@ -19,7 +19,8 @@
 #define STANDING_SQL CMS_AUDIENCE_SQL                                                              \
     ", standing AS ("                                                                              \
     "  SELECT a.vin, a.stage, v.changed,"                                                          \
-    "         CASE WHEN v.state IN ('offered', 'waiting') AND v.settled <= now() THEN 'silent'"    \
+    "         CASE WHEN v.state IN ('offered', 'waiting') "                                     \
+    "                   AND v.settled <= (SELECT cms.silent_until($10)) THEN 'silent'"             \
     "              ELSE coalesce(v.state, p.state, 'waiting') END AS state,"                       \
     "         CASE WHEN v.state IS NOT NULL THEN v.reason"                                         \
     "              WHEN p.state = 'blocked' THEN 'superseded' END AS reason"                       \

@@ -42,6 +42,8 @@ static usf_status store(usf_call *call, const pending *self, usf_error *err)
 {
     usf_id id;
     const json_t *summary = json_array_get(json_object_get(self->terms, "account"), 0);
+    usf_hex similar;
+    USF_TRY(usf_held_find_similar(call, &self->request, json_string_value(summary), &similar, err));
     USF_TRY(usf_held_add(call, &self->request, json_string_value(summary), self->needed, &id, err));
     USF_TRY(usf_call_recordf(call, (usf_note){"ask-approval", .digest = &self->digest}, err,
                              "request %s: %s", usf_id_hex(&id).text, json_string_value(summary)));
@@ -50,6 +52,10 @@ static usf_status store(usf_call *call, const pending *self, usf_error *err)
     if (self->held.rejected_by)
         snprintf(remark, sizeof remark, "%.80s rejected the same request before, as %.32s",
                  self->held.rejected_by, usf_id_hex(&self->held.id).text);
+    else if (*similar.text)
+        snprintf(remark, sizeof remark,
+                 "it differs from the earlier %.32s, whose approvals do not carry over",
+                 similar.text);
     return refuse_for_now(self, &id, remark, err);
 }
 

@@ -6,6 +6,10 @@ static const char find_sql[] =
     "SELECT id, state, ended_by, answer, answer_signature, answer_certificates,"
     "       open_until > to_timestamp($2) AS is_open"
     "  FROM approvals.requests WHERE digest = $1 ORDER BY seq DESC LIMIT 1";
+static const char similar_sql[] =
+    "SELECT id FROM approvals.requests WHERE open_until > now() AND state = 'waiting'"
+    "   AND (operation, requester, summary) = ($1, $2, $3)"
+    "   AND EXISTS (SELECT FROM approvals.signatures WHERE request = id) ORDER BY seq DESC LIMIT 1";
 static const char close_sql[] =
     "UPDATE approvals.requests SET open_until = NULL, answer = NULL, answer_signature = NULL,"
     "       answer_certificates = NULL WHERE digest = $1 AND open_until <= to_timestamp($2)";
@@ -37,6 +41,19 @@ usf_status usf_held_find(usf_call *call, const usf_digest *request, usf_held *ou
                  : strcmp(state, "waiting") == 0 ? USF_HELD_WAITING
                  : strcmp(state, "used") == 0    ? USF_HELD_USED
                                                  : USF_HELD_NONE;
+    return USF_OK;
+}
+
+usf_status usf_held_find_similar(usf_call *call, const usf_approval_request *request,
+                                 const char *summary, usf_hex *out, usf_error *err)
+{
+    USF_OWNED(usf_rows) *rows = NULL;
+    USF_TRY(usf_call_query(call, similar_sql,
+                           USF_PARAMS(usf_param_text(request->operation),
+                                      usf_param_text(request->requester), usf_param_text(summary)),
+                           &rows, err));
+    usf_id id = usf_row_id((usf_row){rows, 0}, "id");
+    *out = usf_rows_count(rows) ? usf_id_hex(&id) : (usf_hex){{0}};
     return USF_OK;
 }
 

@@ -25,6 +25,11 @@ typedef struct {
 void usf_held_cleanup(usf_held *held);
 usf_status usf_held_find(usf_call *call, const usf_digest *request, usf_held *out, usf_error *err);
 
+/* Gives the id of the requester's last request with this summary that waits and has an approval. It
+ * is empty if there is none. */
+usf_status usf_held_find_similar(usf_call *call, const usf_approval_request *request,
+                                 const char *summary, usf_hex *out, usf_error *err);
+
 /* These two write in the call's transaction, and begin one if there is none. Each gives
  * USF_CONFLICT, "race", if another request has changed the row since it was found. */
 

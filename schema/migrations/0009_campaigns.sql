@@ -70,6 +70,14 @@ CREATE TABLE cms.campaign_vehicles (
 );
 CREATE INDEX ON cms.campaign_vehicles (campaign, state, settled);
 
+-- A row that is 'offered' or 'waiting' is silent if its `settled` is no later than this. A pause
+-- recalls packages, so after a resumption every vehicle has the whole of `silent_after` again.
+CREATE FUNCTION cms.silent_until(campaign bigint) RETURNS timestamptz LANGUAGE sql
+RETURN (SELECT CASE WHEN clock_timestamp() < ledger.time(count_since) + silent_after
+                    THEN ledger.time(count_since) ELSE clock_timestamp() END
+          FROM cms.campaigns WHERE number = campaign);
+GRANT EXECUTE ON FUNCTION cms.silent_until TO unisuf_cms;
+
 -- The campaigns that a vehicle's orders showed no need of. A new vehicle needs none of hundreds, so
 -- they share one row. A row in the table above overrules it.
 CREATE TABLE cms.campaigns_passed (

@@ -1,6 +1,7 @@
 """What a round takes of its campaigns, and what a campaign makes of its vehicles' words."""
 
 import time
+from datetime import timedelta
 
 import pytest
 
@@ -40,6 +41,16 @@ def forecast(campaign):
 def next_second():
     """Vehicles' documents are ordered by their signing times, which have whole seconds."""
     time.sleep(1.05 - time.time() % 1)
+
+
+def pass_hours(campaign, hours):
+    """Brings each deadline of the campaign nearer, but to no earlier than now."""
+    campaign.stack.sql("""
+        WITH c AS (UPDATE cms.campaigns SET silent_after = greatest('0', silent_after - %s)
+                    WHERE name = %s RETURNING number)
+        UPDATE cms.campaign_vehicles SET settled = greatest(clock_timestamp(), settled - %s)
+          FROM c WHERE campaign = number AND settled > now()""",
+                       timedelta(hours=hours), campaign.name, timedelta(hours=hours))
 
 
 def test_a_set_is_offered_whole_or_not_at_all(fleet):
@@ -130,22 +141,34 @@ def test_silence_halts_a_campaign_but_waiting_does_not(fleet):
     fleet.send(status(waits, packages[waits].order, 1))
     fleet.report(installs, packages[installs])
 
-    def pass_hours(hours):
-        fleet.stack.sql("UPDATE cms.campaign_vehicles SET settled = greatest(clock_timestamp(),"
-                        " settled - %s * interval '1 h') WHERE vin IN %s AND settled > now()",
-                        hours, (waits.vin, lost.vin))
-    pass_hours(2)
+    pass_hours(campaign, 2)
     assert campaign.states() == {waits.vin: "waiting:not-parked", lost.vin: "silent",
                                  installs.vin: "installed"}
     fleet.pack(lost, {"brake": 1})
     assert campaign.show()["halt_counts"]["failed"] == 1
-    pass_hours(5)
+    pass_hours(campaign, 5)
     wait_for(lambda: campaign.show()["state"] == "halted")
     assert campaign.show()["events"][0]["detail"].startswith("2 of the 3 vehicles")
     campaign.resume().ok()
     assert campaign.show()["halt_counts"]["offered"] == 0
     fleet.pack(lost, {"brake": 2})
     assert (campaign.states()[lost.vin], campaign.show()["state"]) == ("confirmed", "running")
+
+
+def test_after_a_pause_a_vehicle_has_its_whole_time_again(fleet):
+    (vehicle,) = fleet.add(["brake"])
+    campaign = fleet.campaign({"brake": 2}, halt={"at_least": 1, "silent_after_s": 10800}).start()
+    fleet.pack(vehicle, {"brake": 1})
+    campaign.post("pause").ok()
+    fleet.stack.sql("UPDATE cms.campaign_vehicles SET settled = now() + '1 h' WHERE vin = %s",
+                    vehicle.vin)
+    campaign.resume().ok()
+    pass_hours(campaign, 2)
+    assert campaign.states() == {vehicle.vin: "offered"}
+    assert campaign.show()["halt_counts"]["failed"] == 0
+    pass_hours(campaign, 1)
+    wait_for(lambda: campaign.show()["state"] == "halted")
+    assert campaign.states() == {vehicle.vin: "silent"}
 
 
 def test_a_refusal_and_a_fall_back_are_failures_and_a_stale_order_is_none(fleet):

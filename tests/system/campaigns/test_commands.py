@@ -175,7 +175,7 @@ def test_a_file_is_checked_whole_against_releases_groups_and_the_fleet(site, fle
 
     falling, no_taker = mistakes(site, plan(fleet, stages=[{"percent": 9}, {"percent": 5}])[1])
     assert falling.startswith("9: percent: percentages must rise")
-    assert no_taker.startswith("4: releases: no vehicle can take this set: 1 no-ecu-key (an ECU")
+    assert no_taker.startswith("4: releases: no vehicle can take this set: no-ecu-key for 1 (an")
 
     fleet.add(["brake"])
     strangers = set_group(site, [new_vin()])
@@ -243,7 +243,7 @@ def test_a_campaign_is_forecast_started_steered_and_shown(site, fleet):
         assert output.replace("\n", "").isprintable() and "\nCampaign x" not in output
     assert steer("cancel") == ("cancelled", 2, True)
     assert steer("resume", status=1) == "wrong-campaign-state"
-    assert "cancelled campaign stays so" in site.vcm("campaign", "start", path).stderr
+    assert "under another name" in site.vcm("campaign", "start", path, status=1).stderr
 
 
 @pytest.mark.parametrize("reason", ["ü" * 60000, "Pr\udcfcfung"], ids=["long", "latin-1"])
@@ -306,7 +306,7 @@ def test_encase_and_pack_say_what_campaigns_mean(site):
     order = blocked.order(fleet.items({"brake": 1}))
     assert site.vcm_json("pack", order, "-o", site.path())["warnings"] == [
         f'vehicle {blocked.vin}, ECU "brake", does not get {part} 2 of campaign {name}: '
-        "another part is not in a version that `requires` allows"]
+        "a part under `requires` is not in the vehicle, or is in another version"]
 
 
 def test_the_library_gives_what_the_commands_give(site, fleet, tmp_path):

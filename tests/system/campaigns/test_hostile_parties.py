@@ -133,6 +133,17 @@ def test_an_admission_cannot_be_kept_until_the_policy_wants_approvals(scene):
                             kept).refusal == (409, "admission-expired")
 
 
+def test_a_changed_request_does_not_inherit_approvals_and_is_told_so(scene):
+    first = scene.fleet.campaign({"brake": 3}, {"few": [scene.tester]}, vehicles="few")
+    request = waiting_id(first.admit(scene.alice.caller))
+    scene.bob.approve(request).ok()
+    wider = scene.fleet.campaign({"brake": 3}, {"few": [scene.tester, scene.outsider]},
+                                 vehicles="few", name=first.name)
+    assert f"0 of 2; it differs from the earlier {request}" in wider.admit(
+        scene.alice.caller).json["detail"]
+    assert "1 of 2" in first.admit(scene.alice.caller).json["detail"]
+
+
 class TestWithTheCmsAndEveryTable:
     """The CMS's word reaches the PSA as rows, so writing those is as good as being the CMS."""
 

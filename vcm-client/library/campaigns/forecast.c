@@ -39,7 +39,9 @@ static usf_status count(vcm *self, usf_campaign_file *file, const usf_campaign *
     return USF_OK;
 }
 
-static usf_status say_why_not(const vcm_tally *tally, usf_buf *out, usf_error *err)
+/* `key` is that of the file which is most likely at fault. */
+static usf_status say_why_not(const vcm_tally *tally, const char **key, usf_buf *out,
+                              usf_error *err)
 {
     USF_OWNED(json_t) *counts = NULL;
     USF_OWNED(json_t) *by_reason = json_object();
@@ -51,12 +53,13 @@ static usf_status say_why_not(const vcm_tally *tally, usf_buf *out, usf_error *e
                          json_integer_value(json_object_get(entry, "vehicles"));
         USF_TRY(usf_json_set(by_reason, reason, json_integer(sum), err));
     }
+    *key = json_object_get(by_reason, "requires") ? "requires" : "releases";
     const char *reason = NULL;
     json_t *vehicles = NULL;
     json_object_foreach (by_reason, reason, vehicles) {
         const char *words = vcm_campaign_explain(reason);
-        USF_TRY(usf_buf_printf(out, err, "%s%lld %s (%s)", out->len ? "; " : "",
-                               json_integer_value(vehicles), reason, words ? words : "blocked"));
+        USF_TRY(usf_buf_printf(out, err, "%s%s for %lld (%s)", out->len ? "; " : "", reason,
+                               json_integer_value(vehicles), words ? words : "blocked"));
     }
     return out->len ? USF_OK : usf_buf_printf(out, err, "no vehicle has a fleet record");
 }
@@ -74,9 +77,13 @@ static usf_status check_stages(usf_campaign_file *file, const usf_campaign *camp
                 "stage, or has no part of the set in its fleet record",
                 group->name.text);
         else if (is_whole && is_stage_empty(tally, i))
-            USF_TRY(usf_json_push(file->warnings,
-                                  json_sprintf("stage %zu adds no vehicle of today's fleet", i + 1),
-                                  err));
+            USF_TRY(
+                usf_json_push(file->warnings,
+                              json_sprintf("stage %zu adds no vehicle of today's fleet%s", i + 1,
+                                           campaign->stages.items[i].installed_share
+                                               ? ", so it will not advance by itself"
+                                               : ""),
+                              err));
     }
     long long first = vcm_tally_sum(tally, 1, TAKERS);
     if (!is_whole || campaign->stages.count == 1 || first == 0 || first >= campaign->halt.at_least)
@@ -95,8 +102,9 @@ usf_status vcm_forecast(vcm *self, usf_campaign_file *file, const usf_campaign *
     USF_TRY(count(self, file, campaign, result != NULL, &tally, err));
     if (vcm_tally_sum(&tally, 0, TAKERS) == 0) {
         USF_OWNED(usf_buf) why = {0};
-        USF_TRY(say_why_not(&tally, &why, err));
-        usf_campaign_file_mistake(file, usf_node_get(usf_config_root(file->config), "releases"),
+        const char *key = NULL;
+        USF_TRY(say_why_not(&tally, &key, &why, err));
+        usf_campaign_file_mistake(file, usf_node_get(usf_config_root(file->config), key),
                                   "no vehicle can take this set: %s", usf_buf_text(&why));
     }
     USF_TRY(check_stages(file, campaign, &tally, !*tally.next.text, err));

@@ -13,7 +13,7 @@ const char *vcm_campaign_explain(const char *reason)
                              "no hardware number for the ECU"},
         {"unreadable", "a release of the set was encased after its supplier's certificate had "
                        "expired, and the vehicle does not declare `first_published`"},
-        {"requires", "another part is not in a version that `requires` allows"},
+        {"requires", "a part under `requires` is not in the vehicle, or is in another version"},
         {"below-floor", "a part of the set once ran a higher version, and cannot go back"},
         {"no-ecu-key", "an ECU of the set has no key; `unisuf-vcm ecu-key generate` makes it"},
         {"unreported", "the order does not list a part of the set"},

@@ -87,8 +87,11 @@ usf_status vcm_campaign_resume(vcm *self, const char *name, json_t **result, usf
         return usf_json_keep(result, vcm_campaign_unchanged(shown), err);
     if (is_in_state(shown, "cancelled"))
         return refuse_in_state(shown, err);
-    return change(self, cms, name, "resumption", json_pack("{sI}", "stop", (json_int_t)stops),
-                  result, err);
+    USF_TRY(change(self, cms, name, "resumption", json_pack("{sI}", "stop", (json_int_t)stops),
+                   result, err));
+    if (!json_object_get(*result, "warnings"))
+        vcm_pass_on_warnings(self, shown, *result);
+    return USF_OK;
 }
 
 /* No reason is refused, however long it is and whatever its encoding, since nothing should delay a
