@@ -1,4 +1,4 @@
-"""A service on a loopback port that gives every request the same answer."""
+"""A service on a loopback port that gives the answers that a test has prepared."""
 
 import ssl
 import threading
@@ -16,14 +16,14 @@ def server_context(ca, role):
 
 @contextmanager
 def answering(ca, role, body):
-    """Yields its URL."""
+    """Yields its URL. `body` is the answer to every request, or makes it from the path."""
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.rfile.read(int(self.headers.get("Content-Length", 0)))
             self.send_response(200)
             self.end_headers()
             with suppress(OSError):  # The client may have had enough.
-                self.wfile.write(body)
+                self.wfile.write(body(self.path) if callable(body) else body)
                 self.connection.unwrap()
         do_POST = do_GET
 

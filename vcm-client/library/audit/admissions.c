@@ -31,11 +31,15 @@ static bool read_approver(const json_t *row, usf_name *out)
                   "request %*32[0-9a-f]: start-campaign, approved by %64[!-~]", out->text) == 1;
 }
 
+static bool is_later_row_of_run(const json_t *row)
+{
+    return is_row(row, "psa", "admit-release") || read_approver(row, &(usf_name){0});
+}
+
 static bool continues(const json_t *run, const json_t *row)
 {
     const json_t *last = json_array_get(run, json_array_size(run) - 1);
-    return last && audit_row_follows(row, last) &&
-           (is_row(row, "psa", "admit-release") || read_approver(row, &(usf_name){0}));
+    return last && audit_row_follows(row, last) && is_later_row_of_run(row);
 }
 
 /* Leaves `run` empty unless the row is in one that begins with a `start-campaign`. */
@@ -44,7 +48,6 @@ static usf_status read_run(vcm *self, const json_t *admitted, json_t *run, usf_e
     USF_OWNED(audit_source) source = {0};
     int64_t seq = usf_trail_seq(admitted);
     usf_id chain;
-    bool seen = false;
     if (seq < 1 || usf_json_id(admitted, "chain", &chain, err) != USF_OK)
         return USF_OK;
     USF_TRY(audit_source_from_chain(self, &chain, seq - USF_MAX_CAMPAIGN_PARTS, &source, err));
@@ -59,9 +62,10 @@ static usf_status read_run(vcm *self, const json_t *admitted, json_t *run, usf_e
             json_array_clear(run);
         if (json_array_size(run) || is_row(row, "psa", "start-campaign"))
             USF_TRY(usf_json_push(run, json_incref(row), err));
-        seen |= json_equal(row, admitted);
     }
-    if (!seen || usf_trail_seq(json_array_get(run, 0)) > seq)
+    int64_t first = usf_trail_seq(json_array_get(run, 0));
+    if (first < 1 || first > seq ||
+        !json_equal(json_array_get(run, (size_t)(seq - first)), admitted))
         json_array_clear(run);
     return USF_OK;
 }
@@ -112,7 +116,7 @@ static usf_status add_campaign(vcm *self, json_t *facts, json_t *run, json_t *ou
                                                 is_person ? person.text : NULL, "approvers",
                                                 approvers, "changes", changes)) != 0)
         return usf_fail_memory(err);
-    return audit_add_entry(self, json_incref(facts), run, out, err);
+    return audit_add_whole_run(self, json_incref(facts), run, is_later_row_of_run, out, err);
 }
 
 /* The row's detail is "PART VERSION". NULL if it says anything else. */

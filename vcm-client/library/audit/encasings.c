@@ -80,6 +80,8 @@ usf_status audit_find_encasings(vcm *self, const char *image, json_t *out, usf_e
         audit_find_rows(self, json_pack("{ss}", "digest", image), "software-key", "ok", made, err));
     USF_TRY(audit_find_rows(self, json_pack("{ss}", "digest", image), "software-key", "refused",
                             refused, err));
+    audit_keep_rows_of(made, "psa");
+    audit_keep_rows_of(refused, "psa");
     while (json_array_size(made) || json_array_size(refused)) {
         const json_t *a = json_array_get(made, 0);
         const json_t *b = json_array_get(refused, 0);
@@ -97,6 +99,7 @@ usf_status audit_find_encasing(vcm *self, const usf_id *round, json_t *out, usf_
     USF_OWNED(json_t) *made = json_array();
     USF_TRY(audit_find_rows(self, json_pack("{ss}", "round", usf_id_hex(round).text),
                             "software-key", "ok", made, err));
+    audit_keep_rows_of(made, "psa");
     return json_array_size(made) ? add_encasing(self, json_array_get(made, 0), out, err) : USF_OK;
 }
 

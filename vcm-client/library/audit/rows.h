@@ -8,9 +8,14 @@
 
 /* Appends, oldest first, the rows that fit the filter and have one of the `steps`, which are named
  * between spaces, and this outcome. It stops once `out` has AUDIT_MAX_FOUND. Takes the reference to
- * the filter, which must have a vin, a round or a digest. Nothing is checked yet. */
+ * the filter, which must have a vin, a round or a digest. No seal is checked yet. USF_REJECTED,
+ * "trail-tampered", if the CMS gives a row that was not asked for. */
 usf_status audit_find_rows(vcm *self, json_t *filter, const char *steps, const char *outcome,
                            json_t *out, usf_error *err);
+
+/* Removes the rows of all but these services, which are named between spaces. A service can seal
+ * any row in its own chain, also one about a step that it never takes. */
+void audit_keep_rows_of(json_t *rows, const char *services);
 
 /* Checks each row against its chain, up to the next checkpoint, and sets its member "sealed". An
  * unsealed row proves nothing, since whoever can write to the database can add one. USF_REJECTED,
@@ -24,5 +29,12 @@ bool audit_row_follows(const json_t *row, const json_t *earlier);
  * role and caller of the first row, the `rows`, and whether they all are `sealed`. Takes the
  * reference to `facts`. */
 usf_status audit_add_entry(vcm *self, json_t *facts, json_t *rows, json_t *out, usf_error *err);
+
+typedef bool audit_row_test(const json_t *row);
+/* The same for rows that one commit wrote, which no checkpoint can therefore part. It also fails if
+ * they were cut short, which is when the chain's next row `continues` them. */
+usf_status audit_add_whole_run(vcm *self, json_t *facts, json_t *rows, audit_row_test *continues,
+                               json_t *out, usf_error *err);
+
 /* Whether both have the same "part" and "version". */
 bool audit_is_same_release(const json_t *a, const json_t *b);

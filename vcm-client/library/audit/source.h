@@ -28,7 +28,9 @@ struct audit_source {
     usf_buf query;  /* The filter, as a URL's query. */
     json_t *chains; /* A page of the list of chains, and the index of the next. */
     size_t in_chains;
-    int64_t from; /* The first row number to read of each chain. */
+    int64_t from;     /* The first row number to read of each chain. */
+    usf_hex only;     /* The chain, if one alone is read. */
+    json_t *previous; /* Then also the last record that was given. */
 
     /* From a file */
     const char *path;
@@ -44,10 +46,14 @@ usf_status audit_source_next(audit_source *self, usf_error *err);
 
 /* source_cms.c */
 
+/* USF_REJECTED, "trail-tampered". */
+usf_status audit_fail_tampered(const char *chain, usf_error *err);
+
 /* `filter` is an object of strings that need no escaping in a URL, or NULL. If it has a vin, round
  * or digest, the records are only rows, and come in the order of their times. */
 usf_status audit_source_from_cms(vcm *client, json_t *filter, audit_source *out, usf_error *err);
-/* One chain: its entry, then its records from row `from` on. An unknown chain has no records. */
+/* One chain: its entry, then its records from row `from` on. An unknown chain has no records.
+ * audit_source_next fails as audit_fail_tampered does for any other record, or one out of order. */
 usf_status audit_source_from_chain(vcm *client, const usf_id *chain, int64_t from,
                                    audit_source *out, usf_error *err);
 

@@ -98,6 +98,28 @@ static usf_status read_record(audit_source *self, json_t **out, usf_error *err)
     return USF_OK;
 }
 
+usf_status audit_fail_tampered(const char *chain, usf_error *err)
+{
+    usf_error_set(err, USF_REJECTED, "trail-tampered",
+                  "the audit trail has a row for this file, but chain %s does not bear it out",
+                  chain);
+    return usf_hint(err, "unisuf-vcm audit verify");
+}
+
+static usf_status read_record_in_order(audit_source *self, json_t **out, usf_error *err)
+{
+    USF_TRY(read_record(self, out, err));
+    if (!*out)
+        return USF_OK;
+    if (strcmp(usf_json_peek(*out, "chain"), self->only.text) != 0 ||
+        (usf_trail_kind_of(*out) != USF_TRAIL_CHAIN && usf_trail_seq(*out) < self->from) ||
+        (self->previous && usf_trail_compare(self->previous, *out) > 0))
+        return audit_fail_tampered(self->only.text, err);
+    json_decref(self->previous);
+    self->previous = json_incref(*out);
+    return USF_OK;
+}
+
 usf_status audit_source_from_cms(vcm *client, json_t *filter, audit_source *out, usf_error *err)
 {
     const char *name = NULL;
@@ -123,5 +145,7 @@ usf_status audit_source_from_chain(vcm *client, const usf_id *chain, int64_t fro
     json_t *entry = json_array_get(json_object_get(page, "chains"), 0);
     bool found = strcmp(usf_json_peek(entry, "chain"), id.text) == 0;
     out->from = from;
+    out->only = id;
+    out->read = read_record_in_order;
     return usf_json_keep(&out->chains, json_pack("{s[O*]}", "chains", found ? entry : NULL), err);
 }

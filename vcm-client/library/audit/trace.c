@@ -13,6 +13,8 @@
 /* A signature's row is written within the request that made the signature, so it is looked for only
  * this long after the signing time. */
 #define MAX_COMMIT_DELAY_S 60
+/* The services whose rows can tell of a signature. */
+#define SIGNERS "pss psa"
 
 typedef struct {
     usf_digest whole; /* Of the file. */
@@ -123,10 +125,12 @@ usf_status vcm_audit_trace(vcm *self, const char *path, json_t **result, usf_err
     usf_hex whole = usf_digest_hex(&file.whole);
     if (file.is_envelope && !file.altered)
         USF_TRY(find_claimed(self, &file.claims, signatures, orders, err));
+    audit_keep_rows_of(signatures, SIGNERS);
     bool has_round = json_array_size(signatures) && file.claims.material != USF_MATERIAL_NONE;
     /* A general key may have signed the file as a whole, even if the file is itself an envelope. */
     USF_TRY(audit_find_rows(self, json_pack("{ss}", "digest", whole.text), "sign sign-content",
                             "ok", signatures, err));
+    audit_keep_rows_of(signatures, SIGNERS);
     USF_TRY(audit_check_seals(self, signatures, err));
     USF_TRY(audit_check_seals(self, orders, err));
     USF_OWNED(json_t) *answer = NULL;
