@@ -3,6 +3,7 @@
  * certificate stops no campaign. The campaign runs once the CMS has opened it. */
 #include "admissions.h"
 
+#include "base/text.h"
 #include "db/literal.h"
 #include "service/rotation.h"
 
@@ -36,11 +37,24 @@ static usf_status name_people(const usf_call *call, json_t **out, usf_error *err
                          err);
 }
 
+/* A purpose can be longer than a row's detail, and a part of it must not pass for the whole. */
+static usf_status record_purpose(usf_call *call, const char *purpose, const usf_digest *id,
+                                 usf_error *err)
+{
+    static const char mark[] = "... [cut]";
+    usf_view kept = usf_view_text(purpose);
+    bool fits = kept.len < sizeof call->subject.detail;
+    if (!fits)
+        kept.len = sizeof call->subject.detail - sizeof mark;
+    return usf_call_recordf(call, (usf_note){.digest = id}, err, "%.*s%s",
+                            (int)usf_text_valid_length(kept), purpose, fits ? "" : mark);
+}
+
 /* Each release has a row with its image's digest, by which an auditor finds the campaign. */
 static usf_status record(usf_call *call, const usf_campaign *campaign, const usf_digest *id,
                          usf_error *err)
 {
-    USF_TRY(usf_call_record(call, &(usf_note){.digest = id, .detail = campaign->purpose}, err));
+    USF_TRY(record_purpose(call, campaign->purpose, id, err));
     for (size_t i = 0; i < campaign->releases.count; i++) {
         const usf_campaign_release *release = &campaign->releases.items[i];
         USF_TRY(usf_call_recordf(call, (usf_note){"admit-release", .digest = &release->image}, err,

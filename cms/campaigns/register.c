@@ -18,7 +18,10 @@
 /* A range of the fleet is this many vehicles, divided by the number of the campaign's parts. */
 #define PARTS_IN_RANGE 40000
 
-#define HAS_INSTALLED "state = ANY ('{installed, confirmed}')"
+/* An offer leaves `was`, and a report `settled`. A vehicle with neither was only ever blocked, and
+ * got the versions in another way. */
+#define HAS_INSTALLED                                                                              \
+    "state = ANY ('{installed, confirmed}') AND (was IS NOT NULL OR settled IS NOT NULL)"
 
 /* A damaged admission is read too, so that the answer can warn of it. $2 is a VIN or NULL. */
 static const char campaigns_sql[] =
@@ -37,7 +40,7 @@ static const char campaigns_sql[] =
 static const char prior_sql[] =
     "WITH lists AS ("
     "    SELECT v.was, count(*) AS vehicles FROM cms.fleet f,"
-    "           LATERAL (SELECT state, was FROM cms.campaign_vehicles"
+    "           LATERAL (SELECT state, was, settled FROM cms.campaign_vehicles"
     "                     WHERE vin = f.vin AND campaign = $1 ORDER BY vin, campaign LIMIT 1) v"
     "     WHERE f.vin > $2 AND f.vin <= $3 AND " HAS_INSTALLED " GROUP BY 1"
     "), counts AS ("

@@ -143,6 +143,26 @@ def test_the_list_is_newest_first_and_a_vehicle_s_has_what_it_installed(stack, r
         assert stack.call("cms", "auditor", f"/v1/rxswins?{query}").status in (400, 422)
 
 
+def test_a_vehicle_that_was_only_blocked_is_not_in_the_register(stack, register):
+    fleet = Fleet(stack)
+    fleet.publish("brake", 2)
+    fleet.publish("abs", 2)
+    blocked, reported = fleet.add(["brake", "abs"], 2)
+    campaign = fleet.campaign({"brake": 2, "abs": 2}, rxswin={"R13H": "HELD-2"}).start()
+    fleet.pack(blocked, {"brake": 1})
+    packed = fleet.pack(reported, {"brake": 1, "abs": 1})
+    # As when a newer order has overtaken this one, so that the report makes the row.
+    stack.sql("DELETE FROM cms.campaign_vehicles WHERE vin = %s", reported.vin)
+    fleet.report(reported, packed)
+    assert campaign.states() == {blocked.vin: "blocked:unreported", reported.vin: "installed"}
+    for vehicle in (blocked, reported):
+        fleet.pack(vehicle, {"brake": 2, "abs": 2})
+    assert set(campaign.states().values()) == {"confirmed"}
+    assert stack.vcm_json("rxswin", "list", "--vin", blocked.vin) == []
+    assert len(stack.vcm_json("rxswin", "list", "--vin", reported.vin)) == 1
+    assert stack.vcm_json("rxswin", "show", "HELD-2")["entries"][0]["vehicles"] == 1
+
+
 def test_the_library_gives_the_same_register(stack, register, tmp_path):
     program, library = tmp_path / "program", f"{os.environ['UNISUF_BUILD']}/lib"
     program.with_suffix(".c").write_text(LIBRARY_USER)
@@ -289,6 +309,16 @@ def test_an_admission_in_the_cms_s_chain_names_no_approver(stack, shipped):
         stack.sql("DELETE FROM ledger.events WHERE seq > 1000000")
     assert result["image"]["trail"]["campaigns"] == before
     assert "belongs to no campaign that the PSA started" in result["warnings"][0]
+
+
+def test_the_trace_marks_a_purpose_that_the_trail_has_cut(stack):
+    supplier, part, image = stack.add_supplier(), unique("part"), new_image(stack)
+    stack.publish(supplier, part, 2, image)
+    for purpose in ("x" * 255, "x" * 256, "x" + "é" * 511):
+        campaign = Campaign(stack, {part: 2}, image=sha256(image.read_bytes()), purpose=purpose)
+        assert purpose in stack.vcm("campaign", "show", campaign.start().name).stdout
+    assert [each["purpose"] for each in trace(stack, image)[0]["image"]["trail"]["campaigns"]] == [
+        "x" * 255, "x" * 246 + "... [cut]", "x" + "é" * 122 + "... [cut]"]
 
 
 def test_the_export_of_a_part_has_its_campaigns_rows_and_no_others(stack, shipped):
