@@ -4,6 +4,7 @@
  * GET  /v1/groups/{name}          shows one
  * GET  /v1/group-members/{digest} gives a page of a list's VINs */
 #include "campaigns/groups.h"
+#include "campaigns/records.h"
 #include "routes.h"
 
 #include "base/encoding.h"
@@ -197,11 +198,8 @@ usf_status cms_set_group(usf_call *call, usf_error *err)
 
 usf_status cms_list_groups(usf_call *call, usf_error *err)
 {
-    const char *after = usf_http_query(call->request, "after");
     USF_OWNED(usf_rows) *rows = NULL;
-    if (after)
-        USF_TRY(usf_within(usf_name_parse(after, &(usf_name){0}, err), err, "after"));
-    USF_TRY(usf_call_query(call, list_sql, USF_PARAMS(usf_param_text(after)), &rows, err));
+    USF_TRY(cms_read_page_by_name(call, list_sql, &rows, err));
     USF_OWNED(json_t) *page = json_array();
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++)
         USF_TRY(usf_json_push(page, describe(row), err));

@@ -117,3 +117,11 @@ usf_status cms_warn_unless_by_campaign(usf_call *call, usf_error *err)
                                 "offered at once, whatever its campaign says"),
                     err);
 }
+
+usf_status cms_read_page_by_name(usf_call *call, const char *sql, usf_rows **out, usf_error *err)
+{
+    const char *after = usf_http_query(call->request, "after");
+    if (after)
+        USF_TRY(usf_within(usf_name_parse(after, &(usf_name){0}, err), err, "after"));
+    return usf_call_query(call, sql, USF_PARAMS(usf_param_text(after)), out, err);
+}

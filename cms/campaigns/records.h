@@ -36,3 +36,6 @@ usf_status cms_rotate_campaign_mac(usf_call *call, usf_row row, char *out, usf_e
 usf_status cms_warn(usf_call *call, json_t *text, usf_error *err);
 /* Warns in that way if the policy offers releases at once, so that campaigns have no effect. */
 usf_status cms_warn_unless_by_campaign(usf_call *call, usf_error *err);
+
+/* Runs the query of a list of campaigns or groups. $1 is the request's `after`: a name, or NULL. */
+usf_status cms_read_page_by_name(usf_call *call, const char *sql, usf_rows **out, usf_error *err);

@@ -50,11 +50,8 @@ static usf_status describe(usf_call *call, const usf_stored_campaign *stored, us
 
 usf_status cms_list_campaigns(usf_call *call, usf_error *err)
 {
-    const char *after = usf_http_query(call->request, "after");
     USF_OWNED(usf_rows) *rows = NULL;
-    if (after)
-        USF_TRY(usf_within(usf_name_parse(after, &(usf_name){0}, err), err, "after"));
-    USF_TRY(usf_call_query(call, list_sql, USF_PARAMS(usf_param_text(after)), &rows, err));
+    USF_TRY(cms_read_page_by_name(call, list_sql, &rows, err));
     USF_OWNED(json_t) *page = json_array();
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         USF_OWNED(usf_stored_campaign) stored = {0};

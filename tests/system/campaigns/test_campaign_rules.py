@@ -6,17 +6,11 @@ from datetime import timedelta
 import pytest
 
 from main.test_status_reports import status
-from support.campaigns import Campaign, Fleet, Members, by_campaign, share_of
+from support.campaigns import Campaign, Fleet, Members, share_of
 from support.outsiders import from_now, new_vin
 from support.stack import unique, wait_for
 
 SETS = {"accepts": {"sets": True}}
-
-
-@pytest.fixture(scope="module")
-def site(own_stack):
-    with by_campaign(own_stack):
-        yield own_stack
 
 
 @pytest.fixture

@@ -62,12 +62,6 @@ int main(int argc, char **argv)
 """
 
 
-@pytest.fixture(scope="module")
-def site(own_stack):
-    with by_campaign(own_stack):
-        yield own_stack
-
-
 @pytest.fixture
 def fleet(site):
     made = Fleet(site)
