@@ -9,12 +9,17 @@ usf_status vcm_open_for(usf_cli *cli, vcm **out, usf_error *err);
 void vcm_report_to_cli(void *cli, const char *line);
 /* A number of the result, for its sentence. */
 long long vcm_count(const json_t *result, const char *member);
+/* Appends an array's strings, with commas between them. */
+usf_status vcm_join(const json_t *names, usf_buf *out, usf_error *err);
+/* Sets the record's `releases` to a cell "PART VERSION" for each release in its `member`. */
+usf_status vcm_flatten_releases(json_t *record, const char *member, usf_error *err);
 /* For an export that is given no file. */
 usf_sink vcm_standard_output(void);
 /* Prints the result of a withdrawal or a pause, with a count of the packages that it concerns.
- * `query` selects them, as GET /v1/package-counts takes it. A failure to count is a warning. */
+ * `query` selects them, as GET /v1/package-counts takes it. A failure to count is a warning.
+ * With `terse`, the count is on standard output only if a package was recalled or fetched. */
 usf_status vcm_print_with_recall(usf_cli *cli, vcm *client, json_t *done, const char *sentence,
-                                 const char *query, usf_error *err);
+                                 const char *query, bool terse, usf_error *err);
 
 /* records.c */
 #define VCM_COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})

@@ -32,6 +32,28 @@ long long vcm_count(const json_t *result, const char *member)
     return json_is_array(value) ? (long long)json_array_size(value) : json_integer_value(value);
 }
 
+usf_status vcm_join(const json_t *names, usf_buf *out, usf_error *err)
+{
+    for (size_t i = 0; i < json_array_size(names); i++)
+        USF_TRY(usf_buf_printf(out, err, "%s%s", i ? ", " : "",
+                               usf_json_peek(json_array_get(names, i), NULL)));
+    return USF_OK;
+}
+
+usf_status vcm_flatten_releases(json_t *record, const char *member, usf_error *err)
+{
+    const json_t *releases = json_object_get(record, member);
+    USF_OWNED(json_t) *cells = json_array();
+    for (size_t i = 0; i < json_array_size(releases); i++) {
+        const json_t *release = json_array_get(releases, i);
+        USF_TRY(usf_json_push(
+            cells,
+            json_sprintf("%s %lld", usf_json_peek(release, "part"), vcm_count(release, "version")),
+            err));
+    }
+    return usf_json_set(record, "releases", USF_TAKE(cells), err);
+}
+
 static usf_status write_to_stdout(void *context, usf_view bytes, usf_error *err)
 {
     (void)context;

@@ -28,11 +28,13 @@ static usf_status count_packages(vcm *client, const char *query, json_t **out, u
 }
 
 usf_status vcm_print_with_recall(usf_cli *cli, vcm *client, json_t *done, const char *sentence,
-                                 const char *query, usf_error *err)
+                                 const char *query, bool terse, usf_error *err)
 {
     /* The count takes long in a large fleet, and no one should wait for it to learn the rest. */
     bool is_json = usf_cli_flag(cli, "json");
-    if (!is_json) {
+    if (is_json) {
+        usf_cli_progress(cli, "%s", sentence);
+    } else {
         USF_TRY(usf_cli_result(cli, json_incref(done), err, "%s", sentence));
         fflush(stdout);
     }
@@ -43,9 +45,16 @@ usf_status vcm_print_with_recall(usf_cli *cli, vcm *client, json_t *done, const 
         return is_json ? usf_cli_describe(cli, done, err) : USF_OK;
     }
     USF_TRY(usf_json_set(done, "packages", json_incref(counts), err));
-    return usf_cli_result(cli, json_incref(done), err,
-                          "unexpired packages: %lld recalled, %lld already fetched, %lld made "
-                          "outside the gateway",
-                          vcm_count(counts, "recalled"), vcm_count(counts, "fetched"),
-                          vcm_count(counts, "outside"));
+    long long recalled = vcm_count(counts, "recalled"), fetched = vcm_count(counts, "fetched");
+    long long outside = vcm_count(counts, "outside");
+    USF_OWNED(char) *line = NULL;
+    USF_TRY(usf_format(
+        &line, err,
+        "unexpired packages: %lld recalled, %lld already fetched, %lld made outside the gateway",
+        recalled, fetched, outside));
+    if (is_json || !terse || recalled || fetched)
+        return usf_cli_result(cli, json_incref(done), err, "%s", line);
+    if (outside)
+        usf_cli_progress(cli, "%s", line);
+    return USF_OK;
 }

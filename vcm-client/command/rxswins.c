@@ -2,7 +2,6 @@
 #include "commands.h"
 #include "records.h"
 
-#define COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define ENTRY_COLUMNS "rxswin", "regulation", "previous", "campaign", "state", "started"
 #define PEOPLE_COLUMNS "requester", "approvers", "purpose"
 #define VERSION_COLUMNS "when", "part", "version", "vehicles", "image_sha256"
@@ -11,19 +10,10 @@
 static usf_status flatten(json_t *entry, usf_error *err)
 {
     json_t *previous = json_object_get(entry, "previous");
-    const json_t *after = json_object_get(entry, "after");
     for (size_t i = 0; i < json_array_size(previous); i++)
         if (json_array_set(previous, i, json_object_get(json_array_get(previous, i), "rxswin")))
             return usf_fail(err, USF_INTERNAL, "bad-answer", "an entry lacks its earlier RXSWIN");
-    USF_TRY(usf_json_set(entry, "releases", json_array(), err));
-    for (size_t i = 0; i < json_array_size(after); i++) {
-        const json_t *release = json_array_get(after, i);
-        USF_TRY(usf_json_push(
-            json_object_get(entry, "releases"),
-            json_sprintf("%s %lld", usf_json_peek(release, "part"), vcm_count(release, "version")),
-            err));
-    }
-    return USF_OK;
+    return vcm_flatten_releases(entry, "after", err);
 }
 
 static usf_status print_page(void *context, const json_t *page, usf_error *err)
@@ -41,8 +31,8 @@ static usf_status list_rxswins(usf_cli *cli, usf_error *err)
     USF_OWNED(vcm) *client = NULL;
     USF_TRY(vcm_open_for(cli, &client, err));
     usf_table table = {cli, usf_cli_flag(cli, "csv")
-                                ? COLUMNS(ENTRY_COLUMNS, "releases", PEOPLE_COLUMNS, installed)
-                                : COLUMNS(ENTRY_COLUMNS, "releases", installed)};
+                                ? VCM_COLUMNS(ENTRY_COLUMNS, "releases", PEOPLE_COLUMNS, installed)
+                                : VCM_COLUMNS(ENTRY_COLUMNS, "releases", installed)};
     USF_TRY(vcm_list(
         client, &(vcm_listing){UNISUF_RXSWINS, VCM_FILTERS("vin", vin), print_page, &table}, err));
     return usf_table_end(&table, err);
@@ -74,11 +64,11 @@ static usf_status print_versions(usf_table *table, json_t *entry, usf_error *err
 static usf_status print_entry(usf_cli *cli, json_t *entry, usf_error *err)
 {
     USF_OWNED(json_t) *heading = json_object();
-    for (const char *const *name = COLUMNS(ENTRY_COLUMNS, PEOPLE_COLUMNS); *name; name++)
+    for (const char *const *name = VCM_COLUMNS(ENTRY_COLUMNS, PEOPLE_COLUMNS); *name; name++)
         USF_TRY(usf_json_set(heading, *name, json_incref(json_object_get(entry, *name)), err));
     USF_TRY(usf_cli_describe(cli, heading, err));
     USF_TRY(usf_cli_result(cli, json_null(), err, "%s", ""));
-    return print_versions(&(usf_table){cli, COLUMNS(VERSION_COLUMNS)}, entry, err);
+    return print_versions(&(usf_table){cli, VCM_COLUMNS(VERSION_COLUMNS)}, entry, err);
 }
 
 static usf_status show_rxswin(usf_cli *cli, usf_error *err)
@@ -90,7 +80,7 @@ static usf_status show_rxswin(usf_cli *cli, usf_error *err)
     if (usf_cli_flag(cli, "json"))
         return usf_cli_describe(cli, result, err);
     bool as_csv = usf_cli_flag(cli, "csv");
-    usf_table csv = {cli, COLUMNS(ENTRY_COLUMNS, PEOPLE_COLUMNS, VERSION_COLUMNS)};
+    usf_table csv = {cli, VCM_COLUMNS(ENTRY_COLUMNS, PEOPLE_COLUMNS, VERSION_COLUMNS)};
     const json_t *entries = json_object_get(result, "entries");
     for (size_t i = 0; i < json_array_size(entries); i++) {
         json_t *entry = json_array_get(entries, i);

@@ -11,19 +11,11 @@ static const char *unsealed_mark(const json_t *entry)
     return json_is_true(json_object_get(entry, "sealed")) ? "" : "; NOT SEALED";
 }
 
-static usf_status join(const json_t *names, usf_buf *out, usf_error *err)
-{
-    for (size_t i = 0; i < json_array_size(names); i++)
-        USF_TRY(usf_buf_printf(out, err, "%s%s", i ? ", " : "",
-                               json_string_value(json_array_get(names, i))));
-    return USF_OK;
-}
-
 static usf_status print_offer(const usf_cli *cli, const json_t *offer, usf_error *err)
 {
     USF_OWNED(usf_buf) names = {0};
     long long more = vcm_count(offer, "more_campaigns");
-    USF_TRY(join(json_object_get(offer, "campaigns"), &names, err));
+    USF_TRY(vcm_join(json_object_get(offer, "campaigns"), &names, err));
     if (more)
         USF_TRY(usf_buf_printf(&names, err, " and %lld more", more));
     return SAY(cli, err, "offered by the campaign%s %s%s",
@@ -134,7 +126,7 @@ static usf_status print_campaign(const usf_cli *cli, const json_t *campaign, usf
     USF_OWNED(char) *deed = NULL;
     USF_OWNED(usf_buf) approvers = {0};
     USF_TRY(usf_format(&deed, err, "campaign %s was started", usf_json_peek(campaign, "campaign")));
-    USF_TRY(join(json_object_get(campaign, "approvers"), &approvers, err));
+    USF_TRY(vcm_join(json_object_get(campaign, "approvers"), &approvers, err));
     USF_TRY(print_deed(cli, deed, campaign, err));
     USF_TRY(SAY(cli, err, "    purpose: %s", usf_json_peek(campaign, "purpose")));
     USF_TRY(approvers.len ? SAY(cli, err, "    approved by %s", usf_buf_text(&approvers))

@@ -163,7 +163,7 @@ static usf_status withdraw_release(usf_cli *cli, usf_error *err)
     const char *part = usf_cli_operand(cli, 0);
     USF_TRY(usf_format(&sentence, err, "withdrew %s %lld", part, (long long)version));
     USF_TRY(usf_format(&query, err, "part=%s&version=%lld", part, (long long)version));
-    return vcm_print_with_recall(cli, client, done, sentence, query, err);
+    return vcm_print_with_recall(cli, client, done, sentence, query, true, err);
 }
 
 const usf_command vcm_release_withdraw_command = {

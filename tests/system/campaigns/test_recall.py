@@ -190,7 +190,19 @@ def test_the_pages_count_each_package_once_though_all_expire_together(stack, cas
     assert len(case.pages()) == 3
     done = stack.vcm("release", "withdraw", case.fleet.part("brake"), 2, "--json")
     assert json.loads(done.stdout)["packages"] == {"recalled": 0, "fetched": 0, "outside": 4501}
-    assert "still counting" in done.stderr
+    first, second = done.stderr.splitlines()
+    assert first.endswith(f"withdrew {case.fleet.part('brake')} 2") and "still counting" in second
+
+
+def test_a_withdrawal_prints_one_line_unless_the_gateway_had_a_package(stack, case):
+    part = case.fleet.part("brake")
+    case.fleet.pack(case.vehicle, OLD)
+    unused, packed = (stack.vcm("release", "withdraw", part, version) for version in (3, 2))
+    assert unused.stdout == f"withdrew {part} 3\n" and "unexpired" not in unused.stderr
+    assert packed.stdout == f"withdrew {part} 2\n" and "1 made outside" in packed.stderr
+    said = stack.vcm("campaign", "pause", case.campaign.name, "--json")
+    assert f"paused campaign {case.campaign.name}" in said.stderr
+    assert json.loads(said.stdout)["packages"]["outside"] == 1
 
 
 def test_a_bad_query_is_refused(stack, case):

@@ -28,7 +28,7 @@ static usf_status print_stop(usf_cli *cli, vcm *client, json_t *done, const char
     USF_OWNED(char) *query = NULL;
     USF_TRY(describe_state(done, deed, &sentence, err));
     USF_TRY(usf_format(&query, err, "campaign=%s", usf_cli_operand(cli, 0)));
-    return vcm_print_with_recall(cli, client, done, sentence, query, err);
+    return vcm_print_with_recall(cli, client, done, sentence, query, false, err);
 }
 
 static usf_status start(usf_cli *cli, usf_error *err)

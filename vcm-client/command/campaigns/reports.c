@@ -112,11 +112,8 @@ static usf_status print_counts(usf_cli *cli, const json_t *campaign, usf_error *
 
 static usf_status print_people(const json_t *campaign, usf_error *err)
 {
-    const json_t *approvers = json_object_get(campaign, "approvers");
     USF_OWNED(usf_buf) names = {0};
-    for (size_t i = 0; i < json_array_size(approvers); i++)
-        USF_TRY(usf_buf_printf(&names, err, "%s%s", i ? ", " : "",
-                               usf_json_peek(json_array_get(approvers, i), NULL)));
+    USF_TRY(vcm_join(json_object_get(campaign, "approvers"), &names, err));
     say("Started at %s, asked for by %s", usf_json_peek(campaign, "started"),
         usf_json_peek(campaign, "requester"));
     if (names.len)
@@ -198,19 +195,6 @@ usf_status vcm_print_forecast(usf_cli *cli, json_t *forecast, usf_error *err)
     return USF_OK;
 }
 
-static usf_status flatten_releases(json_t *campaign, usf_error *err)
-{
-    json_t *releases = json_object_get(campaign, "releases");
-    for (size_t i = 0; i < json_array_size(releases); i++) {
-        const json_t *release = json_array_get(releases, i);
-        json_t *text =
-            json_sprintf("%s %lld", usf_json_peek(release, "part"), vcm_count(release, "version"));
-        if (json_array_set_new(releases, i, text) != 0)
-            return usf_fail_memory(err);
-    }
-    return USF_OK;
-}
-
 static usf_status print_campaigns(void *context, const json_t *page, usf_error *err)
 {
     usf_table *table = context;
@@ -220,7 +204,7 @@ static usf_status print_campaigns(void *context, const json_t *page, usf_error *
             usf_cli_warn(table->cli, "the record of campaign %s fails its check (%s)",
                          usf_json_peek(campaign, "name"), usf_json_peek(campaign, "fault"));
         if (!usf_cli_flag(table->cli, "json"))
-            USF_TRY(flatten_releases(campaign, err));
+            USF_TRY(vcm_flatten_releases(campaign, "releases", err));
     }
     return vcm_print_page(table, page, err);
 }
