@@ -56,7 +56,9 @@ def pass_over(case, query):
     if query.get("chain") != case.chain:
         return None
     first = int(query["from"])
-    return "read" if first < case.other.seqs[0] else "check" if first == case.seqs[0] - 1 else None
+    if first < case.other.seqs[0] - 1:
+        return "read"
+    return "check" if first == case.seqs[0] - 1 else None
 
 
 def rows_of(answer):
