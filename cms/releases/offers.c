@@ -13,8 +13,11 @@ usf_status cms_read_parts(usf_call *call, cms_parts *out, usf_error *err)
     for (size_t i = 0; i < built.count; i++) {
         const usf_item *item = &built.items[i];
         const usf_item *running = usf_items_find(&reported, item);
-        cms_part part = {*item, item->version, usf_ecu_traits_find(&traits, &item->ecu).hardware};
-        part.running.version = running ? running->version : CMS_UNREPORTED;
+        usf_ecu_traits ecu = usf_ecu_traits_find(&traits, &item->ecu);
+        cms_part part = {*item, item->version, ecu.hardware};
+        /* A last known version must not confirm a campaign whose release has killed the ECU. */
+        bool is_known = running && !(ecu.is_silent && call->policy->by_campaign);
+        part.running.version = is_known ? running->version : CMS_UNREPORTED;
         USF_TRY(usf_list_push(out, part, err));
     }
     return USF_OK;

@@ -16,7 +16,8 @@ typedef struct {
 typedef USF_LIST(cms_part) cms_parts;
 USF_DEFINE_OWNED_LIST(cms_parts)
 
-/* Gives the parts of the round's vehicle, in the order of its fleet record. */
+/* Gives the parts of the round's vehicle, in the order of its fleet record. Under by-campaign,
+ * those of an ECU that the order calls silent are unreported. */
 usf_status cms_read_parts(usf_call *call, cms_parts *out, usf_error *err);
 
 /* Why the part's ECU cannot take the release, or NULL if it can. `abilities` are the order's.

@@ -10,8 +10,8 @@
 
 #include <string.h>
 
-/* A part that the order leaves out is listed in `unreported`, and gets no update: its version is
- * not known, and the vehicle would refuse a package that held it. */
+/* A part whose version is not known is listed in `unreported`, and gets no update. If the order
+ * leaves it out, the vehicle would refuse a package that held it. */
 static usf_status fill_offer(usf_call *call, json_t *offer, json_t *facts, usf_error *err)
 {
     USF_OWNED(cms_parts) parts = {0};

@@ -185,15 +185,17 @@ BEGIN
         END IF;
     END LOOP;
 
+    -- A row would overrule `passed`, and an ECU that does not answer takes no confirmation back.
+    SELECT * INTO passed FROM cms.campaigns_passed WHERE vin = NEW.vin;
     INSERT INTO cms.campaign_vehicles (vin, campaign, state, reason, settled, was)
     SELECT NEW.vin, key::bigint, value ->> 'state', value ->> 'reason',
            CASE WHEN is_offered THEN coalesce(now() + (SELECT silent_after FROM cms.campaigns
                                                         WHERE number = key::bigint), 'infinity') END,
            CASE WHEN is_offered THEN value ->> 'was' END
       FROM jsonb_each(verdicts), LATERAL (SELECT value ->> 'state' = 'offered') AS o (is_offered)
+     WHERE (value ->> 'reason' = 'unreported' AND key::integer = ANY (passed.confirmed)) IS NOT TRUE
         ON CONFLICT DO NOTHING;
 
-    SELECT * INTO passed FROM cms.campaigns_passed WHERE vin = NEW.vin;
     IF NOT (has <@ coalesce(passed.confirmed, '{}') AND newer = coalesce(passed.superseded, '{}')) THEN
         INSERT INTO cms.campaigns_passed AS p VALUES (NEW.vin, has, newer) ON CONFLICT (vin) DO UPDATE
            SET confirmed = ARRAY(SELECT DISTINCT unnest(p.confirmed || has)), superseded = newer;

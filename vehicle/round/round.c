@@ -10,7 +10,13 @@ static usf_status add_ecu(const vehicle *self, const usf_name *name, int64_t *re
 {
     USF_OWNED(tester) *link = NULL;
     USF_TRY(tester_new(&self->config, name, &link, err));
-    USF_TRY(tester_read_versions(link, *ready_ms, &order->ecus, err));
+    usf_error problem;
+    if (tester_read_versions(link, *ready_ms, &order->ecus, &problem) != USF_OK) {
+        usf_cli_progress(self->cli, "ECU \"%s\": %s; ordering with its last known versions",
+                         name->text, problem.message);
+        usf_ecu_traits silent = {*name, .downloads = 1, .is_silent = true};
+        return usf_list_push(&order->traits, silent, err);
+    }
     int64_t asked_ms = usf_clock_ms();
     usf_ecu_traits traits = tester_read_traits(link);
     *ready_ms += usf_clock_ms() - asked_ms;
@@ -28,10 +34,8 @@ static usf_status take_inventory(const vehicle *self, usf_order *out, usf_error 
     int64_t ready_ms = usf_clock_ms() + self->config.ecu_timeout_ms;
     for (size_t i = 0; i < self->config.ecus.count; i++) {
         const vehicle_ecu *ecu = &self->config.ecus.items[i];
-        usf_error problem;
-        if (ecu->endpoint && add_ecu(self, &ecu->name, &ready_ms, out, &problem) != USF_OK)
-            usf_cli_progress(self->cli, "ECU \"%s\": %s; ordering with its last known versions",
-                             ecu->name.text, problem.message);
+        if (ecu->endpoint)
+            USF_TRY(add_ecu(self, &ecu->name, &ready_ms, out, err));
     }
     return USF_OK;
 }

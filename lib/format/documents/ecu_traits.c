@@ -16,7 +16,7 @@ usf_ecu_traits usf_ecu_traits_find(const usf_ecu_traits_list *list, const usf_na
 
 static bool declares_anything(const usf_ecu_traits *traits)
 {
-    return *traits->hardware.text || traits->downloads > 1;
+    return *traits->hardware.text || traits->downloads > 1 || traits->is_silent;
 }
 
 static usf_status read_members(const json_t *object, const usf_name *ecu, usf_ecu_traits_list *out,
@@ -28,6 +28,7 @@ static usf_status read_members(const json_t *object, const usf_name *ecu, usf_ec
                              &ignored);
     json_int_t downloads = json_integer_value(json_object_get(object, "downloads"));
     traits.downloads = downloads > 1 ? downloads : 1;
+    traits.is_silent = json_is_true(json_object_get(object, "silent"));
     if (!declares_anything(&traits) || find(out, ecu->text))
         return USF_OK;
     return usf_list_push(out, traits, err);
@@ -39,6 +40,8 @@ static usf_status write_members(const usf_ecu_traits *traits, json_t *object, us
         USF_TRY(usf_json_set(object, "hardware", json_string(traits->hardware.text), err));
     if (traits->downloads > 1)
         USF_TRY(usf_json_set(object, "downloads", json_integer(traits->downloads), err));
+    if (traits->is_silent)
+        USF_TRY(usf_json_set(object, "silent", json_true(), err));
     return USF_OK;
 }
 

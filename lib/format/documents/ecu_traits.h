@@ -1,5 +1,5 @@
-/* What an order says of an ECU beside its versions: its hardware number, and how many downloads it
- * can hold. */
+/* What an order says of an ECU beside its versions: its hardware number, how many downloads it can
+ * hold, and whether it answered. */
 #pragma once
 
 #include "format/documents/hardware.h"
@@ -9,6 +9,7 @@ typedef struct {
     usf_name ecu;
     usf_hardware hardware;
     int64_t downloads; /* How many verified images it can hold, and activate together; from 1. */
+    bool is_silent;    /* It was asked and gave no versions, so the order has its last known. */
 } usf_ecu_traits;
 
 typedef USF_LIST(usf_ecu_traits) usf_ecu_traits_list;

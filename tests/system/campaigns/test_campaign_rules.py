@@ -198,6 +198,41 @@ def test_an_ecu_that_is_gone_after_the_update_is_a_failure_until_it_is_back(flee
     assert campaign.states()[lost.vin] == "confirmed"
 
 
+def silent(ecu, value=True):
+    return {"accepts": {"ecus": {ecu: {"silent": value}}}}
+
+
+def test_the_last_known_version_of_a_silent_ecu_confirms_nothing(fleet):
+    old, new = {"brake": 1, "door": 1}, {"brake": 2, "door": 1}
+    installed, offered, confirmed, built_so, untouched = vehicles = fleet.add(old, 5)
+    campaign = fleet.campaign({"brake": 2}, halt={"at_least": 3}).start()
+    for vehicle in (installed, confirmed):
+        fleet.report(vehicle, fleet.pack(vehicle, old))
+    fleet.pack(offered, old)
+    for vehicle in (confirmed, built_so):
+        fleet.pack(vehicle, new)
+    for vehicle in vehicles:
+        assert not fleet.pack(vehicle, new, **silent("brake")).offered
+    assert campaign.states() == {
+        installed.vin: "failed:ecu-missing", offered.vin: "failed:ecu-missing",
+        confirmed.vin: "confirmed", built_so.vin: "confirmed", untouched.vin: "blocked:unreported"}
+    for vehicle, value in zip(vehicles, (False, "true", None, None, 1)):
+        fleet.pack(vehicle, new, **silent("brake", value))
+    assert list(campaign.states().values()) == ["confirmed"] * 5
+
+
+def test_a_silent_ecu_holds_back_its_whole_set_and_no_other(fleet):
+    old = {"brake": 1, "door": 1, "gateway": 1}
+    (vehicle,) = fleet.add(old)
+    other = fleet.campaign({"gateway": 2}).start()
+    held = fleet.campaign({"brake": 2, "door": 2}).start()
+    packed = fleet.pack(vehicle, old, **silent("brake"))
+    assert packed.offered == {"gateway": 2}
+    assert packed.offer["unreported"] == [{"ecu": "brake", "part": fleet.part("brake")}]
+    assert (held.states(), other.states()) == ({vehicle.vin: "blocked:unreported"},
+                                               {vehicle.vin: "offered"})
+
+
 def test_a_campaign_does_not_halt_for_another_that_fails_in_the_same_set(fleet):
     old, halt = {"brake": 1, "gateway": 1}, {"at_least": 1}
     (vehicle,) = fleet.add(old)

@@ -16,14 +16,14 @@ const char *vcm_campaign_explain(const char *reason)
         {"requires", "a part under `requires` is not in the vehicle, or is in another version"},
         {"below-floor", "a part of the set once ran a higher version, and cannot go back"},
         {"no-ecu-key", "an ECU of the set has no key; `unisuf-vcm ecu-key generate` makes it"},
-        {"unreported", "the order does not list a part of the set"},
+        {"unreported", "the order lacks a part of the set, or its ECU did not answer"},
         {"superseded", "a part of the set already runs a higher version"},
         {"release-withdrawn", "a release of the set was withdrawn"},
         {"supplier-revoked", "the supplier of a release of the set was revoked"},
         {"signer-revoked", "the key that signed a release of the set was revoked"},
         {"certificate-revoked", "a certificate behind a release of the set was revoked"},
         {"ca-revoked", "a CA behind a release of the set was revoked"},
-        {"ecu-missing", "it was offered the set, and its next order leaves out a part of that"},
+        {"ecu-missing", "it was offered the set, and then an ECU of that did not answer"},
         {"not-running", "it reported success, but its next order shows the old version"},
     };
     for (size_t i = 0; i < USF_COUNT(explanations); i++)

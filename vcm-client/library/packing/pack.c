@@ -118,11 +118,11 @@ static usf_status make_software_list(packing *self, usf_view order, usf_error *e
     USF_TRY(usf_within(usf_sets_from_json(offer, &self->sets, err), err, "the CMS's offer"));
     const json_t *unreported = json_object_get(offer, "unreported");
     for (size_t i = 0; i < json_array_size(unreported); i++)
-        vcm_progress(
-            self->client,
-            "vehicle %s: the order does not list the part %s in ECU \"%s\", so it gets no update",
-            self->round.vin.text, usf_json_peek(json_array_get(unreported, i), "part"),
-            usf_json_peek(json_array_get(unreported, i), "ecu"));
+        vcm_progress(self->client,
+                     "vehicle %s: the order does not list the part %s in ECU \"%s\", or calls that "
+                     "ECU silent, so it gets no update",
+                     self->round.vin.text, usf_json_peek(json_array_get(unreported, i), "part"),
+                     usf_json_peek(json_array_get(unreported, i), "ecu"));
     self->withheld = json_incref(json_object_get(offer, "withheld"));
 
     USF_OWNED(usf_buf) list = {0};
