@@ -147,6 +147,8 @@ usf_status usf_http_send(usf_http_client *client, const usf_http_call *call, usf
     usf_status status = try_each_replica(&self, call, out, INT64_MAX, err);
     if (client->peer.retries_stalls)
         deadline_ms = usf_clock_ms() + client->peer.retry_ms;
+    if (call->deadline_ms && call->deadline_ms < deadline_ms)
+        deadline_ms = call->deadline_ms;
     for (unsigned failures = 0; status != USF_OK && self.again; failures++) {
         int64_t pause_ms = wait_for_any_ms(&self) + usf_http_pause_ms(failures);
         if (usf_clock_ms() + pause_ms > deadline_ms)

@@ -47,6 +47,8 @@ typedef struct {
     /* If not NULL, it is set when the answer stated no length. Such an answer ends with its
      * connection, so it may have been cut short. */
     bool *may_be_cut;
+    /* If not 0, a time of usf_clock_ms at which the call gives up, even in the middle of a try. */
+    int64_t deadline_ms;
 } usf_http_call;
 
 /* Appends the body of a 2xx answer, within the buffer's limit. Any other answer becomes the error,

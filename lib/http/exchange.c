@@ -172,6 +172,19 @@ static bool set_timeouts(usf_http_exchange *self, const usf_http_call *call)
         curl_easy_setopt(self->curl, CURLOPT_CONNECTTIMEOUT, (long)(connect_ms + 999) / 1000));
 }
 
+static bool set_deadline(usf_http_exchange *self, int64_t deadline_ms)
+{
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+    /* Otherwise libcurl waits for a name lookup that hangs. */
+    if (curl_easy_setopt(self->curl, CURLOPT_QUICK_EXIT, (long)(deadline_ms != 0)))
+        return false;
+#endif
+    /* To libcurl too, 0 means no limit. */
+    int64_t left_ms = deadline_ms - usf_clock_ms();
+    left_ms = !deadline_ms ? 0 : left_ms > 0 ? left_ms : 1;
+    return !curl_easy_setopt(self->curl, CURLOPT_TIMEOUT_MS, (long)left_ms);
+}
+
 static bool set_request(usf_http_exchange *self, const char *url, const usf_http_call *call,
                         header_list **headers)
 {
@@ -188,7 +201,7 @@ static bool set_request(usf_http_exchange *self, const char *url, const usf_http
                   curl_easy_setopt(c, CURLOPT_CUSTOMREQUEST, call->method) ||
                   curl_easy_setopt(c, CURLOPT_RANGE, self->first ? range : NULL) ||
                   curl_easy_setopt(c, CURLOPT_ACCEPT_ENCODING, self->decodes ? "identity" : NULL) ||
-                  !set_timeouts(self, call);
+                  !set_timeouts(self, call) || !set_deadline(self, call->deadline_ms);
     if (strcmp(call->method, "GET") == 0)
         return !(failed || curl_easy_setopt(c, CURLOPT_HTTPGET, 1L));
     return !(failed ||

@@ -139,12 +139,23 @@ static void handle_failure(vehicle *self, const char *from, const progress *reac
         send_reports(self);
 }
 
+/* The downloads, or the wait for the driver, may have taken long. */
+static usf_status check_recall_again(vehicle *self, const char *from, usf_error *err)
+{
+    usf_status status = check_recall(self, from, err);
+    if (status != USF_OK)
+        handle_failure(self, from, &(progress){0}, err);
+    return status;
+}
+
 /* It asks again after a power cut, since the vehicle may be on the road by then. */
 static usf_status await_readiness(vehicle *self, const char *from, const verified_package *verified,
                                   const usf_install_steps *steps, usf_error *err)
 {
-    if (self->config.readiness_command.count == 0 || !steps_are_left(&self->log, steps))
+    if (!steps_are_left(&self->log, steps))
         return USF_OK;
+    if (self->config.readiness_command.count == 0)
+        return check_recall_again(self, from, err);
     usf_vehicle_status waiting = {.state = USF_STATE_WAITING};
     usf_status status = readiness_ask(self, verified, steps, &waiting.reason, err);
     if (status != USF_OK && usf_error_is(err, "not-ready")) {
@@ -152,11 +163,8 @@ static usf_status await_readiness(vehicle *self, const char *from, const verifie
         if (!from)
             send_reports(self);
     }
-    /* The command may have waited long for the driver. */
-    if (status == USF_OK && check_recall(self, from, err) != USF_OK) {
-        handle_failure(self, from, &(progress){0}, err);
-        return usf_failure(err);
-    }
+    if (status == USF_OK)
+        USF_TRY(check_recall_again(self, from, err));
     /* Waiting until the round is over is no failure of its steps. */
     return round_is_open(self) ? status : round_enter(self, err);
 }

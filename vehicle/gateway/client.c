@@ -10,14 +10,13 @@
 #define MAX_GATEWAY_REDIRECTS 5
 #define FIRST_PAUSE_MS 100
 #define LONGEST_PAUSE_MS 2000
-/* A vehicle that has all it needs must not be held up for long by having no network. */
-#define RECALL_RETRY_MS 3000
+/* The readiness command's yes goes stale while the vehicle asks about a recall. */
+#define RECALL_CHECK_MS 5000
 
 struct gateway {
     const vehicle_config *config;
     EVP_PKEY *key;
     usf_http_client *mutual; /* Talks only to a server that the Producer certified as a gateway. */
-    usf_http_client *brief;  /* The same, but it soon gives up. */
     usf_http_client *public; /* Shows no identity, and takes only what is verified by digest. */
     long http_status;        /* Of the gateway's last answer. */
     bool may_be_cut;
@@ -28,7 +27,6 @@ void gateway_close(gateway *self)
     if (!self)
         return;
     usf_http_client_free(self->public);
-    usf_http_client_free(self->brief);
     usf_http_client_free(self->mutual);
     EVP_PKEY_free(self->key);
     free(self);
@@ -57,18 +55,14 @@ usf_status gateway_open(const vehicle_config *config, const security *agent, gat
     mutual.trust = security_producer(agent);
     mutual.key = self->key;
     mutual.chain = &identity->chain;
-    usf_http_peer brief = mutual;
-    brief.retry_ms = mutual.retry_ms < RECALL_RETRY_MS ? mutual.retry_ms : RECALL_RETRY_MS;
-    brief.retries_stalls = false;
     USF_TRY(usf_http_client_new(&mutual, &self->mutual, err));
-    USF_TRY(usf_http_client_new(&brief, &self->brief, err));
     USF_TRY(usf_http_client_new(&public, &self->public, err));
     *out = USF_TAKE(self);
     return USF_OK;
 }
 
-static usf_status call(gateway *self, usf_http_client *client, const char *method, const char *path,
-                       usf_view body, usf_buf *out, usf_error *err)
+static usf_status call(gateway *self, const char *method, const char *path, usf_view body,
+                       int64_t deadline_ms, usf_buf *out, usf_error *err)
 {
     USF_TRY(usf_node_require(usf_node_get(self->config->root, "gateway"), err));
     usf_http_call request = {method,
@@ -77,15 +71,16 @@ static usf_status call(gateway *self, usf_http_client *client, const char *metho
                              body,
                              .timeout_ms = self->config->gateway_timeout_ms,
                              .http_status = &self->http_status,
-                             .may_be_cut = &self->may_be_cut};
+                             .may_be_cut = &self->may_be_cut,
+                             .deadline_ms = deadline_ms};
     out->limit = ANSWER_MAX_SIZE;
-    return usf_within(usf_http_send(client, &request, out, err), err, "%s %s", method, path);
+    return usf_within(usf_http_send(self->mutual, &request, out, err), err, "%s %s", method, path);
 }
 
 static usf_status post(gateway *self, const char *path, usf_view document, usf_error *err)
 {
     USF_OWNED(usf_buf) ignored = {0};
-    return call(self, self->mutual, "POST", path, document, &ignored, err);
+    return call(self, "POST", path, document, 0, &ignored, err);
 }
 
 static usf_status refuse_if_recalled(const json_t *order, usf_error *err)
@@ -128,7 +123,7 @@ usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *non
     int64_t deadline_ms = usf_clock_ms() + self->config->gateway_timeout_ms;
     for (int64_t pause_ms = FIRST_PAUSE_MS; usf_clock_ms() < deadline_ms;) {
         USF_OWNED(usf_buf) answer = {0};
-        USF_TRY(call(self, self->mutual, "GET", path, (usf_view){0}, &answer, err));
+        USF_TRY(call(self, "GET", path, (usf_view){0}, 0, &answer, err));
         USF_TRY(read_state(usf_buf_view(&answer), self->may_be_cut, out, err));
         if (out->len > 0)
             return USF_OK;
@@ -146,7 +141,7 @@ usf_status gateway_check_recall(gateway *self, const usf_id *nonce, usf_error *e
     USF_OWNED(usf_buf) answer = {0};
     USF_OWNED(json_t) *order = NULL;
     USF_TRY(usf_format(&path, err, "/v1/orders/%s", usf_id_hex(nonce).text));
-    USF_TRY(call(self, self->brief, "GET", path, (usf_view){0}, &answer, err));
+    USF_TRY(call(self, "GET", path, (usf_view){0}, usf_clock_ms() + RECALL_CHECK_MS, &answer, err));
     USF_TRY(usf_json_parse(usf_buf_view(&answer), &order, err));
     return refuse_if_recalled(order, err);
 }

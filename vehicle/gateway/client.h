@@ -21,7 +21,7 @@ usf_status gateway_open(const vehicle_config *config, const security *agent, gat
  * USF_REJECTED, "order-failed"; USF_UNAVAILABLE, "order-pending". */
 usf_status gateway_order(gateway *self, usf_view signed_order, const usf_id *nonce, usf_buf *out,
                          usf_error *err);
-/* Asks once whether the order's package is recalled, and tries again for a few seconds only. Any
+/* Asks whether the order's package is recalled, and takes a few seconds at most. Any
  * failure but PACKAGE_RECALLED means that it is not known. */
 usf_status gateway_check_recall(gateway *self, const usf_id *nonce, usf_error *err);
 /* Fetches the rest of the file. A URL that is not under the gateway's, such as a CDN's, is fetched

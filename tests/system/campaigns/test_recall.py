@@ -1,14 +1,17 @@
 """The recall of finished packages, and real vehicles and ECUs in campaigns."""
 
 import json
+import socket
 from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
 import pytest
 
-from support.campaigns import Fleet, by_campaign
+from support.campaigns import Campaign, Fleet, by_campaign
 from support.loop import Link, disk_full, drain, submit
-from support.recall import POINTS, Garage, meets_a_recall
+from support.outsiders import VGABIOS
+from support.people import needing
+from support.recall import POINTS, Garage, Relay, meets_a_recall, through
 from support.sets import readiness
 from support.stack import wait_for
 from support.tap import Tap
@@ -270,6 +273,17 @@ def test_the_vehicle_drops_a_recalled_order(stack, point, spares):
     meets_a_recall(Garage(stack, spares), point)
 
 
+@contextmanager
+def dead_ecu(car, name):
+    ecus = car.settings()["ecus"]
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        car.attach(name, closed.getsockname()[1])
+        car.configure(ecu_timeout="1s")
+        yield
+    car.configure(ecus=ecus)
+
+
 def wait_with_the_package(garage):
     campaign = garage.campaign()
     readiness(garage.car, "exit 1")
@@ -314,6 +328,70 @@ def test_a_vehicle_that_cannot_reach_the_gateway_installs(stack, garage):
     finally:
         stack.up()
     assert garage.updated() == {"brake", "door"}
+
+
+def test_a_silent_gateway_does_not_let_the_yes_go_stale(garage):
+    """`gateway_timeout` is far longer than the test waits for the command."""
+    wait_with_the_package(garage)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        garage.car.configure(gateway=f"https://localhost:{mute.getsockname()[1]}",
+                             gateway_timeout="1h")
+        update = garage.car.start("update")
+        try:
+            wait_for(lambda: garage.updated() == {"brake", "door"})
+        finally:
+            update.kill()
+            said = update.communicate()[1]
+    assert said.count("without knowing") == 2
+
+
+def test_a_recall_during_the_downloads_is_heeded_with_no_readiness_command(stack, garage):
+    def pause_once_downloading():
+        if not paused and any(garage.car.storage.glob("*/*")):
+            paused.append(campaign.post("pause").ok())
+
+    part, paused = garage.parts["brake"], []
+    relay = Relay(stack, pause_once_downloading, least=0)
+    with closing(relay), through(relay, garage):
+        stack.publish(garage.supplier, part, 3, VGABIOS)
+        campaign = Campaign(stack, {part: 3}).start()
+        said = garage.update(status=1).stderr
+    assert "is paused" in said and "orders anew" in said
+    assert [line["status"] for line in stack.log("gateway", "request")
+            if line.get("vin") == garage.car.vin and line["route"].endswith("/package")] == [200]
+    assert not list(garage.car.home.glob("ecus/*/flash/*/3.bin")) and not garage.queued("report")
+    assert not (garage.car.storage / "package.vuup").exists()
+
+
+def test_an_ecu_that_dies_of_its_update_halts_the_campaign(garage):
+    campaign, car = garage.campaign("brake", halt={"at_least": 1}), garage.car
+    garage.update()
+    with dead_ecu(car, "brake"):
+        garage.update()
+    assert campaign.states() == {car.vin: "failed:ecu-missing"}
+    wait_for(lambda: campaign.show()["state"] == "halted")
+    garage.update()
+    assert campaign.states() == {car.vin: "confirmed"}
+
+
+def test_an_order_calls_silent_only_an_ecu_that_was_asked(garage):
+    def silent():
+        traits = car.order()["accepts"].get("ecus", {})
+        return {ecu for ecu in traits if traits[ecu].get("silent")}
+
+    car = garage.car
+    assert silent() == set()
+    with dead_ecu(car, "brake"):
+        assert silent() == {"brake"}
+        car.configure(ecus={ecu: {key: value for key, value in settings.items() if key != "doip"}
+                            for ecu, settings in car.settings()["ecus"].items()})
+        assert silent() == set()
+
+
+def test_a_silent_ecu_is_still_offered_releases_at_once(stack, case):
+    with needing(stack, None, services=("cms", "psa", "pss"), releases="at-once"):
+        packed = case.fleet.pack(case.vehicle, OLD, accepts={"ecus": {"brake": {"silent": True}}})
+    assert packed.offered == {"brake": 3, "door": 2} and packed.offer["unreported"] == []
 
 
 def test_a_recall_does_not_stop_a_set_of_which_an_ecu_has_activated(garage):

@@ -26,13 +26,13 @@ class Garage:
         self.stack, self.parts = stack, {ecu: unique(ecu) for ecu in ("brake", "door")}
         self.built = [*self.parts.items(), *(("door", unique("spare")) for _ in range(spares))]
         self.car = car = Car(stack.dir, [(ecu, part, 1) for ecu, part in self.built])
-        supplier, keys = stack.add_supplier(), stack.path()
+        self.supplier, keys = stack.add_supplier(), stack.path()
         stack.vcm("vehicle", "add", car.home / "certificates.pem")
         stack.vcm("fleet", "import", car.home / "fleet.csv")
         stack.vcm("ecu-key", "generate", car.vin, "--export-to", stack.pki / "station.pem",
                   "-o", keys)
         for _, part in self.built:
-            stack.publish(supplier, part, 2, VGABIOS)
+            stack.publish(self.supplier, part, 2, VGABIOS)
         for ecu in self.parts:
             run("unisuf-dev", "ecu", stack.dir, car.vin, ecu, keys)
 
@@ -60,9 +60,11 @@ class Garage:
 
 
 class Relay:
-    """Passes TLS on to the gateway. It breaks the link after a full record if `breaks` says so."""
+    """Passes TLS on to the gateway. After each record of `least` bytes or more, it breaks the link
+    if `breaks` says so."""
 
-    def __init__(self, stack, breaks):
+    def __init__(self, stack, breaks, least=FULL_RECORD):
+        self.least = least
         self.port, self.breaks = int(stack.url("gateway").rsplit(":", 1)[1]), breaks
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"https://localhost:{self.listener.getsockname()[1]}"
@@ -80,7 +82,7 @@ class Relay:
                     5, socket.MSG_WAITALL):
                 record = source.recv(int.from_bytes(head[3:], "big"), socket.MSG_WAITALL)
                 (far if source is near else near).sendall(head + record)
-                if len(record) >= FULL_RECORD and self.breaks():
+                if len(record) >= self.least and self.breaks():
                     return
 
     def close(self):

@@ -214,7 +214,8 @@ def test_a_part_of_a_download_outlasts_a_power_cut(bench, offers, damaged):
     bench.gateway.faults, bench.gateway.requests = {}, []
     bench.car.run("update")
     assert half > 0 and bench.gateway.requests == [
-        ("state", 0), ("software", half), *[("software", 0)] * (1 + damaged), ("reports", 0)]
+        ("state", 0), ("software", half), *[("software", 0)] * (1 + damaged), ("state", 0),
+        ("reports", 0)]
     bench.assert_installed_once()
 
 

@@ -256,7 +256,7 @@ def test_a_proxy_carries_everything_and_its_password_is_never_shown(road):
         proxy.refusals = ["502 Bad Gateway", "503 Busy\r\nRetry-After: 1"]
         through(f"car:{quote(password + '/@', safe='')}", 0)
         assert proxy.asked[3][1] - proxy.asked[2][1] >= 1
-        assert [method for method, _ in proxy.asked[3:]] == ["CONNECT", "GET", "CONNECT"]
+        assert [method for method, _ in proxy.asked[3:]] == ["CONNECT", "GET", "CONNECT", "CONNECT"]
     road.assert_installed()
 
 
