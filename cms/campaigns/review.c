@@ -9,8 +9,9 @@
 #include <string.h>
 
 /* After some work, the review rests for this many times as long. */
-#define REST_FACTOR 50
+#define REST_FACTOR 100
 #define WORK_MS 20
+#define VEHICLES_IN_STEP 10000
 #define COMPLAINT_PAUSE_MS 60000
 
 /* The rows of the history that have this transaction's time are the report's. $3 says whether it is
@@ -134,7 +135,7 @@ static usf_status count_further(usf_call *call, const usf_stored_campaign *campa
                                 cms_stage_count *count, usf_error *err)
 {
     USF_OWNED(usf_rows) *rows = NULL;
-    cms_range range = {count->after, CMS_VEHICLES_IN_COUNT};
+    cms_range range = {count->after, VEHICLES_IN_STEP};
     USF_TRY(cms_campaign_count(call, campaign, &range, &rows, err));
     for (usf_row row = {rows, 0}; row.index < usf_rows_count(rows); row.index++) {
         const char *state = usf_row_text(row, "state");

@@ -9,6 +9,7 @@
 #include "db/literal.h"
 
 #define STATES "waiting offered installed confirmed failed silent blocked"
+#define VEHICLES_IN_COUNT 50000
 #define VEHICLES_IN_LIST 2000
 #define VEHICLES_IN_SEARCH 20000
 
@@ -54,7 +55,7 @@ usf_status cms_count_campaign_vehicles(usf_call *call, usf_error *err)
     USF_OWNED(cms_campaign) found = {0};
     USF_OWNED(usf_rows) *rows = NULL;
     USF_OWNED(json_t) *counts = NULL;
-    cms_range range = {.size = CMS_VEHICLES_IN_COUNT};
+    cms_range range = {.size = VEHICLES_IN_COUNT};
     USF_TRY(cms_campaign_of_path(call, &found, err));
     USF_TRY(cms_range_begin(usf_http_query(call->request, "after"), &range, err));
     USF_TRY(cms_campaign_count(call, &found.stored, &range, &rows, err));

@@ -4,9 +4,6 @@
 #include "campaigns/audience.h"
 #include "campaigns/records.h"
 
-/* The `size` of a range that is counted. */
-#define CMS_VEHICLES_IN_COUNT 50000
-
 /* Gives rows of stage, state, reason and the number of `vehicles`, for one range of the fleet. */
 usf_status cms_campaign_count(usf_call *call, const usf_stored_campaign *campaign, cms_range *range,
                               usf_rows **out, usf_error *err);

@@ -73,7 +73,7 @@ def without_campaigns(stack):
 def campaigns(bench):
     """Each run packs first with no campaign and then with all, for vehicles that are new to it."""
     stack, each = bench.stack, bench.amount(400)
-    vehicles = bench.fleet.add(2 * each * bench.runs + bench.amount(100), ECUS)
+    vehicles = bench.fleet.add(2 * each * (bench.runs + 1), ECUS)
     background = add_background(stack, bench.amount(100_000) - len(vehicles))
     started = start_campaigns(bench, [*background, *(vin for vin, *_ in vehicles)], background[:10])
     plant_progress(stack)
@@ -93,6 +93,6 @@ def campaigns(bench):
             assert stack.vcm_json("campaign", "show", started[-1].name)["state"] == "running"
             shows.append((time.monotonic() - began) * baseline)
         return baseline, figures
-    pack(bench.amount(100))
+    one_run()  # It warms the caches up, and is not counted.
     bench.repeat("campaigns", one_run)
-    bench.results["campaign_show_packages"] = statistics.median(shows)
+    bench.results["campaign_show_packages"] = statistics.median(shows[1:])
