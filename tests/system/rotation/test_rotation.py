@@ -60,7 +60,7 @@ def make_successors(stack):
     for name in (*SIGNERS, "release"):
         ceremony(stack, "rotate-signing-key", old=name, new=f"{name}-2")
     for token, label in [*((name, key) for name in SERVICES for key in ("tls", "audit")),
-                         ("gateway", "tls"), ("vcm", "tls-vcm")]:
+                         ("gateway", "tls")]:
         ceremony(stack, "rotate-local-key", token=token, old=label, new=f"{label}-2")
 
 
@@ -121,6 +121,9 @@ def test_every_key_is_rotated_and_no_request_fails(own_stack):
     in_the_post = station.send({(vehicle.vin, "door", "security-access"): bytes(range(16))})
     for role in ("auditor", "signer"):
         stack.identity(role)
+    # Each command of the traffic opens this token anew. A key that SoftHSM makes meanwhile can come
+    # out without its attributes, and the ceremony then refuses it.
+    ceremony(stack, "rotate-local-key", token="vcm", old="tls-vcm", new="tls-vcm-2")
 
     with closing(Replicas(stack)) as replicas:
         with traffic(stack, replicas, vehicle, ecus) as both_serve:
