@@ -182,7 +182,7 @@ def test_trace_does_not_take_the_database_s_word_for_the_trail_s(own_stack, case
     own_stack.sql("DELETE FROM ledger.events WHERE key IN (SELECT encode(key_id, 'hex')"
                   f" FROM cms.releases {where})")
     result = own_stack.vcm_json("audit", "trace", image)
-    assert result["image"]["trail"] == {"encasings": [], "withdrawals": []}
+    assert result["image"]["trail"] == {"encasings": [], "campaigns": [], "withdrawals": []}
     assert "no row of the publication" in result["warnings"][0]
 
 

@@ -100,7 +100,7 @@ class TestPeople:
 
     def test_a_person_gains_a_role_later(self, site):
         frank = Person(site, "frank", "approver")
-        assert "`roles` has no key" in frank.vcm("supplier", "list", status=2).stderr
+        assert "give the role approver" in frank.vcm("supplier", "list", status=1).stderr
         Person(site, "frank", "auditor").vcm("supplier", "list")
         assert frank.approve(Signing(site).id)["approver"] == "frank"
 

@@ -379,4 +379,5 @@ def test_pages_are_summed_and_no_more_are_asked_for_than_needed(site, fleet):
         (1, "waiting", None): early, (2, "waiting", None): len(vins) - early}
     assert [row["vin"] for row in site.vcm_json("campaign", "vehicles", name)] == vins
     assert requests_of(site, "campaign", "show", name) == ["GET"] * 3  # Two pages of counts.
-    assert requests_of(site, "campaign", "pause", name) == ["POST"]
+    # The pause comes first, and then the count of packages.
+    assert requests_of(site, "campaign", "pause", name) == ["POST", "GET"]
