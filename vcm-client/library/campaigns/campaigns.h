@@ -45,6 +45,8 @@ usf_status vcm_campaign_cancel(vcm *self, const char *name, const char *reason, 
                                usf_error *err);
 /* The result of a change that the campaign, as the CMS shows it, makes needless. */
 json_t *vcm_campaign_unchanged(const json_t *shown);
+/* Always fails: USF_CONFLICT, "wrong-campaign-state", for a shown campaign that does not run. */
+usf_status vcm_campaign_refuse_in_state(const json_t *shown, usf_error *err);
 
 /* show.c */
 

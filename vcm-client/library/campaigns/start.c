@@ -62,11 +62,8 @@ static usf_status accept_namesake(vcm *self, const usf_campaign *campaign, const
                       campaign->name.text, difference);
         return usf_hint(err, "a campaign never changes, so give this one a new name");
     }
-    if (strcmp(usf_json_peek(namesake, "state"), "cancelled") == 0) {
-        usf_error_set(err, USF_CONFLICT, "wrong-campaign-state", "campaign %s is cancelled",
-                      campaign->name.text);
-        return usf_hint(err, "start it anew, under another name");
-    }
+    if (strcmp(usf_json_peek(namesake, "state"), "cancelled") == 0)
+        return vcm_campaign_refuse_in_state(namesake, err);
     USF_TRY(usf_json_keep(result, vcm_campaign_unchanged(namesake), err));
     vcm_pass_on_warnings(self, namesake, *result);
     return USF_OK;

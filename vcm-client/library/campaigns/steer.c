@@ -39,7 +39,7 @@ static bool is_in_state(const json_t *shown, const char *state)
     return strcmp(usf_json_peek(shown, "state"), state) == 0;
 }
 
-static usf_status refuse_in_state(const json_t *shown, usf_error *err)
+usf_status vcm_campaign_refuse_in_state(const json_t *shown, usf_error *err)
 {
     usf_error_set(err, USF_CONFLICT, "wrong-campaign-state", "campaign %s is %s",
                   usf_json_peek(shown, "name"), usf_json_peek(shown, "state"));
@@ -65,7 +65,7 @@ usf_status vcm_campaign_advance(vcm *self, const char *name, int64_t stage, json
     if (stage <= open)
         return usf_json_keep(result, vcm_campaign_unchanged(shown), err);
     if (!is_in_state(shown, "running"))
-        return refuse_in_state(shown, err);
+        return vcm_campaign_refuse_in_state(shown, err);
     if (stage > open + 1 || stage > stages)
         return usf_fail(err, USF_CONFLICT, "wrong-campaign-state",
                         "campaign %s is at stage %" PRId64 " of %" PRId64 ", so stage %" PRId64
@@ -86,7 +86,7 @@ usf_status vcm_campaign_resume(vcm *self, const char *name, json_t **result, usf
     if (is_in_state(shown, "running"))
         return usf_json_keep(result, vcm_campaign_unchanged(shown), err);
     if (is_in_state(shown, "cancelled"))
-        return refuse_in_state(shown, err);
+        return vcm_campaign_refuse_in_state(shown, err);
     USF_TRY(change(self, cms, name, "resumption", json_pack("{sI}", "stop", (json_int_t)stops),
                    result, err));
     if (!json_object_get(*result, "warnings"))
